@@ -1,0 +1,25 @@
+/**
+ * NSE's binary order-by-order feed: reading, counting, books and contract files.
+ *
+ * @module
+ */
+export type { Depth, Level, TopOfBook } from "../book/depth.ts";
+export { type Contract, Contracts } from "./contracts.ts";
+export { FeedError } from "./feed_error.ts";
+export {
+  type FeedMessage,
+  formatMessage,
+  type HeartbeatMessage,
+  MessageBatch,
+  type MessageHeader,
+  type OrderMessage,
+  type TickMessage,
+  type TradeMessage,
+} from "./feed_message.ts";
+export type { FeedFile, FeedInput, FeedOptions, MessageSelection } from "./feed_options.ts";
+export { FeedReader } from "./feed_reader.ts";
+export { OrderBookBuilder } from "./order_book_builder.ts";
+export { sampleFeed } from "./sample_feed.ts";
+export type { Segment } from "./segment.ts";
+export type { StreamReport } from "./sequence.ts";
+export { type FeedSummary, formatSummary } from "./summary.ts";

@@ -1,0 +1,15 @@
+/** Bounds on outside input, each far above anything real. docs/limits.md lists them for users. */
+export const LIMITS = {
+  lineBytes: 1 << 20,
+  frameBytes: 16 << 20,
+  responseBytes: 64 << 20,
+  jsonDepth: 64,
+  decimalDigits: 60,
+  scale: 30,
+  feedTokens: 1_000_000,
+  feedHoles: 100_000,
+  liveOrders: 16_000_000,
+  decompressedBytes: 64 << 20,
+  textFileBytes: 128 << 20,
+  nameBytes: 240,
+} as const;

@@ -1,0 +1,116 @@
+import { parseDecimal } from "./decimal.ts";
+import { quote, UsageError } from "./errors.ts";
+
+/** Which of an event's two times a question is about. */
+export type TimeBase = "receive" | "exchange";
+
+/**
+ * An event's two times, each as Unix milliseconds plus the nanoseconds within that millisecond.
+ * Together they are exact, and hot loops need no `bigint`. Zero means unknown.
+ */
+export interface Times {
+  exchangeMs: number;
+  exchangeSub: number;
+  recvMs: number;
+  recvSub: number;
+}
+
+export const DAY_MS = 86_400_000;
+/** One more than the largest unsigned 64-bit integer, which bounds times and sequence numbers. */
+export const U64_END = 1n << 64n;
+
+export const joinNs = (ms: number, sub: number): bigint => BigInt(ms) * 1_000_000n + BigInt(sub);
+export const msOf = (ns: bigint): number => Number(ns / 1_000_000n);
+export const subOf = (ns: bigint): number => Number(ns % 1_000_000n);
+
+/** The whole microseconds within the millisecond of a clock reading, in nanoseconds. */
+export const subOfReading = (reading: number): number => Math.floor((reading % 1) * 1000) * 1000;
+export const nsOfReading = (reading: number): bigint =>
+  joinNs(Math.floor(reading), subOfReading(reading));
+
+export function timesOf(exchangeNs: bigint, recvNs: bigint): Times {
+  return {
+    exchangeMs: msOf(exchangeNs),
+    exchangeSub: subOf(exchangeNs),
+    recvMs: msOf(recvNs),
+    recvSub: subOf(recvNs),
+  };
+}
+
+export function copyTimes(from: Times, to: Times): void {
+  to.exchangeMs = from.exchangeMs;
+  to.exchangeSub = from.exchangeSub;
+  to.recvMs = from.recvMs;
+  to.recvSub = from.recvSub;
+}
+
+/** A point in time that events can be compared with cheaply. */
+export class Instant {
+  readonly ms: number;
+  readonly #sub: number;
+  readonly #byExchange: boolean;
+
+  constructor(ns: bigint, base: TimeBase) {
+    this.ms = msOf(ns);
+    this.#sub = subOf(ns);
+    this.#byExchange = base === "exchange";
+  }
+
+  /** Positive for an event after this instant, negative for one before it. */
+  offsetOf(times: Times): number {
+    return this.#byExchange
+      ? times.exchangeMs - this.ms || times.exchangeSub - this.#sub
+      : times.recvMs - this.ms || times.recvSub - this.#sub;
+  }
+}
+
+/** ISO 8601 in UTC, with as many groups of three decimals as the value needs. */
+export function formatTime(ns: bigint): string {
+  const sub = String(subOf(ns)).padStart(6, "0").replace(/(000)+$/, "");
+  return `${new Date(msOf(ns)).toISOString().slice(0, -1)}${sub}Z`;
+}
+
+export const formatMs = (ms: number): string => new Date(ms).toISOString();
+
+const ISO =
+  /^(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)?\s*(?:Z|UTC|([+-])(\d\d)(?::?(\d\d))?)?$/i;
+
+function parseIso(text: string): bigint | undefined {
+  const match = ISO.exec(text.replace(/^((?:19|20)\d\d)(\d\d)(\d\d)$/, "$1-$2-$3"));
+  if (!match) return undefined;
+  const [year, month, day, hour, minute, second, , , zoneHour, zoneMinute] = match.slice(1)
+    .map((part) => Number(part ?? 0));
+  const date = new Date(Date.UTC(year, month - 1, day, hour, minute, second));
+  const real = date.getUTCFullYear() === year && date.getUTCMonth() === month - 1 &&
+    date.getUTCDate() === day && minute < 60 && second < 60 && zoneHour < 24 && zoneMinute < 60;
+  if (!real) return undefined;
+  const zoneMs = (zoneHour * 60 + zoneMinute) * 60_000 * (match[8] === "-" ? -1 : 1);
+  return joinNs(date.getTime() - zoneMs, Number((match[7] ?? "").padEnd(9, "0")));
+}
+
+function parseUnix(text: string): bigint | undefined {
+  const digits = /^(\d{1,19})(?:\.\d{1,9})?$/.exec(text)?.[1].length;
+  if (digits === undefined) return undefined;
+  const unitDigits = digits <= 11 ? 9n : digits <= 14 ? 6n : digits <= 17 ? 3n : 0n;
+  const { units, scale } = parseDecimal(text);
+  return units * 10n ** unitDigits / 10n ** BigInt(scale);
+}
+
+/**
+ * Reads ISO 8601 (UTC unless it names an offset), a date, or Unix seconds, milliseconds,
+ * microseconds or nanoseconds, and returns Unix nanoseconds.
+ *
+ * @example Two spellings of one time
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * assert.equal(parseTime("2026-01-05 09:15+05:30"), parseTime("1767584700"));
+ * ```
+ */
+export function parseTime(text: string): bigint {
+  const ns = parseIso(text.trim()) ?? parseUnix(text.trim());
+  if (ns !== undefined && ns >= 0n && ns < U64_END) return ns;
+  throw new UsageError(
+    `${quote(text)} is not a time; write it like 2026-01-05T09:15:00Z, 2026-01-05 or 1767604500.`,
+  );
+}

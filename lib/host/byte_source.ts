@@ -1,0 +1,210 @@
+import { concatBytes, viewOf } from "../core/byte_writer.ts";
+import { OrderflowError } from "../core/errors.ts";
+import { type OpenFile, systemDisk } from "./disk.ts";
+import { openPipe } from "./process.ts";
+import { builtin } from "./runtime.ts";
+import * as zstd from "./zstd.ts";
+
+/** Bytes in order, from anywhere. */
+export interface ByteSource {
+  /** Reads some bytes, and returns 0 only at the end. */
+  read(into: Uint8Array): number | Promise<number>;
+  close(): void | Promise<void>;
+}
+
+/** The compressed input ends before its format says that it should. */
+export class CutOff extends OrderflowError {}
+
+export function fileSource(file: OpenFile, start = 0): ByteSource {
+  let position = start;
+  return {
+    read(into) {
+      const count = file.read(into, position);
+      position += count;
+      return count;
+    },
+    close: () => file.close(),
+  };
+}
+
+export function pathSource(path: string): ByteSource {
+  const facts = systemDisk.stat(path);
+  const isPipe = facts && !facts.isFile && !facts.isDirectory;
+  return isPipe ? chunkSource(openPipe(path)) : fileSource(systemDisk.open(path, "read"));
+}
+
+export function chunkSource(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): ByteSource {
+  const iterator = Symbol.asyncIterator in chunks
+    ? chunks[Symbol.asyncIterator]()
+    : chunks[Symbol.iterator]();
+  let rest: Uint8Array = new Uint8Array(0);
+  return {
+    async read(into) {
+      while (rest.length === 0) {
+        const step = await iterator.next();
+        if (step.done) return 0;
+        rest = step.value;
+      }
+      const count = Math.min(into.length, rest.length);
+      into.set(rest.subarray(0, count));
+      rest = rest.subarray(count);
+      return count;
+    },
+    close: async () => void await iterator.return?.(),
+  };
+}
+
+/** Lets a format be recognised, and its headers read, before the bytes are consumed. */
+export class PeekableSource implements ByteSource {
+  readonly #inner: ByteSource;
+  #held: Uint8Array = new Uint8Array(0);
+
+  constructor(inner: ByteSource) {
+    this.#inner = inner;
+  }
+
+  /** The next `count` bytes, or fewer at the end. */
+  async peek(count: number): Promise<Uint8Array> {
+    while (this.#held.length < count) {
+      const more = new Uint8Array(Math.max(count, 1 << 16));
+      const got = await this.#inner.read(more);
+      if (got === 0) break;
+      this.#held = concatBytes([this.#held, more.subarray(0, got)]);
+    }
+    return this.#held.subarray(0, count);
+  }
+
+  async take(count: number): Promise<Uint8Array> {
+    const bytes = await this.peek(count);
+    this.#held = this.#held.subarray(bytes.length);
+    return bytes;
+  }
+
+  /** Whatever is at hand; empty at the end. */
+  async takeSome(): Promise<Uint8Array> {
+    await this.peek(1);
+    return this.take(this.#held.length);
+  }
+
+  read(into: Uint8Array): number | Promise<number> {
+    if (this.#held.length === 0) return this.#inner.read(into);
+    const count = Math.min(into.length, this.#held.length);
+    into.set(this.#held.subarray(0, count));
+    this.#held = this.#held.subarray(count);
+    return count;
+  }
+
+  close(): void | Promise<void> {
+    return this.#inner.close();
+  }
+}
+
+/** The chunks that `convert` makes of a source, as a source that closes the first with itself. */
+export function convertedSource(
+  source: PeekableSource,
+  convert: (source: PeekableSource) => AsyncIterable<Uint8Array>,
+): PeekableSource {
+  const output = chunkSource(convert(source));
+  return new PeekableSource({
+    read: output.read,
+    async close() {
+      await output.close();
+      await source.close();
+    },
+  });
+}
+
+/** Streams `input` through a zlib decoder. Output is drained before a fault is passed on. */
+async function* decode(
+  decoder: import("node:stream").Transform,
+  input: AsyncIterable<Uint8Array>,
+): AsyncGenerator<Uint8Array> {
+  let fault: unknown;
+  const feeding = (async () => {
+    try {
+      for await (const chunk of input) {
+        if (decoder.destroyed) break;
+        await new Promise<void>((resolve) => {
+          decoder.once("close", resolve);
+          decoder.write(chunk, () => (decoder.off("close", resolve), resolve()));
+        });
+      }
+    } catch (error) {
+      fault = error;
+    }
+    decoder.end();
+  })();
+  try {
+    yield* decoder;
+  } catch (error) {
+    const { message } = error as Error;
+    fault ??= /unexpected end/.test(message)
+      ? new CutOff("the compressed data is cut off")
+      : new OrderflowError(`the compressed data is damaged (${message})`);
+    throw fault;
+  } finally {
+    decoder.destroy();
+  }
+  await feeding;
+  if (fault) throw fault;
+}
+
+const DECODER_OPTIONS = { chunkSize: 1 << 18 };
+
+async function* allChunks(source: PeekableSource): AsyncGenerator<Uint8Array> {
+  for (let chunk; (chunk = await source.takeSome()).length > 0;) yield chunk;
+}
+
+async function* exactly(source: PeekableSource, count: number): AsyncGenerator<Uint8Array> {
+  for (let left = count; left > 0;) {
+    const bytes = await source.take(Math.min(left, 1 << 17));
+    if (bytes.length === 0) throw new CutOff("the compressed data is cut off");
+    left -= bytes.length;
+    yield bytes;
+  }
+}
+
+async function* zstdFrame(source: PeekableSource, header: zstd.FrameHeader): AsyncGenerator<Uint8Array> {
+  yield* exactly(source, header.length);
+  for (let isLast = header.skippable; !isLast;) {
+    const block = zstd.parseBlockHeader(await source.peek(zstd.BLOCK_HEADER_BYTES));
+    yield* exactly(source, block.length);
+    isLast = block.isLast;
+  }
+  yield* exactly(source, header.trailer);
+}
+
+async function* unzstd(source: PeekableSource): AsyncGenerator<Uint8Array> {
+  for (let start; (start = await source.peek(zstd.FRAME_HEADER_BYTES)).length > 0;) {
+    const header = zstd.parseFrameHeader(start);
+    const frame = zstdFrame(source, header);
+    if (header.skippable) {
+      while (!(await frame.next()).done);
+      continue;
+    }
+    let size = 0;
+    for await (const chunk of decode(zstd.zlibWithZstd().createZstdDecompress(DECODER_OPTIONS), frame)) {
+      size += chunk.length;
+      yield chunk;
+    }
+    if (size !== (header.contentSize ?? size)) throw new OrderflowError("a zstd frame is damaged");
+  }
+}
+
+export function compressionOf(start: Uint8Array): "gzip" | "zstd" | undefined {
+  if (start.length < 4) return undefined;
+  const magic = viewOf(start).getUint32(0, true);
+  if ((magic & 0xffffff) === 0x088b1f) return "gzip";
+  return magic === zstd.ZSTD_MAGIC || zstd.isSkippable(magic) ? "zstd" : undefined;
+}
+
+/** Unpacks gzip and zstd, which it tells by their first bytes; anything else passes through. */
+export async function decompressed(source: PeekableSource): Promise<PeekableSource> {
+  const compression = compressionOf(await source.peek(4));
+  if (compression === undefined) return source;
+  if (compression === "zstd") return convertedSource(source, unzstd);
+  return convertedSource(
+    source,
+    (input) => decode(builtin("node:zlib").createGunzip(DECODER_OPTIONS), allChunks(input)),
+  );
+}

@@ -1,0 +1,45 @@
+import { OrderflowError } from "../core/errors.ts";
+
+export const isDeno = "Deno" in globalThis;
+
+/** Loads a `node:` module on first use: on Deno, `node:zlib` alone takes longer than start-up. */
+export const builtin: typeof process.getBuiltinModule = (name: string) => {
+  if (!process.getBuiltinModule) {
+    throw new OrderflowError("This Node is too old; install Node 22.15 or later, Deno or Bun.");
+  }
+  // The overloads of getBuiltinModule give each caller its module's type.
+  return process.getBuiltinModule(name) as never;
+};
+
+/** The system's code for an error, such as `ENOENT`. */
+export function codeOf(error: unknown): string | undefined {
+  const { code, name } = (error ?? {}) as { code?: unknown; name?: unknown };
+  if (typeof code === "string") return code;
+  const byName: Record<string, string> = { NotFound: "ENOENT", BrokenPipe: "EPIPE" };
+  return typeof name === "string" ? byName[name] : undefined;
+}
+
+/** Whether a permission is at hand without a prompt; only Deno withholds any. */
+export function isPermitted(permission: Deno.PermissionDescriptor): boolean {
+  return !isDeno || Deno.permissions.querySync(permission).state === "granted";
+}
+
+const CURES: Record<string, string> = {
+  ENOENT: "it does not exist; check the path",
+  ENOSPC: "the disk is full; free some space",
+  EDQUOT: "the disk quota is used up; free some space",
+  EFBIG: "the file has reached the system's size limit; raise the limit",
+  EACCES: "permission is denied; check its owner and mode",
+  EPERM: "permission is denied; check its owner and mode",
+  EROFS: "the file system is read-only; choose another place",
+  EISDIR: "it is a folder; name a file",
+  ENOTDIR: "a part of the path is a file, not a folder; check the path",
+  EEXIST: "a file is in the way; choose another place",
+  EMFILE: "too many files are open; raise the limit (ulimit -n)",
+  EADDRINUSE: "the port is in use; choose another",
+};
+
+/** The cause and the cure of a system error, as a phrase. */
+export function explain(error: unknown): string {
+  return CURES[codeOf(error) ?? ""] ?? (error instanceof Error ? error.message : String(error));
+}

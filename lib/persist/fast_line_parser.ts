@@ -1,0 +1,182 @@
+import { viewOf } from "../core/byte_writer.ts";
+import { LIMITS } from "../core/limits.ts";
+import { ASK, BID, type Row, UNKNOWN } from "../core/row.ts";
+import { mapParts, MAX_LEVEL } from "./line_encoder.ts";
+
+/** Bytes that a buffer must have behind its last line, because whole words are read. */
+export const SLACK_BYTES = 64;
+export const NEWLINE = 10;
+
+/** Text of 8 to 24 bytes, as three words that may overlap. */
+class Pattern {
+  readonly length: number;
+  readonly middleAt: number;
+  readonly first: number;
+  readonly middle: number;
+  readonly last: number;
+
+  constructor(text: string) {
+    const view = viewOf(new TextEncoder().encode(text));
+    this.length = text.length;
+    this.middleAt = (text.length - 8) >> 1;
+    this.first = view.getFloat64(0, true);
+    this.middle = view.getFloat64(this.middleAt, true);
+    this.last = view.getFloat64(text.length - 8, true);
+  }
+}
+
+const P = mapParts((text) => new Pattern(text));
+
+/** The value of four digits in a little-endian word; negative if they are not all digits. */
+function fourDigits(word: number): number {
+  const digits = word ^ 0x30303030;
+  if (((digits | digits + 0x06060606) & 0xf0f0f0f0) !== 0) return -1e9;
+  const pairs = (Math.imul(digits, 10) + (digits >>> 8)) & 0x00ff00ff;
+  return (pairs & 0xff) * 100 + (pairs >>> 16);
+}
+
+/**
+ * Reads lines as this store and of_persist write them, straight from the bytes. It declines any
+ * other spelling, and any number beyond 2^53, which `parseLine` then reads.
+ */
+export class FastLineParser {
+  bytes: Uint8Array;
+  #view: DataView;
+  #at = 0;
+  #isSound = true;
+  #sub = 0;
+
+  constructor(bytes: Uint8Array) {
+    this.bytes = bytes;
+    this.#view = viewOf(bytes);
+  }
+
+  /** Reads the whole line at `start`, and returns where the next one starts; -1 if it declines. */
+  parse(start: number, row: Row): number {
+    const seq = this.seqAt(start);
+    if (seq < 0) return -1;
+    row.seq = seq;
+    if (!row.isTrade) {
+      if (this.#takes(P.bid)) row.side = BID;
+      else if (this.#takes(P.ask)) row.side = ASK;
+      else return -1;
+      if ((row.level = this.#unsigned()) > MAX_LEVEL) return -1;
+    }
+    if (!this.#takes(P.price)) return -1;
+    row.price = this.#signed();
+    if (!this.#takes(P.size)) return -1;
+    row.size = this.#signed();
+    if (row.isTrade) {
+      if (this.#takes(P.buy)) row.side = ASK;
+      else if (this.#takes(P.sell)) row.side = BID;
+      else return -1;
+    } else if (this.#takes(P.upsert)) row.isDelete = false;
+    else if (this.#takes(P.delete)) row.isDelete = true;
+    else return -1;
+    this.#readTimes(row);
+    return this.#readAddedKeys(row) && this.#isSound ? this.#endOfLine() : -1;
+  }
+
+  /** The sequence number of the line at `start`; -1 if it declines. */
+  seqAt(start: number): number {
+    this.#at = start;
+    this.#isSound = true;
+    if (!this.#takes(P.head)) {
+      // A legacy line starts with {"seq":
+      if (this.#view.getInt32(start, true) !== 0x6573227b || this.#view.getInt32(start + 3, true) !== 0x3a227165) return -1;
+      this.#at += 7;
+    }
+    const seq = this.#unsigned();
+    return this.#isSound && this.bytes[this.#at] === 44 ? seq : -1;
+  }
+
+  /** The position behind the next newline. There must be one. */
+  nextLine(start: number): number {
+    const view = this.#view;
+    for (let at = start;; at += 4) {
+      const word = view.getInt32(at, true) ^ 0x0a0a0a0a;
+      const zeros = (word - 0x01010101) & ~word & 0x80808080;
+      if (zeros !== 0) return at + ((39 - Math.clz32(zeros & -zeros)) >> 3);
+    }
+  }
+
+  #readTimes(row: Row): void {
+    this.#sub = 0;
+    row.exchangeMs = this.#takes(P.exchange) ? this.#milliseconds() : 0;
+    row.exchangeSub = this.#sub;
+    this.#sub = 0;
+    row.recvMs = this.#takes(P.recv) ? this.#milliseconds() : 0;
+    row.recvSub = this.#sub;
+  }
+
+  #readAddedKeys(row: Row): boolean {
+    row.priceScale = this.#takes(P.priceScale) ? this.#unsigned() : 0;
+    row.sizeScale = this.#takes(P.sizeScale) ? this.#unsigned() : 0;
+    row.venueSeq = this.#takes(P.venueSeq) ? this.#unsigned() : undefined;
+    if (row.isTrade) {
+      if (this.#takes(P.unknown)) row.side = UNKNOWN;
+    } else {
+      row.snapshot = this.#takes(P.snapshot);
+      row.opening = this.#takes(P.opening);
+      row.more = this.#takes(P.more);
+    }
+    return row.priceScale <= LIMITS.scale && row.sizeScale <= LIMITS.scale;
+  }
+
+  #endOfLine(): number {
+    const { bytes } = this;
+    const at = this.#at;
+    if (bytes[at] !== 125) return -1;
+    if (bytes[at + 1] === NEWLINE) return at + 2;
+    return bytes[at + 1] === 13 && bytes[at + 2] === NEWLINE ? at + 3 : -1;
+  }
+
+  #takes(pattern: Pattern): boolean {
+    const view = this.#view;
+    const at = this.#at;
+    if (
+      view.getFloat64(at + pattern.length - 8, true) !== pattern.last ||
+      view.getFloat64(at, true) !== pattern.first || view.getFloat64(at + pattern.middleAt, true) !== pattern.middle
+    ) return false;
+    this.#at = at + pattern.length;
+    return true;
+  }
+
+  #unsigned(): number {
+    const { bytes } = this;
+    const start = this.#at;
+    let at = start;
+    let value = 0;
+    for (let digit; (digit = bytes[at] - 48) >>> 0 < 10; at++) value = value * 10 + digit;
+    if (at === start || value > Number.MAX_SAFE_INTEGER || (bytes[start] === 48 && at > start + 1)) this.#isSound = false;
+    this.#at = at;
+    return value;
+  }
+
+  #signed(): number {
+    if (this.bytes[this.#at] !== 45) return this.#unsigned();
+    this.#at++;
+    return 0 - this.#unsigned();
+  }
+
+  /** Reads nanoseconds: returns the milliseconds, and leaves the rest in `#sub`. */
+  #milliseconds(): number {
+    const view = this.#view;
+    const at = this.#at;
+    // Real times have 19 digits: 13 of milliseconds, then 6. The last two words overlap.
+    const a = fourDigits(view.getInt32(at, true));
+    const b = fourDigits(view.getInt32(at + 4, true));
+    const c = fourDigits(view.getInt32(at + 8, true));
+    const d = fourDigits(view.getInt32(at + 12, true));
+    const e = fourDigits(view.getInt32(at + 15, true));
+    if ((a - 1000 | b | c | d | e) < 0) {
+      const ns = this.#unsigned();
+      this.#sub = ns % 1e6 | 0;
+      return (ns - this.#sub) / 1e6;
+    }
+    const lastOfMs = d / 1000 | 0;
+    this.#sub = ((d - lastOfMs * 1000) / 10 | 0) * 10_000 + e;
+    this.#at = at + 19;
+    return (a * 10_000 + b) * 100_000 + (c * 10 + lastOfMs);
+  }
+}

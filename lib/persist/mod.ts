@@ -1,0 +1,13 @@
+/**
+ * The append-only JSONL store: writing, reading, replay, discovery and verification.
+ *
+ * @module
+ */
+export type { SymbolInfo } from "./describe.ts";
+export { PersistError, type PersistErrorKind } from "./persist_error.ts";
+export type { ReplayOptions } from "./replay_cursor.ts";
+export type { RetentionPolicy } from "./retention.ts";
+export { type BookOptions, type EventInput, RollingStore, type StoredBook } from "./rolling_store.ts";
+export type { RotationPolicy, WriteOptions } from "./store_writer.ts";
+export type { ReadRange } from "./symbol_rows.ts";
+export type { VerifyReport } from "./verify.ts";

@@ -1,0 +1,45 @@
+import { OrderflowError } from "../core/errors.ts";
+import { explain } from "../host/runtime.ts";
+
+/** `io`: the disk refused. `invalid-data`: a file or an event is malformed. `locked`: another writer has the symbol. */
+export type PersistErrorKind = "io" | "invalid-data" | "locked";
+
+/** The store cannot be read or written. */
+export class PersistError extends OrderflowError {
+  /** The name of the error's class. */
+  override name = "PersistError";
+  /** What went wrong. */
+  readonly kind: PersistErrorKind;
+  /** The file or folder at fault. */
+  readonly path: string | undefined;
+  /** The line at fault, counted from 1. */
+  readonly line: number | undefined;
+
+  /** Takes the finished message. */
+  constructor(kind: PersistErrorKind, message: string, place: { path?: string; line?: number; cause?: unknown } = {}) {
+    super(message, { cause: place.cause });
+    this.kind = kind;
+    this.path = place.path;
+    this.line = place.line;
+  }
+}
+
+/** Words a system error for people; our own errors pass through. */
+export function ioError(action: string, path: string, cause: unknown): Error {
+  if (cause instanceof OrderflowError) return cause;
+  return new PersistError("io", `Cannot ${action} "${path}": ${explain(cause)}.`, { path, cause });
+}
+
+/** Runs `action`, and words what the system throws. */
+export function attempt<T>(what: string, path: string, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    throw ioError(what, path, error);
+  }
+}
+
+export function badLine(path: string, line: number, why: string): PersistError {
+  const message = `Cannot read line ${line} of "${path}": ${why}. Correct the line, or move it out of the file.`;
+  return new PersistError("invalid-data", message, { path, line });
+}

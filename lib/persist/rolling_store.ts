@@ -1,0 +1,240 @@
+import type { Depth } from "../book/depth.ts";
+import type { Cancel } from "../core/clock.ts";
+import { messageOf } from "../core/errors.ts";
+import type { BookEvent, Gap, MarketEvent, StreamName, SymbolId, TradeEvent } from "../core/events.ts";
+import { eventOf, eventsOf, forEachRow, Row } from "../core/row.ts";
+import type { TimeBase } from "../core/time.ts";
+import { systemDisk } from "../host/disk.ts";
+import { inBackground } from "../host/process.ts";
+import { bookAt } from "./book_at.ts";
+import { checkEvent } from "./check_event.ts";
+import { describeSymbol, type SymbolInfo } from "./describe.ts";
+import { listSymbols, listVenues, SymbolFolder } from "./folder.ts";
+import { readGaps } from "./gap_log.ts";
+import { attempt } from "./persist_error.ts";
+import { ReplayCursor, type ReplayOptions } from "./replay_cursor.ts";
+import { prune, type RetentionPolicy } from "./retention.ts";
+import { StoreWriter, type WriteOptions } from "./store_writer.ts";
+import type { ReadRange } from "./symbol_rows.ts";
+import { withView } from "./symbol_view.ts";
+import type { SymbolWriter } from "./symbol_writer.ts";
+import { repairSymbol, type VerifyReport, verifySymbol } from "./verify.ts";
+
+/** An event to append: its kind is implied, and its scales are 0 unless stated. */
+export type EventInput<T extends MarketEvent> =
+  & Omit<T, "kind" | "priceScale" | "sizeScale">
+  & Partial<Pick<T, "kind" | "priceScale" | "sizeScale">>;
+
+/** A book from the store, with what is known to be missing from it. */
+export interface StoredBook extends Depth {
+  /** The number of the last book event in it; absent if there was none by that time. */
+  readonly sequence?: bigint;
+  /** When that event arrived, in Unix nanoseconds. */
+  readonly tsRecvNs?: bigint;
+  /** The gaps in the book stream that began before this moment. */
+  readonly gaps: readonly Gap[];
+  /** Whether one of them had not ended by then, so that the real book may have been another. */
+  readonly isStale: boolean;
+}
+
+/** Which book to read. */
+export interface BookOptions {
+  /** The time, in Unix nanoseconds; the end of the data by default. */
+  readonly atNs?: bigint;
+  /** Which time `atNs` means; `receive` by default. */
+  readonly timeBase?: TimeBase;
+  /** The levels of each side; all by default. */
+  readonly depth?: number;
+}
+
+export function readStoredBook(folder: SymbolFolder, { atNs, timeBase, depth }: BookOptions): StoredBook {
+  const { book, last } = withView(folder, (view) => bookAt(view, atNs, timeBase));
+  const moment = timeBase === "exchange" && atNs !== undefined ? last?.recvNs ?? 0n : atNs;
+  const gaps = readGaps(folder).filter((gap) => gap.stream !== "trades" && gap.fromNs < (moment ?? gap.fromNs + 1n));
+  const isMended = ({ toNs, untilSequence }: Gap): boolean =>
+    toNs !== undefined && last !== undefined && (untilSequence === undefined ? last.recvNs >= toNs : last.seq > untilSequence);
+  const sequence = last && BigInt(last.seq);
+  return { ...book.depth(depth), sequence, tsRecvNs: last?.recvNs, gaps, isStale: !gaps.every(isMended) };
+}
+
+/**
+ * An append-only JSONL store of book and trade events.
+ *
+ * An append has reached the system when it returns, and takes the symbol's lock until `close`.
+ * Reads need no lock, and work while another process records. Without `rotation` or `retention`,
+ * each stream stays one file that of_persist reads too.
+ *
+ * @example Append a trade and read it back
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * await using store = new RollingStore(Deno.makeTempDirSync());
+ * store.appendTrade({
+ *   venue: "CME", symbol: "ESM6", sequence: 1n, price: 505_000n, size: 2n, priceScale: 2,
+ *   aggressor: "Ask", tsExchangeNs: 1n, tsRecvNs: 2n,
+ * });
+ * const [trade] = await store.readTrades("CME", "ESM6");
+ * assert.equal(trade.price, 505_000n);
+ * ```
+ */
+export class RollingStore {
+  /** The store's folder. */
+  readonly root: string;
+  readonly #options: WriteOptions;
+  readonly #row = new Row({ venue: "", symbol: "" });
+  #writer: StoreWriter | undefined;
+  #stopTicking: Cancel | undefined;
+
+  /** Creates the folder if need be, so that a wrong path shows at once. */
+  constructor(root: string, options: WriteOptions = {}) {
+    this.root = root;
+    this.#options = options;
+    attempt("create", root, () => systemDisk.makeDirectory(root));
+  }
+
+  /** Another handle on the same folder, with this retention. Use it in place of this one. */
+  withRetention(retention: RetentionPolicy | undefined): RollingStore {
+    return new RollingStore(this.root, { ...this.#options, retention });
+  }
+
+  /** Stores a book event as it is given. Levels marked `more` are held until their message is whole. */
+  appendBook(event: EventInput<BookEvent>): void {
+    this.append([{ ...event, kind: "book", priceScale: event.priceScale ?? 0, sizeScale: event.sizeScale ?? 0 }]);
+  }
+
+  /** Stores a trade as it is given. */
+  appendTrade(event: EventInput<TradeEvent>): void {
+    this.append([{ ...event, kind: "trade", priceScale: event.priceScale ?? 0, sizeScale: event.sizeScale ?? 0 }]);
+  }
+
+  /** Stores many events, of any symbols, much faster than one by one. */
+  append(events: Iterable<MarketEvent>): void {
+    const store = this.#open();
+    const used = new Set<SymbolWriter>();
+    let writer: SymbolWriter | undefined;
+    try {
+      try {
+        for (const event of events) {
+          checkEvent(event);
+          const id = writer?.folder.id;
+          if (id?.symbol !== event.symbol || id.venue !== event.venue) used.add(writer = store.writerOf(event));
+          writer!.appendRow(this.#row.load(event));
+        }
+      } finally {
+        for (const each of used) each.flush();
+      }
+    } finally {
+      // After a failed write, the next append starts afresh from what is on the disk.
+      for (const each of used) if (each.failure) store.release(each.folder.id);
+    }
+  }
+
+  /** Stores a gap. One without `toNs` stays open until it is appended again with it. */
+  appendGap(gap: Gap): void {
+    this.#open().writerOf(gap).noteGap(gap);
+  }
+
+  /** A symbol's book events in file order. A missing stream reads as empty. */
+  readBooks(venue: string, symbol: string, range: ReadRange = {}): Promise<BookEvent[]> {
+    return this.#read({ venue, symbol }, range, "book") as Promise<BookEvent[]>;
+  }
+
+  /** A symbol's trades in file order. */
+  readTrades(venue: string, symbol: string, range: ReadRange = {}): Promise<TradeEvent[]> {
+    return this.#read({ venue, symbol }, range, "trades") as Promise<TradeEvent[]>;
+  }
+
+  /** Both streams by rising sequence number, book first on a tie. */
+  readEvents(venue: string, symbol: string, range: ReadRange = {}): Promise<MarketEvent[]> {
+    return this.#read({ venue, symbol }, range);
+  }
+
+  /** Like `readEvents`, but as a stream in constant memory. Several symbols merge by time. */
+  replay(symbols: SymbolId | readonly SymbolId[], options: ReplayOptions = {}): AsyncIterableIterator<MarketEvent> {
+    const folders = [symbols].flat().map((id) => this.#folder(id));
+    return eventsOf(new ReplayCursor(folders, { onWarning: this.#warn, ...options }));
+  }
+
+  /** A symbol's gaps. */
+  readGaps(venue: string, symbol: string): Gap[] {
+    return readGaps(this.#folder({ venue, symbol }));
+  }
+
+  /** A symbol's book at the end of its data, or at a time. */
+  readBook(venue: string, symbol: string, options: BookOptions = {}): StoredBook {
+    return readStoredBook(this.#folder({ venue, symbol }), options);
+  }
+
+  /** The venues, sorted. */
+  listVenues(): string[] {
+    return listVenues(systemDisk, this.root);
+  }
+
+  /** A venue's symbols, sorted. */
+  listSymbols(venue: string): string[] {
+    return listSymbols(systemDisk, this.root, venue);
+  }
+
+  /** A symbol's streams, such as `book`, `gaps` and `trades`. */
+  listStreams(venue: string, symbol: string): string[] {
+    return this.#folder({ venue, symbol }).listStreams();
+  }
+
+  /** A symbol's time span, events, size and gaps, without reading whole files. */
+  describe(venue: string, symbol: string): SymbolInfo {
+    return describeSymbol(this.#folder({ venue, symbol }));
+  }
+
+  /** Checks every line of a symbol. `repair` first rebuilds what can be derived, and deletes no data. */
+  async verify(venue: string, symbol: string, options: { readonly repair?: boolean } = {}): Promise<VerifyReport> {
+    const folder = this.#folder({ venue, symbol });
+    if (options.repair) await repairSymbol(folder, this.#warn);
+    return verifySymbol(folder);
+  }
+
+  /** Applies the retention policy now, and returns how many segments it removed. */
+  prune(): Promise<number> {
+    return prune(systemDisk, this.root, this.#options.retention ?? {}, Date.now());
+  }
+
+  /** Puts everything on the device, finishes sealing and releases the locks. */
+  async close(): Promise<void> {
+    const writer = this.#writer;
+    this.#writer = undefined;
+    this.#stopTicking?.();
+    await writer?.close();
+  }
+
+  /** The same as `close`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  readonly #warn = (message: string): void => (this.#options.onWarning ?? console.warn)(message);
+
+  #folder(id: SymbolId): SymbolFolder {
+    return new SymbolFolder(systemDisk, this.root, id);
+  }
+
+  #open(): StoreWriter {
+    if (this.#writer) return this.#writer;
+    const { rotation, retention } = this.#options;
+    const never = { maxBytes: Infinity, everyMs: Infinity };
+    const writer = new StoreWriter(this.root, { ...this.#options, rotation: rotation ?? (retention ? {} : never) });
+    this.#stopTicking = inBackground(Math.max(10, writer.syncEveryMs / 2), () => {
+      try {
+        writer.tick();
+      } catch (error) {
+        this.#warn(messageOf(error));
+      }
+    });
+    return this.#writer = writer;
+  }
+
+  async #read(id: SymbolId, range: ReadRange, stream?: StreamName): Promise<MarketEvent[]> {
+    const events: MarketEvent[] = [];
+    const query = { ...range, streams: stream && [stream], fileOrder: stream !== undefined, onWarning: this.#warn };
+    await forEachRow(new ReplayCursor([this.#folder(id)], query), (row) => void events.push(eventOf(row)));
+    return events;
+  }
+}
