@@ -1,5 +1,6 @@
 import { UsageError } from "../core/errors.ts";
 import { oneOf } from "../core/suggest.ts";
+import { systemDisk } from "../host/disk.ts";
 import { ORDER_TYPES, TRADE_TYPES } from "./layout.ts";
 import type { ScanOptions } from "./scanner.ts";
 
@@ -55,4 +56,10 @@ export function scanOptionsOf({ tokens, type, skipDamage, keepDuplicates }: Feed
   if (bad !== undefined) throw new UsageError(`${bad} is not a token; tokens are whole numbers below 2147483648.`);
   const types = type ? SELECTIONS[oneOf("The type", type, SELECTION_NAMES)] : ORDER_TYPES + TRADE_TYPES;
   return { tokens, types, skipDamage, keepDuplicates };
+}
+
+/** Whether a second pass can start from the first byte again. */
+export function isRereadable(input: FeedInput): boolean {
+  if (typeof input === "string") return input !== "-" && systemDisk.stat(input)?.isFile !== false;
+  return input instanceof Uint8Array || "readSync" in input;
 }

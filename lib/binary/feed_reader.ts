@@ -2,7 +2,7 @@ import { breathe } from "../core/clock.ts";
 import { FeedBatches } from "./feed_batches.ts";
 import { FeedError } from "./feed_error.ts";
 import { decodeMessage, type FeedMessage, MessageBatch } from "./feed_message.ts";
-import type { FeedInput, FeedOptions } from "./feed_options.ts";
+import { type FeedInput, type FeedOptions, isRereadable } from "./feed_options.ts";
 import { summarize } from "./summarize.ts";
 import type { FeedSummary } from "./summary.ts";
 
@@ -176,7 +176,7 @@ export class FeedReader implements AsyncIterable<FeedMessage> {
     if (this.#isSpent) {
       throw new FeedError("A stream can be read only once; pass a path, bytes or an open file to read it again.");
     }
-    this.#isSpent = typeof input === "string" ? input === "-" : !(input instanceof Uint8Array || "readSync" in input);
+    this.#isSpent = !isRereadable(input);
     return input;
   }
 }

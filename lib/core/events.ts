@@ -26,7 +26,7 @@ export interface EventBase extends SymbolId {
   readonly priceScale: number;
   /** Decimals in `size`. */
   readonly sizeScale: number;
-  /** The venue's time in Unix nanoseconds; 0 when unknown. */
+  /** The venue's time in Unix nanoseconds, or the receive time if it sent none; 0 on legacy lines. */
   readonly tsExchangeNs: bigint;
   /** The time of arrival in Unix nanoseconds; 0 when unknown. */
   readonly tsRecvNs: bigint;

@@ -15,7 +15,8 @@ export interface Change {
 export interface Message extends Times, Scale {
   /** A snapshot replaces the book; a trade has one change. */
   kind: "diff" | "snapshot" | "trade";
-  venueSeq: Exact;
+  /** Undefined only where stored lines that had none are passed on. */
+  venueSeq: Exact | undefined;
   changes: Change[];
 }
 

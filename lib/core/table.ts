@@ -27,11 +27,10 @@ export interface Table {
   flush(): void;
 }
 
-export function createTable(format: Format, columns: readonly string[], sink: Sink): Table {
-  return format === "text" ? new TextTable(columns, sink) : new DataTable(format, columns, sink);
+export function createTable(format: Format, columns: readonly string[], sink: Sink, flushBytes = 1 << 16): Table {
+  return format === "text" ? new TextTable(columns, sink) : new DataTable(format, columns, sink, flushBytes);
 }
 
-const FLUSH_BYTES = 1 << 16;
 const QUOTE = 34;
 
 /** One CSV field. A leading `=`, `+`, `-` or `@` is escaped, or a spreadsheet would run it. */
@@ -40,7 +39,8 @@ function csvField(text: string): string {
 }
 
 class DataTable implements Table {
-  readonly #out = new ByteWriter(2 * FLUSH_BYTES);
+  readonly #out = new ByteWriter();
+  readonly #flushBytes: number;
   readonly #sink: Sink;
   readonly #isJson: boolean;
   readonly #prefixes: Literal[];
@@ -50,7 +50,8 @@ class DataTable implements Table {
   readonly #lastTexts: [string, Literal][];
   #column = 0;
 
-  constructor(format: Format, columns: readonly string[], sink: Sink) {
+  constructor(format: Format, columns: readonly string[], sink: Sink, flushBytes: number) {
+    this.#flushBytes = flushBytes;
     const isJson = this.#isJson = format === "jsonl";
     this.#sink = sink;
     this.#prefixes = columns.map((name, i) =>
@@ -111,7 +112,7 @@ class DataTable implements Table {
   endRow(): void {
     this.#out.literal(this.#rowEnd);
     this.#column = 0;
-    if (this.#out.length >= FLUSH_BYTES) this.flush();
+    if (this.#out.length >= this.#flushBytes) this.flush();
   }
 
   flush(): void {

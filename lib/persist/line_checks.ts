@@ -25,15 +25,20 @@ export class LineChecks {
   crossedStates = 0;
   /** Lines stored as given whose number is below the one before. */
   unsortedLines = 0;
+  /** Holes in the numbers that a crash explains, and that no recording has stored as a gap yet. */
+  lostInCrash = 0;
   readonly #gaps: readonly Gap[];
+  readonly #durableSeq: Exact;
   #lastRecorded: Exact | undefined;
   readonly #lastSeq: Exact[] = [-1, -1];
   #unfinishedSeq: Exact | undefined;
   /** The book before the segment's opening lines, which they must equal. */
   #closingBook: Levels | undefined;
 
-  constructor(gaps: readonly Gap[]) {
+  /** `durableSeq` is given after a crash: lines beyond it may have been lost from one stream only. */
+  constructor(gaps: readonly Gap[], durableSeq: Exact = Infinity) {
     this.#gaps = gaps;
+    this.#durableSeq = durableSeq;
   }
 
   /** `isContinuous` says that the segment before was read to its end. */
@@ -64,7 +69,9 @@ export class LineChecks {
     const isStated = this.#gaps.some((gap) =>
       (gap.afterSequence ?? Infinity) <= previous && (gap.untilSequence ?? Infinity) >= lastMissing
     );
-    return isStated ? undefined : `seq ${add(previous, 1)} to ${lastMissing} are missing before it, and no gap says so`;
+    if (isStated) return undefined;
+    if (previous >= this.#durableSeq) return void this.lostInCrash++;
+    return `seq ${add(previous, 1)} to ${lastMissing} are missing before it, and no gap says so`;
   }
 
   #checkBook(row: Row, continues: boolean): string | undefined {
@@ -79,12 +86,11 @@ export class LineChecks {
         return "the segment does not start with the book that the one before it ends with";
       }
     }
-    if (row.venueSeq !== undefined && rank !== row.level) {
-      return `it says level ${row.level}, but the lines before it put its price at level ${rank}`;
-    }
-    if (row.more || row.opening || !this.book.isCrossed) return undefined;
+    const isMisranked = row.venueSeq !== undefined && rank !== row.level;
+    if (!isMisranked && (row.more || row.opening || !this.book.isCrossed)) return undefined;
     const isInGap = this.#gaps.some((gap) => (gap.afterSequence ?? Infinity) < row.seq && (gap.untilSequence ?? Infinity) >= row.seq);
     if (isInGap) return undefined;
+    if (isMisranked) return `it says level ${row.level}, but the lines before it put its price at level ${rank}`;
     this.crossedStates++;
     return NEVER_CROSSED.test(row.id.venue) ? "it leaves the book crossed" : undefined;
   }

@@ -67,20 +67,28 @@ function setAside(folder: SymbolFolder, source: DataFile, end: number, warn: War
 
 /** Finishes or undoes what the last writer left half done. The caller holds the lock. */
 export function tidyUp(folder: SymbolFolder, warn: Warn): Commit | undefined {
-  const commit = readCommit(folder);
-  const settle = (): void =>
+  let commit = readCommit(folder);
+  const update = (changes: Partial<Commit>): void =>
     withFile(folder.disk, folder.file("commit"), "write", (file) => {
-      writeCommit(file, { ...commit!, generation: readCommit(folder)!.generation + 1, state: "idle" });
+      writeCommit(file, commit = { ...commit!, ...changes, generation: commit!.generation + 1 });
       file.sync();
     });
   if (commit?.state === "rotating") {
     moveToClosed(folder, commit.segment);
-    settle();
+    update({ state: "idle" });
   }
-  withView(folder, ({ openSegment }) => {
-    for (const open of Object.values(openSegment.open!)) setAside(folder, open.file, open.end, warn);
+  withView(folder, (view) => {
+    for (const stream of STREAMS) {
+      const open = view.openSegment.open![stream];
+      // The other stream may be ahead of a torn one, so the next recording looks for holes from here.
+      const seq = open?.tornBytes ? view.reach().seq[stream] : Infinity;
+      if (commit && seq < commit.durableSeq) {
+        update({ durableSeq: seq < 0 ? 0 : seq, state: commit.state === "closed" ? "idle" : commit.state });
+      }
+      if (open) setAside(folder, open.file, open.end, warn);
+    }
   });
-  if (commit?.state === "writing") settle();
+  if (commit?.state === "writing") update({ state: "idle" });
   for (const name of ["gaps.jsonl", "gaps.open"] as const) {
     const file = openPlain(folder.disk, folder.file(name));
     try {

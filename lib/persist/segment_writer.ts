@@ -17,6 +17,7 @@ export class SegmentWriter {
   #generation: number;
   #durableSeq: Exact;
   #syncsUnderWay = 0;
+  #isClosed = false;
 
   constructor(folder: SymbolFolder, id: number, indexer: Indexer) {
     const commit = readCommit(folder);
@@ -70,7 +71,9 @@ export class SegmentWriter {
     } finally {
       this.#syncsUnderWay--;
     }
-    if (seq > this.#durableSeq && this.#syncsUnderWay === 0) this.#durableSeq = seq;
+    if (seq <= this.#durableSeq || this.#syncsUnderWay > 0 || this.#isClosed) return;
+    this.#durableSeq = seq;
+    this.#commit("idle");
   }
 
   /** Closes the segment, whose buffers are empty, and returns its number. */
@@ -99,6 +102,7 @@ export class SegmentWriter {
   }
 
   close(): void {
+    this.#isClosed = true;
     for (const name of STREAMS) this.streams[name].close();
     this.#commitFile.close();
   }

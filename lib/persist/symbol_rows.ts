@@ -29,6 +29,8 @@ export interface RowQuery extends ReadRange {
   readonly streams?: readonly StreamName[];
   /** Reads one stream as it lies in its files, without sorting. */
   readonly fileOrder?: boolean;
+  /** Shows the lines that restate the book in every segment, not only in the oldest. */
+  readonly allOpenings?: boolean;
   readonly onGap?: (gap: Gap) => void;
   readonly onWarning?: (message: string) => void;
 }
@@ -121,6 +123,11 @@ export class SymbolRows {
     this.#bounds = new Bounds(query);
   }
 
+  /** The store as the last `refresh` saw it. */
+  get view(): SymbolView {
+    return this.#view!;
+  }
+
   /** The text of the line that `next` gave last. */
   line(): Uint8Array {
     return this.#given!.line();
@@ -181,7 +188,7 @@ export class SymbolRows {
     segments.forEach((segment, i) => {
       if (segment.id < (this.#position?.segment ?? 0) || this.#isOutOfRange(segments, i)) return;
       const start = segment.id === this.#position?.segment ? this.#position.ends[stream] : 0;
-      const showsOpening = !this.#position && i === 0;
+      const showsOpening = this.#query.allOpenings || (!this.#position && i === 0);
       const ranges: [number, number][] = [];
       for (const part of this.#partsOf(segment, stream, start)) {
         const known = this.#query.fileOrder ? undefined : part.block ?? orderOf(segment.lines(stream, part.from, part.to));

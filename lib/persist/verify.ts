@@ -143,6 +143,8 @@ function notesOn(view: SymbolView, checks: LineChecks): string[] {
     view.removedUpTo > 0 && `Retention has removed the first ${plural(view.removedUpTo, "segment")}.`,
     unindexed > 0 && `The index is missing for ${plural(unindexed, "segment")}, which slows seeking; ${REPAIR}.`,
     checks.unsortedLines > 0 && `Sequence numbers go back at ${plural(checks.unsortedLines, "line")}; merged reads sort them.`,
+    checks.lostInCrash > 0 &&
+    `A power loss took ${plural(checks.lostInCrash, "run")} of the last lines; the next recording stores that as a gap.`,
     checks.crossedStates > 0 && `The book is crossed after ${plural(checks.crossedStates, "message")}.`,
   ].filter((note) => note !== false);
 }
@@ -161,7 +163,7 @@ export async function verifySymbol(folder: SymbolFolder): Promise<VerifyReport> 
   try {
     view = new SymbolView(folder);
     gaps = readGaps(folder, fail);
-    const checks = new LineChecks(gaps);
+    const checks = new LineChecks(gaps, view.commit?.state === "closed" ? undefined : view.commit?.durableSeq);
     if (view.segments[0].id > view.removedUpTo + 1) {
       const path = folder.closedStream(view.segments[0].id - 1, "book");
       verifier.report(() => `The segments up to "${path}.zst" are missing, and retention did not remove them; restore them.`);

@@ -1,0 +1,108 @@
+import { checkUrl, isBareOrigin } from "../../core/http_get.ts";
+import { oneOf } from "../../core/suggest.ts";
+import type { AdapterConfig } from "../contract.ts";
+
+export type Channel = "book" | "trades";
+
+/** One kind of socket, and the channels that it serves. */
+export interface Route {
+  readonly path: string;
+  readonly channels: readonly Channel[];
+}
+
+export interface Market {
+  readonly venue: string;
+  readonly streamOrigin: string;
+  readonly restOrigin: string;
+  readonly restPath: string;
+  readonly routes: readonly Route[];
+  /** Futures chain their diffs by `pu`, and spot by consecutive ids. */
+  readonly isFutures: boolean;
+  /** Until exchangeInfo says otherwise. */
+  readonly weightPerMinute: number;
+  readonly infoWeight: number;
+  /** Each `limit` that we ask /depth for, with its weight. */
+  readonly depthWeights: readonly (readonly [limit: number, weight: number])[];
+  readonly defaultSymbol: string;
+}
+
+const ONE_ROUTE: Route[] = [{ path: "/stream", channels: ["book", "trades"] }];
+
+const spot: Market = {
+  venue: "BINANCE",
+  streamOrigin: "wss://stream.binance.com:9443",
+  restOrigin: "https://api.binance.com",
+  restPath: "/api/v3",
+  routes: ONE_ROUTE,
+  isFutures: false,
+  weightPerMinute: 6000,
+  infoWeight: 20,
+  depthWeights: [[100, 5], [500, 25], [1000, 50], [5000, 250]],
+  defaultSymbol: "BTCUSDT",
+};
+
+const usdm: Market = {
+  venue: "BINANCE_USDM",
+  streamOrigin: "wss://fstream.binance.com",
+  restOrigin: "https://fapi.binance.com",
+  restPath: "/fapi/v1",
+  // A stream asked for on the wrong route is acknowledged, and then never sent.
+  routes: [{ path: "/public/stream", channels: ["book"] }, { path: "/market/stream", channels: ["trades"] }],
+  isFutures: true,
+  weightPerMinute: 2400,
+  infoWeight: 1,
+  depthWeights: [[50, 2], [100, 5], [500, 10], [1000, 20]],
+  defaultSymbol: "BTCUSDT",
+};
+
+export const MARKETS = {
+  spot,
+  usdm,
+  coinm: {
+    ...usdm,
+    venue: "BINANCE_COINM",
+    streamOrigin: "wss://dstream.binance.com",
+    restOrigin: "https://dapi.binance.com",
+    restPath: "/dapi/v1",
+    routes: ONE_ROUTE,
+    defaultSymbol: "BTCUSD_PERP",
+  },
+  us: {
+    ...spot,
+    venue: "BINANCE_US",
+    streamOrigin: "wss://stream.binance.us:9443",
+    restOrigin: "https://api.binance.us",
+    weightPerMinute: 1200,
+    depthWeights: [[100, 1], [500, 5], [1000, 10], [5000, 50]],
+  },
+} satisfies Record<string, Market>;
+
+export function marketOf(name = "spot"): Market {
+  return MARKETS[oneOf("Binance's market", name, Object.keys(MARKETS) as (keyof typeof MARKETS)[])];
+}
+
+export interface Addresses {
+  /** A route's path is added to this. */
+  readonly stream: string;
+  readonly rest: string;
+  /** Set when one address was derived from the other. */
+  readonly notice?: string;
+}
+
+/** With one endpoint given, the other is at the same host: it never falls back to the live service. */
+export function addressesOf(market: Market, { endpoint, restEndpoint }: AdapterConfig): Addresses {
+  const givenStream = endpoint && checkUrl("The endpoint", endpoint, ["wss", "ws"]).replace(/(\/(public|market))?\/(ws|stream)$/, "");
+  const givenRest = restEndpoint && checkUrl("The REST endpoint", restEndpoint, ["https", "http"]);
+  const stream = givenStream || (givenRest ? new URL(givenRest).origin.replace("http", "ws") : market.streamOrigin);
+  const restBase = givenRest || (givenStream ? new URL(givenStream).origin.replace("ws", "http") : market.restOrigin);
+  const rest = isBareOrigin(restBase) ? restBase + market.restPath : restBase;
+  if (!givenStream === !givenRest) return { stream, rest };
+  const notice = givenStream
+    ? `No --rest-endpoint was given, so REST calls go to ${rest}.`
+    : `No --endpoint was given, so streams come from ${stream}.`;
+  return { stream, rest, notice };
+}
+
+export function streamName(symbol: string, channel: Channel): string {
+  return `${symbol.toLowerCase()}@${channel === "book" ? "depth@100ms" : "aggTrade"}`;
+}

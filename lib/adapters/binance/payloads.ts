@@ -1,0 +1,76 @@
+import { parseDecimal, parseUnits } from "../../core/decimal.ts";
+import { OrderflowError } from "../../core/errors.ts";
+import { isObject, type JsonObject } from "../../core/json.ts";
+import { type Change, change } from "../../core/message.ts";
+import { ASK, BID, type Scale } from "../../core/row.ts";
+
+export function idIn(payload: JsonObject, key: string): number {
+  const id = payload[key];
+  if (Number.isSafeInteger(id) && (id as number) >= -1) return id as number;
+  throw new OrderflowError(`its "${key}" is not an id`);
+}
+
+/** A time in Unix milliseconds, if the field holds one. */
+export function timeIn(payload: JsonObject, key: string): number | undefined {
+  const ms = payload[key];
+  return Number.isSafeInteger(ms) && (ms as number) > 0 && (ms as number) < 1e13 ? ms as number : undefined;
+}
+
+/** Reads a price and a size at `scale`. If either is finer, it widens the scale and returns undefined. */
+export function readPair(side: number, price: unknown, size: unknown, scale: Scale): Change | undefined {
+  if (typeof price !== "string" || typeof size !== "string") throw new OrderflowError("a price or size is not a string");
+  const priceUnits = parseUnits(price, scale.priceScale);
+  const sizeUnits = parseUnits(size, scale.sizeScale);
+  if (priceUnits === undefined) scale.priceScale = parseDecimal(price).scale;
+  else if (sizeUnits === undefined) scale.sizeScale = parseDecimal(size).scale;
+  else if (sizeUnits < 0) throw new OrderflowError("a size is negative");
+  else return change(side, priceUnits, sizeUnits);
+}
+
+function readSide(side: number, pairs: unknown, scale: Scale, into: Change[]): boolean {
+  if (!Array.isArray(pairs)) throw new OrderflowError("its levels are not a list");
+  for (let i = 0; i < pairs.length; i++) {
+    const level = readPair(side, pairs[i]?.[0], pairs[i]?.[1], scale);
+    if (level === undefined) return false;
+    into.push(level);
+  }
+  return true;
+}
+
+/** Reads two lists of `[price, size]`. A finer value widens `scale`, and nothing is rounded. */
+export function readLevels(bids: unknown, asks: unknown, scale: Scale): Change[] {
+  for (;;) {
+    const levels: Change[] = [];
+    if (readSide(BID, bids, scale, levels) && readSide(ASK, asks, scale, levels)) return levels;
+  }
+}
+
+export interface Instrument extends Scale {
+  readonly status: string;
+}
+
+export interface ExchangeInfo {
+  readonly instruments: Map<string, Instrument>;
+  readonly weightPerMinute?: number;
+}
+
+const objectsIn = (list: unknown): JsonObject[] => Array.isArray(list) ? list.filter(isObject) : [];
+
+export function readExchangeInfo(body: JsonObject): ExchangeInfo {
+  if (!Array.isArray(body.symbols)) throw new OrderflowError("exchangeInfo lists no symbols; check --rest-endpoint");
+  const instruments = new Map<string, Instrument>();
+  for (const entry of objectsIn(body.symbols)) {
+    const decimals = (type: string, key: string): number => {
+      const step = objectsIn(entry.filters).find((filter) => filter.filterType === type)?.[key];
+      return typeof step === "string" && /^\d{1,20}(\.\d{1,20})?$/.test(step) ? parseDecimal(step).scale : 0;
+    };
+    instruments.set(String(entry.symbol), {
+      status: String(entry.status ?? entry.contractStatus ?? "TRADING"),
+      priceScale: decimals("PRICE_FILTER", "tickSize"),
+      sizeScale: decimals("LOT_SIZE", "stepSize"),
+    });
+  }
+  const limit = objectsIn(body.rateLimits)
+    .find((rule) => rule.rateLimitType === "REQUEST_WEIGHT" && rule.interval === "MINUTE" && rule.intervalNum === 1)?.limit;
+  return { instruments, weightPerMinute: typeof limit === "number" && limit > 0 ? limit : undefined };
+}

@@ -1,0 +1,171 @@
+import { OrderflowError } from "../../core/errors.ts";
+import type { SymbolId } from "../../core/events.ts";
+import { checkUrl, isBareOrigin } from "../../core/http_get.ts";
+import { type Network, safeUrl } from "../../core/socket.ts";
+import { oneOf } from "../../core/suggest.ts";
+import { authFromEnvironment, type FugleAuth, secretOf } from "../../fugle/auth.ts";
+import { streamUrl } from "../../fugle/addresses.ts";
+import { StreamSession } from "../../fugle/stream_session.ts";
+import { DEFAULT_HEARTBEAT_TIMEOUT_MS, DEFAULT_MAX_DELAY_MS } from "../../fugle/stream_config.ts";
+import type { ConnectionEvent, StreamMessage, Subscription } from "../../fugle/stream_types.ts";
+import { Acknowledgement } from "../acknowledgement.ts";
+import { type AdapterConfig, AdapterError, type SubscribeRequest } from "../contract.ts";
+import { QueuedAdapter } from "../queued_adapter.ts";
+import { requireSecret } from "../settings.ts";
+import type { Tape } from "../tape.ts";
+import { FugleFeed } from "./symbol_feed.ts";
+
+/** Odd lots and the night session have books of their own, so each is a venue. */
+const MARKETS = {
+  stock: { product: "stock", venue: "FUGLE", flags: {} },
+  futopt: { product: "futopt", venue: "FUGLE", flags: {} },
+  oddlot: { product: "stock", venue: "FUGLE_ODDLOT", flags: { intradayOddLot: true } },
+  afterhours: { product: "futopt", venue: "FUGLE_AFTERHOURS", flags: { afterHours: true } },
+} as const;
+
+const CHANNELS = ["trades", "books"] as const;
+
+export function fugleAuthOf(keyEnv: string | undefined): FugleAuth {
+  if (keyEnv !== undefined) return { apiKey: requireSecret("Fugle", "API key", "--key-env", keyEnv) };
+  try {
+    return authFromEnvironment();
+  } catch (error) {
+    throw new AdapterError("NotConfigured", (error as Error).message);
+  }
+}
+
+/** A bare origin gets Fugle's usual path. */
+export function fugleBaseOf(what: string, endpoint: string | undefined, schemes: string[]): string | undefined {
+  const url = endpoint && checkUrl(what, endpoint, schemes);
+  return url && (isBareOrigin(url) ? `${url}/marketdata` : url);
+}
+
+/** Taiwan stocks, futures and options: trades, and five levels of each side. */
+export class FugleAdapter extends QueuedAdapter {
+  readonly #market: typeof MARKETS[keyof typeof MARKETS];
+  readonly #url: string;
+  readonly #session: StreamSession;
+  readonly #feeds = new Map<string, { feed: FugleFeed; first: Acknowledgement; unconfirmed: Set<string> }>();
+
+  constructor(config: AdapterConfig, network: Network) {
+    const auth = fugleAuthOf(config.credentials?.keyIdEnv);
+    super(config, network, [secretOf(auth)]);
+    this.#market = MARKETS[oneOf("Fugle's market", config.market ?? "stock", Object.keys(MARKETS) as (keyof typeof MARKETS)[])];
+    const rest = fugleBaseOf("The REST endpoint", config.restEndpoint, ["https", "http"]);
+    const base = fugleBaseOf("The endpoint", config.endpoint, ["wss", "ws"]) ?? rest?.replace("http", "ws");
+    this.#url = base?.endsWith("/streaming") ? base : streamUrl(this.#market.product, base);
+    this.#session = new StreamSession({
+      url: this.#url,
+      auth,
+      reconnection: { enabled: true, maxAttempts: Infinity, initialDelayMs: 500, maxDelayMs: DEFAULT_MAX_DELAY_MS },
+      reconnectsAfterNormalClose: true,
+      heartbeatTimeoutMs: config.silenceTimeoutMs ?? DEFAULT_HEARTBEAT_TIMEOUT_MS,
+      onMessage: (message) => this.#onMessage(message),
+      onEvent: (event) => this.#onEvent(event),
+    }, network);
+  }
+
+  protected get isConnected(): boolean {
+    return this.#session.socket.isUp;
+  }
+
+  protected open(): Promise<void> {
+    if (this.config.restEndpoint && !this.config.endpoint) this.warn(`No --endpoint was given, so the stream comes from ${safeUrl(this.#url)}.`);
+    return this.#session.connect();
+  }
+
+  protected async add({ symbol: typed }: SubscribeRequest): Promise<SymbolId> {
+    const symbol = typed.trim().toUpperCase();
+    const tape = this.tapeOf({ venue: this.#market.venue, symbol });
+    if (!this.#feeds.has(symbol)) {
+      const first = new Acknowledgement(this.network.clock, `The subscription to ${symbol}`);
+      this.#feeds.set(symbol, { feed: new FugleFeed(tape, this.#market.product === "stock"), first, unconfirmed: new Set(CHANNELS) });
+      this.#session.subscribe(this.#subscriptionsOf(symbol));
+    }
+    await this.#feeds.get(symbol)!.first.done.catch((error) => {
+      this.remove(tape);
+      this.dropTape(tape);
+      throw error;
+    });
+    return tape.id;
+  }
+
+  protected remove({ id: { symbol } }: Tape): void {
+    this.#feeds.get(symbol)?.first.settle();
+    this.#feeds.delete(symbol);
+    this.#session.unsubscribe(this.#subscriptionsOf(symbol));
+  }
+
+  protected shut(): Promise<void> {
+    for (const { first } of this.#feeds.values()) first.settle(new OrderflowError("the adapter was closed"));
+    this.#feeds.clear();
+    return this.#session.close();
+  }
+
+  protected facts(): Record<string, string | number> {
+    const { socket } = this.#session;
+    return {
+      market: this.config.market ?? "stock",
+      endpoint: safeUrl(this.#url),
+      reconnect_attempt: socket.attempt,
+      subscribed: this.#feeds.size,
+      last_message_age_ms: socket.ages().frameMs,
+    };
+  }
+
+  #subscriptionsOf(symbol: string): Subscription[] {
+    return CHANNELS.map((channel) => ({ channel, symbol, ...this.#market.flags }));
+  }
+
+  #onMessage(message: StreamMessage): void {
+    if (message.event === "subscribed") {
+      for (const { channel, symbol } of message.data) this.#confirm(symbol, channel);
+    } else if (message.event === "error") this.#onRefusal(`Fugle reports ${message.code ? `error ${message.code}` : "an error"}: ${message.message}`);
+    else if (message.event === "data" || message.event === "snapshot") {
+      for (const symbol of message.symbols) {
+        const feed = this.#feeds.get(symbol)?.feed;
+        const data = { ...message.data };
+        this.#confirm(symbol, message.channel);
+        try {
+          if (message.channel === "books") feed?.onBook(data);
+          if (message.channel === "trades") feed?.onTrades(data, message.event === "snapshot", this.#session.socket.heardAtMs);
+        } catch (error) {
+          // The next picture mends the book, and the running volume shows a lost trade.
+          if (!(error instanceof OrderflowError)) throw error;
+          this.reject(error);
+        }
+      }
+    }
+  }
+
+  #confirm(symbol: string, channel: string): void {
+    const entry = this.#feeds.get(symbol);
+    if (!entry?.unconfirmed.delete(channel)) return;
+    if (channel === "trades") entry.feed.tape.closeGaps("disconnect", "trades");
+    if (entry.unconfirmed.size === 0) entry.first.settle();
+  }
+
+  /** An error names no request, so it fails every subscription that is still waiting. */
+  #onRefusal(why: string): void {
+    const waiting = [...this.#feeds].filter(([, { first }]) => first.isPending);
+    const names = waiting.map(([symbol]) => symbol).slice(0, 10).join(", ");
+    this.noteError(why);
+    for (const [, { first }] of waiting) first.settle(new OrderflowError(`${why} (while subscribing to ${names}; each symbol takes two of the plan's subscriptions)`));
+    if (waiting.length === 0) this.warn(`${why}.`);
+  }
+
+  #onEvent(event: ConnectionEvent): void {
+    if (event.type === "error") this.reject(event.error);
+    if (event.type === "reconnectFailed") this.giveUp(event.error);
+    if (event.type !== "disconnected" || !event.error) return;
+    this.noteError(event.error.message);
+    this.warn(event.error.message);
+    for (const { feed, first, unconfirmed } of this.#feeds.values()) {
+      first.settle(event.error);
+      for (const channel of CHANNELS) unconfirmed.add(channel);
+      for (const stream of ["book", "trades"] as const) {
+        feed.tape.openGap({ stream, cause: "disconnect", sinceMs: this.#session.socket.heardAtMs, detail: this.lastError });
+      }
+    }
+  }
+}

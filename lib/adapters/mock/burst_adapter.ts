@@ -1,0 +1,87 @@
+import type { SymbolId } from "../../core/events.ts";
+import { change, type Message } from "../../core/message.ts";
+import { ASK, BID } from "../../core/row.ts";
+import type { Network } from "../../core/socket.ts";
+import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
+import { QueuedAdapter } from "../queued_adapter.ts";
+import type { Tape } from "../tape.ts";
+
+const LATENCY_NS = 500_000;
+
+/** The `mock://` endpoint of the futures feeds: one fixed burst on subscribing, and one for each poll. */
+export class BurstAdapter extends QueuedAdapter {
+  protected isConnected = false;
+  readonly #venue: string;
+  readonly #priceScale: number;
+  readonly #depths = new Map<Tape, number>();
+  #counter = 0;
+  #connectedAt = 0;
+
+  constructor(config: AdapterConfig, network: Network, venue: string, priceScale: number) {
+    super(config, network);
+    this.#venue = venue;
+    this.#priceScale = priceScale;
+  }
+
+  protected open(): Promise<void> {
+    this.isConnected = true;
+    this.#connectedAt = this.network.clock.elapsed();
+    return Promise.resolve();
+  }
+
+  protected add({ venue = this.#venue, symbol, depthLevels = 10 }: SubscribeRequest): Promise<SymbolId> {
+    const tape = this.tapeOf({ venue, symbol });
+    if (depthLevels === 0) {
+      this.remove(tape);
+      this.dropTape(tape);
+    } else {
+      tape.widen({ priceScale: this.#priceScale });
+      this.#depths.set(tape, Math.min(depthLevels, 2));
+      this.#burst(tape);
+    }
+    return Promise.resolve(tape.id);
+  }
+
+  protected override beforePoll(): void {
+    for (const tape of this.#depths.keys()) this.#burst(tape);
+  }
+
+  protected remove(tape: Tape): void {
+    this.#depths.delete(tape);
+  }
+
+  protected shut(): Promise<void> {
+    this.isConnected = false;
+    this.#depths.clear();
+    return Promise.resolve();
+  }
+
+  protected facts(): Record<string, string | number> {
+    return {
+      ...this.config.provider === "rithmic" && { wire: "ws_probe_v1" },
+      mode: "mock",
+      endpoint: this.config.endpoint!,
+      app_name: this.config.appName ?? "orderflow",
+      uptime_ms: this.isConnected ? Math.round(this.network.clock.elapsed() - this.#connectedAt) : 0,
+      reconnect_attempt: 0,
+      subscribed: this.tapes.size,
+      last_message_age_ms: 0,
+      last_heartbeat_age_ms: 0,
+    };
+  }
+
+  #burst(tape: Tape): void {
+    const base = /nq/i.test(tape.id.symbol) ? 1_780_000 : 505_000;
+    const publish = (kind: Message["kind"], side: number, price: number, size: number): void => {
+      const message = tape.message(kind, ++this.#counter, [change(side, price, size)], this.network.clock.now());
+      if (message.recvSub < LATENCY_NS) message.exchangeMs--;
+      message.exchangeSub = (message.recvSub + 1e6 - LATENCY_NS) % 1e6;
+      tape.publish(message);
+    };
+    const depth = this.#depths.get(tape)!;
+    for (let i = 0; i < depth; i++) publish("diff", BID, base - 25 * i, 5 + i);
+    for (let i = 0; i < depth; i++) publish("diff", ASK, base + 25 + 25 * i, 4 + i);
+    const s = this.#counter + 1;
+    publish("trade", s % 2 === 0 ? ASK : BID, base + 25 * (s % 4), 1 + s % 4);
+  }
+}

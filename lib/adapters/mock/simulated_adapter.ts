@@ -1,0 +1,74 @@
+import { UsageError } from "../../core/errors.ts";
+import type { SymbolId } from "../../core/events.ts";
+import type { Network } from "../../core/socket.ts";
+import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
+import { QueuedAdapter } from "../queued_adapter.ts";
+import type { Tape } from "../tape.ts";
+import { SIMULATED_SCALE, SimulatedMarket } from "./simulated_market.ts";
+
+/** Steps made in one poll at most, so that a slow reader slows the market down instead of overloading. */
+const STEPS_PER_POLL = 20_000;
+
+/** A simulated market at `mock://market?rate=200&seed=1`, where the rate is in steps a second. */
+export class SimulatedAdapter extends QueuedAdapter {
+  protected isConnected = false;
+  readonly #stepMs: number;
+  readonly #seed: number;
+  readonly #markets = new Map<Tape, { market: SimulatedMarket; atMs: number; steps: number; trades: number }>();
+
+  constructor(config: AdapterConfig, network: Network) {
+    super(config, network);
+    const query = new URLSearchParams(config.endpoint?.split("?")[1]);
+    this.#stepMs = 1000 / Number(query.get("rate") ?? 200);
+    this.#seed = Number(query.get("seed") ?? 1);
+    if (!config.endpoint?.startsWith("mock://") || !(this.#stepMs > 0) || !Number.isInteger(this.#seed)) {
+      throw new UsageError("The mock provider's endpoint is like mock://market?rate=200&seed=1.");
+    }
+  }
+
+  protected open(): Promise<void> {
+    this.isConnected = true;
+    return Promise.resolve();
+  }
+
+  protected add({ venue = "SIM", symbol }: SubscribeRequest): Promise<SymbolId> {
+    const tape = this.tapeOf({ venue, symbol });
+    if (!this.#markets.has(tape)) {
+      const market = new SimulatedMarket([...symbol].reduce((seed, char) => seed * 31 + char.charCodeAt(0) | 0, this.#seed));
+      const atMs = this.network.clock.now();
+      tape.widen(SIMULATED_SCALE);
+      tape.publish(tape.message("snapshot", 0, market.opening(), atMs));
+      this.#markets.set(tape, { market, atMs, steps: 0, trades: 0 });
+    }
+    return Promise.resolve(tape.id);
+  }
+
+  protected override beforePoll(): void {
+    const nowMs = this.network.clock.now();
+    for (const [tape, state] of this.#markets) {
+      const due = Math.floor((nowMs - state.atMs) / this.#stepMs);
+      const count = Math.min(due, Math.ceil(STEPS_PER_POLL / this.#markets.size));
+      state.atMs += (due - count) * this.#stepMs;
+      for (let i = 0; i < count; i++) {
+        const atMs = state.atMs += this.#stepMs;
+        const { trade, levels } = state.market.step();
+        if (trade) tape.publish(tape.message("trade", ++state.trades, [trade], atMs, Math.floor(atMs) - 2));
+        tape.publish(tape.message("diff", ++state.steps, levels, atMs, Math.floor(atMs) - 2));
+      }
+    }
+  }
+
+  protected remove(tape: Tape): void {
+    this.#markets.delete(tape);
+  }
+
+  protected shut(): Promise<void> {
+    this.isConnected = false;
+    this.#markets.clear();
+    return Promise.resolve();
+  }
+
+  protected facts(): Record<string, string | number> {
+    return { mode: "simulated", subscribed: this.tapes.size };
+  }
+}

@@ -1,0 +1,18 @@
+/**
+ * Live market data from Binance, Fugle, CQG and Rithmic, behind one contract.
+ *
+ * @module
+ */
+export {
+  type Adapter,
+  type AdapterConfig,
+  AdapterError,
+  type AdapterErrorKind,
+  type AdapterHealth,
+  type CredentialsRef,
+  type MarketDataAdapter,
+  type ProviderKind,
+  type SubscribeRequest,
+} from "./contract.ts";
+export { createAdapter, registerProvider } from "./factory.ts";
+export { MockAdapter } from "./mock/mock_adapter.ts";

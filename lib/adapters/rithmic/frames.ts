@@ -1,0 +1,94 @@
+import { type Decimal, exact, type Exact } from "../../core/decimal.ts";
+import { OrderflowError, quote } from "../../core/errors.ts";
+import type { SymbolId } from "../../core/events.ts";
+import { integerOf, type JsonObject, parseExactObject } from "../../core/json.ts";
+import { LIMITS } from "../../core/limits.ts";
+import { ASK, BID, UNKNOWN } from "../../core/row.ts";
+import { U64_END } from "../../core/time.ts";
+import type { Entry } from "../tape.ts";
+
+export const DEFAULT_VENUE = "RITHMIC";
+
+export interface BridgeEvent {
+  readonly type: "book" | "trade";
+  readonly id: SymbolId;
+  readonly entry: Entry;
+  readonly sequence?: Exact;
+  readonly exchangeNs?: bigint;
+  readonly recvNs?: bigint;
+}
+
+/** What a bridge's frame means. An unusable event names its symbol, so that the loss can be stored. */
+export type BridgeFrame =
+  | BridgeEvent
+  | { readonly type: "alive" }
+  | { readonly type: "ignored" }
+  | { readonly type: "error"; readonly message: string; readonly reconnect: boolean }
+  | { readonly type: "unusable"; readonly why: string; readonly lost?: { id: SymbolId; stream: "book" | "trades" } };
+
+const word = (field: unknown): string => typeof field === "string" ? field.trim().toLowerCase() : "";
+
+/** Every character may need escaping in a folder's name. */
+const isName = (name: unknown): name is string =>
+  typeof name === "string" && name !== "" && !/\p{Cs}/u.test(name) && new TextEncoder().encode(name).length * 3 <= LIMITS.nameBytes;
+
+function unsigned(field: unknown): bigint | undefined {
+  const value = integerOf(field);
+  return value !== undefined && value >= 0n && value < U64_END ? value : undefined;
+}
+
+function amount(fields: JsonObject, key: "price" | "size"): Decimal {
+  const field = fields[key] ?? (key === "size" ? "0" : undefined);
+  const units = integerOf(field);
+  const scale = unsigned(fields[`${key}_scale`] ?? "0");
+  if (field === undefined) throw new OrderflowError(`it has no "${key}"`);
+  if (units === undefined || BigInt.asIntN(64, units) !== units || (key === "size" && units < 0n)) {
+    const expected = key === "size" ? "a 64-bit integer of 0 or more" : "a 64-bit integer";
+    throw new OrderflowError(`its "${key}" is ${quote(typeof field === "string" ? field : JSON.stringify(field))}, not ${expected}`);
+  }
+  if (scale === undefined || scale > LIMITS.scale) throw new OrderflowError(`its "${key}_scale" is not 0 to ${LIMITS.scale}`);
+  return { units, scale: Number(scale) };
+}
+
+function sideOf(type: "book" | "trade", fields: JsonObject): number {
+  if (type === "book") return ["ask", "sell", "offer"].includes(word(fields.side)) ? ASK : BID;
+  const aggressor = word(fields.aggressor_side);
+  return aggressor === "ask" || aggressor === "buy" ? ASK : aggressor === "unknown" ? UNKNOWN : BID;
+}
+
+function eventOf(type: "book" | "trade", fields: JsonObject): BridgeFrame {
+  const { symbol } = fields;
+  const venue = typeof fields.venue === "string" && fields.venue !== "" ? fields.venue : DEFAULT_VENUE;
+  if (!isName(symbol) || !isName(venue)) return { type: "unusable", why: 'its "symbol" or "venue" is missing or no name' };
+  const id = { venue, symbol };
+  try {
+    const isDelete = type === "book" && word(fields.action) === "delete";
+    const size = isDelete ? { units: 0n, scale: 0 } : amount(fields, "size");
+    const sequence = unsigned(fields.sequence);
+    return {
+      type,
+      id,
+      entry: { side: sideOf(type, fields), price: amount(fields, "price"), size },
+      sequence: sequence === undefined ? undefined : exact(sequence),
+      exchangeNs: unsigned(fields.ts_exchange_ns),
+      recvNs: unsigned(fields.ts_recv_ns),
+    };
+  } catch (error) {
+    return { type: "unusable", why: (error as Error).message, lost: { id, stream: type === "book" ? "book" : "trades" } };
+  }
+}
+
+export function readBridgeFrame(text: string): BridgeFrame {
+  let fields: JsonObject;
+  try {
+    fields = parseExactObject(text);
+  } catch (error) {
+    return { type: "unusable", why: (error as Error).message };
+  }
+  const type = word(fields.type);
+  if (type === "book" || type === "trade") return eventOf(type, fields);
+  if (["heartbeat", "heartbeat_ack", "subscribed"].includes(type)) return { type: "alive" };
+  if (type !== "error") return { type: "ignored" };
+  const message = typeof fields.message === "string" ? fields.message.slice(0, 500) : "rithmic live error";
+  return { type: "error", message, reconnect: fields.reconnect === true || word(fields.reconnect) === "true" };
+}

@@ -1,0 +1,202 @@
+import { add, type Decimal, divideRounded, type Exact, exact, multiply, shift, subtract } from "../core/decimal.ts";
+import type { SymbolId } from "../core/events.ts";
+import type { Row, Scale } from "../core/row.ts";
+import { joinNs } from "../core/time.ts";
+import { Flow, FlowByPrice, type PriceVolumes, type Volumes } from "./flow.ts";
+import { fractionalMs, type GapSpans } from "./gap_spans.ts";
+
+/** One bar. Prices are in units of `priceScale`, and volumes of `sizeScale`. */
+export interface Bar extends SymbolId, Volumes {
+  /** The start of its interval, or the time of its first trade, in Unix nanoseconds. */
+  readonly timeNs: bigint;
+  /** The first price. */
+  readonly open: bigint;
+  /** The highest. */
+  readonly high: bigint;
+  /** The lowest. */
+  readonly low: bigint;
+  /** The last. */
+  readonly close: bigint;
+  /** The sum of the deltas so far, this bar's included. */
+  readonly cumulativeDelta: bigint;
+  /** The mean price by volume: exact sums, divided and rounded once, 8 decimals past the price's own. */
+  readonly vwap: Decimal;
+  /** Decimals in the prices. */
+  readonly priceScale: number;
+  /** Decimals in the volumes. */
+  readonly sizeScale: number;
+  /** Whether a gap of either stream touches it. */
+  readonly hasGap: boolean;
+  /** The volumes at each price, highest first; only if they were asked for. */
+  readonly footprint?: readonly PriceVolumes[];
+}
+
+export interface BarRule {
+  readonly intervalMs?: number;
+  readonly trades?: number;
+  readonly volume?: Decimal;
+  readonly footprint: boolean;
+  readonly byExchange: boolean;
+  /** Whether gaps are timed by the exchange's clock, as in a feed, or by the receiver's. */
+  readonly gapsByExchange: boolean;
+}
+
+const VWAP_DIGITS = 8;
+/** The smallest step that fractional milliseconds surely tell apart. */
+const INSTANT_MS = 0.0005;
+/** A time bar stays open this long past its end, for trades that come out of order. */
+const LATENESS_MS = 60_000;
+
+class OpenBar {
+  readonly ms: number;
+  readonly sub: number;
+  readonly flow = new Flow();
+  readonly byPrice: FlowByPrice | undefined;
+  open: Exact;
+  high: Exact;
+  low: Exact;
+  close: Exact;
+  notional: Exact = 0;
+  /** The span that it stands for, on the gaps' clock. */
+  spanStart = 0;
+  spanEnd = 0;
+
+  constructor(ms: number, sub: number, price: Exact, hasFootprint: boolean) {
+    this.ms = ms;
+    this.sub = sub;
+    this.open = this.high = this.low = this.close = price;
+    this.byPrice = hasFootprint ? new FlowByPrice() : undefined;
+  }
+
+  add(price: Exact, side: number, size: Exact): void {
+    if (price > this.high) this.high = price;
+    if (price < this.low) this.low = price;
+    this.close = price;
+    this.notional = add(this.notional, multiply(price, size));
+    this.flow.add(side, size);
+    this.byPrice?.add(price, side, size);
+  }
+
+  shift(priceDigits: number, sizeDigits: number): void {
+    for (const key of ["open", "high", "low", "close"] as const) this[key] = shift(this[key], priceDigits);
+    this.notional = shift(this.notional, priceDigits + sizeDigits);
+    this.flow.shift(sizeDigits);
+    this.byPrice?.shift(priceDigits, sizeDigits);
+  }
+}
+
+/** Builds one symbol's bars from its trades. */
+export class BarBuilder implements Scale {
+  priceScale = 0;
+  sizeScale = 0;
+  /** Trades that came after their bar was finished, and went into a later one. */
+  lateTrades = 0;
+  readonly #id: SymbolId;
+  readonly #rule: BarRule;
+  readonly #gaps: GapSpans;
+  readonly #emit: (bar: Bar) => void;
+  /** Oldest first. */
+  readonly #open: OpenBar[] = [];
+  #finishedMs = -Infinity;
+  #cumulativeDelta: Exact = 0;
+  /** When the trade before came, on the gaps' clock. */
+  #previousAt = -Infinity;
+
+  constructor(id: SymbolId, rule: BarRule, gaps: GapSpans, emit: (bar: Bar) => void) {
+    this.#id = id;
+    this.#rule = rule;
+    this.#gaps = gaps;
+    this.#emit = emit;
+  }
+
+  add(row: Row): void {
+    if (row.priceScale > this.priceScale || row.sizeScale > this.sizeScale) this.#widen(row);
+    const { byExchange, gapsByExchange, intervalMs } = this.#rule;
+    const price = shift(row.price, this.priceScale - row.priceScale);
+    const ms = byExchange ? row.exchangeMs : row.recvMs;
+    const sub = byExchange ? row.exchangeSub : row.recvSub;
+    const at = gapsByExchange ? fractionalMs(row.exchangeMs, row.exchangeSub) : fractionalMs(row.recvMs, row.recvSub);
+    const bar = intervalMs === undefined ? this.#countedBar(ms, sub, price, at) : this.#timeBar(ms, sub, price, at, intervalMs);
+    bar.add(price, row.side, shift(row.size, this.sizeScale - row.sizeScale));
+    this.#previousAt = at;
+    if (intervalMs === undefined && this.#isFull(bar)) this.finish();
+  }
+
+  /** Emits the bars that are still open. */
+  finish(): void {
+    while (this.#open.length > 0) this.#finishOldest();
+  }
+
+  #countedBar(ms: number, sub: number, price: Exact, at: number): OpenBar {
+    if (this.#open.length === 0) {
+      this.#open.push(new OpenBar(ms, sub, price, this.#rule.footprint));
+      // Trades lost since the last bar's end would have been in this one.
+      this.#open[0].spanStart = Math.min(at, this.#previousAt === -Infinity ? at : this.#previousAt + INSTANT_MS);
+    }
+    this.#open[0].spanEnd = at;
+    return this.#open[0];
+  }
+
+  #isFull({ flow }: OpenBar): boolean {
+    const { trades = Infinity, volume } = this.#rule;
+    return flow.trades >= trades || (volume !== undefined && shift(flow.volume, volume.scale) >= shift(exact(volume.units), this.sizeScale));
+  }
+
+  #timeBar(ms: number, sub: number, price: Exact, at: number, intervalMs: number): OpenBar {
+    const open = this.#open;
+    // The two clocks differ, so the interval is placed on the gaps' clock by its trades, and kept between their neighbours.
+    const skew = at - fractionalMs(ms, sub);
+    let bar = open[open.length - 1];
+    if (bar === undefined || ms < bar.ms || ms >= bar.ms + intervalMs) {
+      let startMs = Math.floor(ms / intervalMs) * intervalMs;
+      if (startMs <= this.#finishedMs) {
+        startMs = open[0].ms;
+        this.lateTrades++;
+      }
+      const before = open.findLastIndex((each) => each.ms <= startMs);
+      bar = open[before];
+      if (bar?.ms !== startMs) {
+        if (bar) bar.spanEnd = Math.min(bar.spanEnd, at);
+        open.splice(before + 1, 0, bar = new OpenBar(startMs, 0, price, this.#rule.footprint));
+        bar.spanStart = Math.min(at, Math.max(startMs + skew, this.#previousAt + INSTANT_MS));
+        while (open[0].ms + intervalMs + LATENESS_MS < startMs) this.#finishOldest();
+      }
+    }
+    bar.spanEnd = Math.max(at, bar.ms + intervalMs + skew);
+    return bar;
+  }
+
+  #widen(row: Row): void {
+    const priceDigits = Math.max(0, row.priceScale - this.priceScale);
+    const sizeDigits = Math.max(0, row.sizeScale - this.sizeScale);
+    for (const bar of this.#open) bar.shift(priceDigits, sizeDigits);
+    this.#cumulativeDelta = shift(this.#cumulativeDelta, sizeDigits);
+    this.priceScale += priceDigits;
+    this.sizeScale += sizeDigits;
+  }
+
+  #finishOldest(): void {
+    const bar = this.#open.shift()!;
+    const { flow } = bar;
+    const { priceScale, sizeScale } = this;
+    const mean = flow.volume > 0 ? divideRounded(shift(bar.notional, VWAP_DIGITS), flow.volume) : shift(bar.close, VWAP_DIGITS);
+    this.#finishedMs = bar.ms;
+    this.#cumulativeDelta = add(this.#cumulativeDelta, subtract(flow.bought, flow.sold));
+    this.#emit({
+      venue: this.#id.venue,
+      symbol: this.#id.symbol,
+      timeNs: joinNs(bar.ms, bar.sub),
+      open: BigInt(bar.open),
+      high: BigInt(bar.high),
+      low: BigInt(bar.low),
+      close: BigInt(bar.close),
+      ...flow.volumes(),
+      cumulativeDelta: BigInt(this.#cumulativeDelta),
+      vwap: { units: BigInt(mean), scale: priceScale + VWAP_DIGITS },
+      priceScale,
+      sizeScale,
+      hasGap: this.#gaps.touches(bar.spanStart, bar.spanEnd),
+      footprint: bar.byPrice?.levels(),
+    });
+  }
+}

@@ -1,0 +1,125 @@
+import { ByteWriter } from "../core/byte_writer.ts";
+import type { Exact } from "../core/decimal.ts";
+import type { Gap } from "../core/events.ts";
+import type { Row } from "../core/row.ts";
+import { joinNs } from "../core/time.ts";
+import { STREAMS, type SymbolFolder } from "../persist/folder.ts";
+import { encodeGap, readGaps } from "../persist/gap_log.ts";
+import { SymbolRows } from "../persist/symbol_rows.ts";
+import { removedReach } from "../persist/symbol_view.ts";
+import type { Position } from "./batch.ts";
+
+/** The plain lines in one batch, which compress to far less than the usual payload limit. */
+const BATCH_BYTES = 2 << 20;
+const BATCH_GAPS = 2000;
+
+export interface Draft {
+  readonly after: Position;
+  readonly until: Position;
+  readonly followsLoss: boolean;
+  /** Gap, book and trade lines. They are valid until the next draft. */
+  readonly sections: Uint8Array[];
+  readonly events: number;
+}
+
+const higher = (a: Exact, b: Exact): Exact => a > b ? a : b;
+
+/** Cuts what a symbol's store holds beyond a position into batches. */
+export class BatchReader {
+  readonly #folder: SymbolFolder;
+  #position: Position;
+  #rows: SymbolRows | undefined;
+  #head: Row | undefined;
+  #followsLoss = false;
+  #gaps: Gap[] = [];
+  /** The open gaps that this reader has sent. */
+  readonly #sentOpen = new Set<string>();
+  #signature = "";
+  #removedUpTo = 0;
+  #buffers: ByteWriter[] = [];
+
+  constructor(folder: SymbolFolder, position: Position) {
+    this.#folder = folder;
+    this.#position = position;
+  }
+
+  /** Looks for new data, and returns whether there may be any. */
+  async refresh(): Promise<boolean> {
+    const folder = this.#folder;
+    const { disk } = folder;
+    const paths = [...STREAMS.map((stream) => folder.openStream(stream)), folder.file("commit")];
+    const signature = [...paths, folder.file("gaps.jsonl"), folder.file("gaps.open")].map((path) => Object.values(disk.stat(path) ?? {})).join();
+    if (signature === this.#signature) return false;
+    this.#signature = signature;
+    this.#noteLoss();
+    const { book, trades } = this.#position;
+    const fromSequence = book < trades ? book : trades;
+    this.#rows ??= new SymbolRows(folder, { fromSequence: fromSequence < 0 ? undefined : fromSequence, allOpenings: true });
+    this.#rows.refresh();
+    this.#head = this.#rows.next();
+    const gaps = readGaps(folder);
+    this.#gaps = gaps.filter((gap, i) => gap.toNs === undefined ? !this.#sentOpen.has(encodeGap(gap)) : i >= this.#position.gaps);
+    // What is sent must outlive a power loss here, or its numbers would be given to other events.
+    await Promise.all(paths.map((path) => disk.sync(path).catch(() => {})));
+    return true;
+  }
+
+  /** The next batch of what the last `refresh` saw. */
+  next(): Draft | undefined {
+    if (this.#buffers.length === 0) this.#buffers = [0, 1, 2].map(() => new ByteWriter());
+    const [gapLines, bookLines, tradeLines] = this.#buffers;
+    const after = this.#position;
+    const until = { ...after };
+    for (const gap of this.#gaps.splice(0, BATCH_GAPS)) {
+      gapLines.text(encodeGap(gap));
+      if (gap.toNs === undefined) this.#sentOpen.add(encodeGap(gap));
+      else until.gaps++;
+    }
+    let [events, recvMs, recvSub] = [0, 0, 0];
+    let seq: Exact = -1;
+    for (let row; (row = this.#head); this.#head = this.#rows!.next()) {
+      // Lines that share a number stay together, so that a position is never inside a message.
+      if (row.seq !== seq && bookLines.length + tradeLines.length >= BATCH_BYTES) break;
+      const sent = row.isTrade ? after.trades : after.book;
+      if (row.opening ? row.seq < sent : row.seq <= sent) continue;
+      (row.isTrade ? tradeLines : bookLines).raw(this.#rows!.line());
+      ({ seq } = row);
+      if (row.opening) continue;
+      ({ recvMs, recvSub } = row);
+      if (row.isTrade) until.trades = seq;
+      else until.book = seq;
+      events++;
+    }
+    const followsLoss = this.#followsLoss;
+    const sections = this.#buffers.map((buffer) => buffer.take());
+    if (!followsLoss && sections.every((section) => section.length === 0)) return void this.#rest();
+    if (events > 0) until.recvNs = joinNs(recvMs, recvSub);
+    this.#position = until;
+    this.#followsLoss = false;
+    return { after, until, followsLoss, sections, events };
+  }
+
+  close(): void {
+    this.#rows?.close();
+  }
+
+  /** A thousand idle symbols must hold neither files nor buffers. */
+  #rest(): void {
+    this.#rows?.close();
+    this.#buffers = [];
+  }
+
+  /** Moves past what retention has removed, and marks the next batch if some of that was never sent. */
+  #noteLoss(): void {
+    const { removedUpTo } = this.#folder.listSegments();
+    if (removedUpTo === this.#removedUpTo) return;
+    this.#removedUpTo = removedUpTo;
+    const { seq, recvNs } = removedReach(this.#folder, removedUpTo);
+    const { book, trades, gaps } = this.#position;
+    this.#rows?.close();
+    this.#rows = undefined;
+    if (seq.book <= book && seq.trades <= trades) return;
+    this.#position = { book: higher(seq.book, book), trades: higher(seq.trades, trades), gaps, recvNs };
+    this.#followsLoss = true;
+  }
+}

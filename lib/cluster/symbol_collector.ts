@@ -1,0 +1,113 @@
+import { Levels } from "../book/levels.ts";
+import { shift } from "../core/decimal.ts";
+import { type Gap, nameOf } from "../core/events.ts";
+import { change, type Message, widenMessage } from "../core/message.ts";
+import type { Row } from "../core/row.ts";
+import { joinNs } from "../core/time.ts";
+import { encodeGap, gapKey, readGaps } from "../persist/gap_log.ts";
+import type { SymbolWriter } from "../persist/symbol_writer.ts";
+import { type Batch, holeBefore } from "./batch.ts";
+import { ClusterError } from "./cluster.ts";
+import { readOrigin, writeOrigin } from "./origin.ts";
+
+/** The detail of the gap that lasts from a hole until a whole book comes. */
+const NO_BOOK = "no whole book has come since";
+
+/** Writes one symbol's batches into a store. What the store holds already is known by its numbers, and skipped. */
+export class SymbolCollector {
+  events = 0;
+  readonly #writer: SymbolWriter;
+  readonly #onHole: (gap: Gap) => void;
+  #origin: string | undefined;
+  #recvNs: bigint;
+  readonly #endedGaps = new Set<string>();
+  /** After a hole: the message being put together, and the true book once a segment's start has told it. */
+  #message: Message | undefined;
+  #trueBook: Levels | undefined;
+
+  constructor(writer: SymbolWriter, onHole: (gap: Gap) => void) {
+    this.#writer = writer;
+    this.#onHole = onHole;
+    this.#origin = readOrigin(writer.folder);
+    this.#recvNs = writer.found.reach.recvNs;
+    for (const gap of readGaps(writer.folder)) if (gap.toNs !== undefined) this.#remember(gap);
+  }
+
+  add(batch: Batch): void {
+    const writer = this.#writer;
+    this.#checkOrigin(batch);
+    const has = { ...writer.seq };
+    const hole = holeBefore(batch, has, this.#recvNs);
+    if (hole && this.#addGap(hole)) this.#onHole(hole);
+    for (const gap of batch.gaps) this.#addGap(gap);
+    let isHoleInBook = batch.envelope.after.book > has.book;
+    let stale = this.#staleGap();
+    batch.forEach((row, lines) => {
+      if (isHoleInBook && !row.isTrade) {
+        isHoleInBook = false;
+        if (!row.opening && !stale) writer.noteGap(stale = { ...hole!, stream: "book", toNs: undefined, untilSequence: undefined, detail: NO_BOOK });
+      }
+      const isNew = row.seq > (row.isTrade ? has.trades : has.book);
+      if (isNew && !row.opening) this.events++;
+      if (!row.isTrade && (row.opening ? isNew || stale : isNew && stale)) {
+        if (this.#mend(row, isNew, stale)) stale = undefined;
+      } else if (isNew) writer.appendRow(row, lines.line());
+    });
+    if (batch.envelope.until.recvNs > this.#recvNs) this.#recvNs = batch.envelope.until.recvNs;
+    writer.flush();
+  }
+
+  #checkOrigin({ id, envelope: { origin } }: Batch): void {
+    const { folder, lastSeq } = this.#writer;
+    if (this.#origin === undefined && lastSeq < 0) this.#origin = writeOrigin(folder, origin);
+    if (this.#origin === origin) return;
+    throw new ClusterError(
+      `"${folder.path}" holds another recording of ${nameOf(id)} than the stream does, and two must not mix. Collect to another --root.`,
+    );
+  }
+
+  #remember(gap: Gap): void {
+    this.#endedGaps.add(encodeGap(gap)).add(`${gapKey(gap)} ${gap.afterSequence}`);
+  }
+
+  /** Returns whether the gap is news. */
+  #addGap(gap: Gap): boolean {
+    if (this.#endedGaps.has(gap.toNs === undefined ? `${gapKey(gap)} ${gap.afterSequence}` : encodeGap(gap))) return false;
+    this.#writer.noteGap(gap);
+    if (gap.toNs !== undefined) this.#remember(gap);
+    return true;
+  }
+
+  #staleGap(): Gap | undefined {
+    return [...this.#writer.openGaps.values()].find((gap) => gap.detail === NO_BOOK);
+  }
+
+  /**
+   * Takes a book row while the stored book is out of step, and returns true once it is right again.
+   * Rows go through the writer as messages then, so that it adds the removals that its own book needs.
+   */
+  #mend(row: Row, isNew: boolean, stale: Gap | undefined): boolean {
+    const { venueSeq, priceScale, sizeScale, exchangeMs, exchangeSub, recvMs, recvSub } = row;
+    const kind = row.snapshot ? "snapshot" : "diff";
+    const message = this.#message ??= { kind, venueSeq, changes: [], priceScale, sizeScale, exchangeMs, exchangeSub, recvMs, recvSub };
+    widenMessage(message, { priceScale: Math.max(priceScale, message.priceScale), sizeScale: Math.max(sizeScale, message.sizeScale) });
+    const size = row.isDelete ? 0 : shift(row.size, message.sizeScale - sizeScale);
+    message.changes.push(change(row.side, shift(row.price, message.priceScale - priceScale), size));
+    if (row.more) return false;
+    this.#message = undefined;
+    if (!isNew) {
+      // Its number is taken, so the book waits to be stored with the next message.
+      (this.#trueBook = new Levels()).applyMessage(message);
+      return false;
+    }
+    if (this.#trueBook) {
+      this.#trueBook.applyMessage(message);
+      Object.assign(message, { kind: "snapshot", changes: this.#trueBook.picture() });
+      this.#trueBook = undefined;
+    }
+    const isMended = message.kind === "snapshot";
+    if (isMended && stale) this.#writer.noteGap({ ...stale, toNs: joinNs(recvMs, recvSub) });
+    this.#writer.appendMessage(message, row.seq);
+    return isMended;
+  }
+}

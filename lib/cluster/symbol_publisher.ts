@@ -1,0 +1,127 @@
+import { headers } from "@nats-io/transport-node";
+import { messageOf } from "../core/errors.ts";
+import { nameOf } from "../core/events.ts";
+import type { SymbolFolder } from "../persist/folder.ts";
+import { PersistError } from "../persist/persist_error.ts";
+import { withView } from "../persist/symbol_view.ts";
+import { decodeEnvelope, encodeEnvelope, type Envelope, HEADER, packBatch, START } from "./batch.ts";
+import { BatchReader, type Draft } from "./batch_reader.ts";
+import { type Cluster, ClusterError } from "./cluster.ts";
+import { readOrigin, writeOrigin } from "./origin.ts";
+import { subjectOf } from "./subjects.ts";
+
+/** Room in a payload for the headers and the subject. */
+const HEADER_BYTES = 512;
+
+/**
+ * Sends one symbol. It keeps no state of its own: the subject's last message says where to go on,
+ * and each message names the one that it follows, so the server refuses any that would interleave.
+ */
+export class SymbolPublisher {
+  events = 0;
+  readonly #cluster: Cluster;
+  readonly #folder: SymbolFolder;
+  readonly #subject: string;
+  readonly #payloadLimit: number;
+  #origin = "";
+  #reader: BatchReader | undefined;
+  /** The stream's number of the subject's last message. */
+  #lastMessage = 0;
+
+  constructor(cluster: Cluster, folder: SymbolFolder, messageLimit: number) {
+    this.#cluster = cluster;
+    this.#folder = folder;
+    this.#subject = subjectOf(cluster.stream, folder.id);
+    this.#payloadLimit = Math.max(256, Math.min(cluster.maxPayload, messageLimit) - HEADER_BYTES - this.#subject.length);
+  }
+
+  /** Sends what the store holds now. */
+  async catchUp(): Promise<void> {
+    const cluster = this.#cluster;
+    if (!this.#reader) await cluster.patiently(`resume ${nameOf(this.#folder.id)}`, () => this.#resume());
+    for (let isDone = false; !isDone && this.#reader;) {
+      const { removedUpTo } = this.#folder.listSegments();
+      try {
+        isDone = !await this.#reader.refresh() || await this.#sendAll(this.#reader);
+      } catch (error) {
+        // Retention took a segment from under the reader, which starts again behind it.
+        if (!(error instanceof PersistError) || this.#folder.listSegments().removedUpTo === removedUpTo) throw error;
+      }
+      if (!isDone) await cluster.patiently(`resume ${nameOf(this.#folder.id)}`, () => this.#resume());
+    }
+  }
+
+  close(): void {
+    this.#reader?.close();
+    this.#reader = undefined;
+  }
+
+  async #resume(): Promise<void> {
+    this.close();
+    const name = nameOf(this.#folder.id);
+    const last = await this.#cluster.lastMessage(this.#subject);
+    const elsewhere = "Publish this one to another stream with --stream.";
+    let envelope: Envelope | undefined;
+    try {
+      envelope = last ? decodeEnvelope(last.header?.get(HEADER)) : undefined;
+    } catch (error) {
+      throw new ClusterError(`Cannot resume ${name}: message ${last!.seq} of the stream is not ours (${messageOf(error)}). Delete it. Or: ${elsewhere}`);
+    }
+    this.#origin = readOrigin(this.#folder) ?? writeOrigin(this.#folder, crypto.randomUUID());
+    if (envelope && envelope.origin !== this.#origin) {
+      throw new ClusterError(`Another recorder already publishes ${name} to the stream ${this.#cluster.stream}, and two must not mix. ${elsewhere}`);
+    }
+    const position = !envelope ? START : envelope.part === envelope.parts ? envelope.until : envelope.after;
+    const { seq } = withView(this.#folder, (view) => view.reach());
+    if (position.book > seq.book || position.trades > seq.trades) {
+      throw new ClusterError(`The stream holds more of ${name} than this store does, as after restoring an old copy. ${elsewhere}`);
+    }
+    this.#lastMessage = last?.seq ?? 0;
+    this.#reader = new BatchReader(this.#folder, position);
+  }
+
+  /** Returns false if the subject has moved on without us, so that the position must be read again. */
+  async #sendAll(reader: BatchReader): Promise<boolean> {
+    // One batch is read and packed while the one before it waits for its acknowledgement.
+    let sending = Promise.resolve(true);
+    try {
+      for (let draft; !this.#cluster.signal.aborted && (draft = reader.next());) {
+        const sections = draft.sections.map((section) => section.length) as [number, number, number];
+        const payload = await packBatch(draft.sections);
+        if (!await sending) return false;
+        (sending = this.#send(draft, sections, payload)).catch(() => {});
+      }
+    } finally {
+      await sending;
+    }
+    return sending;
+  }
+
+  async #send({ after, until, followsLoss, events }: Draft, sections: Envelope["sections"], payload: Uint8Array): Promise<boolean> {
+    const parts = Math.ceil(payload.length / this.#payloadLimit);
+    for (let part = 1; part <= parts; part++) {
+      const header = encodeEnvelope({ origin: this.#origin, after, until, followsLoss, sections, part, parts });
+      const bytes = payload.subarray((part - 1) * this.#payloadLimit, part * this.#payloadLimit);
+      const what = `publish ${nameOf(this.#folder.id)}`;
+      if (!await this.#cluster.patiently(what, (attempt) => this.#sendPart(header, bytes, attempt))) return false;
+    }
+    this.events += events;
+    return true;
+  }
+
+  async #sendPart(header: string, bytes: Uint8Array, attempt: number): Promise<boolean> {
+    if (attempt > 1) {
+      // The last try may have been stored though its answer was lost.
+      const last = await this.#cluster.lastMessage(this.#subject);
+      if ((last?.seq ?? 0) !== this.#lastMessage) {
+        this.#lastMessage = last?.seq ?? 0;
+        return last?.header?.get(HEADER) === header;
+      }
+    }
+    const fields = headers();
+    fields.set(HEADER, header);
+    const expect = { lastSubjectSequence: this.#lastMessage };
+    this.#lastMessage = (await this.#cluster.client.publish(this.#subject, bytes, { headers: fields, expect })).seq;
+    return true;
+  }
+}

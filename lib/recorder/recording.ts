@@ -1,0 +1,200 @@
+import { AdapterError, type MarketDataAdapter } from "../adapters/contract.ts";
+import { createAdapterOn } from "../adapters/factory.ts";
+import type { Item } from "../adapters/outbox.ts";
+import { every, sleep } from "../core/clock.ts";
+import { grouped, OrderflowError, printable, UsageError } from "../core/errors.ts";
+import { keyOf, nameOf, type SymbolId } from "../core/events.ts";
+import type { Network } from "../core/socket.ts";
+import type { Disk } from "../host/disk.ts";
+import { describeGap } from "../persist/gap_log.ts";
+import { StoreWriter } from "../persist/store_writer.ts";
+import { CircuitBreaker } from "./circuit_breaker.ts";
+import { takeItems } from "./items.ts";
+import { serveMetrics } from "./metrics.ts";
+import type { LogEntry, RecorderHealth, RecorderOptions, RecordSource } from "./recorder_types.ts";
+import { SymbolRecording } from "./symbol_recording.ts";
+
+/** Events wait this long at most before they are written, which is far inside the crash promise. */
+const TICK_MS = 20;
+
+interface Source {
+  readonly config: RecordSource;
+  readonly adapter: MarketDataAdapter;
+  readonly breaker: CircuitBreaker;
+  isConnected: boolean;
+  hasFailed: boolean;
+  /** When to ask for its health again, which is too costly for every tick. */
+  checkAtMs: number;
+}
+
+/** One run of the recorder, in surroundings that a simulation can replace. */
+export class Recording {
+  readonly #options: RecorderOptions;
+  readonly #network: Network;
+  readonly #disk: Disk;
+  readonly #sources: Source[];
+  readonly #symbols = new Map<string, SymbolRecording>();
+  readonly #owners = new Map<string, Source>();
+  readonly #stop = new AbortController();
+  #store: StoreWriter | undefined;
+  #failure: unknown;
+
+  constructor(options: RecorderOptions, network: Network, disk: Disk) {
+    if (options.sources.length === 0) throw new UsageError("There is nothing to record; name a provider.");
+    this.#options = options;
+    this.#network = network;
+    this.#disk = disk;
+    this.#sources = options.sources.map((config) => {
+      const onWarning = (message: string): void => this.#log("warning", message, config.provider);
+      const adapter = config.adapter ?? createAdapterOn(network, { ...config, onWarning });
+      return { config, adapter, breaker: new CircuitBreaker(options.circuitBreaker), isConnected: false, hasFailed: false, checkAtMs: 0 };
+    });
+  }
+
+  health(): RecorderHealth {
+    const sources = this.#sources.map(({ config, adapter, breaker }) => ({
+      provider: config.provider,
+      ...adapter.health(),
+      pollFailures: breaker.failures,
+      circuitOpen: breaker.isOpen,
+    }));
+    return {
+      healthy: sources.every((source) => source.connected && !source.degraded && !source.circuitOpen),
+      sources,
+      symbols: Array.from(this.#symbols.values(), ({ stats }) => ({ ...stats })),
+    };
+  }
+
+  async run(signal?: AbortSignal): Promise<void> {
+    if (this.#store) throw new UsageError("A recorder runs once; create another.");
+    const { clock } = this.#network;
+    const { root, metrics, durationMs = Infinity } = this.#options;
+    const onWarning = (message: string): void => this.#log("warning", message);
+    const store = this.#store = new StoreWriter(root, { ...this.#options, onWarning }, { disk: this.#disk, clock });
+    const server = metrics === undefined ? undefined : await serveMetrics(metrics, () => this.health());
+    if (server) this.#log("info", `Metrics are at ${server.url}/metrics, and health at ${server.url}/healthz.`);
+    const stop = (): void => this.#stop.abort();
+    signal?.addEventListener("abort", stop);
+    if (signal?.aborted) stop();
+    const stopTicking = every(clock, TICK_MS, () => this.#guard(() => this.#tick()));
+    const starting = Promise.all(this.#sources.map((source) => this.#start(source))).then(
+      () => sleep(durationMs, this.#stop.signal, clock),
+      (error) => this.#stop.signal.aborted || this.#fail(error),
+    );
+    await Promise.race([starting, sleep(Infinity, this.#stop.signal, clock)]);
+    stop();
+    stopTicking();
+    signal?.removeEventListener("abort", stop);
+
+    // What arrives while the sockets close is stored too.
+    this.#guard(() => this.#pollAll(true));
+    await Promise.all(this.#sources.map(({ adapter }) => adapter.close().catch((error) => this.#fail(error))));
+    this.#guard(() => this.#pollAll(true));
+    for (const recording of this.#symbols.values()) this.#guard(() => recording.endGaps());
+    await store.close().catch((error) => this.#fail(error));
+    await server?.close();
+    const failed = this.#sources.find((source) => source.hasFailed);
+    if (failed) this.#fail(new AdapterError("Other", `${failed.config.provider} has stopped: ${failed.adapter.health().lastError}`));
+    if (this.#failure) throw this.#failure;
+  }
+
+  async #start(source: Source): Promise<void> {
+    const { adapter, config } = source;
+    if (this.#stop.signal.aborted) return;
+    await adapter.connect();
+    if (this.#stop.signal.aborted) return;
+    source.isConnected = true;
+    const ids = await Promise.all(config.symbols.map((symbol) => adapter.subscribe(typeof symbol === "string" ? { symbol } : symbol)));
+    if (this.#stop.signal.aborted) return;
+    for (const id of ids) this.#recordingOf(id, source);
+    const names = [...new Set(ids.map(nameOf))];
+    const shown = names.length > 6 ? `${names.slice(0, 5).join(", ")} and ${grouped(names.length - 5)} more` : names.join(", ");
+    this.#log("info", `Recording ${shown} to "${this.#options.root}".`, config.provider);
+  }
+
+  #tick(): void {
+    this.#pollAll(false);
+    this.#store!.rotateQuietSymbols();
+    this.#store!.tick();
+    if (this.#sources.every((source) => source.hasFailed)) this.#stop.abort();
+  }
+
+  #pollAll(isLast: boolean): void {
+    for (const source of this.#sources) {
+      const nowMs = this.#network.clock.elapsed();
+      if (!source.isConnected || !(isLast || source.breaker.allows(nowMs))) continue;
+      let recording: SymbolRecording | undefined;
+      let id: SymbolId | undefined;
+      for (const item of this.#poll(source, nowMs, isLast)) {
+        if (item.id !== id) recording = this.#recordingOf(id = item.id, source);
+        if ("message" in item) recording!.store(item.message);
+        else recording!.noteGap(item.gap);
+      }
+    }
+    this.#store!.flush();
+  }
+
+  #poll(source: Source, nowMs: number, isLast: boolean): Item[] {
+    const { adapter, breaker, config: { provider } } = source;
+    const wasOpen = breaker.isOpen;
+    try {
+      const items = takeItems(adapter);
+      breaker.succeeded();
+      if (wasOpen) this.#log("info", "The circuit breaker has closed.", provider);
+      if (items.length === 0) this.#noticeFailure(source);
+      return items;
+    } catch (error) {
+      // Anything else may have lost events that were already taken.
+      if (!(error instanceof AdapterError)) throw error;
+      if (isLast) return [];
+      breaker.failed(nowMs);
+      if (breaker.failures === 1 && error.kind !== "Disconnected") this.#log("warning", error.message, provider);
+      if (breaker.isOpen && !wasOpen) this.#log("warning", `The circuit breaker has opened after ${breaker.failures} failed polls.`, provider);
+      this.#noticeFailure(source);
+      return [];
+    }
+  }
+
+  #noticeFailure(source: Source): void {
+    const { adapter, config: { provider } } = source;
+    const nowMs = this.#network.clock.elapsed();
+    if (source.hasFailed || nowMs < source.checkAtMs) return;
+    source.checkAtMs = nowMs + 200;
+    const { failed, lastError } = adapter.health();
+    source.hasFailed = failed === true;
+    if (failed && this.#sources.length > 1) this.#log("error", `${provider} has stopped: ${lastError}`, provider);
+  }
+
+  #recordingOf(id: SymbolId, source: Source): SymbolRecording {
+    const key = keyOf(id);
+    if ((this.#owners.get(key) ?? source) !== source) {
+      throw new OrderflowError(`Two providers deliver ${nameOf(id)}, and their events must not mix; keep it in one of them.`);
+    }
+    let recording = this.#symbols.get(key);
+    if (recording) return recording;
+    const { provider } = source.config;
+    recording = new SymbolRecording(this.#store!.writerOf(id), this.#network.clock, (gap) => this.#log("warning", describeGap(gap), provider));
+    this.#symbols.set(key, recording);
+    this.#owners.set(key, source);
+    return recording;
+  }
+
+  #guard(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #fail(error: unknown): void {
+    this.#failure ??= error;
+    this.#stop.abort();
+  }
+
+  #log(level: LogEntry["level"], text: string, provider?: string): void {
+    const message = printable(text);
+    if (this.#options.onLog) this.#options.onLog({ level, message, provider });
+    else if (level !== "info") console.warn(message);
+  }
+}
