@@ -10,8 +10,13 @@ export class Acknowledgement {
   #settle!: (error?: Error) => void;
 
   constructor(clock: Clock, what: string) {
-    const cancel: Cancel = clock.after(TIMEOUT_MS, () => this.settle(new OrderflowError(`${what} was not answered in ${TIMEOUT_MS / 1000} s`)));
-    this.done = new Promise<void>((resolve, reject) => this.#settle = (error) => error ? reject(error) : resolve()).finally(cancel);
+    const cancel: Cancel = clock.after(
+      TIMEOUT_MS,
+      () => this.settle(new OrderflowError(`${what} was not answered in ${TIMEOUT_MS / 1000} s`)),
+    );
+    this.done = new Promise<void>((resolve, reject) =>
+      this.#settle = (error) => error ? reject(error) : resolve()
+    ).finally(cancel);
   }
 
   settle(error?: Error): void {

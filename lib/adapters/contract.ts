@@ -104,5 +104,8 @@ export class AdapterError extends OrderflowError {
 }
 
 export function disconnected(lastError?: string): AdapterError {
-  return new AdapterError("Disconnected", `The adapter is not connected${lastError ? `: ${lastError}` : "; call connect() first."}`);
+  return new AdapterError(
+    "Disconnected",
+    `The adapter is not connected${lastError ? `: ${lastError}` : "; call connect() first."}`,
+  );
 }

@@ -2,7 +2,13 @@ import { quote, UsageError } from "../core/errors.ts";
 import { type Network, systemNetwork } from "../core/socket.ts";
 import { didYouMean } from "../core/suggest.ts";
 import { BinanceAdapter } from "./binance/adapter.ts";
-import { type Adapter, type AdapterConfig, AdapterError, type MarketDataAdapter, type ProviderKind } from "./contract.ts";
+import {
+  type Adapter,
+  type AdapterConfig,
+  AdapterError,
+  type MarketDataAdapter,
+  type ProviderKind,
+} from "./contract.ts";
 import { CQG_VENUE, CqgAdapter } from "./cqg/adapter.ts";
 import { FugleAdapter } from "./fugle/adapter.ts";
 import { iterate } from "./iterate.ts";
@@ -19,7 +25,9 @@ const BUILT_IN: Record<ProviderKind, (config: AdapterConfig, network: Network) =
   cqg(config, network) {
     const endpoint = requireEndpoint("CQG", config, "wss://demoapi.cqg.com:443 or wss://api.cqg.com:443");
     const login = requireLogin("CQG", config);
-    return endpoint.startsWith("mock:") ? new BurstAdapter(config, network, CQG_VENUE, 2) : new CqgAdapter(config, network, endpoint, login);
+    return endpoint.startsWith("mock:")
+      ? new BurstAdapter(config, network, CQG_VENUE, 2)
+      : new CqgAdapter(config, network, endpoint, login);
   },
   rithmic(config, network) {
     const endpoint = requireEndpoint("Rithmic", config, "your bridge, such as ws://127.0.0.1:8765/ws");
@@ -36,7 +44,9 @@ const registered = new Map<string, (config: AdapterConfig) => MarketDataAdapter>
 /** Makes a provider of your own known to `createAdapter` and the recorder. */
 export function registerProvider(name: string, create: (config: AdapterConfig) => MarketDataAdapter): void {
   const key = name.toLowerCase();
-  if (Object.hasOwn(BUILT_IN, key) || registered.has(key)) throw new UsageError(`The provider name ${quote(name)} is taken; choose another.`);
+  if (Object.hasOwn(BUILT_IN, key) || registered.has(key)) {
+    throw new UsageError(`The provider name ${quote(name)} is taken; choose another.`);
+  }
   registered.set(key, create);
 }
 
@@ -64,12 +74,16 @@ function completed(inner: MarketDataAdapter): Adapter {
 
 export function createAdapterOn(network: Network, config: AdapterConfig): Adapter {
   const provider = config.provider.toLowerCase();
-  if (Object.hasOwn(BUILT_IN, provider)) return BUILT_IN[provider as ProviderKind]({ ...config, provider }, network);
+  if (Object.hasOwn(BUILT_IN, provider)) {
+    return BUILT_IN[provider as ProviderKind]({ ...config, provider }, network);
+  }
   const create = registered.get(provider);
   if (create) return completed(create(config));
   throw new AdapterError(
     "FeatureDisabled",
-    `There is no provider ${quote(config.provider)}; use one of ${providerNames().join(", ")}, or register your own.` +
+    `There is no provider ${quote(config.provider)}; use one of ${
+      providerNames().join(", ")
+    }, or register your own.` +
       didYouMean(provider, providerNames()),
   );
 }

@@ -5,7 +5,10 @@ import { AdapterError, type MarketDataAdapter } from "./contract.ts";
 const IDLE_MS = 5;
 
 /** Polls an adapter until it is closed, or has failed for good. */
-export async function* iterate(adapter: MarketDataAdapter, isOpen: () => boolean): AsyncGenerator<MarketEvent> {
+export async function* iterate(
+  adapter: MarketDataAdapter,
+  isOpen: () => boolean,
+): AsyncGenerator<MarketEvent> {
   for (let isFirst = true;; isFirst = false) {
     let events: MarketEvent[] = [];
     try {

@@ -4,7 +4,14 @@ import { eventOf, Row } from "../core/row.ts";
 import type { Message } from "../core/message.ts";
 import type { Network } from "../core/socket.ts";
 import { copyTimes } from "../core/time.ts";
-import { type Adapter, type AdapterConfig, AdapterError, type AdapterHealth, disconnected, type SubscribeRequest } from "./contract.ts";
+import {
+  type Adapter,
+  type AdapterConfig,
+  AdapterError,
+  type AdapterHealth,
+  disconnected,
+  type SubscribeRequest,
+} from "./contract.ts";
 import { iterate } from "./iterate.ts";
 import { type Item, Outbox } from "./outbox.ts";
 import { Tape } from "./tape.ts";
@@ -177,7 +184,9 @@ export abstract class QueuedAdapter implements Adapter {
   protected noteDisconnect(error: Error, sinceMs: number): void {
     this.noteError(error.message);
     this.warn(`Lost the connection: ${error.message.replace(/\.$/, "")}.`);
-    for (const tape of this.tapes.values()) tape.openGap({ stream: "both", cause: "disconnect", sinceMs, detail: this.lastError });
+    for (const tape of this.tapes.values()) {
+      tape.openGap({ stream: "both", cause: "disconnect", sinceMs, detail: this.lastError });
+    }
   }
 
   protected giveUp(error: Error): void {
@@ -187,21 +196,36 @@ export abstract class QueuedAdapter implements Adapter {
 
   protected asError(error: unknown): AdapterError {
     const text = this.#withoutSecrets(messageOf(error)).replace(/\.?$/, ".");
-    return new AdapterError(error instanceof AdapterError ? error.kind : "Other", text[0].toUpperCase() + text.slice(1));
+    return new AdapterError(
+      error instanceof AdapterError ? error.kind : "Other",
+      text[0].toUpperCase() + text.slice(1),
+    );
   }
 
   /** A venue may echo a login in its error text. Very short secrets would match ordinary words. */
   #withoutSecrets(text: string): string {
-    return printable(this.#secrets.reduce((rest, secret) => secret.length < 4 ? rest : rest.replaceAll(secret, "***"), text));
+    return printable(
+      this.#secrets.reduce((rest, secret) => secret.length < 4 ? rest : rest.replaceAll(secret, "***"), text),
+    );
   }
 
   /** Gaps that nobody takes are joined, not dropped. */
   #keepGap(gap: Gap): void {
-    const last = this.#gaps.length < UNREAD_GAPS ? -1 : this.#gaps.findLastIndex((old) => keyOf(old) === keyOf(gap));
+    const last = this.#gaps.length < UNREAD_GAPS
+      ? -1
+      : this.#gaps.findLastIndex((old) => keyOf(old) === keyOf(gap));
     if (last < 0) this.#gaps.push(gap);
     else {
       const { venue, symbol, fromNs } = this.#gaps[last];
-      this.#gaps[last] = { venue, symbol, fromNs, toNs: gap.toNs, stream: "both", cause: "overload", detail: "several gaps" };
+      this.#gaps[last] = {
+        venue,
+        symbol,
+        fromNs,
+        toNs: gap.toNs,
+        stream: "both",
+        cause: "overload",
+        detail: "several gaps",
+      };
     }
   }
 }

@@ -15,7 +15,8 @@ export interface Entry {
 }
 
 /** What an adapter knows of a gap when it begins. */
-export interface GapStart extends Pick<Gap, "stream" | "cause" | "firstMissingId" | "lastMissingId" | "detail"> {
+export interface GapStart
+  extends Pick<Gap, "stream" | "cause" | "firstMissingId" | "lastMissingId" | "detail"> {
   /** The last clock reading at which the data was whole. */
   readonly sinceMs: number;
   /** Keeps a book gap open past a snapshot, which otherwise ends it. */
@@ -61,20 +62,40 @@ export class Tape implements Scale {
   }
 
   /** A message at this tape's scale, received at the clock reading `nowMs`. */
-  message(kind: Message["kind"], venueSeq: Exact, changes: Change[], nowMs: number, exchangeMs?: number): Message {
+  message(
+    kind: Message["kind"],
+    venueSeq: Exact,
+    changes: Change[],
+    nowMs: number,
+    exchangeMs?: number,
+  ): Message {
     const recvMs = Math.floor(nowMs);
     const recvSub = subOfReading(nowMs);
     const { priceScale, sizeScale } = this;
     const exchangeSub = exchangeMs === undefined ? recvSub : 0;
-    return { kind, venueSeq, changes, priceScale, sizeScale, exchangeMs: exchangeMs ?? recvMs, exchangeSub, recvMs, recvSub };
+    return {
+      kind,
+      venueSeq,
+      changes,
+      priceScale,
+      sizeScale,
+      exchangeMs: exchangeMs ?? recvMs,
+      exchangeSub,
+      recvMs,
+      recvSub,
+    };
   }
 
   /** The same from exact decimals, which widen the scale if they are finer. */
   compose(kind: Message["kind"], venueSeq: Exact, entries: readonly Entry[], exchangeNs?: bigint): Message {
     for (const { price, size } of entries) this.widen({ priceScale: price.scale, sizeScale: size.scale });
-    const changes = entries.map(({ side, price, size }) => change(side, unitsAt(price, this.priceScale), unitsAt(size, this.sizeScale)));
+    const changes = entries.map(({ side, price, size }) =>
+      change(side, unitsAt(price, this.priceScale), unitsAt(size, this.sizeScale))
+    );
     const message = this.message(kind, venueSeq, changes, this.#clock.now());
-    if (exchangeNs !== undefined) [message.exchangeMs, message.exchangeSub] = [msOf(exchangeNs), subOf(exchangeNs)];
+    if (exchangeNs !== undefined) {
+      [message.exchangeMs, message.exchangeSub] = [msOf(exchangeNs), subOf(exchangeNs)];
+    }
     return message;
   }
 
@@ -87,7 +108,10 @@ export class Tape implements Scale {
     }
     if (message.kind === "snapshot") {
       this.#needsSnapshot = false;
-      this.#endGaps(({ gap, outlastsSnapshot }) => gap.stream !== "trades" && !outlastsSnapshot, message.recvMs + message.recvSub / 1e6);
+      this.#endGaps(
+        ({ gap, outlastsSnapshot }) => gap.stream !== "trades" && !outlastsSnapshot,
+        message.recvMs + message.recvSub / 1e6,
+      );
     }
     inspect?.();
     if (this.#isOverloaded || (message.changes.length === 0 && message.kind === "diff")) return;
@@ -102,7 +126,9 @@ export class Tape implements Scale {
       const { book } = this;
       book.widen(picture);
       widenMessage(picture, book);
-      const changed = picture.changes.filter(({ side, price, size }) => book.sides[side].sizeOf(price) !== size);
+      const changed = picture.changes.filter(({ side, price, size }) =>
+        book.sides[side].sizeOf(price) !== size
+      );
       picture.changes = [...book.absentFrom(picture.changes), ...changed];
     }
     this.publish(picture);
@@ -120,14 +146,19 @@ export class Tape implements Scale {
   /** Ends the open gaps with this cause, or all; of one stream only, if that is given. */
   closeGaps(cause?: string, stream?: Gap["stream"]): void {
     if (this.#openGaps.length === 0) return;
-    this.#endGaps(({ gap }) => gap.cause === (cause ?? gap.cause) && gap.stream === (stream ?? gap.stream), this.#clock.now());
+    this.#endGaps(
+      ({ gap }) => gap.cause === (cause ?? gap.cause) && gap.stream === (stream ?? gap.stream),
+      this.#clock.now(),
+    );
   }
 
   /** A gap that is over by now. */
   noteGap(start: GapStart): void {
     const { sinceMs, outlastsSnapshot: _, ...facts } = start;
     if (!this.#isOverloaded && this.#outbox.isFull) this.#beginOverload();
-    if (!this.#isOverloaded) this.#pushEnded({ ...this.id, ...facts, fromNs: nsOfReading(sinceMs) }, this.#clock.now());
+    if (!this.#isOverloaded) {
+      this.#pushEnded({ ...this.id, ...facts, fromNs: nsOfReading(sinceMs) }, this.#clock.now());
+    }
   }
 
   #endGaps(isOver: (open: OpenGap) => boolean, nowMs: number): void {
@@ -167,6 +198,10 @@ export class Tape implements Scale {
 
   #pictureMessage(): Message {
     const { priceScale, sizeScale } = this.book;
-    return { ...this.message("snapshot", this.#lastBookSeq, this.book.picture(), this.#clock.now()), priceScale, sizeScale };
+    return {
+      ...this.message("snapshot", this.#lastBookSeq, this.book.picture(), this.#clock.now()),
+      priceScale,
+      sizeScale,
+    };
   }
 }

@@ -1,4 +1,13 @@
-import { add, type Decimal, divideRounded, type Exact, exact, multiply, shift, subtract } from "../core/decimal.ts";
+import {
+  add,
+  type Decimal,
+  divideRounded,
+  type Exact,
+  exact,
+  multiply,
+  shift,
+  subtract,
+} from "../core/decimal.ts";
 import type { SymbolId } from "../core/events.ts";
 import type { Row, Scale } from "../core/row.ts";
 import { joinNs } from "../core/time.ts";
@@ -64,7 +73,11 @@ class OpenBar {
   constructor(ms: number, sub: number, price: Exact, hasFootprint: boolean) {
     this.ms = ms;
     this.sub = sub;
-    this.open = this.high = this.low = this.close = price;
+    this.open =
+      this.high =
+      this.low =
+      this.close =
+        price;
     this.byPrice = hasFootprint ? new FlowByPrice() : undefined;
   }
 
@@ -115,8 +128,12 @@ export class BarBuilder implements Scale {
     const price = shift(row.price, this.priceScale - row.priceScale);
     const ms = byExchange ? row.exchangeMs : row.recvMs;
     const sub = byExchange ? row.exchangeSub : row.recvSub;
-    const at = gapsByExchange ? fractionalMs(row.exchangeMs, row.exchangeSub) : fractionalMs(row.recvMs, row.recvSub);
-    const bar = intervalMs === undefined ? this.#countedBar(ms, sub, price, at) : this.#timeBar(ms, sub, price, at, intervalMs);
+    const at = gapsByExchange
+      ? fractionalMs(row.exchangeMs, row.exchangeSub)
+      : fractionalMs(row.recvMs, row.recvSub);
+    const bar = intervalMs === undefined
+      ? this.#countedBar(ms, sub, price, at)
+      : this.#timeBar(ms, sub, price, at, intervalMs);
     bar.add(price, row.side, shift(row.size, this.sizeScale - row.sizeScale));
     this.#previousAt = at;
     if (intervalMs === undefined && this.#isFull(bar)) this.finish();
@@ -131,7 +148,10 @@ export class BarBuilder implements Scale {
     if (this.#open.length === 0) {
       this.#open.push(new OpenBar(ms, sub, price, this.#rule.footprint));
       // Trades lost since the last bar's end would have been in this one.
-      this.#open[0].spanStart = Math.min(at, this.#previousAt === -Infinity ? at : this.#previousAt + INSTANT_MS);
+      this.#open[0].spanStart = Math.min(
+        at,
+        this.#previousAt === -Infinity ? at : this.#previousAt + INSTANT_MS,
+      );
     }
     this.#open[0].spanEnd = at;
     return this.#open[0];
@@ -139,7 +159,9 @@ export class BarBuilder implements Scale {
 
   #isFull({ flow }: OpenBar): boolean {
     const { trades = Infinity, volume } = this.#rule;
-    return flow.trades >= trades || (volume !== undefined && shift(flow.volume, volume.scale) >= shift(exact(volume.units), this.sizeScale));
+    return flow.trades >= trades ||
+      (volume !== undefined &&
+        shift(flow.volume, volume.scale) >= shift(exact(volume.units), this.sizeScale));
   }
 
   #timeBar(ms: number, sub: number, price: Exact, at: number, intervalMs: number): OpenBar {
@@ -179,7 +201,9 @@ export class BarBuilder implements Scale {
     const bar = this.#open.shift()!;
     const { flow } = bar;
     const { priceScale, sizeScale } = this;
-    const mean = flow.volume > 0 ? divideRounded(shift(bar.notional, VWAP_DIGITS), flow.volume) : shift(bar.close, VWAP_DIGITS);
+    const mean = flow.volume > 0
+      ? divideRounded(shift(bar.notional, VWAP_DIGITS), flow.volume)
+      : shift(bar.close, VWAP_DIGITS);
     this.#finishedMs = bar.ms;
     this.#cumulativeDelta = add(this.#cumulativeDelta, subtract(flow.bought, flow.sold));
     this.#emit({

@@ -19,13 +19,25 @@ export interface BarOptions extends SourceOptions {
   readonly footprint?: boolean;
 }
 
-function ruleOf(source: Source, { intervalMs, trades, volume: text, footprint = false, timeBase }: BarOptions): BarRule {
+function ruleOf(
+  source: Source,
+  { intervalMs, trades, volume: text, footprint = false, timeBase }: BarOptions,
+): BarRule {
   const volume = text === undefined ? undefined : parseDecimal(text);
   const sizes = [intervalMs, trades, volume && Number(volume.units)].filter((size) => size !== undefined);
   if (sizes.length !== 1 || !(sizes[0] > 0) || !Number.isInteger(sizes[0])) {
-    throw new UsageError("A bar needs exactly one size above 0: an interval in whole milliseconds, a count of trades, or a volume.");
+    throw new UsageError(
+      "A bar needs exactly one size above 0: an interval in whole milliseconds, a count of trades, or a volume.",
+    );
   }
-  return { intervalMs, trades, volume, footprint, byExchange: timeBase !== "receive", gapsByExchange: isFeed(source) };
+  return {
+    intervalMs,
+    trades,
+    volume,
+    footprint,
+    byExchange: timeBase !== "receive",
+    gapsByExchange: isFeed(source),
+  };
 }
 
 /**
@@ -47,14 +59,19 @@ export async function* bars(source: Source, options: BarOptions): AsyncGenerator
   const builders = new Map<SymbolId, BarBuilder>();
   const finished: Bar[] = [];
   // A store's gaps are all known beforehand, and a feed's before the bars that they touch are finished.
-  if (!isFeed(source)) for (const gap of readGaps(folderOf(source))) gaps.add(gap);
+  if (!isFeed(source)) { for (const gap of readGaps(folderOf(source))) gaps.add(gap); }
   const onGap = isFeed(source) ? (gap: Gap): void => (gaps.add(gap), options.onGap?.(gap)) : options.onGap;
   const rows = openRows(source, { ...options, timeBase: options.timeBase ?? "exchange", onGap }, "trades");
   const takeReadyRows = (): void => {
     let builder: BarBuilder | undefined;
     for (let row, id; (row = rows.next());) {
       if (row.id !== id) builder = builders.get(id = row.id);
-      if (!builder) builders.set(row.id, builder = new BarBuilder(row.id, rule, gaps, (bar) => finished.push(bar)));
+      if (!builder) {
+        builders.set(
+          row.id,
+          builder = new BarBuilder(row.id, rule, gaps, (bar) => finished.push(bar)),
+        );
+      }
       builder.add(row);
     }
   };
@@ -70,5 +87,9 @@ export async function* bars(source: Source, options: BarOptions): AsyncGenerator
   for (const builder of builders.values()) builder.finish();
   yield* finished;
   const late = [...builders.values()].reduce((sum, builder) => sum + builder.lateTrades, 0);
-  if (late > 0) (options.onWarning ?? console.warn)(`${plural(late, "trade")} came over a minute out of order, and went into a later bar.`);
+  if (late > 0) {
+    (options.onWarning ?? console.warn)(
+      `${plural(late, "trade")} came over a minute out of order, and went into a later bar.`,
+    );
+  }
 }

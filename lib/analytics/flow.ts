@@ -47,7 +47,13 @@ export class Flow {
 
   volumes(): Volumes {
     const [buyVolume, sellVolume] = [BigInt(this.bought), BigInt(this.sold)];
-    return { volume: BigInt(this.volume), buyVolume, sellVolume, delta: buyVolume - sellVolume, trades: this.trades };
+    return {
+      volume: BigInt(this.volume),
+      buyVolume,
+      sellVolume,
+      delta: buyVolume - sellVolume,
+      trades: this.trades,
+    };
   }
 }
 
@@ -61,11 +67,16 @@ export class FlowByPrice {
   }
 
   shift(priceDigits: number, sizeDigits: number): void {
-    this.#flows = new Map(Array.from(this.#flows, ([price, flow]) => [shift(price, priceDigits), flow.shift(sizeDigits)]));
+    this.#flows = new Map(
+      Array.from(this.#flows, ([price, flow]) => [shift(price, priceDigits), flow.shift(sizeDigits)]),
+    );
   }
 
   /** Highest price first. */
   levels(): PriceVolumes[] {
-    return [...this.#flows].sort(([a], [b]) => compare(b, a)).map(([price, flow]) => ({ price: BigInt(price), ...flow.volumes() }));
+    return [...this.#flows].sort(([a], [b]) => compare(b, a)).map(([price, flow]) => ({
+      price: BigInt(price),
+      ...flow.volumes(),
+    }));
   }
 }

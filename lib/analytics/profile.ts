@@ -30,15 +30,23 @@ export interface ProfileOptions extends SourceOptions {
 }
 
 /** The area grows from the point of control a level at a time, towards the larger neighbour; upwards on a tie. */
-function valueArea(levels: readonly PriceVolumes[], percent: number): Pick<VolumeProfile, "pointOfControl" | "valueAreaHigh" | "valueAreaLow"> {
+function valueArea(
+  levels: readonly PriceVolumes[],
+  percent: number,
+): Pick<VolumeProfile, "pointOfControl" | "valueAreaHigh" | "valueAreaLow"> {
   const total = levels.reduce((sum, level) => sum + level.volume, 0n);
   const control = levels.reduce((best, level, i) => level.volume > levels[best].volume ? i : best, 0);
   let [top, bottom, held] = [control, control, levels[control].volume];
   while (held * 100n < total * BigInt(percent) && bottom - top + 1 < levels.length) {
-    const goesUp = top > 0 && (bottom === levels.length - 1 || levels[top - 1].volume >= levels[bottom + 1].volume);
+    const goesUp = top > 0 &&
+      (bottom === levels.length - 1 || levels[top - 1].volume >= levels[bottom + 1].volume);
     held += levels[goesUp ? --top : ++bottom].volume;
   }
-  return { pointOfControl: levels[control].price, valueAreaHigh: levels[top].price, valueAreaLow: levels[bottom].price };
+  return {
+    pointOfControl: levels[control].price,
+    valueAreaHigh: levels[top].price,
+    valueAreaLow: levels[bottom].price,
+  };
 }
 
 /** The volume profile of each symbol that traded. A range goes by exchange time unless told otherwise. */
@@ -58,7 +66,11 @@ export async function volumeProfiles(source: Source, options: ProfileOptions = {
     if (priceDigits + sizeDigits > 0) symbol.flows.shift(priceDigits, sizeDigits);
     symbol.priceScale += priceDigits;
     symbol.sizeScale += sizeDigits;
-    symbol.flows.add(shift(row.price, symbol.priceScale - row.priceScale), row.side, shift(row.size, symbol.sizeScale - row.sizeScale));
+    symbol.flows.add(
+      shift(row.price, symbol.priceScale - row.priceScale),
+      row.side,
+      shift(row.size, symbol.sizeScale - row.sizeScale),
+    );
   });
   return Array.from(symbols, ([{ venue, symbol }, { priceScale, sizeScale, flows }]) => {
     const levels = flows.levels();

@@ -15,7 +15,12 @@ export class RangeRows implements RowCursor {
   #ready: Row[] = [];
   #isPast = false;
 
-  constructor(inner: RowCursor, from: Instant | undefined, to: Instant | undefined, books: Map<SymbolId, Levels>) {
+  constructor(
+    inner: RowCursor,
+    from: Instant | undefined,
+    to: Instant | undefined,
+    books: Map<SymbolId, Levels>,
+  ) {
     this.#inner = inner;
     this.#from = from;
     this.#to = to;
@@ -49,7 +54,15 @@ export class RangeRows implements RowCursor {
     const snapshots = [...this.#books].flatMap(([id, book]) =>
       book.picture().map(({ side, price, size, rank: level }, i) => {
         const { priceScale, sizeScale } = book;
-        const row = Object.assign(new Row(id), { side, price, size, level, priceScale, sizeScale, snapshot: true });
+        const row = Object.assign(new Row(id), {
+          side,
+          price,
+          size,
+          level,
+          priceScale,
+          sizeScale,
+          snapshot: true,
+        });
         row.seq = first.seq > 0 ? subtract(first.seq, 1) : 0;
         row.more = i < book.count - 1;
         copyTimes(first, row);

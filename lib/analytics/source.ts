@@ -53,9 +53,11 @@ export interface SourceOptions {
 
 export const isFeed = (source: Source): source is FeedSource => "feed" in source;
 
-export const timeBaseOf = (source: Source, { timeBase }: SourceOptions): TimeBase => timeBase ?? (isFeed(source) ? "exchange" : "receive");
+export const timeBaseOf = (source: Source, { timeBase }: SourceOptions): TimeBase =>
+  timeBase ?? (isFeed(source) ? "exchange" : "receive");
 
-export const folderOf = (source: StoreSource): SymbolFolder => new SymbolFolder(systemDisk, source.root, source);
+export const folderOf = (source: StoreSource): SymbolFolder =>
+  new SymbolFolder(systemDisk, source.root, source);
 
 export function tokenName({ contracts }: Pick<FeedSource, "contracts">, token: number): string {
   return contracts?.get(token)?.name ?? String(token);
@@ -75,17 +77,31 @@ function feedRows(source: FeedSource, options: SourceOptions, need: Need): RowCu
     nameOf: (token) => tokenName(source, token),
     tradesOnly: need === "trades",
   });
-  const [from, to] = [options.fromNs, options.toNs].map((ns) => ns === undefined ? undefined : new Instant(ns, timeBaseOf(source, options)));
+  const [from, to] = [options.fromNs, options.toNs].map((ns) =>
+    ns === undefined ? undefined : new Instant(ns, timeBaseOf(source, options))
+  );
   return from || to ? new RangeRows(rows, from, to, new Map()) : rows;
 }
 
 function storeRows(source: StoreSource, options: SourceOptions, need: Need): RowCursor {
   const { fromNs, toNs, timeBase, onGap, onWarning = console.warn } = options;
   const folder = folderOf(source);
-  const rows = new ReplayCursor([folder], { fromNs, toNs, timeBase, onGap, onWarning, streams: need === "trades" ? ["trades"] : undefined });
+  const rows = new ReplayCursor([folder], {
+    fromNs,
+    toNs,
+    timeBase,
+    onGap,
+    onWarning,
+    streams: need === "trades" ? ["trades"] : undefined,
+  });
   if (!fromNs || need === "trades") return rows;
   const book = withView(folder, (view) => bookAt(view, fromNs - 1n, timeBase).book);
-  return new RangeRows(rows, new Instant(fromNs, timeBase ?? "receive"), undefined, new Map([[folder.id, book]]));
+  return new RangeRows(
+    rows,
+    new Instant(fromNs, timeBase ?? "receive"),
+    undefined,
+    new Map([[folder.id, book]]),
+  );
 }
 
 /** The one stream of rows behind bars, exports and pictures. */
@@ -93,7 +109,9 @@ export function openRows(source: Source, options: SourceOptions, need: Need): Ro
   const { signal, onProgress } = options;
   const rows = isFeed(source) ? feedRows(source, options, need) : storeRows(source, options, need);
   const isCounted = onProgress && !isFeed(source);
-  const info = isCounted && options.fromNs === undefined && options.toNs === undefined ? describeSymbol(folderOf(source)) : undefined;
+  const info = isCounted && options.fromNs === undefined && options.toNs === undefined
+    ? describeSymbol(folderOf(source))
+    : undefined;
   if (!signal && !isCounted) return rows;
   let done = 0;
   return {

@@ -10,7 +10,14 @@ import type { FeedScanner } from "./scanner.ts";
 export const BOOK_TYPES = "NMXT";
 
 const { idAt, TYPE_AT, ID_AT, SELL_ID_AT, NEW, CANCEL, TRADE, BUY } = L;
-const { ORDER_TOKEN_AT, ORDER_SIDE_AT, ORDER_PRICE_AT, ORDER_QUANTITY_AT, TRADE_TOKEN_AT, TRADE_QUANTITY_AT } = L;
+const {
+  ORDER_TOKEN_AT,
+  ORDER_SIDE_AT,
+  ORDER_PRICE_AT,
+  ORDER_QUANTITY_AT,
+  TRADE_TOKEN_AT,
+  TRADE_QUANTITY_AT,
+} = L;
 
 /** Applies the record at `at`, which is of one of `BOOK_TYPES`. */
 export function applyRecord(books: OrderBooks, view: DataView, at: number): void {
@@ -49,7 +56,14 @@ export function applyMessage(books: OrderBooks, message: FeedMessage): boolean {
     return true;
   }
   const { orderId: id, side, type } = message;
-  const wasKnown = books.put(lowHalf(id), highHalf(id), token, side === "B" ? BID : ASK, price, type === "X" ? 0 : quantity);
+  const wasKnown = books.put(
+    lowHalf(id),
+    highHalf(id),
+    token,
+    side === "B" ? BID : ASK,
+    price,
+    type === "X" ? 0 : quantity,
+  );
   if (!wasKnown && type !== "N") books.unknownOrders++;
   return true;
 }

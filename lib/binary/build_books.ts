@@ -19,7 +19,10 @@ export function bookTypesOf({ type }: FeedOptions): string {
 }
 
 /** How many of a scan's records come before the first one after `until`. */
-export function countUntil({ view, offsets, count, trailer }: FeedScanner, until: Instant | undefined): number {
+export function countUntil(
+  { view, offsets, count, trailer }: FeedScanner,
+  until: Instant | undefined,
+): number {
   if (!until) return count;
   const times = timesOf(0n, 0n);
   for (let i = 0; i < count; i++) {
@@ -50,16 +53,24 @@ async function flatBooksOf(batches: FeedBatches, until?: Instant): Promise<FlatB
 /** The books of one half of the tokens. The thread with the other half reports the feed's faults. */
 export function buildHalf(path: string, options: FeedOptions, half: 0 | 1): Promise<FlatBooks> {
   const silent = { ...options, onWarning() {} };
-  return flatBooksOf(new FeedBatches(path, half === 0 ? options : silent, { types: bookTypesOf(options), half }));
+  return flatBooksOf(
+    new FeedBatches(path, half === 0 ? options : silent, { types: bookTypesOf(options), half }),
+  );
 }
 
 /** Every selected token's book at the end of a feed, or at `until`. Two threads share a large file by token. */
-export async function buildBooks(input: FeedInput, options: FeedOptions, until?: Instant): Promise<FlatBooks> {
+export async function buildBooks(
+  input: FeedInput,
+  options: FeedOptions,
+  until?: Instant,
+): Promise<FlatBooks> {
   const batches = new FeedBatches(input, options, { types: bookTypesOf(options) });
   try {
     await batches.open();
     const hasFewTokens = options.threads === undefined && (options.tokens?.length ?? Infinity) < 16;
-    if (until || hasFewTokens || !isWorthAHelper(batches.plainSize, options)) return await flatBooksOf(batches, until);
+    if (until || hasFewTokens || !isWorthAHelper(batches.plainSize, options)) {
+      return await flatBooksOf(batches, until);
+    }
   } finally {
     await batches.close();
   }
@@ -68,7 +79,10 @@ export async function buildBooks(input: FeedInput, options: FeedOptions, until?:
   try {
     const own = await buildHalf(path, options, 0);
     const other = await helper.result ?? await buildHalf(path, options, 1);
-    return { levels: new Map([...own.levels, ...other.levels]), unknownOrders: own.unknownOrders + other.unknownOrders };
+    return {
+      levels: new Map([...own.levels, ...other.levels]),
+      unknownOrders: own.unknownOrders + other.unknownOrders,
+    };
   } finally {
     helper.stop();
   }

@@ -25,7 +25,8 @@ const LINKS: Record<number, [protocolAt: number | undefined, length: number]> = 
 function udpPayload(packet: Uint8Array, link: number): Uint8Array | undefined {
   const view = viewOf(packet);
   let [protocolAt, at] = LINKS[link];
-  const isTag = (): boolean => at + 4 <= packet.length && [0x8100, 0x88a8].includes(view.getUint16(protocolAt!));
+  const isTag = (): boolean =>
+    at + 4 <= packet.length && [0x8100, 0x88a8].includes(view.getUint16(protocolAt!));
   while (protocolAt !== undefined && isTag()) [protocolAt, at] = [at + 2, at + 4];
   if (at + 28 > packet.length) return undefined;
   if (protocolAt !== undefined && view.getUint16(protocolAt) !== 0x0800) return undefined;
@@ -39,16 +40,23 @@ function udpPayload(packet: Uint8Array, link: number): Uint8Array | undefined {
 /** Whether a datagram is made of length-prefixed messages, unlike other traffic in the capture. */
 function isFeedPayload(payload: Uint8Array): boolean {
   let at = 0;
-  while (at + L.HEADER_BYTES <= payload.length) at += Math.max(L.HEADER_BYTES, payload[at] | payload[at + 1] << 8);
+  while (at + L.HEADER_BYTES <= payload.length) {
+    at += Math.max(L.HEADER_BYTES, payload[at] | payload[at + 1] << 8);
+  }
   return at > 0 && at === payload.length && (payload[0] | payload[1] << 8) >= L.HEADER_BYTES;
 }
 
-async function* pcapPayloads(source: PeekableSource, warn: (text: string) => void): AsyncGenerator<Uint8Array> {
+async function* pcapPayloads(
+  source: PeekableSource,
+  warn: (text: string) => void,
+): AsyncGenerator<Uint8Array> {
   const header = viewOf(await source.take(24));
   if (header.byteLength < 24) throw new CutOff("the pcap header is cut off");
   const little = PCAP_MAGICS.includes(header.getUint32(0, true));
   const link = header.getUint32(20, little) & 0xffff;
-  if (!(link in LINKS)) throw new OrderflowError(`its pcap link type ${link} is not supported; capture on Ethernet`);
+  if (!(link in LINKS)) {
+    throw new OrderflowError(`its pcap link type ${link} is not supported; capture on Ethernet`);
+  }
   const out = new ByteWriter();
   let skipped = 0;
   let fault: Error | undefined;
@@ -72,7 +80,16 @@ async function* pcapPayloads(source: PeekableSource, warn: (text: string) => voi
 
 async function* snapshotOrders(source: PeekableSource, skip: number): AsyncGenerator<Uint8Array> {
   const header = viewOf((await source.take(skip + 16)).subarray(skip));
-  const recordHeader = new Uint8Array([L.ORDER_BYTES, 0, header.getUint8(14), header.getUint8(15), 0, 0, 0, 0]);
+  const recordHeader = new Uint8Array([
+    L.ORDER_BYTES,
+    0,
+    header.getUint8(14),
+    header.getUint8(15),
+    0,
+    0,
+    0,
+    0,
+  ]);
   const out = new ByteWriter();
   for (let left = header.getUint32(6, true); left > 0; left--) {
     const body = await source.take(L.ORDER_BYTES - recordHeader.length);
@@ -86,7 +103,10 @@ async function* snapshotOrders(source: PeekableSource, skip: number): AsyncGener
 }
 
 /** The wire messages inside a pcap or a snapshot; a plain feed passes through. */
-export async function unwrapped(source: PeekableSource, warn: (text: string) => void): Promise<PeekableSource> {
+export async function unwrapped(
+  source: PeekableSource,
+  warn: (text: string) => void,
+): Promise<PeekableSource> {
   const start = viewOf(await source.peek(26));
   if (start.byteLength < 4) return source;
   if (start.getUint32(0) === PCAPNG_MAGIC) {
@@ -96,7 +116,9 @@ export async function unwrapped(source: PeekableSource, warn: (text: string) => 
     return convertedSource(source, (input) => pcapPayloads(input, warn));
   }
   // The service's 10-byte answer may come before the snapshot.
-  const skip = start.byteLength === 26 && start.getUint16(0, true) === 10 && start.getUint8(8) === 0x42 ? 10 : 0;
+  const skip = start.byteLength === 26 && start.getUint16(0, true) === 10 && start.getUint8(8) === 0x42
+    ? 10
+    : 0;
   const isSnapshot = start.byteLength >= skip + 16 && start.getUint16(skip, true) === SNAPSHOT_CODE;
   return isSnapshot ? convertedSource(source, (input) => snapshotOrders(input, skip)) : source;
 }

@@ -29,7 +29,10 @@ export interface Contract {
   readonly lotSize?: number;
 }
 
-type Fields = Record<"token" | "instrument" | "symbol" | "expiry" | "strike" | "series" | "fullName" | "lot", string>;
+type Fields = Record<
+  "token" | "instrument" | "symbol" | "expiry" | "strike" | "series" | "fullName" | "lot",
+  string
+>;
 
 /** Contract times count seconds from 1980 on the Indian clock, so this gives the Indian date. */
 const SECONDS_TO_1980 = 315_532_800;
@@ -37,7 +40,9 @@ const SECONDS_TO_1980 = 315_532_800;
 /** A whole number, which the exchange or a spreadsheet may have written as `1.4E+09`. */
 function wholeNumber(what: string, text: string): number {
   // A spreadsheet may also group digits, or add a decimal comma.
-  const plain = /^\d{1,3}([,.' \u00a0\u202f]\d{3})+$/.test(text) && !/\.000$/.test(text) ? text.replace(/\D/g, "") : text;
+  const plain = /^\d{1,3}([,.' \u00a0\u202f]\d{3})+$/.test(text) && !/\.000$/.test(text)
+    ? text.replace(/\D/g, "")
+    : text;
   try {
     const { units, scale } = parseDecimal(plain.replace(/,(\d*(?:[eE].*)?)$/, ".$1") || "0");
     if (scale === 0 && units < 2n ** 40n && units > -(2n ** 40n)) return Number(units);
@@ -144,7 +149,9 @@ export class Contracts implements Iterable<Contract> {
       });
     } catch (error) {
       const place = error instanceof OrderflowError ? `line ${line} of ` : "";
-      throw new OrderflowError(`Cannot read ${place}"${path}": ${messageOf(error)}. Use the file as NSE issues it.`);
+      throw new OrderflowError(
+        `Cannot read ${place}"${path}": ${messageOf(error)}. Use the file as NSE issues it.`,
+      );
     }
     if (contracts.size > 0 || master) return contracts;
     throw new OrderflowError(

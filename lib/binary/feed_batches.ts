@@ -1,6 +1,14 @@
 import { breathe } from "../core/clock.ts";
 import { grouped, plural } from "../core/errors.ts";
-import { type ByteSource, chunkSource, CutOff, decompressed, fileSource, pathSource, PeekableSource } from "../host/byte_source.ts";
+import {
+  type ByteSource,
+  chunkSource,
+  CutOff,
+  decompressed,
+  fileSource,
+  pathSource,
+  PeekableSource,
+} from "../host/byte_source.ts";
 import { systemDisk } from "../host/disk.ts";
 import { standardInput } from "../host/process.ts";
 import { explain } from "../host/runtime.ts";
@@ -153,7 +161,8 @@ export class FeedBatches {
     for (const { stream, gaps, missing, duplicates, late, restarts } of reports) {
       const findings = [
         gaps > 0 && `${plural(gaps, "gap")} (${plural(missing, "message")} missing)`,
-        duplicates > 0 && `${plural(duplicates, "duplicate")} (${this.#options.keepDuplicates ? "kept" : "dropped"})`,
+        duplicates > 0 &&
+        `${plural(duplicates, "duplicate")} (${this.#options.keepDuplicates ? "kept" : "dropped"})`,
         late > 0 && `${plural(late, "message")} out of order`,
         restarts > 0 && `${plural(restarts, "restart")} of its numbers`,
       ].filter(Boolean);
@@ -172,12 +181,18 @@ export class FeedBatches {
     const counts = this.scanner.tokenCounts;
     const absent = this.#options.tokens?.filter((token) => counts.of(token) === 0) ?? [];
     if (absent.length === 0) return;
-    const busiest = counts.busiest().slice(0, 5).map(({ token, messages }) => `${token} (${grouped(messages)})`);
+    const busiest = counts.busiest().slice(0, 5).map(({ token, messages }) =>
+      `${token} (${grouped(messages)})`
+    );
     const named = absent.slice(0, 10).join(", ") + (absent.length > 10 ? ", ..." : "");
     this.#warn(
       `${absent.length > 1 ? `Tokens ${named} do` : `Token ${named} does`} not occur in ${this.#name}` +
-        (absent.includes(NIFTY_INDEX) ? ` (${NIFTY_INDEX} is the NIFTY index, which is not traded itself). ` : ". ") +
-        (busiest.length > 0 ? `The tokens with the most messages are ${busiest.join(", ")}.` : "It has no messages."),
+        (absent.includes(NIFTY_INDEX)
+          ? ` (${NIFTY_INDEX} is the NIFTY index, which is not traded itself). `
+          : ". ") +
+        (busiest.length > 0
+          ? `The tokens with the most messages are ${busiest.join(", ")}.`
+          : "It has no messages."),
     );
   }
 
@@ -203,7 +218,9 @@ export class FeedBatches {
   }
 
   #damage(cause: string): FeedError {
-    if (this.scanner.trailer === undefined) return this.#notAFeed(`in the record at ${this.#place()}, ${cause}`);
+    if (this.scanner.trailer === undefined) {
+      return this.#notAFeed(`in the record at ${this.#place()}, ${cause}`);
+    }
     return new FeedError(
       `Cannot read ${this.#name}: the record at ${this.#place()} is damaged: ${cause}. ` +
         "Use --skip-damage to read past it.",

@@ -73,7 +73,14 @@ export function decodeMessage(view: DataView, at: number, trailer: number): Feed
   const stream = view.getUint16(at + L.STREAM_AT, true);
   const length = view.getUint16(at, true);
   if (code === L.HEARTBEAT) {
-    return { kind: "heartbeat", type: "Z", seq, stream, length, lastSeq: view.getUint32(at + L.LAST_SEQ_AT, true) };
+    return {
+      kind: "heartbeat",
+      type: "Z",
+      seq,
+      stream,
+      length,
+      lastSeq: view.getUint32(at + L.LAST_SEQ_AT, true),
+    };
   }
   L.readTimes(view, at, trailer, times);
   const end = at + (L.IS_TRADE[code] ? L.TRADE_BYTES : L.ORDER_BYTES);

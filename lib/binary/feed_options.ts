@@ -16,7 +16,12 @@ export interface FeedFile {
  * A feed: a path (`-` is standard input), bytes, an open file, or a stream. It may be plain, gzip
  * or zstd, and hold capture records, wire records or a classic pcap.
  */
-export type FeedInput = string | Uint8Array | FeedFile | ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>;
+export type FeedInput =
+  | string
+  | Uint8Array
+  | FeedFile
+  | ReadableStream<Uint8Array>
+  | AsyncIterable<Uint8Array>;
 
 /** Which messages to select. `trades` includes annulments; `all` adds heartbeats. */
 export type MessageSelection = "orders" | "trades" | "heartbeats" | "all";
@@ -53,7 +58,9 @@ export const SELECTION_NAMES = Object.keys(SELECTIONS) as MessageSelection[];
 /** The part of the options that the scanner needs, which can also be sent to another thread. */
 export function scanOptionsOf({ tokens, type, skipDamage, keepDuplicates }: FeedOptions): ScanOptions {
   const bad = tokens?.find((token) => !Number.isInteger(token) || token < 0 || token >= 2 ** 31);
-  if (bad !== undefined) throw new UsageError(`${bad} is not a token; tokens are whole numbers below 2147483648.`);
+  if (bad !== undefined) {
+    throw new UsageError(`${bad} is not a token; tokens are whole numbers below 2147483648.`);
+  }
   const types = type ? SELECTIONS[oneOf("The type", type, SELECTION_NAMES)] : ORDER_TYPES + TRADE_TYPES;
   return { tokens, types, skipDamage, keepDuplicates };
 }

@@ -174,7 +174,9 @@ export class FeedReader implements AsyncIterable<FeedMessage> {
   #takeInput(): FeedInput {
     const input = this.#input;
     if (this.#isSpent) {
-      throw new FeedError("A stream can be read only once; pass a path, bytes or an open file to read it again.");
+      throw new FeedError(
+        "A stream can be read only once; pass a path, bytes or an open file to read it again.",
+      );
     }
     this.#isSpent = !isRereadable(input);
     return input;

@@ -19,7 +19,10 @@ export function isWorthAHelper(plainSize: number | undefined, { threads }: FeedO
   return plainSize >= LARGE_FILE_BYTES && (globalThis.navigator?.hardwareConcurrency ?? 2) > 1;
 }
 
-export function startHelper<T>(job: Job, { tokens, type, skipDamage, keepDuplicates }: FeedOptions): Helper<T> {
+export function startHelper<T>(
+  job: Job,
+  { tokens, type, skipDamage, keepDuplicates }: FeedOptions,
+): Helper<T> {
   const options: FeedOptions = { tokens, type, skipDamage, keepDuplicates };
   return runInThread<T>(import.meta.url, "lib/binary/helper_thread", { ...job, options });
 }

@@ -5,5 +5,7 @@ import type { Job } from "./helper.ts";
 import { summarizeTail } from "./summarize.ts";
 
 serveThread((task: Job & { options: FeedOptions }) =>
-  task.job === "tail" ? summarizeTail(task.path, task.options, task.start) : buildHalf(task.path, task.options, 1)
+  task.job === "tail"
+    ? summarizeTail(task.path, task.options, task.start)
+    : buildHalf(task.path, task.options, 1)
 );

@@ -44,7 +44,7 @@ export class OrderBookBuilder {
       return applyFeed(this.#books, new FeedBatches(input, options, { types: bookTypesOf(options) }));
     }
     let applied = 0;
-    if (Symbol.iterator in source) for (const message of source) applied += +this.apply(message);
+    if (Symbol.iterator in source) { for (const message of source) applied += +this.apply(message); }
     else for await (const message of source) applied += +this.apply(message);
     return applied;
   }
@@ -61,7 +61,10 @@ export class OrderBookBuilder {
 
   /** The tokens that have resting orders, ascending. */
   tokens(): number[] {
-    return [...this.#books.books()].filter(([, book]) => book.count > 0).map(([token]) => token).sort((a, b) => a - b);
+    return [...this.#books.books()].filter(([, book]) => book.count > 0).map(([token]) => token).sort((
+      a,
+      b,
+    ) => a - b);
   }
 
   /** A token's best bid and ask. They cross between an aggressive order and its trades. */

@@ -56,7 +56,9 @@ export function sampleFeed(messages: number, seed: number = 1): Uint8Array {
     const sign = order.isBuy ? 1 : -1;
     order.price = market.fair - sign * TICK * (random() < 0.08 ? -2 : 1 + below(12));
     write(old ? L.MODIFY : L.NEW, token, order);
-    const crossed = orders.filter((other) => other.isBuy !== order.isBuy && sign * (order.price - other.price) >= 0);
+    const crossed = orders.filter((other) =>
+      other.isBuy !== order.isBuy && sign * (order.price - other.price) >= 0
+    );
     for (const resting of crossed.sort((a, b) => sign * (a.price - b.price))) {
       const quantity = Math.min(order.quantity, resting.quantity);
       if (quantity === 0) break;

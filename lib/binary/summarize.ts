@@ -20,11 +20,17 @@ const HEAD_START_BYTES = 200 << 20;
 function findCut(path: string, size: number): number | undefined {
   const from = Math.floor((size + Math.min(HEAD_START_BYTES, size / 2)) / 2);
   const view = viewOf(withFile(systemDisk, path, "read", (file) => readRange(file, from, 4096)));
-  for (let at = 0; at < 512; at++) if (startsChain(view, at, view.byteLength, undefined, 16)) return from + at;
+  for (let at = 0; at < 512; at++) {
+    if (startsChain(view, at, view.byteLength, undefined, 16)) return from + at;
+  }
 }
 
 /** Summarizes a plain file from `start`; undefined if that part cannot be judged without the rest. */
-export async function summarizeTail(path: string, options: FeedOptions, start: number): Promise<TailSummary | undefined> {
+export async function summarizeTail(
+  path: string,
+  options: FeedOptions,
+  start: number,
+): Promise<TailSummary | undefined> {
   const batches = new FeedBatches(path, options);
   const { scanner } = batches;
   const span = new TimeSpan();
@@ -52,7 +58,9 @@ function join(scanner: FeedScanner, span: TimeSpan, { summary, allTokens }: Tail
     summary.streams.every(({ stream, firstSeq }) => firstSeq >= (scanner.streams.get(stream)?.next ?? 0));
   if (!continues) return false;
   for (const report of summary.streams) scanner.sequenceOf(report.stream).append(report);
-  for (const [letter, count] of Object.entries(summary.types)) scanner.typeCounts[letter.charCodeAt(0)] += count;
+  for (const [letter, count] of Object.entries(summary.types)) {
+    scanner.typeCounts[letter.charCodeAt(0)] += count;
+  }
   for (const { token, messages } of allTokens) scanner.tokenCounts.add(token, messages);
   scanner.heartbeats += summary.types.Z ?? 0;
   scanner.others += summary.otherRecords;
@@ -72,7 +80,9 @@ export async function summarize(input: FeedInput, options: FeedOptions): Promise
   let helper: Helper<TailSummary> | undefined;
   try {
     await batches.open();
-    const cut = isWorthAHelper(batches.plainSize, options) ? findCut(input as string, batches.plainSize!) : undefined;
+    const cut = isWorthAHelper(batches.plainSize, options)
+      ? findCut(input as string, batches.plainSize!)
+      : undefined;
     if (cut !== undefined) {
       helper = startHelper({ job: "tail", path: input as string, start: cut }, options);
       batches.pauseAt = cut;

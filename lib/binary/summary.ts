@@ -63,7 +63,9 @@ export function summaryOf(scanner: FeedScanner, { firstNs, lastNs }: TimeSpan): 
     layout: scanner.trailer === undefined ? undefined : scanner.trailer > 0 ? "capture" : "wire",
     firstNs,
     lastNs,
-    streams: Array.from(scanner.streams.values(), (stream) => stream.report()).sort((a, b) => a.stream - b.stream),
+    streams: Array.from(scanner.streams.values(), (stream) => stream.report()).sort((a, b) =>
+      a.stream - b.stream
+    ),
     tokens: scanner.tokenCounts.busiest().filter(({ token }) => scanner.wantsToken(token)),
     otherRecords: scanner.others,
     damagedBytes: scanner.damagedBytes,
@@ -91,7 +93,9 @@ export function formatSummary(summary: FeedSummary, nameOf?: (token: number) => 
     ...Object.entries(summary.types).map(([type, count]) => counted(count, `${type} ${L.TYPE_NAMES[type]}`)),
     "Streams:",
     ...summary.streams.map((s) =>
-      `  ${s.stream}: seq ${s.firstSeq} to ${s.lastSeq}, ${plural(s.gaps, "gap")} (${grouped(s.missing)} missing), ` +
+      `  ${s.stream}: seq ${s.firstSeq} to ${s.lastSeq}, ${plural(s.gaps, "gap")} (${
+        grouped(s.missing)
+      } missing), ` +
       plural(s.duplicates, "duplicate") + (s.late ? `, ${grouped(s.late)} late` : "") +
       (s.restarts ? `, ${plural(s.restarts, "restart")}` : "")
     ),

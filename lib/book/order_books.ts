@@ -28,7 +28,9 @@ export class OrderBooks {
     const slots = table.slots;
     if (this.#books !== undefined) {
       const staysPut = before !== 0 && slots[at + PRICE] === price && (slots[at + STAMP] & 1) === side;
-      if (before !== 0 && !staysPut) this.#changeLevel(token, slots[at + STAMP] & 1, slots[at + PRICE], -before);
+      if (before !== 0 && !staysPut) {
+        this.#changeLevel(token, slots[at + STAMP] & 1, slots[at + PRICE], -before);
+      }
       this.#changeLevel(token, side, price, staysPut ? quantity - before : quantity);
     }
     slots[at + PRICE] = price;
@@ -84,7 +86,9 @@ export class OrderBooks {
       const levels = sides[slots[at + STAMP] & 1];
       levels.set(slots[at + PRICE], (levels.get(slots[at + PRICE]) ?? 0) + slots[at + QUANTITY]);
     }
-    return new Map(Array.from(sizes, ([token, [bids, asks]]) => [token, [flatten(bids, true), flatten(asks, false)]]));
+    return new Map(
+      Array.from(sizes, ([token, [bids, asks]]) => [token, [flatten(bids, true), flatten(asks, false)]]),
+    );
   }
 
   #changeLevel(token: number, side: number, price: number, delta: number): void {

@@ -43,7 +43,9 @@ export class OrderTable {
   claim(at: number, idLow: number, idHigh: number, token: number): number {
     if (++this.count > LIMITS.liveOrders) {
       throw new OrderflowError(
-        `The feed has more than the limit of ${grouped(LIMITS.liveOrders)} resting orders; choose tokens with --token.`,
+        `The feed has more than the limit of ${
+          grouped(LIMITS.liveOrders)
+        } resting orders; choose tokens with --token.`,
       );
     }
     if (this.count * SLOT * 2 > this.slots.length) {

@@ -33,8 +33,11 @@ export interface Envelope {
   readonly parts: number;
 }
 
-export function encodeEnvelope({ origin, after, until, followsLoss, sections, part, parts }: Envelope): string {
-  const position = ({ book, trades, gaps, recvNs }: Position): string => `[${book},${trades},${gaps},${recvNs}]`;
+export function encodeEnvelope(
+  { origin, after, until, followsLoss, sections, part, parts }: Envelope,
+): string {
+  const position = ({ book, trades, gaps, recvNs }: Position): string =>
+    `[${book},${trades},${gaps},${recvNs}]`;
   return `{"version":${VERSION},"origin":"${origin}","after":${position(after)},"until":${position(until)},` +
     `"follows_loss":${followsLoss},"sections":[${sections}],"part":[${part},${parts}]}`;
 }
@@ -44,20 +47,42 @@ export class NewerFormat extends OrderflowError {}
 export function decodeEnvelope(text: string | undefined): Envelope {
   if (!text) throw new OrderflowError(`it has no ${HEADER} header`);
   const fields = parseExactObject(text);
-  if (Number(fields.version) > VERSION) throw new NewerFormat(`The stream holds messages of version ${fields.version}; upgrade orderflow to read them.`);
+  if (Number(fields.version) > VERSION) {
+    throw new NewerFormat(
+      `The stream holds messages of version ${fields.version}; upgrade orderflow to read them.`,
+    );
+  }
   const integers = (key: string, count: number): bigint[] => {
     const values = Array.isArray(fields[key]) ? fields[key].map(integerOf) : [];
-    if (values.length === count && values.every((value) => value !== undefined && value >= -1n && value < 1n << 64n)) return values as bigint[];
+    if (
+      values.length === count &&
+      values.every((value) => value !== undefined && value >= -1n && value < 1n << 64n)
+    ) return values as bigint[];
     throw new OrderflowError(`its header has no sound "${key}"`);
   };
   const position = (key: string): Position => {
     const [book, trades, gaps, recvNs] = integers(key, 4);
-    return { book: exact(book), trades: exact(trades), gaps: Number(gaps), recvNs: recvNs < 0n ? 0n : recvNs };
+    return {
+      book: exact(book),
+      trades: exact(trades),
+      gaps: Number(gaps),
+      recvNs: recvNs < 0n ? 0n : recvNs,
+    };
   };
-  if (typeof fields.origin !== "string" || !/^[\w-]{1,64}$/.test(fields.origin)) throw new OrderflowError('its header has no sound "origin"');
+  if (typeof fields.origin !== "string" || !/^[\w-]{1,64}$/.test(fields.origin)) {
+    throw new OrderflowError('its header has no sound "origin"');
+  }
   const [part, parts] = integers("part", 2).map(Number);
   const sections = integers("sections", 3).map(Number) as [number, number, number];
-  return { origin: fields.origin, after: position("after"), until: position("until"), followsLoss: fields.follows_loss === true, sections, part, parts };
+  return {
+    origin: fields.origin,
+    after: position("after"),
+    until: position("until"),
+    followsLoss: fields.follows_loss === true,
+    sections,
+    part,
+    parts,
+  };
 }
 
 export function packBatch(sections: readonly Uint8Array[]): Promise<Uint8Array> {
@@ -78,7 +103,10 @@ export class Batch {
     this.#name = name;
     this.#content = decompressFrame(payload);
     const { sections } = envelope;
-    if (sections.some((length) => length < 0) || sections[0] + sections[1] + sections[2] !== this.#content.length) {
+    if (
+      sections.some((length) => length < 0) ||
+      sections[0] + sections[1] + sections[2] !== this.#content.length
+    ) {
       throw new OrderflowError("its content does not have the length that its header states");
     }
     const gapLines = new TextDecoder().decode(this.#content.subarray(0, sections[0])).split("\n");
@@ -95,8 +123,16 @@ export class Batch {
       close() {},
     };
     const [gapBytes, bookBytes] = this.envelope.sections;
-    const book = new LineCursor(this.id, "book", [{ file: () => file, from: gapBytes, to: gapBytes + bookBytes }]);
-    const trades = new LineCursor(this.id, "trades", [{ file: () => file, from: gapBytes + bookBytes, to: content.length }]);
+    const book = new LineCursor(this.id, "book", [{
+      file: () => file,
+      from: gapBytes,
+      to: gapBytes + bookBytes,
+    }]);
+    const trades = new LineCursor(this.id, "trades", [{
+      file: () => file,
+      from: gapBytes + bookBytes,
+      to: content.length,
+    }]);
     for (let hasBook = book.advance(), hasTrade = trades.advance(); hasBook || hasTrade;) {
       if (hasBook && (!hasTrade || book.row.seq <= trades.row.seq)) {
         visit(book.row, book);
@@ -110,9 +146,14 @@ export class Batch {
 }
 
 /** The gap between what a reader has and where a batch starts, if there is one. */
-export function holeBefore({ id, envelope: { after, followsLoss } }: Batch, has: Record<StreamName, Exact>, sinceNs: bigint): Gap | undefined {
+export function holeBefore(
+  { id, envelope: { after, followsLoss } }: Batch,
+  has: Record<StreamName, Exact>,
+  sinceNs: bigint,
+): Gap | undefined {
   if (after.book <= has.book && after.trades <= has.trades) return undefined;
-  const highest = ({ book, trades }: Record<StreamName, Exact>): bigint => BigInt([book, trades, 0].reduce((a, b) => a > b ? a : b));
+  const highest = ({ book, trades }: Record<StreamName, Exact>): bigint =>
+    BigInt([book, trades, 0].reduce((a, b) => a > b ? a : b));
   return {
     ...id,
     stream: "both",
@@ -121,6 +162,8 @@ export function holeBefore({ id, envelope: { after, followsLoss } }: Batch, has:
     toNs: after.recvNs,
     afterSequence: highest(has),
     untilSequence: highest(after),
-    detail: followsLoss ? "the recorder removed data before it was published" : "the stream did not hold the data when it was read",
+    detail: followsLoss
+      ? "the recorder removed data before it was published"
+      : "the stream did not hold the data when it was read",
   };
 }

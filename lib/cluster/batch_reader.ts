@@ -48,17 +48,24 @@ export class BatchReader {
     const folder = this.#folder;
     const { disk } = folder;
     const paths = [...STREAMS.map((stream) => folder.openStream(stream)), folder.file("commit")];
-    const signature = [...paths, folder.file("gaps.jsonl"), folder.file("gaps.open")].map((path) => Object.values(disk.stat(path) ?? {})).join();
+    const signature = [...paths, folder.file("gaps.jsonl"), folder.file("gaps.open")].map((path) =>
+      Object.values(disk.stat(path) ?? {})
+    ).join();
     if (signature === this.#signature) return false;
     this.#signature = signature;
     this.#noteLoss();
     const { book, trades } = this.#position;
     const fromSequence = book < trades ? book : trades;
-    this.#rows ??= new SymbolRows(folder, { fromSequence: fromSequence < 0 ? undefined : fromSequence, allOpenings: true });
+    this.#rows ??= new SymbolRows(folder, {
+      fromSequence: fromSequence < 0 ? undefined : fromSequence,
+      allOpenings: true,
+    });
     this.#rows.refresh();
     this.#head = this.#rows.next();
     const gaps = readGaps(folder);
-    this.#gaps = gaps.filter((gap, i) => gap.toNs === undefined ? !this.#sentOpen.has(encodeGap(gap)) : i >= this.#position.gaps);
+    this.#gaps = gaps.filter((gap, i) =>
+      gap.toNs === undefined ? !this.#sentOpen.has(encodeGap(gap)) : i >= this.#position.gaps
+    );
     // What is sent must outlive a power loss here, or its numbers would be given to other events.
     await Promise.all(paths.map((path) => disk.sync(path).catch(() => {})));
     return true;

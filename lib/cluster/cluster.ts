@@ -1,4 +1,11 @@
-import { jetstream, type JetStreamClient, type JetStreamManager, jetstreamManager, type StoredMsg, type StreamInfo } from "@nats-io/jetstream";
+import {
+  jetstream,
+  type JetStreamClient,
+  type JetStreamManager,
+  jetstreamManager,
+  type StoredMsg,
+  type StreamInfo,
+} from "@nats-io/jetstream";
 import { connect, credsAuthenticator, type NatsConnection } from "@nats-io/transport-node";
 import { backoffMs, sleep, systemClock } from "../core/clock.ts";
 import { messageOf, OrderflowError, UsageError } from "../core/errors.ts";
@@ -38,21 +45,34 @@ const PATIENCE_MS = 45_000;
 const STREAM_NOT_FOUND = 10059;
 
 export const apiCodeOf = (error: unknown): unknown => (error as { code?: unknown })?.code;
-const isFull = (error: unknown): boolean => /maximum (bytes|messages)|insufficient (storage )?resources|resource limits/i.test(messageOf(error));
-const isForbidden = (error: unknown): boolean => /permissions? violation|authoriz|authentic/i.test(messageOf(error));
+const isFull = (error: unknown): boolean =>
+  /maximum (bytes|messages)|insufficient (storage )?resources|resource limits/i.test(messageOf(error));
+const isForbidden = (error: unknown): boolean =>
+  /permissions? violation|authoriz|authentic/i.test(messageOf(error));
 
 function checkServer(url: string): string {
-  if (url.includes("@")) throw new UsageError(`A login must not stand in the address ${safeUrl(url)}; set NATS_USER and NATS_PASSWORD, or NATS_TOKEN.`);
+  if (url.includes("@")) {
+    throw new UsageError(
+      `A login must not stand in the address ${
+        safeUrl(url)
+      }; set NATS_USER and NATS_PASSWORD, or NATS_TOKEN.`,
+    );
+  }
   if (/^((nats|tls):\/\/)?([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?\/?$/i.test(url)) return url.replace(/\/$/, "");
   throw new UsageError(`"${url}" is not a server's address; write it like nats://127.0.0.1:4222.`);
 }
 
 async function dial(options: ClusterOptions): Promise<NatsConnection> {
   const servers = options.servers.map((url) => checkServer(url.trim()));
-  if (servers.length === 0) throw new UsageError("Name a server with --server, such as nats://127.0.0.1:4222.");
-  const read = (path: string | undefined): Promise<string> | undefined => path === undefined ? undefined : readUserText(path);
+  if (servers.length === 0) {
+    throw new UsageError("Name a server with --server, such as nats://127.0.0.1:4222.");
+  }
+  const read = (path: string | undefined): Promise<string> | undefined =>
+    path === undefined ? undefined : readUserText(path);
   const creds = await read(options.credentialsFile ?? environment("NATS_CREDS"));
-  const [ca, cert, key] = await Promise.all(["NATS_CA", "NATS_CERT", "NATS_KEY"].map((name) => read(environment(name))));
+  const [ca, cert, key] = await Promise.all(
+    ["NATS_CA", "NATS_CERT", "NATS_KEY"].map((name) => read(environment(name))),
+  );
   const wantsTls = ca || cert || servers.some((url) => url.startsWith("tls:"));
   return await connect({
     servers: servers.map((url) => url.replace(/^tls:/, "nats:")),
@@ -70,7 +90,10 @@ async function dial(options: ClusterOptions): Promise<NatsConnection> {
     const cure = isForbidden(cause)
       ? "Set NATS_USER and NATS_PASSWORD, NATS_TOKEN or NATS_CREDS to a login that it accepts"
       : "Check the address, and that the server is running";
-    throw new ClusterError(`Cannot connect to NATS at ${servers.join(", ")}: ${messageOf(cause)}. ${cure}; nothing is lost.`, { cause });
+    throw new ClusterError(
+      `Cannot connect to NATS at ${servers.join(", ")}: ${messageOf(cause)}. ${cure}; nothing is lost.`,
+      { cause },
+    );
   });
 }
 
@@ -86,7 +109,12 @@ export class Cluster {
   readonly #waitsForever: boolean;
   #warnedAt = -Infinity;
 
-  private constructor(connection: NatsConnection, manager: JetStreamManager, options: ClusterOptions, waitsForever: boolean) {
+  private constructor(
+    connection: NatsConnection,
+    manager: JetStreamManager,
+    options: ClusterOptions,
+    waitsForever: boolean,
+  ) {
     this.#connection = connection;
     this.#waitsForever = waitsForever;
     this.stream = options.stream ?? DEFAULT_STREAM;
@@ -101,7 +129,9 @@ export class Cluster {
     const connection = await dial(options);
     if (!connection.info?.jetstream) {
       await connection.close();
-      throw new ClusterError(`The NATS server at ${connection.getServer()} has no JetStream; start it with --jetstream.`);
+      throw new ClusterError(
+        `The NATS server at ${connection.getServer()} has no JetStream; start it with --jetstream.`,
+      );
     }
     const manager = await jetstreamManager(connection, { timeout: REQUEST_TIMEOUT_MS, checkAPI: false });
     return new Cluster(connection, manager, options, waitsForever);
@@ -122,10 +152,20 @@ export class Cluster {
         if (this.signal.aborted) break;
         const now = systemClock.elapsed();
         const why = isFull(cause)
-          ? `the stream ${this.stream} is full (${messageOf(cause)}); raise its limits, or remove what is collected`
-          : isForbidden(cause) ? `NATS refuses (${messageOf(cause)}); check the login's permissions` : `NATS does not answer (${messageOf(cause)}); check the cluster`;
-        const isFinal = isForbidden(cause) || this.#connection.isClosed() || (!this.#waitsForever && (isFull(cause) || now - since > PATIENCE_MS));
-        if (isFinal) throw new ClusterError(`Cannot ${what}: ${why}. Nothing is lost: run the command again to resume.`, { cause });
+          ? `the stream ${this.stream} is full (${
+            messageOf(cause)
+          }); raise its limits, or remove what is collected`
+          : isForbidden(cause)
+          ? `NATS refuses (${messageOf(cause)}); check the login's permissions`
+          : `NATS does not answer (${messageOf(cause)}); check the cluster`;
+        const isFinal = isForbidden(cause) || this.#connection.isClosed() ||
+          (!this.#waitsForever && (isFull(cause) || now - since > PATIENCE_MS));
+        if (isFinal) {
+          throw new ClusterError(
+            `Cannot ${what}: ${why}. Nothing is lost: run the command again to resume.`,
+            { cause },
+          );
+        }
         if (now - this.#warnedAt > 30_000 && attempt > 1) {
           this.#warnedAt = now;
           this.warn(`Cannot ${what}: ${why}. Trying again.`);
@@ -136,7 +176,9 @@ export class Cluster {
   }
 
   streamInfo(): Promise<StreamInfo | undefined> {
-    return this.manager.streams.info(this.stream).catch((error) => apiCodeOf(error) === STREAM_NOT_FOUND ? undefined : Promise.reject(error));
+    return this.manager.streams.info(this.stream).catch((error) =>
+      apiCodeOf(error) === STREAM_NOT_FOUND ? undefined : Promise.reject(error)
+    );
   }
 
   /** The last message on a subject, which may have stars. */

@@ -64,7 +64,12 @@ export async function collect(options: CollectOptions): Promise<TransferResult> 
       const store = new StoreWriter(root, options);
       const add = (batch: Batch): void => {
         const key = keyOf(batch.id);
-        if (!collectors.has(key)) collectors.set(key, new SymbolCollector(store.writerOf(batch.id), (gap) => cluster.warn(describeGap(gap))));
+        if (!collectors.has(key)) {
+          collectors.set(
+            key,
+            new SymbolCollector(store.writerOf(batch.id), (gap) => cluster.warn(describeGap(gap))),
+          );
+        }
         collectors.get(key)!.add(batch);
         store.tick();
       };
@@ -86,11 +91,20 @@ export async function collect(options: CollectOptions): Promise<TransferResult> 
         await save();
       };
       // A failure shows again at the next write, or at the close.
-      const stopSyncing = every(systemClock, Math.max(50, store.syncEveryMs), () => void store.sync().catch(() => {}));
-      await cluster.together(subjectsOf(cluster.stream, options.symbols).map((subject) => () => read(subject)))
+      const stopSyncing = every(
+        systemClock,
+        Math.max(50, store.syncEveryMs),
+        () => void store.sync().catch(() => {}),
+      );
+      await cluster.together(
+        subjectsOf(cluster.stream, options.symbols).map((subject) => () => read(subject)),
+      )
         .finally(() => (stopSyncing(), store.close()));
     }
-    return { symbols: collectors.size, events: [...collectors.values()].reduce((sum, { events }) => sum + events, 0) };
+    return {
+      symbols: collectors.size,
+      events: [...collectors.values()].reduce((sum, { events }) => sum + events, 0),
+    };
   } finally {
     await cluster.close();
   }

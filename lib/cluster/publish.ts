@@ -34,13 +34,24 @@ async function ensureStream(cluster: Cluster, replicas: number | undefined): Pro
   const { stream: name } = cluster;
   const known = await cluster.streamInfo();
   if (known && replicas !== undefined && known.config.num_replicas !== replicas) {
-    cluster.warn(`The stream ${name} exists with ${known.config.num_replicas} replicas, and is used as it is.`);
+    cluster.warn(
+      `The stream ${name} exists with ${known.config.num_replicas} replicas, and is used as it is.`,
+    );
   }
   // A full stream refuses new messages, so that it never drops what is not collected yet.
-  const config = { name, subjects: [subjectOf(name)], storage: StorageType.File, discard: DiscardPolicy.New, num_replicas: replicas ?? 1 };
+  const config = {
+    name,
+    subjects: [subjectOf(name)],
+    storage: StorageType.File,
+    discard: DiscardPolicy.New,
+    num_replicas: replicas ?? 1,
+  };
   return known ?? await cluster.manager.streams.add(config).catch((cause) => {
     if (!/replicas|overlap/i.test(messageOf(cause))) throw cause;
-    throw new ClusterError(`Cannot create the stream ${name}: ${messageOf(cause)}. Check --replicas and --stream.`, { cause });
+    throw new ClusterError(
+      `Cannot create the stream ${name}: ${messageOf(cause)}. Check --replicas and --stream.`,
+      { cause },
+    );
   });
 }
 
@@ -50,11 +61,21 @@ export async function publish(options: PublishOptions): Promise<TransferResult> 
   const cluster = await Cluster.open(options, follow);
   const publishers = new Map<string, SymbolPublisher>();
   try {
-    const info = await cluster.patiently(`create the stream ${cluster.stream}`, () => ensureStream(cluster, options.replicas));
+    const info = await cluster.patiently(
+      `create the stream ${cluster.stream}`,
+      () => ensureStream(cluster, options.replicas),
+    );
     const messageLimit = info && info.config.max_msg_size > 0 ? info.config.max_msg_size : Infinity;
     while (!cluster.signal.aborted) {
-      for (const id of listAll(systemDisk, root).filter((each) => matches(each, options.symbols) && !publishers.has(keyOf(each)))) {
-        publishers.set(keyOf(id), new SymbolPublisher(cluster, new SymbolFolder(systemDisk, root, id), messageLimit));
+      for (
+        const id of listAll(systemDisk, root).filter((each) =>
+          matches(each, options.symbols) && !publishers.has(keyOf(each))
+        )
+      ) {
+        publishers.set(
+          keyOf(id),
+          new SymbolPublisher(cluster, new SymbolFolder(systemDisk, root, id), messageLimit),
+        );
       }
       const waiting = [...publishers.values()];
       await cluster.together(Array.from({ length: LANES }, () => async () => {
@@ -63,7 +84,10 @@ export async function publish(options: PublishOptions): Promise<TransferResult> 
       if (!follow) break;
       await sleep(POLL_MS, cluster.signal);
     }
-    return { symbols: publishers.size, events: [...publishers.values()].reduce((sum, { events }) => sum + events, 0) };
+    return {
+      symbols: publishers.size,
+      events: [...publishers.values()].reduce((sum, { events }) => sum + events, 0),
+    };
   } finally {
     for (const publisher of publishers.values()) publisher.close();
     await cluster.close();

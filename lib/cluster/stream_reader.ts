@@ -12,7 +12,10 @@ const FETCH_MESSAGES = 32;
 const FETCH_MS = 1000;
 
 /** The identity of the stream, once it exists. A follower waits for a publisher to create it. */
-export async function awaitStream(cluster: Cluster, follow: boolean): Promise<{ created: string; lastSeq: number } | undefined> {
+export async function awaitStream(
+  cluster: Cluster,
+  follow: boolean,
+): Promise<{ created: string; lastSeq: number } | undefined> {
   for (let isFirst = true; !cluster.signal.aborted; isFirst = false) {
     const info = await cluster.patiently(`read the stream ${cluster.stream}`, () => cluster.streamInfo());
     if (info) return { created: info.created, lastSeq: info.state.last_seq };
@@ -31,7 +34,10 @@ export class StreamReader {
   #readUpTo: number;
   #consumer: Consumer | undefined;
   #delivered = 0;
-  readonly #unfinished = new Map<string, { firstSeq: number; header: string; parts: Uint8Array[]; bytes: number }>();
+  readonly #unfinished = new Map<
+    string,
+    { firstSeq: number; header: string; parts: Uint8Array[]; bytes: number }
+  >();
 
   constructor(cluster: Cluster, subject: string, readUpTo: number) {
     this.#cluster = cluster;
@@ -48,8 +54,14 @@ export class StreamReader {
   async run(follow: boolean, onBatch: (batch: Batch) => void | Promise<void>): Promise<void> {
     const cluster = this.#cluster;
     const what = `read the stream ${cluster.stream}`;
-    const lastSeq = async (): Promise<number> => (await cluster.patiently(what, () => cluster.lastMessage(this.#subject)))?.seq ?? 0;
+    const lastSeq = async (): Promise<number> =>
+      (await cluster.patiently(what, () => cluster.lastMessage(this.#subject)))?.seq ?? 0;
     let target = follow ? Infinity : await lastSeq();
+    if (target === 0) {
+      cluster.warn(
+        `The stream has nothing on ${this.#subject}; names are as \`orderflow list\` shows them on the recorder.`,
+      );
+    }
     while (this.#readUpTo < target && !cluster.signal.aborted) {
       const messages = await cluster.patiently(what, () => this.#fetch(target)) ?? [];
       for (const message of messages) {
@@ -67,12 +79,16 @@ export class StreamReader {
       const consumer = this.#consumer ??= await this.#createConsumer();
       const fetched = await consumer.fetch({ max_messages: FETCH_MESSAGES, expires: FETCH_MS });
       for await (const message of fetched) {
-        if (message.info.deliverySequence !== ++this.#delivered) throw new Error("a message was lost on the way");
+        if (message.info.deliverySequence !== ++this.#delivered) {
+          throw new Error("a message was lost on the way");
+        }
         if (message.seq > this.#readUpTo) messages.push(message);
         if (message.info.pending === 0 || message.seq >= target) break;
       }
       // Silence may also mean that the consumer's server is gone, or that its deliveries were lost.
-      if (messages.length === 0 && (await consumer.info()).delivered.consumer_seq !== this.#delivered) this.#consumer = undefined;
+      if (messages.length === 0 && (await consumer.info()).delivered.consumer_seq !== this.#delivered) {
+        this.#consumer = undefined;
+      }
       return messages;
     } catch (error) {
       this.#consumer = undefined;

@@ -18,11 +18,17 @@ export function checkStreamName(name: string): string {
 
 /** Dots, stars and spaces mean something in a subject. */
 const token = (name: string): string =>
-  encodeURIComponent(name).replace(/[.*!~'()]/g, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`);
+  encodeURIComponent(name).replace(
+    /[.*!~'()]/g,
+    (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
 
 /** `orderflow.BINANCE.BTCUSDT`, with a star for what the filter leaves open. */
 export function subjectOf(stream: string, filter?: SymbolFilter): string {
-  return [stream.toLowerCase(), ...[filter?.venue, filter?.symbol].map((name) => name === undefined ? "*" : token(name))].join(".");
+  return [
+    stream.toLowerCase(),
+    ...[filter?.venue, filter?.symbol].map((name) => name === undefined ? "*" : token(name)),
+  ].join(".");
 }
 
 export function idOfSubject(subject: string): SymbolId {
@@ -35,9 +41,12 @@ export function subjectsOf(stream: string, filters: readonly SymbolFilter[] = []
   if (filters.length === 0) return [subjectOf(stream)];
   const isCovered = ({ venue, symbol }: SymbolFilter): boolean =>
     symbol !== undefined && filters.some((other) => other.venue === venue && other.symbol === undefined);
-  return [...new Set(filters.filter((filter) => !isCovered(filter)).map((filter) => subjectOf(stream, filter)))];
+  return [
+    ...new Set(filters.filter((filter) => !isCovered(filter)).map((filter) => subjectOf(stream, filter))),
+  ];
 }
 
 export function matches(id: SymbolId, filters: readonly SymbolFilter[] = []): boolean {
-  return filters.length === 0 || filters.some(({ venue, symbol }) => venue === id.venue && (symbol ?? id.symbol) === id.symbol);
+  return filters.length === 0 ||
+    filters.some(({ venue, symbol }) => venue === id.venue && (symbol ?? id.symbol) === id.symbol);
 }

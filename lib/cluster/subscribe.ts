@@ -27,12 +27,15 @@ function newEvents(batch: Batch, seen: Map<string, Seen>, onGap: SubscribeOption
   const known = seen.get(keyOf(batch.id));
   const has = known?.origin === origin ? known : { origin, ...after };
   const hole = holeBefore(batch, has, has.recvNs);
-  const isRepeat = known === has && until.book <= has.book && until.trades <= has.trades && (after.book < has.book || after.trades < has.trades);
-  if (!isRepeat) for (const gap of [...hole ? [hole] : [], ...batch.gaps]) onGap?.(gap);
+  const isRepeat = known === has && until.book <= has.book && until.trades <= has.trades &&
+    (after.book < has.book || after.trades < has.trades);
+  if (!isRepeat) { for (const gap of [...hole ? [hole] : [], ...batch.gaps]) onGap?.(gap); }
   const events: MarketEvent[] = [];
   batch.forEach((row) => {
     // A restated book is news only to a reader who has just begun, or who has missed what led to it.
-    const isNew = row.opening ? row.seq === after.book && (known !== has || after.book > has.book) : row.seq > (row.isTrade ? has.trades : has.book);
+    const isNew = row.opening
+      ? row.seq === after.book && (known !== has || after.book > has.book)
+      : row.seq > (row.isTrade ? has.trades : has.book);
     if (isNew) events.push(eventOf(row));
   });
   if (!isRepeat) seen.set(keyOf(batch.id), { origin, ...until });
@@ -52,7 +55,9 @@ export async function* subscribe(options: SubscribeOptions): AsyncGenerator<Mark
     if (!stream) return;
     const offer = (batch: Batch): Promise<void> =>
       new Promise((taken) => cluster.signal.aborted ? taken() : (waiting.push({ batch, taken }), wake()));
-    const readers = subjectsOf(cluster.stream, options.symbols).map((subject) => new StreamReader(cluster, subject, options.fromStart ? 0 : stream.lastSeq));
+    const readers = subjectsOf(cluster.stream, options.symbols).map((subject) =>
+      new StreamReader(cluster, subject, options.fromStart ? 0 : stream.lastSeq)
+    );
     reading = cluster.together(readers.map((reader) => () => reader.run(true, offer)));
     reading.catch(() => {}).finally(() => (isOver = true, wake()));
     const seen = new Map<string, Seen>();

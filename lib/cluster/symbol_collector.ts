@@ -45,7 +45,11 @@ export class SymbolCollector {
     batch.forEach((row, lines) => {
       if (isHoleInBook && !row.isTrade) {
         isHoleInBook = false;
-        if (!row.opening && !stale) writer.noteGap(stale = { ...hole!, stream: "book", toNs: undefined, untilSequence: undefined, detail: NO_BOOK });
+        if (!row.opening && !stale) {
+          writer.noteGap(
+            stale = { ...hole!, stream: "book", toNs: undefined, untilSequence: undefined, detail: NO_BOOK },
+          );
+        }
       }
       const isNew = row.seq > (row.isTrade ? has.trades : has.book);
       if (isNew && !row.opening) this.events++;
@@ -62,7 +66,9 @@ export class SymbolCollector {
     if (this.#origin === undefined && lastSeq < 0) this.#origin = writeOrigin(folder, origin);
     if (this.#origin === origin) return;
     throw new ClusterError(
-      `"${folder.path}" holds another recording of ${nameOf(id)} than the stream does, and two must not mix. Collect to another --root.`,
+      `"${folder.path}" holds another recording of ${
+        nameOf(id)
+      } than the stream does, and two must not mix. Collect to another --root.`,
     );
   }
 
@@ -72,7 +78,9 @@ export class SymbolCollector {
 
   /** Returns whether the gap is news. */
   #addGap(gap: Gap): boolean {
-    if (this.#endedGaps.has(gap.toNs === undefined ? `${gapKey(gap)} ${gap.afterSequence}` : encodeGap(gap))) return false;
+    if (
+      this.#endedGaps.has(gap.toNs === undefined ? `${gapKey(gap)} ${gap.afterSequence}` : encodeGap(gap))
+    ) return false;
     this.#writer.noteGap(gap);
     if (gap.toNs !== undefined) this.#remember(gap);
     return true;
@@ -89,8 +97,21 @@ export class SymbolCollector {
   #mend(row: Row, isNew: boolean, stale: Gap | undefined): boolean {
     const { venueSeq, priceScale, sizeScale, exchangeMs, exchangeSub, recvMs, recvSub } = row;
     const kind = row.snapshot ? "snapshot" : "diff";
-    const message = this.#message ??= { kind, venueSeq, changes: [], priceScale, sizeScale, exchangeMs, exchangeSub, recvMs, recvSub };
-    widenMessage(message, { priceScale: Math.max(priceScale, message.priceScale), sizeScale: Math.max(sizeScale, message.sizeScale) });
+    const message = this.#message ??= {
+      kind,
+      venueSeq,
+      changes: [],
+      priceScale,
+      sizeScale,
+      exchangeMs,
+      exchangeSub,
+      recvMs,
+      recvSub,
+    };
+    widenMessage(message, {
+      priceScale: Math.max(priceScale, message.priceScale),
+      sizeScale: Math.max(sizeScale, message.sizeScale),
+    });
     const size = row.isDelete ? 0 : shift(row.size, message.sizeScale - sizeScale);
     message.changes.push(change(row.side, shift(row.price, message.priceScale - priceScale), size));
     if (row.more) return false;

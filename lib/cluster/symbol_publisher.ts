@@ -32,7 +32,10 @@ export class SymbolPublisher {
     this.#cluster = cluster;
     this.#folder = folder;
     this.#subject = subjectOf(cluster.stream, folder.id);
-    this.#payloadLimit = Math.max(256, Math.min(cluster.maxPayload, messageLimit) - HEADER_BYTES - this.#subject.length);
+    this.#payloadLimit = Math.max(
+      256,
+      Math.min(cluster.maxPayload, messageLimit) - HEADER_BYTES - this.#subject.length,
+    );
   }
 
   /** Sends what the store holds now. */
@@ -45,7 +48,9 @@ export class SymbolPublisher {
         isDone = !await this.#reader.refresh() || await this.#sendAll(this.#reader);
       } catch (error) {
         // Retention took a segment from under the reader, which starts again behind it.
-        if (!(error instanceof PersistError) || this.#folder.listSegments().removedUpTo === removedUpTo) throw error;
+        if (!(error instanceof PersistError) || this.#folder.listSegments().removedUpTo === removedUpTo) {
+          throw error;
+        }
       }
       if (!isDone) await cluster.patiently(`resume ${nameOf(this.#folder.id)}`, () => this.#resume());
     }
@@ -65,16 +70,24 @@ export class SymbolPublisher {
     try {
       envelope = last ? decodeEnvelope(last.header?.get(HEADER)) : undefined;
     } catch (error) {
-      throw new ClusterError(`Cannot resume ${name}: message ${last!.seq} of the stream is not ours (${messageOf(error)}). Delete it. Or: ${elsewhere}`);
+      throw new ClusterError(
+        `Cannot resume ${name}: message ${last!.seq} of the stream is not ours (${
+          messageOf(error)
+        }). Delete it. Or: ${elsewhere}`,
+      );
     }
     this.#origin = readOrigin(this.#folder) ?? writeOrigin(this.#folder, crypto.randomUUID());
     if (envelope && envelope.origin !== this.#origin) {
-      throw new ClusterError(`Another recorder already publishes ${name} to the stream ${this.#cluster.stream}, and two must not mix. ${elsewhere}`);
+      throw new ClusterError(
+        `Another recorder already publishes ${name} to the stream ${this.#cluster.stream}, and two must not mix. ${elsewhere}`,
+      );
     }
     const position = !envelope ? START : envelope.part === envelope.parts ? envelope.until : envelope.after;
     const { seq } = withView(this.#folder, (view) => view.reach());
     if (position.book > seq.book || position.trades > seq.trades) {
-      throw new ClusterError(`The stream holds more of ${name} than this store does, as after restoring an old copy. ${elsewhere}`);
+      throw new ClusterError(
+        `The stream holds more of ${name} than this store does, as after restoring an old copy. ${elsewhere}`,
+      );
     }
     this.#lastMessage = last?.seq ?? 0;
     this.#reader = new BatchReader(this.#folder, position);
@@ -97,13 +110,27 @@ export class SymbolPublisher {
     return sending;
   }
 
-  async #send({ after, until, followsLoss, events }: Draft, sections: Envelope["sections"], payload: Uint8Array): Promise<boolean> {
+  async #send(
+    { after, until, followsLoss, events }: Draft,
+    sections: Envelope["sections"],
+    payload: Uint8Array,
+  ): Promise<boolean> {
     const parts = Math.ceil(payload.length / this.#payloadLimit);
     for (let part = 1; part <= parts; part++) {
-      const header = encodeEnvelope({ origin: this.#origin, after, until, followsLoss, sections, part, parts });
+      const header = encodeEnvelope({
+        origin: this.#origin,
+        after,
+        until,
+        followsLoss,
+        sections,
+        part,
+        parts,
+      });
       const bytes = payload.subarray((part - 1) * this.#payloadLimit, part * this.#payloadLimit);
       const what = `publish ${nameOf(this.#folder.id)}`;
-      if (!await this.#cluster.patiently(what, (attempt) => this.#sendPart(header, bytes, attempt))) return false;
+      if (!await this.#cluster.patiently(what, (attempt) => this.#sendPart(header, bytes, attempt))) {
+        return false;
+      }
     }
     this.events += events;
     return true;
@@ -121,7 +148,8 @@ export class SymbolPublisher {
     const fields = headers();
     fields.set(HEADER, header);
     const expect = { lastSubjectSequence: this.#lastMessage };
-    this.#lastMessage = (await this.#cluster.client.publish(this.#subject, bytes, { headers: fields, expect })).seq;
+    this.#lastMessage =
+      (await this.#cluster.client.publish(this.#subject, bytes, { headers: fields, expect })).seq;
     return true;
   }
 }

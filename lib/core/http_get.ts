@@ -21,7 +21,10 @@ async function readText(response: Response): Promise<string> {
   let size = 0;
   for await (const chunk of response.body ?? []) {
     if ((size += chunk.length) > LIMITS.responseBytes) {
-      throw new LinkFault("oversized", `the answer is larger than the limit of ${LIMITS.responseBytes >> 20} MiB`);
+      throw new LinkFault(
+        "oversized",
+        `the answer is larger than the limit of ${LIMITS.responseBytes >> 20} MiB`,
+      );
     }
     chunks.push(chunk);
   }
@@ -29,7 +32,11 @@ async function readText(response: Response): Promise<string> {
 }
 
 /** One GET, bounded in time and size. It follows no redirect, which would carry a key to another host. */
-export async function httpGet(network: Network, url: string, { timeoutMs, headers, signal }: GetOptions): Promise<HttpAnswer> {
+export async function httpGet(
+  network: Network,
+  url: string,
+  { timeoutMs, headers, signal }: GetOptions,
+): Promise<HttpAnswer> {
   signal?.throwIfAborted();
   const controller = new AbortController();
   const abort = (): void => controller.abort();
@@ -42,7 +49,9 @@ export async function httpGet(network: Network, url: string, { timeoutMs, header
     signal?.throwIfAborted();
     if (error instanceof OrderflowError) throw error;
     const { origin } = new URL(url);
-    if (controller.signal.aborted) throw new LinkFault("timeout", `${origin} did not answer within ${formatDuration(timeoutMs)}`);
+    if (controller.signal.aborted) {
+      throw new LinkFault("timeout", `${origin} did not answer within ${formatDuration(timeoutMs)}`);
+    }
     const why = messageOf((error as Error).cause ?? error).replace(/^error sending request.*?\): /, "");
     throw new LinkFault("refused", `cannot reach ${origin}: ${why.replaceAll(url, safeUrl(url))}`);
   } finally {
@@ -54,10 +63,15 @@ export async function httpGet(network: Network, url: string, { timeoutMs, header
 /** Checks a user's URL against the schemes that it may have, and drops trailing slashes. */
 export function checkUrl(what: string, url: string, schemes: readonly string[]): string {
   const text = url.trim();
-  if (URL.canParse(text) && schemes.includes(new URL(text).protocol.slice(0, -1))) return text.replace(/(?<=[^/:])\/+$/, "");
-  throw new UsageError(`${what} cannot be "${safeUrl(url)}"; it must start with ${schemes.map((s) => `${s}://`).join(" or ")}.`);
+  if (URL.canParse(text) && schemes.includes(new URL(text).protocol.slice(0, -1))) {
+    return text.replace(/(?<=[^/:])\/+$/, "");
+  }
+  throw new UsageError(
+    `${what} cannot be "${safeUrl(url)}"; it must start with ${schemes.map((s) => `${s}://`).join(" or ")}.`,
+  );
 }
 
 export const isBareOrigin = (url: string): boolean => new URL(url).pathname.length <= 1;
 
-export const isLoopback = (url: string): boolean => /^(localhost|127(\.\d+){3}|\[::1\])$/.test(new URL(url).hostname);
+export const isLoopback = (url: string): boolean =>
+  /^(localhost|127(\.\d+){3}|\[::1\])$/.test(new URL(url).hostname);

@@ -38,10 +38,12 @@ const dialWebSocket: Dial = (url, listener) => {
   socket.binaryType = "arraybuffer";
   socket.onopen = () => listener.onOpen();
   socket.onmessage = ({ data }) => listener.onFrame(typeof data === "string" ? data : new Uint8Array(data));
-  socket.onerror = (event) => trouble = ((event as ErrorEvent).message ?? "").replace(/\bwss?:\/\/[^\s'"]+/g, safeUrl);
+  socket.onerror = (event) =>
+    trouble = ((event as ErrorEvent).message ?? "").replace(/\bwss?:\/\/[^\s'"]+/g, safeUrl);
   socket.onclose = (event) => onClosed(event);
   return {
-    send: (frame) => void (socket.readyState === WebSocket.OPEN && socket.send(frame as string | Uint8Array<ArrayBuffer>)),
+    send: (frame) =>
+      void (socket.readyState === WebSocket.OPEN && socket.send(frame as string | Uint8Array<ArrayBuffer>)),
     close: () =>
       new Promise((resolve) => {
         socket.onopen = socket.onmessage = null;
@@ -52,7 +54,11 @@ const dialWebSocket: Dial = (url, listener) => {
   };
 };
 
-export const systemNetwork: Network = { clock: systemClock, dial: dialWebSocket, fetch: (url, init) => fetch(url, init) };
+export const systemNetwork: Network = {
+  clock: systemClock,
+  dial: dialWebSocket,
+  fetch: (url, init) => fetch(url, init),
+};
 
 /** A URL without the parts that may hold a secret. */
 export function safeUrl(url: string): string {
@@ -156,7 +162,10 @@ export class SupervisedSocket {
     if (this.#state !== "handshake") return;
     const { clock } = this.#network;
     const { probeAfterMs = Infinity, deadAfterMs } = this.#protocol;
-    this.#enter("up", every(clock, Math.min(1000, probeAfterMs / 4, deadAfterMs / 4), () => this.#checkLiveness()));
+    this.#enter(
+      "up",
+      every(clock, Math.min(1000, probeAfterMs / 4, deadAfterMs / 4), () => this.#checkLiveness()),
+    );
     this.#upSince = this.#heardAt = this.#aliveAt = clock.elapsed();
     this.heardAtMs = clock.now();
     const first = this.#first;
@@ -197,7 +206,10 @@ export class SupervisedSocket {
     if (!closing) return;
     let cancel: Cancel = () => {};
     const timeoutMs = this.#protocol.closeTimeoutMs ?? 1000;
-    await Promise.race([closing, new Promise<void>((resolve) => cancel = this.#network.clock.after(timeoutMs, resolve))]);
+    await Promise.race([
+      closing,
+      new Promise<void>((resolve) => cancel = this.#network.clock.after(timeoutMs, resolve)),
+    ]);
     cancel();
   }
 
@@ -208,7 +220,10 @@ export class SupervisedSocket {
   }
 
   #deadline(ms: number, what: string): Cancel {
-    return this.#network.clock.after(ms, () => this.fail(new LinkFault("timeout", `${what} within ${formatDuration(ms)}`)));
+    return this.#network.clock.after(
+      ms,
+      () => this.fail(new LinkFault("timeout", `${what} within ${formatDuration(ms)}`)),
+    );
   }
 
   #rejectFirst(error: Error): void {
@@ -230,7 +245,10 @@ export class SupervisedSocket {
       const wire: Wire = this.#wire = this.#network.dial(url, {
         onOpen: () => {
           if (wire !== this.#wire) return;
-          this.#enter("handshake", this.#deadline(handshakeTimeoutMs, `${safeUrl(url)} did not finish the login`));
+          this.#enter(
+            "handshake",
+            this.#deadline(handshakeTimeoutMs, `${safeUrl(url)} did not finish the login`),
+          );
           this.#protocol.onOpen();
         },
         onFrame: (frame) => void (wire === this.#wire && this.#receive(frame)),
@@ -245,13 +263,20 @@ export class SupervisedSocket {
         },
       });
     } catch (error) {
-      this.fail(new LinkFault("refused", `cannot connect to ${safeUrl(url)}: ${messageOf(error).replaceAll(url, safeUrl(url))}`));
+      this.fail(
+        new LinkFault(
+          "refused",
+          `cannot connect to ${safeUrl(url)}: ${messageOf(error).replaceAll(url, safeUrl(url))}`,
+        ),
+      );
     }
   }
 
   #receive(frame: Frame): void {
     if (frame.length > LIMITS.frameBytes) {
-      return this.fail(new LinkFault("oversized", `a frame is larger than the limit of ${LIMITS.frameBytes >> 20} MiB`));
+      return this.fail(
+        new LinkFault("oversized", `a frame is larger than the limit of ${LIMITS.frameBytes >> 20} MiB`),
+      );
     }
     const { clock } = this.#network;
     const now = this.#heardAt = clock.elapsed();

@@ -27,7 +27,12 @@ export interface Table {
   flush(): void;
 }
 
-export function createTable(format: Format, columns: readonly string[], sink: Sink, flushBytes = 1 << 16): Table {
+export function createTable(
+  format: Format,
+  columns: readonly string[],
+  sink: Sink,
+  flushBytes = 1 << 16,
+): Table {
   return format === "text" ? new TextTable(columns, sink) : new DataTable(format, columns, sink, flushBytes);
 }
 

@@ -25,8 +25,7 @@ export const subOf = (ns: bigint): number => Number(ns % 1_000_000n);
 
 /** The whole microseconds within the millisecond of a clock reading, in nanoseconds. */
 export const subOfReading = (reading: number): number => Math.floor((reading % 1) * 1000) * 1000;
-export const nsOfReading = (reading: number): bigint =>
-  joinNs(Math.floor(reading), subOfReading(reading));
+export const nsOfReading = (reading: number): bigint => joinNs(Math.floor(reading), subOfReading(reading));
 
 export function timesOf(exchangeNs: bigint, recvNs: bigint): Times {
   return {

@@ -29,9 +29,16 @@ export interface ExportResult {
   readonly gaps: number;
 }
 
-async function run(source: Source, options: ExportOptions, create: (staging: Staging) => Exporter): Promise<ExportResult> {
-  const name = isFeed(source) ? `${typeof source.feed === "string" ? source.feed : ""} ${source.tokens}` : nameOf(source);
-  const tag = hashOf(new TextEncoder().encode(`${name} ${options.format} ${options.fromNs} ${options.toNs}`)).toString(16);
+async function run(
+  source: Source,
+  options: ExportOptions,
+  create: (staging: Staging) => Exporter,
+): Promise<ExportResult> {
+  const name = isFeed(source)
+    ? `${typeof source.feed === "string" ? source.feed : ""} ${source.tokens}`
+    : nameOf(source);
+  const tag = hashOf(new TextEncoder().encode(`${name} ${options.format} ${options.fromNs} ${options.toNs}`))
+    .toString(16);
   const staging = new Staging(options.out, tag, options.force ?? false);
   const byExchange = timeBaseOf(source, options) === "exchange";
   const gaps: Gap[] = [];

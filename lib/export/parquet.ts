@@ -20,7 +20,9 @@ export class NeedsDecimals extends OrderflowError {
   readonly decimals: number;
 
   constructor(decimals: number) {
-    super(`A price or size has ${decimals} decimals; export a file in place of a stream, so that it can be read again.`);
+    super(
+      `A price or size has ${decimals} decimals; export a file in place of a stream, so that it can be read again.`,
+    );
     this.decimals = decimals;
   }
 }
@@ -29,19 +31,53 @@ type SchemaElement = ParquetWriter["schema"][number];
 type Kind = "trades" | "book" | "gaps";
 
 function schemasOf(scale: number): Record<Kind, SchemaElement[]> {
-  const column = (name: string, type: Omit<SchemaElement, "name">): SchemaElement => ({ name, repetition_type: "OPTIONAL", ...type });
+  const column = (name: string, type: Omit<SchemaElement, "name">): SchemaElement => ({
+    name,
+    repetition_type: "OPTIONAL",
+    ...type,
+  });
   const count = (name: string): SchemaElement => column(name, { type: "INT64", converted_type: "UINT_64" });
   const text = (name: string): SchemaElement => column(name, { type: "BYTE_ARRAY", converted_type: "UTF8" });
   // The times are UTC. Marked as such, DuckDB would cut them to microseconds.
   const time = (name: string): SchemaElement =>
-    column(name, { type: "INT64", logical_type: { type: "TIMESTAMP", isAdjustedToUTC: false, unit: "NANOS" } });
+    column(name, {
+      type: "INT64",
+      logical_type: { type: "TIMESTAMP", isAdjustedToUTC: false, unit: "NANOS" },
+    });
   const decimal = (name: string): SchemaElement =>
-    column(name, { type: "FIXED_LEN_BYTE_ARRAY", type_length: 16, converted_type: "DECIMAL", precision: PRECISION, scale });
-  const shared = [count("seq"), time("ts_exchange"), time("ts_recv"), text("side"), decimal("price"), decimal("size"), count("venue_seq")];
+    column(name, {
+      type: "FIXED_LEN_BYTE_ARRAY",
+      type_length: 16,
+      converted_type: "DECIMAL",
+      precision: PRECISION,
+      scale,
+    });
+  const shared = [
+    count("seq"),
+    time("ts_exchange"),
+    time("ts_recv"),
+    text("side"),
+    decimal("price"),
+    decimal("size"),
+    count("venue_seq"),
+  ];
   return {
     trades: shared,
-    book: [...shared, column("level", { type: "INT32" }), text("action"), column("is_snapshot", { type: "BOOLEAN" })],
-    gaps: [time("ts_from"), time("ts_to"), text("stream"), text("cause"), count("first_missing_id"), count("last_missing_id"), text("detail")],
+    book: [
+      ...shared,
+      column("level", { type: "INT32" }),
+      text("action"),
+      column("is_snapshot", { type: "BOOLEAN" }),
+    ],
+    gaps: [
+      time("ts_from"),
+      time("ts_to"),
+      text("stream"),
+      text("cause"),
+      count("first_missing_id"),
+      count("last_missing_id"),
+      text("detail"),
+    ],
   };
 }
 
@@ -96,7 +132,11 @@ class Partition {
 
   writeGroup(): void {
     if (this.rows === 0) return;
-    const columnData = this.#schema.map(({ name }, i) => ({ name, data: this.columns[i], offsetIndex: false }));
+    const columnData = this.#schema.map(({ name }, i) => ({
+      name,
+      data: this.columns[i],
+      offsetIndex: false,
+    }));
     (this.#writer ??= this.#openPart()).write({ columnData, rowGroupSize: this.rows });
     this.columns = this.#schema.map(() => []);
     this.groups++;
@@ -110,7 +150,10 @@ class Partition {
   }
 
   #openPart(): ParquetWriter {
-    const file = this.#staging.create(`${this.#folder}/part-${String(this.#parts++).padStart(4, "0")}.parquet`, /^part-\d+\.parquet$/);
+    const file = this.#staging.create(
+      `${this.#folder}/part-${String(this.#parts++).padStart(4, "0")}.parquet`,
+      /^part-\d+\.parquet$/,
+    );
     const schema = [{ name: "root", num_children: this.#schema.length }, ...this.#schema];
     return new ParquetWriter({ writer: new FileWriter(file), schema });
   }
@@ -157,7 +200,15 @@ export class ParquetExporter implements Exporter {
     for (const gap of gaps) {
       const day = Math.floor(msOf(gap.fromNs) / DAY_MS);
       if (!byDay.has(day)) byDay.set(day, new Partition(this.#staging, "gaps", gap, day, this.#schemas.gaps));
-      byDay.get(day)!.add([gap.fromNs, gap.toNs, gap.stream, gap.cause, gap.firstMissingId, gap.lastMissingId, gap.detail]);
+      byDay.get(day)!.add([
+        gap.fromNs,
+        gap.toNs,
+        gap.stream,
+        gap.cause,
+        gap.firstMissingId,
+        gap.lastMissingId,
+        gap.detail,
+      ]);
     }
     for (const partition of [...this.#all, ...byDay.values()]) partition.finishPart();
   }
@@ -179,7 +230,9 @@ export class ParquetExporter implements Exporter {
     if (value.scale > this.#decimals) throw new NeedsDecimals(value.scale);
     const scaled = value.units * this.#factors[value.scale];
     if (scaled < LIMIT && scaled > -LIMIT) return scaled;
-    throw new OrderflowError(`A price or size has more than Parquet's ${PRECISION} digits; use --format tardis.`);
+    throw new OrderflowError(
+      `A price or size has more than Parquet's ${PRECISION} digits; use --format tardis.`,
+    );
   }
 
   /** Writes the fullest partitions, so that quiet ones gather rows for a group of useful size. */
@@ -190,7 +243,9 @@ export class ParquetExporter implements Exporter {
       partition.writeGroup();
     }
     let groups = this.#all.reduce((sum, partition) => sum + partition.groups, 0);
-    for (const partition of groups > GROUPS_IN_MEMORY ? this.#all.toSorted((a, b) => b.groups - a.groups) : []) {
+    for (
+      const partition of groups > GROUPS_IN_MEMORY ? this.#all.toSorted((a, b) => b.groups - a.groups) : []
+    ) {
       if (groups < GROUPS_IN_MEMORY / 2) break;
       groups -= partition.groups;
       this.#waiting -= partition.rows;

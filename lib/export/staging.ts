@@ -29,14 +29,24 @@ export class Staging {
 
   /** `replaces` matches the files of an earlier export in the same folder, which would double the data. */
   create(name: string, replaces?: RegExp): StagedFile {
-    const file = { target: `${this.#out}/${name}`, staged: `${this.#folder}/${this.#files.length}.partial`, replaces };
+    const file = {
+      target: `${this.#out}/${name}`,
+      staged: `${this.#folder}/${this.#files.length}.partial`,
+      replaces,
+    };
     const old = this.#oldFiles(file)[0];
-    if (old && !this.#force) throw new OrderflowError(`"${old}" exists; use --force to replace it, or choose another --out.`);
+    if (old && !this.#force) {
+      throw new OrderflowError(`"${old}" exists; use --force to replace it, or choose another --out.`);
+    }
     this.#files.push(file);
     let size = 0;
     return {
       append(bytes) {
-        attempt("write", file.target, () => withFile(disk, file.staged, "write", (open) => open.write(bytes, size)));
+        attempt(
+          "write",
+          file.target,
+          () => withFile(disk, file.staged, "write", (open) => open.write(bytes, size)),
+        );
         size += bytes.length;
       },
     };
@@ -52,7 +62,7 @@ export class Staging {
         disk.makeDirectory(parentOf(target));
         disk.rename(staged, target);
       }
-      if (this.#force) for (const path of stale) disk.remove(path);
+      if (this.#force) { for (const path of stale) disk.remove(path); }
     });
     return this.#files.map((file) => file.target);
   }
@@ -63,6 +73,8 @@ export class Staging {
 
   #oldFiles({ target, replaces }: { target: string; replaces?: RegExp }): string[] {
     if (!replaces) return disk.stat(target) ? [target] : [];
-    return disk.list(parentOf(target)).filter((name) => replaces.test(name)).map((name) => `${parentOf(target)}/${name}`);
+    return disk.list(parentOf(target)).filter((name) => replaces.test(name)).map((name) =>
+      `${parentOf(target)}/${name}`
+    );
   }
 }

@@ -54,7 +54,9 @@ export class TardisExporter implements Exporter {
 
   add(row: Row, day: number): void {
     let instrument = this.#instruments.get(row.id);
-    if (!instrument) this.#instruments.set(row.id, instrument = { exchange: exchangeOf(row.id), book: new Levels() });
+    if (!instrument) {
+      this.#instruments.set(row.id, instrument = { exchange: exchangeOf(row.id), book: new Levels() });
+    }
     if (row.isTrade) this.#addTrade(instrument, row, day);
     else this.#addLevel(instrument, row, day);
   }
@@ -78,7 +80,9 @@ export class TardisExporter implements Exporter {
   }
 
   #openSheet(id: SymbolId, type: keyof typeof COLUMNS, day: number): Sheet {
-    const name = `${escapeName(exchangeOf(id))}_${type}_${dateOf(day)}_${id.symbol === "*" ? "ALL" : escapeName(id.symbol)}.csv.gz`;
+    const name = `${escapeName(exchangeOf(id))}_${type}_${dateOf(day)}_${
+      id.symbol === "*" ? "ALL" : escapeName(id.symbol)
+    }.csv.gz`;
     const file = new GzipFile(this.#staging.create(name));
     // A feed may have thousands of instruments, each with two buffers.
     const flushBytes = this.#instruments.size > 32 ? 1 << 13 : 1 << 18;
@@ -102,16 +106,34 @@ export class TardisExporter implements Exporter {
     if (day <= (instrument.levels?.day ?? -1)) {
       // A loader clears its book where snapshot rows begin, so a snapshot's removals are plain updates.
       const isRemoval = row.isDelete || row.size === 0;
-      return this.#writeLevel(instrument, row, row.snapshot && !isRemoval, row.side, row.price, isRemoval ? 0 : row.size, row);
+      return this.#writeLevel(
+        instrument,
+        row,
+        row.snapshot && !isRemoval,
+        row.side,
+        row.price,
+        isRemoval ? 0 : row.size,
+        row,
+      );
     }
     // A day's file starts with the whole book as its first message leaves it.
     if (row.more || (book.count === 0 && !instrument.levels)) return;
     finishSheet(instrument.levels);
     instrument.levels = this.#openSheet(row.id, "incremental_book_L2", day);
-    for (const { side, price, size } of book.picture()) this.#writeLevel(instrument, row, true, side, price, size, book);
+    for (const { side, price, size } of book.picture()) {
+      this.#writeLevel(instrument, row, true, side, price, size, book);
+    }
   }
 
-  #writeLevel(instrument: Instrument, row: Row, isSnapshot: boolean, side: number, price: Exact, size: Exact, scale: Scale): void {
+  #writeLevel(
+    instrument: Instrument,
+    row: Row,
+    isSnapshot: boolean,
+    side: number,
+    price: Exact,
+    size: Exact,
+    scale: Scale,
+  ): void {
     const { table } = instrument.levels!;
     this.#startRow(table, instrument, row);
     table.text(isSnapshot ? "true" : "false");

@@ -16,7 +16,12 @@ function checkBase(base: string, schemes: string[]): string {
   } catch (error) {
     throw new MarketDataError("ConfigError", (error as Error).message);
   }
-  if (/\/v\d+\.\d+$/.test(url)) throw new MarketDataError("ConfigError", "The base URL must not end in a version such as /v1.0; that is added to it.");
+  if (/\/v\d+\.\d+$/.test(url)) {
+    throw new MarketDataError(
+      "ConfigError",
+      "The base URL must not end in a version such as /v1.0; that is added to it.",
+    );
+  }
   return url;
 }
 
@@ -25,6 +30,12 @@ export function restUrl(base: string = DEFAULT_REST_BASE_URL): string {
 }
 
 /** Stocks have only version 1.0. For futopt, 1.1 adds trial matches. */
-export function streamUrl(product: Product, base: string = DEFAULT_STREAM_BASE_URL, futoptVersion = "v1.1"): string {
-  return `${checkBase(base, ["wss", "ws"])}/${product === "stock" ? "v1.0" : futoptVersion}/${product}/streaming`;
+export function streamUrl(
+  product: Product,
+  base: string = DEFAULT_STREAM_BASE_URL,
+  futoptVersion = "v1.1",
+): string {
+  return `${checkBase(base, ["wss", "ws"])}/${
+    product === "stock" ? "v1.0" : futoptVersion
+  }/${product}/streaming`;
 }

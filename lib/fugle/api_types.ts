@@ -1,5 +1,27 @@
-import type { CapitalChange, Dividend, FutoptDay, Holdings, InstitutionalTrades, ListingApplicant, Series, SnapshotRow, Stats } from "./history_types.ts";
-import type { Candles, Fields, FutoptProduct, FutoptTicker, Head, List, Quote, Rows, StockTicker, Trade, Volumes } from "./intraday_types.ts";
+import type {
+  CapitalChange,
+  Dividend,
+  FutoptDay,
+  Holdings,
+  InstitutionalTrades,
+  ListingApplicant,
+  Series,
+  SnapshotRow,
+  Stats,
+} from "./history_types.ts";
+import type {
+  Candles,
+  Fields,
+  FutoptProduct,
+  FutoptTicker,
+  Head,
+  List,
+  Quote,
+  Rows,
+  StockTicker,
+  Trade,
+  Volumes,
+} from "./intraday_types.ts";
 
 /** Settings of one call. */
 export interface CallOptions {
@@ -94,15 +116,36 @@ export interface StockApi {
   /** Today. */
   readonly intraday: StockIntraday;
   /** A whole market now. */
-  readonly snapshot: { readonly quotes: Call<MarketParams, List<SnapshotRow>>; readonly movers: Call<MarketParams & { direction: "up" | "down"; change: "percent" | "value" } & Fields<"gt" | "gte" | "lt" | "lte" | "eq", number>, List<SnapshotRow>>; readonly actives: Call<MarketParams & { trade: "volume" | "value" }, List<SnapshotRow>> };
+  readonly snapshot: {
+    readonly quotes: Call<MarketParams, List<SnapshotRow>>;
+    readonly movers: Call<
+      & MarketParams
+      & { direction: "up" | "down"; change: "percent" | "value" }
+      & Fields<"gt" | "gte" | "lt" | "lte" | "eq", number>,
+      List<SnapshotRow>
+    >;
+    readonly actives: Call<MarketParams & { trade: "volume" | "value" }, List<SnapshotRow>>;
+  };
   /** Past days; volumes are in shares. */
-  readonly historical: { readonly candles: Call<BySymbol & Ranged & Sorted & { fields?: string; adjusted?: boolean }, Candles>; readonly stats: Call<BySymbol, Stats> };
+  readonly historical: {
+    readonly candles: Call<BySymbol & Ranged & Sorted & { fields?: string; adjusted?: boolean }, Candles>;
+    readonly stats: Call<BySymbol, Stats>;
+  };
   /** Indicators. */
   readonly technical: StockTechnical;
   /** Dividends, capital changes and listings. */
-  readonly corporateActions: { readonly dividends: Call<ActionParams & { exchange?: string }, Rows<Dividend>>; readonly capitalChanges: Call<ActionParams, Rows<CapitalChange>>; readonly listingApplicants: Call<ActionParams & { exchange?: string }, Rows<ListingApplicant>> };
+  readonly corporateActions: {
+    readonly dividends: Call<ActionParams & { exchange?: string }, Rows<Dividend>>;
+    readonly capitalChanges: Call<ActionParams, Rows<CapitalChange>>;
+    readonly listingApplicants: Call<ActionParams & { exchange?: string }, Rows<ListingApplicant>>;
+  };
   /** Who holds what. */
-  readonly ownership: { readonly etfHoldings: Call<BySymbol & Dated & Sorted, Series<Holdings<"components">>>; readonly institutionalTrades: Call<BySymbol & Dated & Sorted, Series<InstitutionalTrades>>; readonly directorHoldings: Call<BySymbol & Dated & Sorted, Series<Holdings<"directors">>>; readonly tdccDistribution: Call<BySymbol & Dated & Sorted, Series<Holdings<"distributions">>> };
+  readonly ownership: {
+    readonly etfHoldings: Call<BySymbol & Dated & Sorted, Series<Holdings<"components">>>;
+    readonly institutionalTrades: Call<BySymbol & Dated & Sorted, Series<InstitutionalTrades>>;
+    readonly directorHoldings: Call<BySymbol & Dated & Sorted, Series<Holdings<"directors">>>;
+    readonly tdccDistribution: Call<BySymbol & Dated & Sorted, Series<Holdings<"distributions">>>;
+  };
 }
 
 /** The endpoints under `/stock/intraday`. */
@@ -118,7 +161,12 @@ export interface StockIntraday {
   /** Volume by price. */
   readonly volumes: Call<StockParams, Volumes>;
   /** The symbols that there are. */
-  readonly tickers: Call<{ type: "EQUITY" | "INDEX" | "WARRANT" | "ODDLOT" } & Fields<"exchange" | "market" | "industry" | "symbol", string> & Fields<"isNormal" | "isAttention" | "isDisposition" | "isHalted", boolean>, List<{ readonly symbol: string; readonly name?: string }>>;
+  readonly tickers: Call<
+    & { type: "EQUITY" | "INDEX" | "WARRANT" | "ODDLOT" }
+    & Fields<"exchange" | "market" | "industry" | "symbol", string>
+    & Fields<"isNormal" | "isAttention" | "isDisposition" | "isHalted", boolean>,
+    List<{ readonly symbol: string; readonly name?: string }>
+  >;
 }
 
 /** The endpoints under `/stock/technical`. */
@@ -128,11 +176,20 @@ export interface StockTechnical {
   /** Relative strength. */
   readonly rsi: Call<BySymbol & Ranged & { period: number }, Series<Fields<"rsi", number>>>;
   /** Bollinger bands. */
-  readonly bb: Call<BySymbol & Ranged & { period: number }, Series<Fields<"upper" | "middle" | "lower", number>>>;
+  readonly bb: Call<
+    BySymbol & Ranged & { period: number },
+    Series<Fields<"upper" | "middle" | "lower", number>>
+  >;
   /** Stochastic oscillator. */
-  readonly kdj: Call<BySymbol & Ranged & { rPeriod: number; kPeriod: number; dPeriod: number }, Series<Fields<"k" | "d" | "j", number>>>;
+  readonly kdj: Call<
+    BySymbol & Ranged & { rPeriod: number; kPeriod: number; dPeriod: number },
+    Series<Fields<"k" | "d" | "j", number>>
+  >;
   /** Convergence and divergence of averages. */
-  readonly macd: Call<BySymbol & Ranged & { fast: number; slow: number; signal: number }, Series<Fields<"macdLine" | "signalLine", number>>>;
+  readonly macd: Call<
+    BySymbol & Ranged & { fast: number; slow: number; signal: number },
+    Series<Fields<"macdLine" | "signalLine", number>>
+  >;
 }
 
 /** The endpoints under `/futopt`. */
@@ -140,7 +197,17 @@ export interface FutoptApi {
   /** Today. */
   readonly intraday: FutoptIntraday;
   /** Past days. The symbol is a product such as `TXF`, not a contract. */
-  readonly historical: { readonly candles: Call<FutoptParams & Ranged & Sorted & Fields<"contractMonth" | "fields" | "callPut", string> & Fields<"strikePrice", number>, Candles>; readonly daily: Call<FutoptParams & { date?: string }, Rows<FutoptDay>> };
+  readonly historical: {
+    readonly candles: Call<
+      & FutoptParams
+      & Ranged
+      & Sorted
+      & Fields<"contractMonth" | "fields" | "callPut", string>
+      & Fields<"strikePrice", number>,
+      Candles
+    >;
+    readonly daily: Call<FutoptParams & { date?: string }, Rows<FutoptDay>>;
+  };
 }
 
 /** The endpoints under `/futopt/intraday`. */

@@ -12,7 +12,8 @@ const TABLE: Record<string, string> = {
   "stock/intraday/candles/:symbol": "type timeframe sort",
   "stock/intraday/trades/:symbol": "type offset limit sort isTrial",
   "stock/intraday/volumes/:symbol": "type",
-  "stock/intraday/tickers": "type* exchange market industry isNormal isAttention isDisposition isHalted symbol",
+  "stock/intraday/tickers":
+    "type* exchange market industry isNormal isAttention isDisposition isHalted symbol",
   "stock/snapshot/quotes/:market": "type",
   "stock/snapshot/movers/:market": "direction* change* type gt gte lt lte eq",
   "stock/snapshot/actives/:market": "trade* type",
@@ -59,25 +60,41 @@ export const ENDPOINTS: readonly Endpoint[] = Object.entries(TABLE).map(([patter
 export const camelCase = (name: string): string => name.replace(/-(.)/g, (_, letter) => letter.toUpperCase());
 
 /** The path and query of a call. The server ignores keys that it does not know, so they are refused here. */
-export function targetOf({ segments, pathKey, keys, required }: Endpoint, params: Record<string, unknown>): string {
+export function targetOf(
+  { segments, pathKey, keys, required }: Endpoint,
+  params: Record<string, unknown>,
+): string {
   const path = segments.join("/");
-  const given = Object.entries(params).filter(([key, value]) => key !== pathKey && value !== undefined && value !== null);
+  const given = Object.entries(params).filter(([key, value]) =>
+    key !== pathKey && value !== undefined && value !== null
+  );
   const stray = given.find(([key]) => !keys.includes(key))?.[0];
   if (stray !== undefined) {
     const known = keys.length > 0 ? `it takes ${keys.join(", ")}` : "it takes none";
-    throw new MarketDataError("InvalidParameter", `${path} has no parameter ${quote(stray)}; ${known}.${didYouMean(stray, keys)}`);
+    throw new MarketDataError(
+      "InvalidParameter",
+      `${path} has no parameter ${quote(stray)}; ${known}.${didYouMean(stray, keys)}`,
+    );
   }
   const lacking = required.find((key) => !given.some(([name]) => name === key));
   if (lacking) throw new MarketDataError("InvalidParameter", `${path} needs the parameter ${lacking}.`);
   const name = pathKey && params[pathKey];
   // A URL would read dots alone as a step in the path.
   if (pathKey && (typeof name !== "string" || /^\s*\.{0,2}\s*$|\p{Cs}/u.test(name))) {
-    throw new MarketDataError("InvalidSymbol", `${path} needs a ${pathKey}, such as ${pathKey === "market" ? "TSE" : "2330 or TXFA4"}.`);
+    throw new MarketDataError(
+      "InvalidSymbol",
+      `${path} needs a ${pathKey}, such as ${pathKey === "market" ? "TSE" : "2330 or TXFA4"}.`,
+    );
   }
   const query = given.sort(([a], [b]) => a < b ? -1 : 1).flatMap(([key, value]) => {
     // The two lists want the session in upper case, and answer lower case with no rows.
-    const text = key !== "session" ? String(value) : pathKey ? String(value).toLowerCase() : String(value).toUpperCase();
+    const text = key !== "session"
+      ? String(value)
+      : pathKey
+      ? String(value).toLowerCase()
+      : String(value).toUpperCase();
     return key === "session" && text === "regular" ? [] : `${key}=${encodeURIComponent(text)}`;
   });
-  return path + (pathKey ? `/${encodeURIComponent(name as string)}` : "") + (query.length > 0 ? `?${query.join("&")}` : "");
+  return path + (pathKey ? `/${encodeURIComponent(name as string)}` : "") +
+    (query.length > 0 ? `?${query.join("&")}` : "");
 }

@@ -78,7 +78,8 @@ export class MarketDataError extends OrderflowError implements ErrorDetails {
   /** Whether the same call may work later. */
   get isRetryable(): boolean {
     if (this.kind === "ApiError") return this.status === 429 || (this.status ?? 0) >= 500;
-    return ["ConnectionError", "TimeoutError", "WebSocketError", "HeartbeatTimeout", "ConnectionLimit"].includes(this.kind);
+    return ["ConnectionError", "TimeoutError", "WebSocketError", "HeartbeatTimeout", "ConnectionLimit"]
+      .includes(this.kind);
   }
 }
 

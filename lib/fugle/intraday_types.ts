@@ -33,7 +33,23 @@ export interface PriceLevel {
 }
 
 /** States of a quote or trade; one that is false is left out. */
-export type Flags = Fields<"isLimitUpPrice" | "isLimitDownPrice" | "isLimitUpBid" | "isLimitDownBid" | "isLimitUpAsk" | "isLimitDownAsk" | "isLimitUpHalt" | "isLimitDownHalt" | "isTrial" | "isDelayedOpen" | "isDelayedClose" | "isContinuous" | "isOpen" | "isClose", boolean>;
+export type Flags = Fields<
+  | "isLimitUpPrice"
+  | "isLimitDownPrice"
+  | "isLimitUpBid"
+  | "isLimitDownBid"
+  | "isLimitUpAsk"
+  | "isLimitDownAsk"
+  | "isLimitUpHalt"
+  | "isLimitDownHalt"
+  | "isTrial"
+  | "isDelayedOpen"
+  | "isDelayedClose"
+  | "isContinuous"
+  | "isOpen"
+  | "isClose",
+  boolean
+>;
 
 /** One match. */
 export interface Trade<Serial = number> {
@@ -54,10 +70,43 @@ export interface Trade<Serial = number> {
 }
 
 /** The day's totals. The two match counts are futopt's, and count orders, not aggressors. */
-export type Totals = Fields<"tradeValue" | "tradeVolume" | "tradeVolumeAtBid" | "tradeVolumeAtAsk" | "transaction" | "time" | "totalBidMatch" | "totalAskMatch", number>;
+export type Totals = Fields<
+  | "tradeValue"
+  | "tradeVolume"
+  | "tradeVolumeAtBid"
+  | "tradeVolumeAtAsk"
+  | "transaction"
+  | "time"
+  | "totalBidMatch"
+  | "totalAskMatch",
+  number
+>;
 
 /** The state of an instrument. `closePrice` is the last real trade; `lastPrice` follows trial matches too. */
-export interface Quote<Serial = number> extends Head, Flags, Fields<"referencePrice" | "previousClose" | "openPrice" | "highPrice" | "lowPrice" | "closePrice" | "openTime" | "highTime" | "lowTime" | "closeTime" | "avgPrice" | "change" | "changePercent" | "amplitude" | "lastPrice" | "lastSize" | "serial" | "lastUpdated", number> {
+export interface Quote<Serial = number> extends
+  Head,
+  Flags,
+  Fields<
+    | "referencePrice"
+    | "previousClose"
+    | "openPrice"
+    | "highPrice"
+    | "lowPrice"
+    | "closePrice"
+    | "openTime"
+    | "highTime"
+    | "lowTime"
+    | "closeTime"
+    | "avgPrice"
+    | "change"
+    | "changePercent"
+    | "amplitude"
+    | "lastPrice"
+    | "lastSize"
+    | "serial"
+    | "lastUpdated",
+    number
+  > {
   /** The Chinese name. */
   readonly name?: string;
   /** Up to five, best first. */
@@ -77,13 +126,73 @@ export interface Quote<Serial = number> extends Head, Flags, Fields<"referencePr
 }
 
 /** What a stock is. Warrants add their terms, and indices their hours. */
-export type StockTicker = Head & Fields<"name" | "nameEn" | "industry" | "securityType" | "securityStatus" | "tradingCurrency" | "maturityDate" | "openTime" | "closeTime", string> & Fields<"previousClose" | "referencePrice" | "limitUpPrice" | "limitDownPrice" | "matchingInterval" | "boardLot" | "exercisePrice" | "exercisedVolume" | "cancelledVolume" | "remainingVolume" | "exerciseRatio" | "knockInPrice" | "knockOutPrice", number> & Fields<"canDayTrade" | "canBuyDayTrade" | "canBelowFlatMarginShortSell" | "canBelowFlatSBLShortSell" | "isAttention" | "isDisposition" | "isUnusuallyRecommended" | "isSpecificAbnormally", boolean>;
+export type StockTicker =
+  & Head
+  & Fields<
+    | "name"
+    | "nameEn"
+    | "industry"
+    | "securityType"
+    | "securityStatus"
+    | "tradingCurrency"
+    | "maturityDate"
+    | "openTime"
+    | "closeTime",
+    string
+  >
+  & Fields<
+    | "previousClose"
+    | "referencePrice"
+    | "limitUpPrice"
+    | "limitDownPrice"
+    | "matchingInterval"
+    | "boardLot"
+    | "exercisePrice"
+    | "exercisedVolume"
+    | "cancelledVolume"
+    | "remainingVolume"
+    | "exerciseRatio"
+    | "knockInPrice"
+    | "knockOutPrice",
+    number
+  >
+  & Fields<
+    | "canDayTrade"
+    | "canBuyDayTrade"
+    | "canBelowFlatMarginShortSell"
+    | "canBelowFlatSBLShortSell"
+    | "isAttention"
+    | "isDisposition"
+    | "isUnusuallyRecommended"
+    | "isSpecificAbnormally",
+    boolean
+  >;
 
 /** What a contract is. */
-export type FutoptTicker = Head & Fields<"name" | "contractType" | "startDate" | "endDate" | "settlementDate", string> & Fields<"referencePrice" | "flowGroup", number> & Fields<"isDynamicBanding" | "isSpread", boolean>;
+export type FutoptTicker =
+  & Head
+  & Fields<"name" | "contractType" | "startDate" | "endDate" | "settlementDate", string>
+  & Fields<"referencePrice" | "flowGroup", number>
+  & Fields<"isDynamicBanding" | "isSpread", boolean>;
 
 /** A family of contracts, such as `TXF`. */
-export type FutoptProduct = { readonly symbol: string } & Fields<"type" | "name" | "underlyingSymbol" | "underlyingType" | "contractType" | "statusCode" | "tradingCurrency" | "startDate" | "expiryType" | "endSession", string> & Fields<"contractSize" | "marketCloseGroup", number> & Fields<"quoteAcceptable" | "canBlockTrade", boolean>;
+export type FutoptProduct =
+  & { readonly symbol: string }
+  & Fields<
+    | "type"
+    | "name"
+    | "underlyingSymbol"
+    | "underlyingType"
+    | "contractType"
+    | "statusCode"
+    | "tradingCurrency"
+    | "startDate"
+    | "expiryType"
+    | "endSession",
+    string
+  >
+  & Fields<"contractSize" | "marketCloseGroup", number>
+  & Fields<"quoteAcceptable" | "canBlockTrade", boolean>;
 
 /** One bar. */
 export interface Candle {
@@ -111,7 +220,14 @@ export interface Candle {
 export type Candles = Head & Rows<Candle> & { readonly timeframe?: string };
 
 /** The day's volume by price, highest price first. */
-export type Volumes = Head & Rows<{ readonly price: number; readonly volume: number } & Fields<"volumeAtBid" | "volumeAtAsk", number>>;
+export type Volumes =
+  & Head
+  & Rows<{ readonly price: number; readonly volume: number } & Fields<"volumeAtBid" | "volumeAtAsk", number>>;
 
 /** A list, with the filters that it was asked for. */
-export type List<Row> = Rows<Row> & Fields<"date" | "time" | "type" | "exchange" | "market" | "session" | "contractType" | "industry", string>;
+export type List<Row> =
+  & Rows<Row>
+  & Fields<
+    "date" | "time" | "type" | "exchange" | "market" | "session" | "contractType" | "industry",
+    string
+  >;

@@ -3,7 +3,8 @@ import type { Trade } from "./intraday_types.ts";
 
 type FetchPage = (page: { offset: number; limit: number }) => Promise<{ data: readonly Trade[] }>;
 
-const keyOf = ({ serial, time, price, size, volume }: Trade): string => `${serial} ${time} ${price} ${size} ${volume}`;
+const keyOf = ({ serial, time, price, size, volume }: Trade): string =>
+  `${serial} ${time} ${price} ${size} ${volume}`;
 
 /**
  * Pages through trades. New ones push a newest-first list down, so a page may repeat rows. The
@@ -15,7 +16,9 @@ export async function* pageTrades(limit: number | undefined, fetchPage: FetchPag
   let previous = "";
   for (let offset = 0, repeats = 0;;) {
     const { data } = await fetchPage({ offset, limit: limit ?? 50 });
-    if (!Array.isArray(data)) throw new MarketDataError("DeserializationError", "Fugle's answer has no list of trades.");
+    if (!Array.isArray(data)) {
+      throw new MarketDataError("DeserializationError", "Fugle's answer has no list of trades.");
+    }
     const keys = data.map(keyOf);
     const counts = new Map<string, number>();
     let fresh = 0;

@@ -26,10 +26,20 @@ export interface RestOptions {
 }
 
 function rateLimitOf(headers: Headers): RateLimit | undefined {
-  const [limit, remaining, resetAtMs, retryAfter] = ["x-ratelimit-limit", "x-ratelimit-remaining", "x-ratelimit-reset", "retry-after"]
+  const [limit, remaining, resetAtMs, retryAfter] = [
+    "x-ratelimit-limit",
+    "x-ratelimit-remaining",
+    "x-ratelimit-reset",
+    "retry-after",
+  ]
     .map((name) => /^\d+$/.test(headers.get(name) ?? "") ? Number(headers.get(name)) : undefined);
   if ((limit ?? remaining ?? resetAtMs ?? retryAfter) === undefined) return undefined;
-  return { limit, remaining, resetAtMs, retryAfterMs: retryAfter === undefined ? undefined : retryAfter * 1000 };
+  return {
+    limit,
+    remaining,
+    resetAtMs,
+    retryAfterMs: retryAfter === undefined ? undefined : retryAfter * 1000,
+  };
 }
 
 function refusalOf({ status, headers, text }: HttpAnswer, path: string, auth: FugleAuth): MarketDataError {
@@ -43,8 +53,14 @@ function refusalOf({ status, headers, text }: HttpAnswer, path: string, auth: Fu
     404: "Check the symbol; the tickers list has them all.",
     429: `The plan's rate limit is reached; try again in ${wait}.`,
   };
-  const message = `Fugle answered ${path} with HTTP ${status}${said ? ` (${said})` : ""}. ${cures[status] ?? (status >= 500 ? "Try again later." : "Check the parameters.")}`;
-  return new MarketDataError(status === 401 || status === 403 ? "AuthError" : "ApiError", message, { status, body, rateLimit });
+  const message = `Fugle answered ${path} with HTTP ${status}${said ? ` (${said})` : ""}. ${
+    cures[status] ?? (status >= 500 ? "Try again later." : "Check the parameters.")
+  }`;
+  return new MarketDataError(status === 401 || status === 403 ? "AuthError" : "ApiError", message, {
+    status,
+    body,
+    rateLimit,
+  });
 }
 
 /**
@@ -96,7 +112,10 @@ export class RestClient {
 
   /** All of a stock's trades today, oldest first, each once. `limit` is the size of a page. */
   stockTrades(params: StockParams & Omit<Paged, "offset">, options?: CallOptions): AsyncGenerator<Trade> {
-    return pageTrades(params.limit, (page) => this.stock.intraday.trades({ ...params, ...page, sort: "asc" }, options));
+    return pageTrades(
+      params.limit,
+      (page) => this.stock.intraday.trades({ ...params, ...page, sort: "asc" }, options),
+    );
   }
 
   /** All of a contract's trades up to now, newest first, each once. `limit` is the size of a page. */
@@ -109,7 +128,10 @@ export class RestClient {
       try {
         return await this.#attempt(target, signal);
       } catch (error) {
-        if (!(error instanceof MarketDataError) || !error.isRetryable || attempt >= (this.#retry?.maxAttempts ?? 1)) throw error;
+        if (
+          !(error instanceof MarketDataError) || !error.isRetryable ||
+          attempt >= (this.#retry?.maxAttempts ?? 1)
+        ) throw error;
         await sleep(this.#retry!.delayMs(attempt + 1), signal);
       }
     }
@@ -120,8 +142,17 @@ export class RestClient {
     const options = { timeoutMs: this.#timeoutMs, headers: this.#headers, signal };
     const answer = await httpGet(systemNetwork, `${this.url}/${target}`, options).catch((error) => {
       if (!(error instanceof LinkFault)) throw error;
-      const kind = error.kind === "timeout" ? "TimeoutError" : error.kind === "oversized" ? "DeserializationError" : "ConnectionError";
-      throw new MarketDataError(kind, `The call to ${path} failed: ${withoutSecret(error.message, this.#auth)}. Check the network, or the base URL.`);
+      const kind = error.kind === "timeout"
+        ? "TimeoutError"
+        : error.kind === "oversized"
+        ? "DeserializationError"
+        : "ConnectionError";
+      throw new MarketDataError(
+        kind,
+        `The call to ${path} failed: ${
+          withoutSecret(error.message, this.#auth)
+        }. Check the network, or the base URL.`,
+      );
     });
     this.#rateLimit = rateLimitOf(answer.headers) ?? this.#rateLimit;
     if (answer.status < 200 || answer.status > 299) throw refusalOf(answer, path, this.#auth);
@@ -130,7 +161,11 @@ export class RestClient {
       return parseObject(answer.text);
     } catch (error) {
       const details = { status: answer.status, body: withoutSecret(answer.text, this.#auth) };
-      throw new MarketDataError("DeserializationError", `Fugle's answer to ${path} cannot be read: ${messageOf(error)}. Check the base URL, or a proxy.`, details);
+      throw new MarketDataError(
+        "DeserializationError",
+        `Fugle's answer to ${path} cannot be read: ${messageOf(error)}. Check the base URL, or a proxy.`,
+        details,
+      );
     }
   }
 }

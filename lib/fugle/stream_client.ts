@@ -14,7 +14,14 @@ import {
   type ReconnectionConfig,
 } from "./stream_config.ts";
 import { StreamSession } from "./stream_session.ts";
-import type { Channel, ConnectionEvent, FutoptChannels, StockChannels, StreamMessage, Subscription } from "./stream_types.ts";
+import type {
+  Channel,
+  ConnectionEvent,
+  FutoptChannels,
+  StockChannels,
+  StreamMessage,
+  Subscription,
+} from "./stream_types.ts";
 
 /** How to stream from Fugle. */
 export interface StreamOptions {
@@ -53,7 +60,8 @@ const CHANNELS: Record<Product, Channel[]> = {
 };
 
 /** A live stream of one product. It logs in, reconnects and subscribes again by itself. */
-export class WebSocketClient<P extends Product = Product> implements AsyncIterable<StreamMessage<ChannelsOf<P>>> {
+export class WebSocketClient<P extends Product = Product>
+  implements AsyncIterable<StreamMessage<ChannelsOf<P>>> {
   /** `stock` or `futopt`. */
   readonly product: P;
   /** The whole address. */
@@ -71,7 +79,9 @@ export class WebSocketClient<P extends Product = Product> implements AsyncIterab
   constructor(product: P, options: StreamOptions = {}) {
     this.product = product;
     this.url = streamUrl(product, options.baseUrl, options.futoptVersion);
-    this.#messages = new BoundedQueue(atLeast("messageBuffer", options.messageBuffer ?? DEFAULT_MESSAGE_BUFFER, 1));
+    this.#messages = new BoundedQueue(
+      atLeast("messageBuffer", options.messageBuffer ?? DEFAULT_MESSAGE_BUFFER, 1),
+    );
     this.#events = new BoundedQueue(atLeast("eventBuffer", options.eventBuffer ?? DEFAULT_EVENT_BUFFER, 1));
     this.#session = new StreamSession({
       url: this.url,
@@ -120,7 +130,9 @@ export class WebSocketClient<P extends Product = Product> implements AsyncIterab
   }
 
   /** Unsubscribes what was asked for, or the server's ids. It may come before the acknowledgement. */
-  unsubscribe(request: StreamRequest<P> | { readonly id: string } | { readonly ids: readonly string[] }): void {
+  unsubscribe(
+    request: StreamRequest<P> | { readonly id: string } | { readonly ids: readonly string[] },
+  ): void {
     if ("channel" in request) return this.#session.unsubscribe(this.#subscriptionsOf(request));
     const ids = "id" in request ? [request.id] : request.ids;
     this.#session.unsubscribe(this.subscriptions.filter(({ id }) => id !== undefined && ids.includes(id)));
@@ -137,7 +149,9 @@ export class WebSocketClient<P extends Product = Product> implements AsyncIterab
   }
 
   /** The next message, or undefined after the timeout. Throws once the stream has ended and is drained. */
-  async receive(options: { readonly timeoutMs?: number; readonly signal?: AbortSignal } = {}): Promise<StreamMessage<ChannelsOf<P>> | undefined> {
+  async receive(
+    options: { readonly timeoutMs?: number; readonly signal?: AbortSignal } = {},
+  ): Promise<StreamMessage<ChannelsOf<P>> | undefined> {
     const message = await this.#messages.take(options.timeoutMs, options.signal);
     if (message === undefined && this.#messages.isDrained) throw this.#failure ?? closed();
     return message as StreamMessage<ChannelsOf<P>> | undefined;
@@ -188,24 +202,41 @@ export class WebSocketClient<P extends Product = Product> implements AsyncIterab
   }
 
   #sendNow(frame: Record<string, unknown>): void {
-    if (!this.isConnected) throw this.#isClosed ? closed() : new MarketDataError("ConnectionError", "The stream is not connected.");
+    if (!this.isConnected) {
+      throw this.#isClosed
+        ? closed()
+        : new MarketDataError("ConnectionError", "The stream is not connected.");
+    }
     this.#session.send(frame);
   }
 
   #subscriptionsOf(request: StreamRequest<P>): Subscription[] {
     if (this.#isClosed) throw closed();
-    const { channel, symbol, symbols = [symbol], intradayOddLot, afterHours } = request as Subscription & { symbols?: string[] };
+    const { channel, symbol, symbols = [symbol], intradayOddLot, afterHours } = request as Subscription & {
+      symbols?: string[];
+    };
     const channels = CHANNELS[this.product];
     if (!channels.includes(channel)) {
-      throw new MarketDataError("InvalidParameter", `${this.product} has no channel ${quote(String(channel))}; use one of ${channels.join(", ")}.`);
+      throw new MarketDataError(
+        "InvalidParameter",
+        `${this.product} has no channel ${quote(String(channel))}; use one of ${channels.join(", ")}.`,
+      );
     }
     if (this.product === "stock" ? afterHours : intradayOddLot) {
-      throw new MarketDataError("InvalidParameter", "intradayOddLot is for stocks only, and afterHours for futopt only.");
+      throw new MarketDataError(
+        "InvalidParameter",
+        "intradayOddLot is for stocks only, and afterHours for futopt only.",
+      );
     }
     if (symbols.length === 0 || symbols.some((name) => typeof name !== "string" || name.trim() === "")) {
       throw new MarketDataError("InvalidSymbol", "A subscription needs a symbol, such as 2330 or TXFA4.");
     }
-    return symbols.map((name) => ({ channel, symbol: name, ...intradayOddLot && { intradayOddLot }, ...afterHours && { afterHours } }));
+    return symbols.map((name) => ({
+      channel,
+      symbol: name,
+      ...intradayOddLot && { intradayOddLot },
+      ...afterHours && { afterHours },
+    }));
   }
 }
 

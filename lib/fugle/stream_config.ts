@@ -40,7 +40,11 @@ export interface HealthCheckConfig {
 }
 
 export function checkReconnection(config: ReconnectionConfig = {}): Required<ReconnectionConfig> {
-  const initialDelayMs = atLeast("initialDelayMs", config.initialDelayMs ?? DEFAULT_INITIAL_DELAY_MS, MIN_INITIAL_DELAY_MS);
+  const initialDelayMs = atLeast(
+    "initialDelayMs",
+    config.initialDelayMs ?? DEFAULT_INITIAL_DELAY_MS,
+    MIN_INITIAL_DELAY_MS,
+  );
   return {
     enabled: config.enabled ?? true,
     maxAttempts: atLeast("maxAttempts", config.maxAttempts ?? DEFAULT_MAX_ATTEMPTS, 1),
@@ -50,7 +54,13 @@ export function checkReconnection(config: ReconnectionConfig = {}): Required<Rec
 }
 
 /** The silence that ends a connection; Infinity when the check is off. */
-export function checkHealthCheck({ enabled = DEFAULT_HEALTH_CHECK_ENABLED, heartbeatTimeoutMs }: HealthCheckConfig = {}): number {
-  const timeoutMs = atLeast("heartbeatTimeoutMs", heartbeatTimeoutMs ?? DEFAULT_HEARTBEAT_TIMEOUT_MS, MIN_HEARTBEAT_TIMEOUT_MS);
+export function checkHealthCheck(
+  { enabled = DEFAULT_HEALTH_CHECK_ENABLED, heartbeatTimeoutMs }: HealthCheckConfig = {},
+): number {
+  const timeoutMs = atLeast(
+    "heartbeatTimeoutMs",
+    heartbeatTimeoutMs ?? DEFAULT_HEARTBEAT_TIMEOUT_MS,
+    MIN_HEARTBEAT_TIMEOUT_MS,
+  );
   return enabled ? timeoutMs : Infinity;
 }

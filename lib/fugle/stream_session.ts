@@ -1,7 +1,7 @@
 import { backoffMs } from "../core/clock.ts";
 import { messageOf, OrderflowError } from "../core/errors.ts";
 import { isObject, type JsonObject, parseObject } from "../core/json.ts";
-import { type Frame, LinkFault, type Network, SupervisedSocket } from "../core/socket.ts";
+import { type Frame, type LinkFault, type Network, SupervisedSocket } from "../core/socket.ts";
 import { authFrame, type FugleAuth, withoutSecret } from "./auth.ts";
 import { MarketDataError, type MarketDataErrorKind } from "./errors.ts";
 import type { ReconnectionConfig } from "./stream_config.ts";
@@ -68,7 +68,10 @@ export class StreamSession {
         const attempts = this.socket.attempt - 1;
         const isExhausted = error.kind !== "AuthError" && attempts >= options.reconnection.maxAttempts;
         const message = `Gave up after ${attempts} attempts to reconnect. ${error.message}`;
-        onEvent({ type: "reconnectFailed", error: isExhausted ? new MarketDataError("ReconnectFailed", message) : error });
+        onEvent({
+          type: "reconnectFailed",
+          error: isExhausted ? new MarketDataError("ReconnectFailed", message) : error,
+        });
       },
       deadAfterMs: options.heartbeatTimeoutMs,
       connectTimeoutMs: options.connectTimeoutMs ?? 30_000,
@@ -107,10 +110,15 @@ export class StreamSession {
   }
 
   #retryDelayMs(attempt: number, error: MarketDataError): number | undefined {
-    const { reconnection: { enabled, maxAttempts, initialDelayMs, maxDelayMs }, reconnectsAfterNormalClose } = this.#options;
-    const isFinal = error.kind === "AuthError" || (error.closeCode === NORMAL_CLOSE && !reconnectsAfterNormalClose);
+    const { reconnection: { enabled, maxAttempts, initialDelayMs, maxDelayMs }, reconnectsAfterNormalClose } =
+      this.#options;
+    const isFinal = error.kind === "AuthError" ||
+      (error.closeCode === NORMAL_CLOSE && !reconnectsAfterNormalClose);
     if (!enabled || isFinal || attempt > maxAttempts) return undefined;
-    const delayMs = Math.min(maxDelayMs, backoffMs(attempt, initialDelayMs, maxDelayMs) * (1 + Math.random() / 2));
+    const delayMs = Math.min(
+      maxDelayMs,
+      backoffMs(attempt, initialDelayMs, maxDelayMs) * (1 + Math.random() / 2),
+    );
     this.#options.onEvent({ type: "reconnecting", attempt, delayMs });
     return delayMs;
   }
@@ -119,11 +127,22 @@ export class StreamSession {
     if (fault instanceof MarketDataError) return fault;
     const { kind, closeCode, reason } = fault as LinkFault;
     const { auth } = this.#options;
-    const text = withoutSecret(fault.message + (this.#loginError ? `, after the server said: ${this.#loginError}` : ""), auth);
+    const text = withoutSecret(
+      fault.message + (this.#loginError ? `, after the server said: ${this.#loginError}` : ""),
+      auth,
+    );
     const isLimit = closeCode === 1013 || /maximum number of connections/i.test(text);
-    const cure = isLimit ? " Close another connection with this key." : kind === "refused" ? " Check the network, or the address." : "";
+    const cure = isLimit
+      ? " Close another connection with this key."
+      : kind === "refused"
+      ? " Check the network, or the address."
+      : "";
     const details = { closeCode, closeReason: reason && withoutSecret(reason, auth) };
-    return new MarketDataError(isLimit ? "ConnectionLimit" : FAULT_KINDS[kind], `Fugle's stream failed: ${text}.${cure}`, details);
+    return new MarketDataError(
+      isLimit ? "ConnectionLimit" : FAULT_KINDS[kind],
+      `Fugle's stream failed: ${text}.${cure}`,
+      details,
+    );
   }
 
   #onFrame(frame: Frame): void {
@@ -131,7 +150,10 @@ export class StreamSession {
     try {
       message = this.#read(parseObject(typeof frame === "string" ? frame : new TextDecoder().decode(frame)));
     } catch (cause) {
-      const error = new MarketDataError("DeserializationError", `A frame from Fugle cannot be read: ${messageOf(cause)}.`);
+      const error = new MarketDataError(
+        "DeserializationError",
+        `A frame from Fugle cannot be read: ${messageOf(cause)}.`,
+      );
       this.#options.onEvent({ type: "error", error });
     }
     if (message) this.#options.onMessage(message);
@@ -147,9 +169,17 @@ export class StreamSession {
         return this.#onError(frame.code ?? fields.code, fields.message ?? frame.message);
       case "data":
       case "snapshot": {
-        if (!isObject(data) || typeof channel !== "string") throw new OrderflowError("it has no data or no channel");
+        if (!isObject(data) || typeof channel !== "string") {
+          throw new OrderflowError("it has no data or no channel");
+        }
         const id = typeof frame.id === "string" ? frame.id : "";
-        return { event, channel, id, symbols: this.subscriptions.namesFor(id, data.symbol), data } as unknown as StreamMessage;
+        return {
+          event,
+          channel,
+          id,
+          symbols: this.subscriptions.namesFor(id, data.symbol),
+          data,
+        } as unknown as StreamMessage;
       }
       case "subscribed":
       case "subscriptions":
@@ -164,7 +194,8 @@ export class StreamSession {
 
   #onList(event: "subscribed" | "subscriptions" | "unsubscribed", list: unknown[]): StreamMessage {
     const isSound = (item: unknown): item is Acknowledged =>
-      isObject(item) && typeof item.id === "string" && (event === "unsubscribed" || typeof item.symbol === "string");
+      isObject(item) && typeof item.id === "string" &&
+      (event === "unsubscribed" || typeof item.symbol === "string");
     if (!list.every(isSound)) throw new OrderflowError("an acknowledgement has no id or no symbol");
     if (event !== "subscribed") return { event, data: list };
     const { named, frames } = this.subscriptions.acknowledge(list);
@@ -175,9 +206,13 @@ export class StreamSession {
   #onError(code: unknown, said: unknown): StreamMessage | undefined {
     const message = withoutSecret(typeof said === "string" ? said : "no reason given", this.#options.auth);
     if (code === REJECTED || message === "Invalid authentication credentials") {
-      return void this.socket.fail(new MarketDataError("AuthError", `Fugle rejected the credential (${message}). Check the key.`));
+      return void this.socket.fail(
+        new MarketDataError("AuthError", `Fugle rejected the credential (${message}). Check the key.`),
+      );
     }
-    if (this.socket.isUp) return { event: "error", code: typeof code === "number" ? code : undefined, message };
+    if (this.socket.isUp) {
+      return { event: "error", code: typeof code === "number" ? code : undefined, message };
+    }
     this.#loginError = message;
   }
 }

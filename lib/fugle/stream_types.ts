@@ -1,5 +1,15 @@
 import type { MarketDataError } from "./errors.ts";
-import type { Candle, Candles, Fields, Flags, Head, PriceLevel, Quote, Totals, Trade } from "./intraday_types.ts";
+import type {
+  Candle,
+  Candles,
+  Fields,
+  Flags,
+  Head,
+  PriceLevel,
+  Quote,
+  Totals,
+  Trade,
+} from "./intraday_types.ts";
 
 /** What a subscription delivers. `indices` is for stocks only. */
 export type Channel = "trades" | "books" | "candles" | "aggregates" | "indices";
@@ -85,13 +95,38 @@ export interface Delivery<Event, Name, Data> {
 }
 
 /** Market data, typed by channel. A snapshot of candles holds the whole day. */
-export type DataMessage<Channels> = { [Name in keyof Channels]: Delivery<"data", Name, Channels[Name]> | Delivery<"snapshot", Name, Name extends "candles" ? Candles : Channels[Name]> }[keyof Channels];
+export type DataMessage<Channels> = {
+  [Name in keyof Channels]:
+    | Delivery<"data", Name, Channels[Name]>
+    | Delivery<
+      "snapshot",
+      Name,
+      Name extends "candles" ? Candles : Channels[Name]
+    >;
+}[keyof Channels];
 
 /** An answer or a sign of life. Acknowledgements are always lists, and carry the symbol as it was asked for. */
-export type ControlMessage = { readonly event: "subscribed" | "subscriptions"; readonly data: readonly (Subscription & { readonly id: string })[] } | { readonly event: "unsubscribed"; readonly data: readonly { readonly id: string }[] } | { readonly event: "heartbeat" | "pong"; readonly data: { readonly time?: number; readonly state?: unknown } } | { readonly event: "error"; readonly code?: number; readonly message: string };
+export type ControlMessage =
+  | {
+    readonly event: "subscribed" | "subscriptions";
+    readonly data: readonly (Subscription & { readonly id: string })[];
+  }
+  | { readonly event: "unsubscribed"; readonly data: readonly { readonly id: string }[] }
+  | {
+    readonly event: "heartbeat" | "pong";
+    readonly data: { readonly time?: number; readonly state?: unknown };
+  }
+  | { readonly event: "error"; readonly code?: number; readonly message: string };
 
 /** Anything that the server sends after the login. */
-export type StreamMessage<Channels = StockChannels | FutoptChannels> = (Channels extends unknown ? DataMessage<Channels> : never) | ControlMessage;
+export type StreamMessage<Channels = StockChannels | FutoptChannels> =
+  | (Channels extends unknown ? DataMessage<Channels> : never)
+  | ControlMessage;
 
 /** A step in the life of a connection. `error` is a frame that could not be read; the link stays up. */
-export type ConnectionEvent = { readonly type: "connecting" | "connected" | "authenticated" | "heartbeatTimeout" } | { readonly type: "disconnected"; readonly error?: MarketDataError } | { readonly type: "reconnecting"; readonly attempt: number; readonly delayMs: number } | { readonly type: "reconnectFailed" | "error"; readonly error: MarketDataError } | { readonly type: "messagesDropped"; readonly dropped: number; readonly total: number };
+export type ConnectionEvent =
+  | { readonly type: "connecting" | "connected" | "authenticated" | "heartbeatTimeout" }
+  | { readonly type: "disconnected"; readonly error?: MarketDataError }
+  | { readonly type: "reconnecting"; readonly attempt: number; readonly delayMs: number }
+  | { readonly type: "reconnectFailed" | "error"; readonly error: MarketDataError }
+  | { readonly type: "messagesDropped"; readonly dropped: number; readonly total: number };

@@ -11,7 +11,8 @@ interface Entry {
 
 export type Acknowledged = Subscription & { readonly id: string };
 
-const groupOf = ({ channel, intradayOddLot, afterHours }: Subscription): string => `${channel} ${!!intradayOddLot} ${!!afterHours}`;
+const groupOf = ({ channel, intradayOddLot, afterHours }: Subscription): string =>
+  `${channel} ${!!intradayOddLot} ${!!afterHours}`;
 const keyOf = (subscription: Subscription): string => `${groupOf(subscription)} ${subscription.symbol}`;
 
 function subscribeFrames(subscriptions: readonly Subscription[]): JsonObject[] {
@@ -20,7 +21,10 @@ function subscribeFrames(subscriptions: readonly Subscription[]): JsonObject[] {
   return Array.from(groups.values(), (group) => {
     const { channel, symbol, intradayOddLot, afterHours } = group[0];
     const names = group.length === 1 ? { symbol } : { symbols: group.map((each) => each.symbol) };
-    return { event: "subscribe", data: { channel, ...names, ...intradayOddLot && { intradayOddLot }, ...afterHours && { afterHours } } };
+    return {
+      event: "subscribe",
+      data: { channel, ...names, ...intradayOddLot && { intradayOddLot }, ...afterHours && { afterHours } },
+    };
   });
 }
 
@@ -31,7 +35,10 @@ export class Subscriptions {
   readonly #byId = new Map<string, Entry[]>();
 
   list(): (Subscription & { readonly id?: string })[] {
-    return [...this.#entries.values()].filter((entry) => !entry.isCancelled).map(({ subscription, id }) => ({ ...subscription, id }));
+    return [...this.#entries.values()].filter((entry) => !entry.isCancelled).map(({ subscription, id }) => ({
+      ...subscription,
+      id,
+    }));
   }
 
   add(subscriptions: readonly Subscription[]): JsonObject[] {
@@ -66,12 +73,15 @@ export class Subscriptions {
 
   /** The subscribed names that a data frame answers. Its own symbol serves only while the id is unknown. */
   namesFor(id: string, symbol: unknown): string[] {
-    return this.#byId.get(id)?.map((entry) => entry.subscription.symbol) ?? (typeof symbol === "string" ? [symbol] : []);
+    return this.#byId.get(id)?.map((entry) => entry.subscription.symbol) ??
+      (typeof symbol === "string" ? [symbol] : []);
   }
 
   /** Ids last for one connection. Returns the frames that subscribe again, flags included. */
   restart(): JsonObject[] {
-    const wanted = [...this.#entries.values()].filter((entry) => !entry.isCancelled).map((entry) => entry.subscription);
+    const wanted = [...this.#entries.values()].filter((entry) => !entry.isCancelled).map((entry) =>
+      entry.subscription
+    );
     this.clear();
     return this.add(wanted);
   }
@@ -85,9 +95,13 @@ export class Subscriptions {
     const exact = this.#entries.get(keyOf(ack));
     if (exact && exact.id === undefined) return exact;
     // The acknowledgement may lack the flag, or name the contract that an alias stands for.
-    const waiting = [...this.#entries.values()].filter(({ id, subscription }) => id === undefined && subscription.channel === ack.channel);
+    const waiting = [...this.#entries.values()].filter(({ id, subscription }) =>
+      id === undefined && subscription.channel === ack.channel
+    );
     return waiting.find(({ subscription }) => subscription.symbol === ack.symbol) ??
-      waiting.find(({ subscription: { symbol } }) => symbol.endsWith("!") && ack.symbol.startsWith(symbol.slice(0, -2)));
+      waiting.find(({ subscription: { symbol } }) =>
+        symbol.endsWith("!") && ack.symbol.startsWith(symbol.slice(0, -2))
+      );
   }
 
   #drop(entries: readonly Entry[]): JsonObject[] {
@@ -98,6 +112,8 @@ export class Subscriptions {
       if (others.length > 0) this.#byId.set(entry.id!, others);
       else if (this.#byId.delete(entry.id!)) ids.push(entry.id!);
     }
-    return ids.length === 0 ? [] : [{ event: "unsubscribe", data: ids.length === 1 ? { id: ids[0] } : { ids } }];
+    return ids.length === 0
+      ? []
+      : [{ event: "unsubscribe", data: ids.length === 1 ? { id: ids[0] } : { ids } }];
   }
 }

@@ -1,3 +1,4 @@
+import { bunFileLock } from "./bun_file_lock.ts";
 import { builtin, codeOf, isDeno } from "./runtime.ts";
 
 /** An open file. Reads and writes name their position, so one handle serves several readers. */
@@ -60,7 +61,7 @@ function transferAll(transfer: Transfer, bytes: Uint8Array, position: number): n
   return done;
 }
 
-export function wrapDenoFile(file: Deno.FsFile): OpenFile {
+function wrapDenoFile(file: Deno.FsFile): OpenFile {
   let cursor = -1;
   const at = (move: (bytes: Uint8Array) => number | null): Transfer => (bytes, position) => {
     if (cursor !== position) file.seekSync(position, Deno.SeekMode.Start);
@@ -133,7 +134,7 @@ function nodeDisk(): Disk {
         size: () => fs.fstatSync(fd).size,
         truncate: (size) => fs.ftruncateSync(fd, size),
         sync: () => fs.fdatasyncSync(fd),
-        tryLock: () => undefined,
+        tryLock: () => bunFileLock()?.(fd),
         close: () => fs.closeSync(fd),
       };
     },

@@ -54,7 +54,8 @@ async function answer(
 }
 
 export async function serveHttp(hostname: string, port: number, handler: Handler): Promise<HttpServer> {
-  const urlOf = (bound: number): string => `http://${hostname.includes(":") ? `[${hostname}]` : hostname}:${bound}`;
+  const urlOf = (bound: number): string =>
+    `http://${hostname.includes(":") ? `[${hostname}]` : hostname}:${bound}`;
   try {
     if (isDeno) {
       const server = Deno.serve({ hostname, port, onListen() {} }, async (request) => {
@@ -64,10 +65,17 @@ export async function serveHttp(hostname: string, port: number, handler: Handler
       return { url: urlOf(server.addr.port), close: () => server.shutdown() };
     }
     const server = builtin("node:http").createServer(async (request, response) => {
-      const reply = await answer(handler, request.method ?? "", request.headers.host ?? "", request.url ?? "/");
+      const reply = await answer(
+        handler,
+        request.method ?? "",
+        request.headers.host ?? "",
+        request.url ?? "/",
+      );
       response.writeHead(reply.status, reply.headers).end(reply.body);
     });
-    await new Promise<void>((resolve, reject) => server.once("error", reject).listen(port, hostname, resolve));
+    await new Promise<void>((resolve, reject) =>
+      server.once("error", reject).listen(port, hostname, resolve)
+    );
     return {
       url: urlOf((server.address() as { port: number }).port),
       close: () =>

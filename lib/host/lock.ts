@@ -1,3 +1,4 @@
+import { bunFileLock } from "./bun_file_lock.ts";
 import { type Disk, type OpenFile, systemDisk, unlessMissing, withFile } from "./disk.ts";
 import { inBackground } from "./process.ts";
 import { builtin, codeOf, isDeno, isPermitted } from "./runtime.ts";
@@ -7,6 +8,8 @@ import { builtin, codeOf, isDeno, isPermitted } from "./runtime.ts";
  *
  * Each contender creates a file of its own and then looks for a living rival. Of two that start
  * together, at least one sees the other, so no takeover can race. The name says who the owner is.
+ * Its life is told by the system's file lock where both sides have that, else by its process id,
+ * and else by a heartbeat.
  */
 export type Lock = { release(): void } | { heldBy: string };
 
@@ -63,7 +66,7 @@ function isAlive(disk: Disk, folder: string, name: string): boolean {
 }
 
 export function lockFolder(disk: Disk, folder: string): Lock {
-  const kind = isDeno ? "flock" : "plain";
+  const kind = isDeno || bunFileLock() ? "flock" : "plain";
   const nonce = crypto.randomUUID().slice(0, 8);
   const own = `writer.${ownPid()}.${startOf(ownPid())}.${hostName()}.${kind}.${nonce}.lock`;
   const file: OpenFile = disk.open(`${folder}/${own}`, "write");

@@ -66,19 +66,11 @@ export function openPipe(path: string): AsyncIterable<Uint8Array> {
 }
 
 /** Calls `action` on SIGINT and SIGTERM in place of ending the process. */
-export function onStopSignal(action: () => void): Cancel {
-  const signals: ("SIGINT" | "SIGTERM")[] = ["SIGINT", "SIGTERM"];
-  if (isDeno && Deno.build.os === "windows") signals.pop();
-  for (const name of signals) {
-    if (isDeno) Deno.addSignalListener(name, action);
-    else process.on(name, action);
+export function onStopSignal(action: () => void): void {
+  for (const name of ["SIGINT", "SIGTERM"] as const) {
+    if (!isDeno) process.on(name, action);
+    else if (name === "SIGINT" || Deno.build.os !== "windows") Deno.addSignalListener(name, action);
   }
-  return () => {
-    for (const name of signals) {
-      if (isDeno) Deno.removeSignalListener(name, action);
-      else process.off(name, action);
-    }
-  };
 }
 
 export function makeTemporaryDirectory(prefix: string): string {

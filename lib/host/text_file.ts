@@ -21,7 +21,9 @@ export async function readUserText(path: string, maxBytes: number = LIMITS.textF
     const chunks: Uint8Array[] = [];
     for (let size = 0, chunk; (chunk = await source.takeSome()).length > 0;) {
       size += chunk.length;
-      if (size > maxBytes) throw new OrderflowError(`it holds more than the limit of ${formatSize(maxBytes)}`);
+      if (size > maxBytes) {
+        throw new OrderflowError(`it holds more than the limit of ${formatSize(maxBytes)}`);
+      }
       chunks.push(chunk);
     }
     const bytes = concatBytes(chunks);

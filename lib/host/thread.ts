@@ -38,6 +38,12 @@ interface Port {
 }
 
 export function serveThread(work: (task: never) => Promise<unknown>): void {
-  const port = (typeof Worker === "function" ? globalThis : builtin("node:worker_threads").parentPort) as unknown as Port;
-  port.addEventListener("message", async ({ data }) => port.postMessage(await work(data).catch(() => undefined)));
+  const port =
+    (typeof Worker === "function"
+      ? globalThis
+      : builtin("node:worker_threads").parentPort) as unknown as Port;
+  port.addEventListener(
+    "message",
+    async ({ data }) => port.postMessage(await work(data).catch(() => undefined)),
+  );
 }

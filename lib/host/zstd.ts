@@ -119,7 +119,9 @@ export function decompressFrame(frame: Uint8Array): Uint8Array {
   } catch (error) {
     throw new OrderflowError(error instanceof RangeError ? tooLarge : "a zstd frame is damaged");
   }
-  if (content.length !== (contentSize ?? content.length) || (crc !== undefined && crc !== zlib.crc32(content))) {
+  if (
+    content.length !== (contentSize ?? content.length) || (crc !== undefined && crc !== zlib.crc32(content))
+  ) {
     throw new OrderflowError("a zstd frame is damaged: its content fails its check");
   }
   return content;

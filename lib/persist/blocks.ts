@@ -90,7 +90,8 @@ export class Block {
   }
 }
 
-export const totalOf = (blocks: readonly Block[]): Block => blocks.reduce((sum, block) => sum.extend(block), new Block());
+export const totalOf = (blocks: readonly Block[]): Block =>
+  blocks.reduce((sum, block) => sum.extend(block), new Block());
 
 /** A line of an index file: a hash of the JSON, a space, and the JSON. */
 export function checkedLine(value: unknown): Uint8Array {
@@ -103,7 +104,8 @@ export function checkedLine(value: unknown): Uint8Array {
 /** The value of a `checkedLine`; undefined if the line is damaged or torn. */
 export function checkedValue<T>(line: Uint8Array): T | undefined {
   const decoder = new TextDecoder();
-  const isSound = line.length > 10 && parseInt(decoder.decode(line.subarray(0, 8)), 16) === hashOf(line.subarray(9, -1));
+  const isSound = line.length > 10 &&
+    parseInt(decoder.decode(line.subarray(0, 8)), 16) === hashOf(line.subarray(9, -1));
   return isSound ? JSON.parse(decoder.decode(line.subarray(9))) : undefined;
 }
 

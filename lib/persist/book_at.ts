@@ -27,7 +27,9 @@ function isInOrder(segment: Segment, from: number): boolean {
   if (!totalOf(blocks).isSorted) return false;
   const lines = segment.lines("book", Math.max(from, blocks.at(-1)?.end ?? 0));
   lines.onBadLine = () => {};
-  for (let seq = blocks.at(-1)?.seqMax ?? 0; lines.skim(); seq = lines.row.seq) if (lines.row.seq < seq) return false;
+  for (let seq = blocks.at(-1)?.seqMax ?? 0; lines.skim(); seq = lines.row.seq) {
+    if (lines.row.seq < seq) return false;
+  }
   return true;
 }
 
@@ -47,7 +49,10 @@ export function bookAt(view: SymbolView, atNs?: bigint, base: TimeBase = "receiv
   const blocks = segment.blocks("book");
   const later = blocks.findIndex((block) => until !== undefined && block.lastMs(base) >= until.ms);
   // The last block is replayed even if it has a checkpoint, to learn the last event exactly.
-  const start = lastCheckpoint(segment, blocks.slice(0, Math.max(0, (later < 0 ? blocks.length : later) - 1)));
+  const start = lastCheckpoint(
+    segment,
+    blocks.slice(0, Math.max(0, (later < 0 ? blocks.length : later) - 1)),
+  );
   const isSorted = isInOrder(segment, start.end);
   const book = isSorted ? start.book : new Levels();
   const pieces = [segment.piece("book", isSorted ? start.end : 0)];

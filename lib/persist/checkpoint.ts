@@ -33,7 +33,9 @@ export function decodeCheckpoint(line: Uint8Array, end: number): Levels | undefi
   [book.priceScale, book.sizeScale] = stored.scale;
   stored.sides.forEach((flat, side) => {
     let price: Exact = 0;
-    for (let i = 0; i < flat.length; i += 2) book.sides[side].set(price = add(price, load(flat[i])), load(flat[i + 1]));
+    for (let i = 0; i < flat.length; i += 2) {
+      book.sides[side].set(price = add(price, load(flat[i])), load(flat[i + 1]));
+    }
   });
   return book;
 }

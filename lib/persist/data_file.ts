@@ -50,7 +50,9 @@ class SealedFile implements DataFile {
   read(into: Uint8Array, position: number): number {
     let done = 0;
     for (let frame; done < into.length && (frame = this.#frameAt(position + done));) {
-      if (this.#current?.frame !== frame) this.#current = { frame, content: this.#unpack(frame.start, frame.end) };
+      if (this.#current?.frame !== frame) {
+        this.#current = { frame, content: this.#unpack(frame.start, frame.end) };
+      }
       const from = position + done - frame.plainStart;
       const part = this.#current.content.subarray(from, from + into.length - done);
       into.set(part, done);
@@ -74,7 +76,10 @@ class SealedFile implements DataFile {
     for (let last = this.#frames.at(-1); (last?.plainEnd ?? 0) <= position; last = this.#frames.at(-1)) {
       const { end: start = 0, plainEnd: plainStart = 0 } = last ?? {};
       if (start >= this.#packedSize) return undefined;
-      const header = this.#guard(start, () => measureFrame((at, length) => readRange(this.#file, at, length), start));
+      const header = this.#guard(
+        start,
+        () => measureFrame((at, length) => readRange(this.#file, at, length), start),
+      );
       const size = header.skippable ? 0 : header.contentSize ?? this.#unpack(start, header.end).length;
       this.#frames.push({ start, end: header.end, plainStart, plainEnd: plainStart + size });
     }
@@ -90,8 +95,13 @@ class SealedFile implements DataFile {
       return action();
     } catch (cause) {
       const why = messageOf(cause);
-      const cure = why.endsWith(".") ? "" : ". Restore the file from a copy, or unpack what is left with zstd -d.";
-      throw new PersistError("invalid-data", `Cannot read "${this.path}" at byte ${start}: ${why}${cure}`, { path: this.path, cause });
+      const cure = why.endsWith(".")
+        ? ""
+        : ". Restore the file from a copy, or unpack what is left with zstd -d.";
+      throw new PersistError("invalid-data", `Cannot read "${this.path}" at byte ${start}: ${why}${cure}`, {
+        path: this.path,
+        cause,
+      });
     }
   }
 }

@@ -60,7 +60,9 @@ export function firstRows(view: SymbolView): Row[] {
 /** Describes a symbol from its index and the ends of its files. */
 export function describeSymbol(folder: SymbolFolder): SymbolInfo {
   return withView(folder, (view) => {
-    const [book, trades] = STREAMS.map((stream) => view.segments.map((segment) => countEvents(segment, stream)));
+    const [book, trades] = STREAMS.map((stream) =>
+      view.segments.map((segment) => countEvents(segment, stream))
+    );
     const sum = (counts: typeof book): number => counts.reduce((total, count) => total + count.events, 0);
     const starts = firstRows(view).map((row) => joinNs(row.recvMs, row.recvSub)).filter((ns) => ns > 0n);
     return {

@@ -83,7 +83,9 @@ export class FastLineParser {
     this.#isSound = true;
     if (!this.#takes(P.head)) {
       // A legacy line starts with {"seq":
-      if (this.#view.getInt32(start, true) !== 0x6573227b || this.#view.getInt32(start + 3, true) !== 0x3a227165) return -1;
+      if (
+        this.#view.getInt32(start, true) !== 0x6573227b || this.#view.getInt32(start + 3, true) !== 0x3a227165
+      ) return -1;
       this.#at += 7;
     }
     const seq = this.#unsigned();
@@ -136,7 +138,8 @@ export class FastLineParser {
     const at = this.#at;
     if (
       view.getFloat64(at + pattern.length - 8, true) !== pattern.last ||
-      view.getFloat64(at, true) !== pattern.first || view.getFloat64(at + pattern.middleAt, true) !== pattern.middle
+      view.getFloat64(at, true) !== pattern.first ||
+      view.getFloat64(at + pattern.middleAt, true) !== pattern.middle
     ) return false;
     this.#at = at + pattern.length;
     return true;
@@ -148,7 +151,9 @@ export class FastLineParser {
     let at = start;
     let value = 0;
     for (let digit; (digit = bytes[at] - 48) >>> 0 < 10; at++) value = value * 10 + digit;
-    if (at === start || value > Number.MAX_SAFE_INTEGER || (bytes[start] === 48 && at > start + 1)) this.#isSound = false;
+    if (at === start || value > Number.MAX_SAFE_INTEGER || (bytes[start] === 48 && at > start + 1)) {
+      this.#isSound = false;
+    }
     this.#at = at;
     return value;
   }

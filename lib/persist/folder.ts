@@ -62,7 +62,9 @@ export class SymbolFolder {
   }
 
   indexFilesOf(segment: number): string[] {
-    return (["summary", "blocks", "checkpoints", "checkpoints.packed"] as const).map((part) => this.index(segment, part));
+    return (["summary", "blocks", "checkpoints", "checkpoints.packed"] as const).map((part) =>
+      this.index(segment, part)
+    );
   }
 
   listSegments(): SegmentListing {
@@ -84,7 +86,9 @@ export class SymbolFolder {
   /** The streams that have a file, open or closed, by name. */
   listStreams(): string[] {
     const open = this.disk.list(this.path).map((name) => /^([^.].*)\.jsonl$/.exec(name)?.[1]);
-    const closed = this.disk.list(this.file("segments")).map((name) => /^\d{8,}\.(book|trades)\.jsonl/.exec(name)?.[1]);
+    const closed = this.disk.list(this.file("segments")).map((name) =>
+      /^\d{8,}\.(book|trades)\.jsonl/.exec(name)?.[1]
+    );
     return [...new Set([...open, ...closed])].filter((name) => name !== undefined).sort();
   }
 }
@@ -100,7 +104,9 @@ function childOf(disk: Disk, parent: string, name: string): string {
 function foldersIn(disk: Disk, path: string): string[] {
   return attempt("list", path, () =>
     disk.list(path)
-      .filter((name) => !name.startsWith(".") && name !== "lost+found" && disk.stat(`${path}/${name}`)?.isDirectory)
+      .filter((name) =>
+        !name.startsWith(".") && name !== "lost+found" && disk.stat(`${path}/${name}`)?.isDirectory
+      )
       .map(unescapeName).sort());
 }
 
@@ -113,5 +119,7 @@ export function listSymbols(disk: Disk, root: string, venue: string): string[] {
 }
 
 export function listAll(disk: Disk, root: string): SymbolId[] {
-  return listVenues(disk, root).flatMap((venue) => listSymbols(disk, root, venue).map((symbol) => ({ venue, symbol })));
+  return listVenues(disk, root).flatMap((venue) =>
+    listSymbols(disk, root, venue).map((symbol) => ({ venue, symbol }))
+  );
 }

@@ -110,5 +110,9 @@ export function describeGap(gap: Gap): string {
     : `to ${formatTime(gap.toNs)} (${formatDuration(Math.max(0, Number(gap.toNs - gap.fromNs)) / 1e6)})`;
   const ids = gap.firstMissingId === undefined ? "" : `, ids ${gap.firstMissingId} to ${gap.lastMissingId}`;
   const detail = gap.detail ? ` (${gap.detail})` : "";
-  return printable(`${nameOf(gap)} has a gap in ${what} from ${formatTime(gap.fromNs)} ${span}: ${gap.cause}${ids}${detail}.`);
+  return printable(
+    `${nameOf(gap)} has a gap in ${what} from ${
+      formatTime(gap.fromNs)
+    } ${span}: ${gap.cause}${ids}${detail}.`,
+  );
 }

@@ -64,7 +64,10 @@ export class Indexer {
     if (end === block.start) return;
     block.end = end;
     block.mark = mark;
-    if (stream === "book" && end - this.#checkpointEnd >= Math.max(BLOCK_BYTES.book, this.book.count * CHECKPOINT_SPACING)) {
+    if (
+      stream === "book" &&
+      end - this.#checkpointEnd >= Math.max(BLOCK_BYTES.book, this.book.count * CHECKPOINT_SPACING)
+    ) {
       const line = encodeCheckpoint(this.book, this.#checkpointEnd = end);
       block.checkpoint = [this.#saved.checkpoints + this.#pending.checkpoints.length, line.length];
       this.#pending.checkpoints.raw(line);

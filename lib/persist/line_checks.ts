@@ -12,7 +12,9 @@ export function isSameBook(a: Levels, b: Levels): boolean {
   b.widen(a);
   const theirs = b.picture();
   return a.count === b.count &&
-    a.picture().every(({ side, price, size }, i) => side === theirs[i].side && price === theirs[i].price && size === theirs[i].size);
+    a.picture().every(({ side, price, size }, i) =>
+      side === theirs[i].side && price === theirs[i].price && size === theirs[i].size
+    );
 }
 
 /**
@@ -62,7 +64,9 @@ export class LineChecks {
     this.#lastSeq[+row.isTrade] = row.seq;
     const previous = this.#lastRecorded;
     if (!isRecorded) return void (this.#lastRecorded = undefined);
-    if (previous !== undefined && row.seq <= previous) return `seq ${row.seq} is out of order or repeated, after seq ${previous}`;
+    if (previous !== undefined && row.seq <= previous) {
+      return `seq ${row.seq} is out of order or repeated, after seq ${previous}`;
+    }
     this.#lastRecorded = row.seq;
     if (previous === undefined || row.seq === add(previous, 1)) return undefined;
     const lastMissing = subtract(row.seq, 1);
@@ -88,9 +92,13 @@ export class LineChecks {
     }
     const isMisranked = row.venueSeq !== undefined && rank !== row.level;
     if (!isMisranked && (row.more || row.opening || !this.book.isCrossed)) return undefined;
-    const isInGap = this.#gaps.some((gap) => (gap.afterSequence ?? Infinity) < row.seq && (gap.untilSequence ?? Infinity) >= row.seq);
+    const isInGap = this.#gaps.some((gap) =>
+      (gap.afterSequence ?? Infinity) < row.seq && (gap.untilSequence ?? Infinity) >= row.seq
+    );
     if (isInGap) return undefined;
-    if (isMisranked) return `it says level ${row.level}, but the lines before it put its price at level ${rank}`;
+    if (isMisranked) {
+      return `it says level ${row.level}, but the lines before it put its price at level ${rank}`;
+    }
     this.crossedStates++;
     return NEVER_CROSSED.test(row.id.venue) ? "it leaves the book crossed" : undefined;
   }

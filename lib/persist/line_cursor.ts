@@ -156,7 +156,9 @@ export class LineCursor implements StreamCursor {
     const { bytes } = this.#parser;
     if (file().read(bytes.subarray(0, length), position) < length) {
       const { path } = file();
-      throw new PersistError("invalid-data", `"${path}" is shorter than it was; restore it from a copy.`, { path });
+      throw new PersistError("invalid-data", `"${path}" is shorter than it was; restore it from a copy.`, {
+        path,
+      });
     }
     this.#base = position;
     this.#at = 0;

@@ -38,11 +38,14 @@ const INT64_END = 1n << 63n;
 function excessDigits(value: Exact, scale: number): number {
   if (typeof value === "number") return 0;
   let digits = 0;
-  for (; digits < scale && (value >= INT64_END || value < -INT64_END) && value % 10n === 0n; digits++) value /= 10n;
+  for (; digits < scale && (value >= INT64_END || value < -INT64_END) && value % 10n === 0n; digits++) {
+    value /= 10n;
+  }
   return digits;
 }
 
-const without = (value: Exact, digits: number): Exact => digits === 0 ? value : BigInt(value) / 10n ** BigInt(digits);
+const without = (value: Exact, digits: number): Exact =>
+  digits === 0 ? value : BigInt(value) / 10n ** BigInt(digits);
 
 /** Writes rows as lines. */
 export class LineEncoder {

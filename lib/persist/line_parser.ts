@@ -22,7 +22,9 @@ export class Fields {
   optionalInteger(key: string, end: bigint = U64_END): bigint | undefined {
     if ((this.#fields[key] ?? undefined) === undefined) return undefined;
     const value = this.signed(key);
-    if (value < 0n || value >= end) throw new OrderflowError(`its "${key}" is ${value}, outside 0 to ${end - 1n}`);
+    if (value < 0n || value >= end) {
+      throw new OrderflowError(`its "${key}" is ${value}, outside 0 to ${end - 1n}`);
+    }
     return value;
   }
 
@@ -58,12 +60,15 @@ export class Fields {
   #wrong(key: string, expected: string): never {
     const value = this.#fields[key];
     if (value === undefined) throw new OrderflowError(`it has no "${key}"`);
-    throw new OrderflowError(`its "${key}" is ${quote(typeof value === "string" ? value : JSON.stringify(value))}, not ${expected}`);
+    throw new OrderflowError(
+      `its "${key}" is ${quote(typeof value === "string" ? value : JSON.stringify(value))}, not ${expected}`,
+    );
   }
 }
 
 const SCALE_END = BigInt(LIMITS.scale + 1);
-const optional = (value: bigint | undefined): Exact | undefined => value === undefined ? undefined : exact(value);
+const optional = (value: bigint | undefined): Exact | undefined =>
+  value === undefined ? undefined : exact(value);
 
 /** Reads a line in any spelling that JSON allows. `row.isTrade` says which stream it is from. */
 export function parseLine(text: string, row: Row): void {
@@ -78,7 +83,10 @@ export function parseLine(text: string, row: Row): void {
   row.isDelete = !row.isTrade && fields.choice("action", ["Upsert", "Delete"]) === 1;
   row.priceScale = Number(fields.optionalInteger("price_scale", SCALE_END) ?? 0);
   row.sizeScale = Number(fields.optionalInteger("size_scale", SCALE_END) ?? 0);
-  copyTimes(timesOf(fields.optionalInteger("ts_exchange_ns") ?? 0n, fields.optionalInteger("ts_recv_ns") ?? 0n), row);
+  copyTimes(
+    timesOf(fields.optionalInteger("ts_exchange_ns") ?? 0n, fields.optionalInteger("ts_recv_ns") ?? 0n),
+    row,
+  );
   row.snapshot = !row.isTrade && fields.flag("snapshot");
   row.opening = !row.isTrade && fields.flag("opening");
   row.more = !row.isTrade && fields.flag("more");

@@ -10,12 +10,17 @@ export function escapeName(name: string): string {
   const encoder = new TextEncoder();
   const escaped = name.replace(
     UNSAFE,
-    (char) => Array.from(encoder.encode(char), (byte) => `%${byte.toString(16).toUpperCase().padStart(2, "0")}`).join(""),
+    (char) =>
+      Array.from(encoder.encode(char), (byte) => `%${byte.toString(16).toUpperCase().padStart(2, "0")}`).join(
+        "",
+      ),
   );
   if (name === "" || /\p{Cs}/u.test(name) || encoder.encode(escaped).length > LIMITS.nameBytes) {
     throw new PersistError(
       "invalid-data",
-      `${quote(name)} cannot name a venue or symbol; a name is 1 to ${LIMITS.nameBytes} bytes of Unicode text.`,
+      `${
+        quote(name)
+      } cannot name a venue or symbol; a name is 1 to ${LIMITS.nameBytes} bytes of Unicode text.`,
     );
   }
   return escaped;

@@ -16,7 +16,11 @@ export class PersistError extends OrderflowError {
   readonly line: number | undefined;
 
   /** Takes the finished message. */
-  constructor(kind: PersistErrorKind, message: string, place: { path?: string; line?: number; cause?: unknown } = {}) {
+  constructor(
+    kind: PersistErrorKind,
+    message: string,
+    place: { path?: string; line?: number; cause?: unknown } = {},
+  ) {
     super(message, { cause: place.cause });
     this.kind = kind;
     this.path = place.path;
@@ -40,6 +44,7 @@ export function attempt<T>(what: string, path: string, action: () => T): T {
 }
 
 export function badLine(path: string, line: number, why: string): PersistError {
-  const message = `Cannot read line ${line} of "${path}": ${why}. Correct the line, or move it out of the file.`;
+  const message =
+    `Cannot read line ${line} of "${path}": ${why}. Correct the line, or move it out of the file.`;
   return new PersistError("invalid-data", message, { path, line });
 }

@@ -29,7 +29,9 @@ export function lockSymbol(folder: SymbolFolder): () => void {
   if ("release" in lock) return lock.release;
   throw new PersistError(
     "locked",
-    `${nameOf(folder.id)} is locked: ${lock.heldBy} is already recording to "${path}". Stop it, or choose another --root.`,
+    `${
+      nameOf(folder.id)
+    } is locked: ${lock.heldBy} is already recording to "${path}". Stop it, or choose another --root.`,
     { path },
   );
 }
@@ -57,7 +59,9 @@ function setAside(folder: SymbolFolder, source: DataFile, end: number, warn: War
   let number = 1;
   while (disk.stat(target = `${folder.file("set-aside")}/${name}.${number}.torn`)) number++;
   withFile(disk, target, "write", (file) => {
-    for (let at = end; at < size; at += 1 << 20) file.write(readRange(source, at, Math.min(1 << 20, size - at)), at - end);
+    for (let at = end; at < size; at += 1 << 20) {
+      file.write(readRange(source, at, Math.min(1 << 20, size - at)), at - end);
+    }
     file.sync();
   });
   disk.syncDirectory(folder.file("set-aside"));

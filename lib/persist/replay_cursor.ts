@@ -43,7 +43,9 @@ export class ReplayCursor implements RowCursor {
   #paceOffsetMs: number | undefined = undefined;
 
   constructor(folders: readonly SymbolFolder[], options: ReplayOptions & RowQuery) {
-    if (options.speed !== undefined && !(options.speed > 0)) throw new UsageError("The speed must be above 0, such as 10.");
+    if (options.speed !== undefined && !(options.speed > 0)) {
+      throw new UsageError("The speed must be above 0, such as 10.");
+    }
     this.#lanes = folders.map((folder) => ({ rows: new SymbolRows(folder, options), head: undefined }));
     this.#options = options;
     this.#byExchange = options.timeBase === "exchange";
@@ -104,7 +106,9 @@ export class ReplayCursor implements RowCursor {
     let best: Lane | undefined;
     for (let i = 0; i < this.#lanes.length; i++) {
       const lane = this.#lanes[i];
-      if (lane.head !== undefined && (best === undefined || this.#isBefore(lane.head, best.head!))) best = lane;
+      if (lane.head !== undefined && (best === undefined || this.#isBefore(lane.head, best.head!))) {
+        best = lane;
+      }
     }
     return best;
   }

@@ -12,14 +12,17 @@ export interface RetentionPolicy {
   readonly maxAgeMs?: number;
 }
 
-const OWN_FILE = /^((book|trades|gaps)\.jsonl|\d{8,}\.((book|trades)\.jsonl(\.zst)?|blocks|summary|checkpoints(\.packed)?))$/;
+const OWN_FILE =
+  /^((book|trades|gaps)\.jsonl|\d{8,}\.((book|trades)\.jsonl(\.zst)?|blocks|summary|checkpoints(\.packed)?))$/;
 
 /** What a symbol's lines and indexes take on the disk. */
 export function bytesOnDisk(folder: SymbolFolder): number {
   const { disk } = folder;
   let bytes = 0;
   for (const path of [folder.path, folder.file("segments"), folder.file("index")]) {
-    for (const name of disk.list(path)) if (OWN_FILE.test(name)) bytes += disk.stat(`${path}/${name}`)?.size ?? 0;
+    for (const name of disk.list(path)) {
+      if (OWN_FILE.test(name)) bytes += disk.stat(`${path}/${name}`)?.size ?? 0;
+    }
   }
   return bytes;
 }
@@ -37,7 +40,9 @@ function candidatesOf(folder: SymbolFolder): Candidate[] {
   let sealedMs = Infinity;
   // A segment is at least as old as a later one, whatever a copy did to its date.
   return ids.reverse().map((id) => {
-    const dates = STREAMS.map((stream) => folder.disk.stat(`${folder.closedStream(id, stream)}.zst`)?.modifiedMs ?? 0);
+    const dates = STREAMS.map((stream) =>
+      folder.disk.stat(`${folder.closedStream(id, stream)}.zst`)?.modifiedMs ?? 0
+    );
     sealedMs = Math.min(sealedMs, Math.max(...dates));
     return { folder, id, sealedMs };
   }).reverse();
@@ -50,13 +55,19 @@ function removeSegment({ folder, id }: Candidate): number {
   if (removedUpTo >= id) return 0;
   const segment = new Segment(folder, id);
   try {
-    replaceFile(disk, folder.removalMark(id), encodeReach(reachOf([segment], removedReach(folder, removedUpTo))));
+    replaceFile(
+      disk,
+      folder.removalMark(id),
+      encodeReach(reachOf([segment], removedReach(folder, removedUpTo))),
+    );
   } finally {
     segment.close();
   }
   disk.syncDirectory(folder.file("segments"));
   let freed = 0;
-  for (const path of [...folder.filesOf(id), ...folder.filesOf(removedUpTo), folder.removalMark(removedUpTo)]) {
+  for (
+    const path of [...folder.filesOf(id), ...folder.filesOf(removedUpTo), folder.removalMark(removedUpTo)]
+  ) {
     if (OWN_FILE.test(path.slice(path.lastIndexOf("/") + 1))) freed += disk.stat(path)?.size ?? 0;
     disk.remove(path);
   }
@@ -64,7 +75,12 @@ function removeSegment({ folder, id }: Candidate): number {
 }
 
 /** Applies a policy to a whole store, and returns how many segments it removed. */
-export async function prune(disk: Disk, root: string, policy: RetentionPolicy, nowMs: number): Promise<number> {
+export async function prune(
+  disk: Disk,
+  root: string,
+  policy: RetentionPolicy,
+  nowMs: number,
+): Promise<number> {
   const { maxTotalBytes = 0, maxAgeMs = 0 } = policy;
   if (maxTotalBytes === 0 && maxAgeMs === 0) return 0;
   const candidates: Candidate[] = [];

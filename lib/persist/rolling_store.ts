@@ -1,12 +1,9 @@
-import type { Depth } from "../book/depth.ts";
 import type { Cancel } from "../core/clock.ts";
 import { messageOf } from "../core/errors.ts";
 import type { BookEvent, Gap, MarketEvent, StreamName, SymbolId, TradeEvent } from "../core/events.ts";
 import { eventOf, eventsOf, forEachRow, Row } from "../core/row.ts";
-import type { TimeBase } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
 import { inBackground } from "../host/process.ts";
-import { bookAt } from "./book_at.ts";
 import { checkEvent } from "./check_event.ts";
 import { describeSymbol, type SymbolInfo } from "./describe.ts";
 import { listSymbols, listVenues, SymbolFolder } from "./folder.ts";
@@ -15,8 +12,8 @@ import { attempt } from "./persist_error.ts";
 import { ReplayCursor, type ReplayOptions } from "./replay_cursor.ts";
 import { prune, type RetentionPolicy } from "./retention.ts";
 import { StoreWriter, type WriteOptions } from "./store_writer.ts";
+import { type BookOptions, readStoredBook, type StoredBook } from "./stored_book.ts";
 import type { ReadRange } from "./symbol_rows.ts";
-import { withView } from "./symbol_view.ts";
 import type { SymbolWriter } from "./symbol_writer.ts";
 import { repairSymbol, type VerifyReport, verifySymbol } from "./verify.ts";
 
@@ -24,38 +21,6 @@ import { repairSymbol, type VerifyReport, verifySymbol } from "./verify.ts";
 export type EventInput<T extends MarketEvent> =
   & Omit<T, "kind" | "priceScale" | "sizeScale">
   & Partial<Pick<T, "kind" | "priceScale" | "sizeScale">>;
-
-/** A book from the store, with what is known to be missing from it. */
-export interface StoredBook extends Depth {
-  /** The number of the last book event in it; absent if there was none by that time. */
-  readonly sequence?: bigint;
-  /** When that event arrived, in Unix nanoseconds. */
-  readonly tsRecvNs?: bigint;
-  /** The gaps in the book stream that began before this moment. */
-  readonly gaps: readonly Gap[];
-  /** Whether one of them had not ended by then, so that the real book may have been another. */
-  readonly isStale: boolean;
-}
-
-/** Which book to read. */
-export interface BookOptions {
-  /** The time, in Unix nanoseconds; the end of the data by default. */
-  readonly atNs?: bigint;
-  /** Which time `atNs` means; `receive` by default. */
-  readonly timeBase?: TimeBase;
-  /** The levels of each side; all by default. */
-  readonly depth?: number;
-}
-
-export function readStoredBook(folder: SymbolFolder, { atNs, timeBase, depth }: BookOptions): StoredBook {
-  const { book, last } = withView(folder, (view) => bookAt(view, atNs, timeBase));
-  const moment = timeBase === "exchange" && atNs !== undefined ? last?.recvNs ?? 0n : atNs;
-  const gaps = readGaps(folder).filter((gap) => gap.stream !== "trades" && gap.fromNs < (moment ?? gap.fromNs + 1n));
-  const isMended = ({ toNs, untilSequence }: Gap): boolean =>
-    toNs !== undefined && last !== undefined && (untilSequence === undefined ? last.recvNs >= toNs : last.seq > untilSequence);
-  const sequence = last && BigInt(last.seq);
-  return { ...book.depth(depth), sequence, tsRecvNs: last?.recvNs, gaps, isStale: !gaps.every(isMended) };
-}
 
 /**
  * An append-only JSONL store of book and trade events.
@@ -99,12 +64,22 @@ export class RollingStore {
 
   /** Stores a book event as it is given. Levels marked `more` are held until their message is whole. */
   appendBook(event: EventInput<BookEvent>): void {
-    this.append([{ ...event, kind: "book", priceScale: event.priceScale ?? 0, sizeScale: event.sizeScale ?? 0 }]);
+    this.append([{
+      ...event,
+      kind: "book",
+      priceScale: event.priceScale ?? 0,
+      sizeScale: event.sizeScale ?? 0,
+    }]);
   }
 
   /** Stores a trade as it is given. */
   appendTrade(event: EventInput<TradeEvent>): void {
-    this.append([{ ...event, kind: "trade", priceScale: event.priceScale ?? 0, sizeScale: event.sizeScale ?? 0 }]);
+    this.append([{
+      ...event,
+      kind: "trade",
+      priceScale: event.priceScale ?? 0,
+      sizeScale: event.sizeScale ?? 0,
+    }]);
   }
 
   /** Stores many events, of any symbols, much faster than one by one. */
@@ -117,7 +92,9 @@ export class RollingStore {
         for (const event of events) {
           checkEvent(event);
           const id = writer?.folder.id;
-          if (id?.symbol !== event.symbol || id.venue !== event.venue) used.add(writer = store.writerOf(event));
+          if (id?.symbol !== event.symbol || id.venue !== event.venue) {
+            used.add(writer = store.writerOf(event));
+          }
           writer!.appendRow(this.#row.load(event));
         }
       } finally {
@@ -150,7 +127,10 @@ export class RollingStore {
   }
 
   /** Like `readEvents`, but as a stream in constant memory. Several symbols merge by time. */
-  replay(symbols: SymbolId | readonly SymbolId[], options: ReplayOptions = {}): AsyncIterableIterator<MarketEvent> {
+  replay(
+    symbols: SymbolId | readonly SymbolId[],
+    options: ReplayOptions = {},
+  ): AsyncIterableIterator<MarketEvent> {
     const folders = [symbols].flat().map((id) => this.#folder(id));
     return eventsOf(new ReplayCursor(folders, { onWarning: this.#warn, ...options }));
   }
@@ -186,7 +166,11 @@ export class RollingStore {
   }
 
   /** Checks every line of a symbol. `repair` first rebuilds what can be derived, and deletes no data. */
-  async verify(venue: string, symbol: string, options: { readonly repair?: boolean } = {}): Promise<VerifyReport> {
+  async verify(
+    venue: string,
+    symbol: string,
+    options: { readonly repair?: boolean } = {},
+  ): Promise<VerifyReport> {
     const folder = this.#folder({ venue, symbol });
     if (options.repair) await repairSymbol(folder, this.#warn);
     return verifySymbol(folder);
@@ -220,7 +204,10 @@ export class RollingStore {
     if (this.#writer) return this.#writer;
     const { rotation, retention } = this.#options;
     const never = { maxBytes: Infinity, everyMs: Infinity };
-    const writer = new StoreWriter(this.root, { ...this.#options, rotation: rotation ?? (retention ? {} : never) });
+    const writer = new StoreWriter(this.root, {
+      ...this.#options,
+      rotation: rotation ?? (retention ? {} : never),
+    });
     this.#stopTicking = inBackground(Math.max(10, writer.syncEveryMs / 2), () => {
       try {
         writer.tick();
@@ -233,7 +220,12 @@ export class RollingStore {
 
   async #read(id: SymbolId, range: ReadRange, stream?: StreamName): Promise<MarketEvent[]> {
     const events: MarketEvent[] = [];
-    const query = { ...range, streams: stream && [stream], fileOrder: stream !== undefined, onWarning: this.#warn };
+    const query = {
+      ...range,
+      streams: stream && [stream],
+      fileOrder: stream !== undefined,
+      onWarning: this.#warn,
+    };
     await forEachRow(new ReplayCursor([this.#folder(id)], query), (row) => void events.push(eventOf(row)));
     return events;
   }

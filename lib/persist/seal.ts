@@ -40,7 +40,11 @@ async function sealFile(disk: Disk, from: string, to: string): Promise<void> {
 
 /** Compresses a closed segment. The streams come last, as retention takes a segment once they are sealed. */
 export async function sealSegment(folder: SymbolFolder, segment: number): Promise<void> {
-  await sealFile(folder.disk, folder.index(segment, "checkpoints"), folder.index(segment, "checkpoints.packed"));
+  await sealFile(
+    folder.disk,
+    folder.index(segment, "checkpoints"),
+    folder.index(segment, "checkpoints.packed"),
+  );
   for (const stream of STREAMS) {
     const path = folder.closedStream(segment, stream);
     await sealFile(folder.disk, path, `${path}.zst`);

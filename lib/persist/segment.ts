@@ -125,7 +125,12 @@ export class Segment {
 
   #readIndex(part: IndexPart): Record<StreamName, Block[]> {
     const bytes = unlessMissing(() =>
-      withFile(this.folder.disk, this.folder.index(this.id, part), "read", (file) => readRange(file, 0, file.size()))
+      withFile(
+        this.folder.disk,
+        this.folder.index(this.id, part),
+        "read",
+        (file) => readRange(file, 0, file.size()),
+      )
     );
     return decodeBlocks(bytes ?? new Uint8Array(0));
   }

@@ -116,12 +116,20 @@ export class SegmentWriter {
   }
 
   #openStreams(): Record<StreamName, StreamFile> {
-    const [book, trades] = STREAMS.map((name) => new StreamFile(this.#folder.disk, this.#folder.openStream(name)));
+    const [book, trades] = STREAMS.map((name) =>
+      new StreamFile(this.#folder.disk, this.#folder.openStream(name))
+    );
     return { book, trades };
   }
 
   #commit(state: Commit["state"]): void {
     const sizes = { book: this.streams.book.written, trades: this.streams.trades.written };
-    writeCommit(this.#commitFile, { generation: ++this.#generation, state, segment: this.#id, sizes, durableSeq: this.#durableSeq });
+    writeCommit(this.#commitFile, {
+      generation: ++this.#generation,
+      state,
+      segment: this.#id,
+      sizes,
+      durableSeq: this.#durableSeq,
+    });
   }
 }

@@ -23,7 +23,9 @@ export class SortedCursor implements StreamCursor {
       this.#pieceIndexes.push(lines.pieceIndex);
       this.#positions.push(lines.lineStart);
     }
-    this.#order = new Uint32Array(seqs.length).map((_, i) => i).sort((a, b) => compare(seqs[a], seqs[b]) || a - b);
+    this.#order = new Uint32Array(seqs.length).map((_, i) => i).sort((a, b) =>
+      compare(seqs[a], seqs[b]) || a - b
+    );
     this.row = lines.row;
   }
 

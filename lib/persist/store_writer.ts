@@ -6,16 +6,9 @@ import { type Disk, systemDisk } from "../host/disk.ts";
 import { SymbolFolder } from "./folder.ts";
 import { attempt, ioError } from "./persist_error.ts";
 import { prune, type RetentionPolicy } from "./retention.ts";
+import type { RotationPolicy } from "./rotation.ts";
 import { sealSegment } from "./seal.ts";
 import { SymbolWriter } from "./symbol_writer.ts";
-
-/** When to close a segment: at whichever bound comes first. */
-export interface RotationPolicy {
-  /** The size of its plain lines; 256 MiB by default. */
-  readonly maxBytes?: number;
-  /** The period that it may span, counted from the Unix epoch; one UTC day by default. */
-  readonly everyMs?: number;
-}
 
 /** How a store is written. */
 export interface WriteOptions {
@@ -56,13 +49,20 @@ export class StoreWriter {
   #lastSyncMs: number;
   #lastPruneMs = -Infinity;
 
-  constructor(root: string, options: WriteOptions, { disk, clock }: Surroundings = { disk: systemDisk, clock: systemClock }) {
+  constructor(
+    root: string,
+    options: WriteOptions,
+    { disk, clock }: Surroundings = { disk: systemDisk, clock: systemClock },
+  ) {
     const { rotation = {}, retention = {}, syncIntervalMs } = options;
     for (const [name, value] of Object.entries({ ...rotation, ...retention, syncIntervalMs })) {
       const least = name in rotation ? 1 : 0;
-      if (value !== undefined && !(value >= least)) throw new UsageError(`${name} is ${value}; it must be ${least} or more.`);
+      if (value !== undefined && !(value >= least)) {
+        throw new UsageError(`${name} is ${value}; it must be ${least} or more.`);
+      }
     }
-    const share = (bound: number | undefined): number => bound ? Math.ceil(bound / SEGMENTS_PER_BOUND) : Infinity;
+    const share = (bound: number | undefined): number =>
+      bound ? Math.ceil(bound / SEGMENTS_PER_BOUND) : Infinity;
     this.#rotateBytes = rotation.maxBytes ?? Math.min(256 << 20, share(retention.maxTotalBytes));
     this.#rotateMs = rotation.everyMs ?? Math.min(DAY_MS, share(retention.maxAgeMs));
     this.#root = root;
@@ -114,7 +114,10 @@ export class StoreWriter {
       this.#lastSyncMs = now;
       this.#syncing = this.#syncAll().catch(() => {}).finally(() => this.#syncing = undefined);
     }
-    const pruneEveryMs = Math.min(PRUNE_INTERVAL_MS, (this.#options.retention?.maxAgeMs || Infinity) / SEGMENTS_PER_BOUND);
+    const pruneEveryMs = Math.min(
+      PRUNE_INTERVAL_MS,
+      (this.#options.retention?.maxAgeMs || Infinity) / SEGMENTS_PER_BOUND,
+    );
     if (now - this.#lastPruneMs >= pruneEveryMs) this.#pruneLater();
   }
 
@@ -167,7 +170,9 @@ export class StoreWriter {
   }
 
   #later(what: string, path: string, job: () => Promise<void>): void {
-    this.#housework = this.#housework.then(job).catch((error) => this.#warn(ioError(what, path, error).message));
+    this.#housework = this.#housework.then(job).catch((error) =>
+      this.#warn(ioError(what, path, error).message)
+    );
   }
 
   #warn(message: string): void {

@@ -20,7 +20,9 @@ export class StreamFile {
     if (this.written === 0) return;
     // The last writer may have died before its last lines reached the device.
     this.isDirty = true;
-    if (readRange(this.#open(), this.written - 1, 1)[0] !== 10) this.#open().write(new Uint8Array([10]), this.written++);
+    if (readRange(this.#open(), this.written - 1, 1)[0] !== 10) {
+      this.#open().write(new Uint8Array([10]), this.written++);
+    }
   }
 
   /** Where the file ends once the buffer is written. */

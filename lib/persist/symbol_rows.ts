@@ -59,11 +59,13 @@ class Bounds {
   }
 
   holds(row: Row): boolean {
-    return row.seq >= this.fromSeq && !this.isPast(row) && (this.from === undefined || this.from.offsetOf(row) >= 0);
+    return row.seq >= this.fromSeq && !this.isPast(row) &&
+      (this.from === undefined || this.from.offsetOf(row) >= 0);
   }
 
   precedes(block: Block): boolean {
-    return block.seqMin > this.toSeq || block.firstMs(this.#range.timeBase ?? "receive") > (this.to?.ms ?? Infinity);
+    return block.seqMin > this.toSeq ||
+      block.firstMs(this.#range.timeBase ?? "receive") > (this.to?.ms ?? Infinity);
   }
 
   touches(block: Block): boolean {
@@ -72,7 +74,8 @@ class Bounds {
   }
 
   touchesGap({ fromNs, toNs, afterSequence = 0n, untilSequence }: Gap): boolean {
-    return fromNs <= (this.#range.toNs ?? fromNs) && (toNs === undefined || toNs >= (this.#range.fromNs ?? 0n)) &&
+    return fromNs <= (this.#range.toNs ?? fromNs) &&
+      (toNs === undefined || toNs >= (this.#range.fromNs ?? 0n)) &&
       afterSequence < this.toSeq && (untilSequence === undefined || untilSequence + 1n >= this.fromSeq);
   }
 }
@@ -94,7 +97,9 @@ function orderOf(lines: LineCursor): Pick<Block, "isSorted" | "seqMin" | "seqMax
   if (!lines.skim()) return undefined;
   const seqMin = lines.row.seq;
   let seqMax = seqMin;
-  for (; lines.skim(); seqMax = lines.row.seq) if (lines.row.seq < seqMax) return { isSorted: false, seqMin, seqMax };
+  for (; lines.skim(); seqMax = lines.row.seq) {
+    if (lines.row.seq < seqMax) return { isSorted: false, seqMin, seqMax };
+  }
   return { isSorted: true, seqMin, seqMax };
 }
 
@@ -140,13 +145,17 @@ export class SymbolRows {
     const oldest = view.segments[0].id;
     if (!this.#position) { for (const text of view.tornTails()) this.#query.onWarning?.(text); }
     else if (oldest > this.#position.segment) {
-      const message = `Retention removed part of "${this.#folder.path}" before it was read; read again to start from what is left.`;
+      const message =
+        `Retention removed part of "${this.#folder.path}" before it was read; read again to start from what is left.`;
       throw new PersistError("invalid-data", message, { path: this.#folder.path });
     }
     this.#loadGaps();
     const [book, trades] = STREAMS.map((stream) => this.#cursorFor(view, stream));
     const { openSegment } = view;
-    this.#position = { segment: openSegment.id, ends: { book: openSegment.end("book"), trades: openSegment.end("trades") } };
+    this.#position = {
+      segment: openSegment.id,
+      ends: { book: openSegment.end("book"), trades: openSegment.end("trades") },
+    };
     this.#book = book && this.#step(book) ? book : undefined;
     this.#trades = trades && this.#step(trades) ? trades : undefined;
   }
@@ -160,14 +169,20 @@ export class SymbolRows {
     }
     const book = this.#book;
     const trades = this.#trades;
-    const next = this.#given = book !== undefined && (trades === undefined || book.row.seq <= trades.row.seq) ? book : trades;
+    const next = this.#given = book !== undefined && (trades === undefined || book.row.seq <= trades.row.seq)
+      ? book
+      : trades;
     if (this.#gaps.length > 0) this.#crossGaps(next?.row);
     return next?.row;
   }
 
   close(): void {
     this.#view?.close();
-    this.#view = this.#book = this.#trades = this.#given = undefined;
+    this.#view =
+      this.#book =
+      this.#trades =
+      this.#given =
+        undefined;
   }
 
   #step(cursor: StreamCursor): boolean {
@@ -191,7 +206,9 @@ export class SymbolRows {
       const showsOpening = this.#query.allOpenings || (!this.#position && i === 0);
       const ranges: [number, number][] = [];
       for (const part of this.#partsOf(segment, stream, start)) {
-        const known = this.#query.fileOrder ? undefined : part.block ?? orderOf(segment.lines(stream, part.from, part.to));
+        const known = this.#query.fileOrder
+          ? undefined
+          : part.block ?? orderOf(segment.lines(stream, part.from, part.to));
         if (known) {
           order.isSorted &&= known.isSorted && known.seqMin >= order.seqMax;
           order.seqMax = known.seqMax;
@@ -209,7 +226,8 @@ export class SymbolRows {
   /** Lets a read pass by a segment that has gone missing, when its neighbours show that the range is elsewhere. */
   #isOutOfRange(segments: readonly Segment[], i: number): boolean {
     const isMissing = (segment: Segment): boolean =>
-      !segment.open && !segment.summary("book") && !this.#folder.filesOf(segment.id).some((path) => this.#folder.disk.stat(path));
+      !segment.open && !segment.summary("book") &&
+      !this.#folder.filesOf(segment.id).some((path) => this.#folder.disk.stat(path));
     if (this.#bounds.isOpen || !isMissing(segments[i])) return false;
     const rowOf = (segment: Segment | undefined): Row | undefined => {
       const lines = segment && STREAMS.map((stream) => segment.lines(stream)).find((some) => some.advance());
@@ -225,9 +243,15 @@ export class SymbolRows {
   }
 
   /** The byte ranges of a segment's stream that may hold rows in range, with their blocks where indexed. */
-  *#partsOf(segment: Segment, stream: StreamName, start: number): Generator<{ from: number; to: number; block?: Block }> {
+  *#partsOf(
+    segment: Segment,
+    stream: StreamName,
+    start: number,
+  ): Generator<{ from: number; to: number; block?: Block }> {
     const summary = start === 0 ? segment.summary(stream) : undefined;
-    if (summary && !this.#bounds.touches(summary)) return void (this.isPastRange ||= !summary.isEmpty && this.#bounds.precedes(summary));
+    if (summary && !this.#bounds.touches(summary)) {
+      return void (this.isPastRange ||= !summary.isEmpty && this.#bounds.precedes(summary));
+    }
     if (summary && this.#bounds.isOpen) return yield { from: 0, to: summary.end, block: summary };
     let covered = start;
     for (const block of start === 0 ? segment.blocks(stream) : []) {
@@ -242,7 +266,9 @@ export class SymbolRows {
   #loadGaps(): void {
     if (!this.#query.onGap) return;
     const { disk } = this.#folder;
-    const sizes = (["gaps.jsonl", "gaps.open"] as const).map((name) => disk.stat(this.#folder.file(name))?.size).join();
+    const sizes = (["gaps.jsonl", "gaps.open"] as const).map((name) =>
+      disk.stat(this.#folder.file(name))?.size
+    ).join();
     if (sizes === this.#gapFileSizes) return;
     this.#gapFileSizes = sizes;
     const fresh = readGaps(this.#folder).filter((gap) => {
@@ -250,13 +276,16 @@ export class SymbolRows {
       return this.#bounds.touchesGap(gap) && !this.#knownGaps.has(key) && this.#knownGaps.add(key);
     });
     const order = (gap: Gap): bigint => gap.afterSequence ?? 0n;
-    this.#gaps = [...this.#gaps, ...fresh].sort((a, b) => Number(order(a) - order(b) || a.fromNs - b.fromNs)).reverse();
+    this.#gaps = [...this.#gaps, ...fresh].sort((a, b) => Number(order(a) - order(b) || a.fromNs - b.fromNs))
+      .reverse();
   }
 
   #crossGaps(row: Row | undefined): void {
     for (let gap; (gap = this.#gaps.at(-1));) {
       const isAhead = row !== undefined &&
-        (gap.afterSequence === undefined ? joinNs(row.recvMs, row.recvSub) <= gap.fromNs : row.seq <= gap.afterSequence);
+        (gap.afterSequence === undefined
+          ? joinNs(row.recvMs, row.recvSub) <= gap.fromNs
+          : row.seq <= gap.afterSequence);
       if (isAhead) return;
       this.#query.onGap!(this.#gaps.pop()!);
     }

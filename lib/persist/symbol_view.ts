@@ -85,7 +85,9 @@ function glimpse(folder: SymbolFolder): Glimpse {
   const files = STREAMS.map((stream) => {
     // In the middle of a rotation, a file is on its way to the closed segments, or there already.
     const moved = (): DataFile | undefined =>
-      commit?.state === "rotating" ? openPlain(folder.disk, folder.closedStream(commit.segment, stream)) : undefined;
+      commit?.state === "rotating"
+        ? openPlain(folder.disk, folder.closedStream(commit.segment, stream))
+        : undefined;
     const first = moved();
     if (first) return first;
     const open = openPlain(folder.disk, folder.openStream(stream));

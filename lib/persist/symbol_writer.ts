@@ -126,7 +126,9 @@ export class SymbolWriter {
       return appendGap(this.folder, { ...gap, afterSequence });
     }
     appendGap(this.folder, { ...gap, afterSequence, untilSequence: gap.untilSequence ?? lastSeq });
-    if (this.openGaps.delete(key) && this.openGaps.size === 0) this.folder.disk.remove(this.folder.file("gaps.open"));
+    if (this.openGaps.delete(key) && this.openGaps.size === 0) {
+      this.folder.disk.remove(this.folder.file("gaps.open"));
+    }
   }
 
   /** Hands the buffered lines to the system, where readers see them and a killed process cannot lose them. */

@@ -57,7 +57,8 @@ class IndexCheck {
     const stored = this.#ahead.at(-1);
     if (!stored || lines.lineEnd < stored.end) return;
     const checkpoint = this.#segment.checkpoint(stored);
-    this.isSound &&= this.#agrees(this.#current, stored) && (!checkpoint || isSameBook(checkpoint, checks.book));
+    this.isSound &&= this.#agrees(this.#current, stored) &&
+      (!checkpoint || isSameBook(checkpoint, checks.book));
     this.#seen.push(this.#current);
     this.#ahead.pop();
     this.#current = new Block();
@@ -88,7 +89,7 @@ class Verifier {
     if (this.faults++ < SHOWN_FAULTS) this.damage.push(message());
   }
 
-  async readSegment(segment: Segment, checks: LineChecks): Promise<void> {
+  async readSegment(segment: Segment, checks: LineChecks, onRead: (bytes: number) => void): Promise<void> {
     const indexes = STREAMS.map((stream) => new IndexCheck(segment, stream));
     const cursors = STREAMS.map((stream) => segment.lines(stream));
     for (const lines of cursors) lines.onBadLine = (error) => this.report(() => error().message);
@@ -101,7 +102,9 @@ class Verifier {
       const fault = checks.check(row);
       if (fault) {
         const file = segment.piece(STREAMS[next]).file();
-        this.report(() => `Line ${lineNumberAt(file, lines.lineStart)} of "${file.path}" is wrong: ${fault}.`);
+        this.report(() =>
+          `Line ${lineNumberAt(file, lines.lineStart)} of "${file.path}" is wrong: ${fault}.`
+        );
       }
       indexes[next].note(lines, checks);
       if (!row.opening) this.events++;
@@ -111,14 +114,18 @@ class Verifier {
         lastSub = row.recvSub;
       }
       hasRow[next] = lines.advance();
-      if (count % 65_536 === 0) await breathe();
+      if (count % 65_536 !== 0) continue;
+      onRead(cursors[0].lineStart + cursors[1].lineStart);
+      await breathe();
     }
     if (lastMs > 0) this.lastNs = joinNs(lastMs, lastSub);
     for (const [i, stream] of STREAMS.entries()) {
       const isWhole = segment.open || (segment.file(stream)?.size() ?? 0) === segment.end(stream);
       if (indexes[i].finish() && isWhole) continue;
       const { path } = segment.piece(stream).file();
-      this.report(() => `"${path}" does not match its index, so one was changed; if the lines are right, ${REPAIR}.`);
+      this.report(() =>
+        `"${path}" does not match its index, so one was changed; if the lines are right, ${REPAIR}.`
+      );
     }
   }
 }
@@ -141,16 +148,23 @@ function notesOn(view: SymbolView, checks: LineChecks): string[] {
   return [
     ...view.tornTails(),
     view.removedUpTo > 0 && `Retention has removed the first ${plural(view.removedUpTo, "segment")}.`,
-    unindexed > 0 && `The index is missing for ${plural(unindexed, "segment")}, which slows seeking; ${REPAIR}.`,
-    checks.unsortedLines > 0 && `Sequence numbers go back at ${plural(checks.unsortedLines, "line")}; merged reads sort them.`,
+    unindexed > 0 &&
+    `The index is missing for ${plural(unindexed, "segment")}, which slows seeking; ${REPAIR}.`,
+    checks.unsortedLines > 0 &&
+    `Sequence numbers go back at ${plural(checks.unsortedLines, "line")}; merged reads sort them.`,
     checks.lostInCrash > 0 &&
-    `A power loss took ${plural(checks.lostInCrash, "run")} of the last lines; the next recording stores that as a gap.`,
+    `A power loss took ${
+      plural(checks.lostInCrash, "run")
+    } of the last lines; the next recording stores that as a gap.`,
     checks.crossedStates > 0 && `The book is crossed after ${plural(checks.crossedStates, "message")}.`,
   ].filter((note) => note !== false);
 }
 
 /** Reads every line of a symbol, and checks order, segments, index and book. */
-export async function verifySymbol(folder: SymbolFolder): Promise<VerifyReport> {
+export async function verifySymbol(
+  folder: SymbolFolder,
+  onProgress?: (done: number, total: number) => void,
+): Promise<VerifyReport> {
   const verifier = new Verifier();
   const fail = (error: unknown): void => {
     if (!(error instanceof OrderflowError)) throw error;
@@ -163,16 +177,31 @@ export async function verifySymbol(folder: SymbolFolder): Promise<VerifyReport> 
   try {
     view = new SymbolView(folder);
     gaps = readGaps(folder, fail);
-    const checks = new LineChecks(gaps, view.commit?.state === "closed" ? undefined : view.commit?.durableSeq);
+    const checks = new LineChecks(
+      gaps,
+      view.commit?.state === "closed" ? undefined : view.commit?.durableSeq,
+    );
     if (view.segments[0].id > view.removedUpTo + 1) {
       const path = folder.closedStream(view.segments[0].id - 1, "book");
-      verifier.report(() => `The segments up to "${path}.zst" are missing, and retention did not remove them; restore them.`);
+      verifier.report(() =>
+        `The segments up to "${path}.zst" are missing, and retention did not remove them; restore them.`
+      );
     }
     let isContinuous = false;
-    for (const segment of view.segments) {
+    const sizes = view.segments.map((segment) =>
+      STREAMS.reduce(
+        (sum, stream) => sum + (segment.open ? segment.end(stream) : segment.summary(stream)?.end ?? 0),
+        0,
+      )
+    );
+    const total = sizes.reduce((sum, size) => sum + size, 0);
+    let done = 0;
+    for (const [i, segment] of view.segments.entries()) {
       checks.startSegment(isContinuous);
-      isContinuous = await verifier.readSegment(segment, checks).then(() => true, (error) => (fail(error), false));
+      isContinuous = await verifier.readSegment(segment, checks, (bytes) => onProgress?.(done + bytes, total))
+        .then(() => true, (error) => (fail(error), false));
       for (const name of [...STREAMS, "checkpoints"] as const) segment.release(name);
+      done += sizes[i];
     }
     crossedStates = checks.crossedStates;
     notes = notesOn(view, checks);
@@ -183,7 +212,17 @@ export async function verifySymbol(folder: SymbolFolder): Promise<VerifyReport> 
   }
   const { events, firstNs, lastNs, damage, faults } = verifier;
   if (faults > SHOWN_FAULTS) damage.push(`There are ${faults - SHOWN_FAULTS} more faults.`);
-  return { ...folder.id, events, firstNs, lastNs, coverage: coverageOf(gaps, firstNs, lastNs), gaps, damage, crossedStates, notes };
+  return {
+    ...folder.id,
+    events,
+    firstNs,
+    lastNs,
+    coverage: coverageOf(gaps, firstNs, lastNs),
+    gaps,
+    damage,
+    crossedStates,
+    notes,
+  };
 }
 
 /** Sets unfinished writes aside, rebuilds every index and seals what is closed. No line is deleted. */

@@ -36,7 +36,8 @@ function parsed(text: string): unknown {
 
 /** What a write that was cut short leaves: the start of a line, or the zeros of a block never written. */
 const isTorn = (text: string): boolean =>
-  /^\s*[{\0]/.test(text) && (text.length < LIMITS.lineBytes || text.includes("\0")) && parsed(text) === undefined &&
+  /^\s*[{\0]/.test(text) && (text.length < LIMITS.lineBytes || text.includes("\0")) &&
+  parsed(text) === undefined &&
   !/\}\s*\r\s*\{/.test(text);
 
 /**
@@ -46,7 +47,10 @@ const isTorn = (text: string): boolean =>
 export function wholeEnd(file: DataFile, size: number): number {
   if (encodingOf(readRange(file, 0, Math.min(4, size))) !== "utf-8") {
     const { path } = file;
-    throw new PersistError("invalid-data", `Cannot read "${path}": it is UTF-16; save it as UTF-8.`, { path, line: 1 });
+    throw new PersistError("invalid-data", `Cannot read "${path}": it is UTF-16; save it as UTF-8.`, {
+      path,
+      line: 1,
+    });
   }
   let end = size;
   let isLast = true;

@@ -25,13 +25,20 @@ class ConfigReader {
 
   read(): Settings {
     const root = this.#parse();
-    const fields = this.#fieldsOf(root, ["providers", ...Object.keys(RUN_READERS), ...Object.keys(SOURCE_READERS)]);
+    const fields = this.#fieldsOf(root, [
+      "providers",
+      ...Object.keys(RUN_READERS),
+      ...Object.keys(SOURCE_READERS),
+    ]);
     // With one provider, its keys may stand at the top; with several, those are their defaults.
     const shared: SourceSettings = this.#settingsOf(fields, SOURCE_READERS);
     const list = fields.get("providers");
     if (list && list.type !== "array") throw this.#fault(list.offset, '"providers" must be a list in [ ].');
-    const sources = list?.children!.map((node) => {
-      const source: SourceSettings = { ...shared, ...this.#settingsOf(this.#fieldsOf(node, Object.keys(SOURCE_READERS)), SOURCE_READERS) };
+    const sources = list?.children?.map((node) => {
+      const source: SourceSettings = {
+        ...shared,
+        ...this.#settingsOf(this.#fieldsOf(node, Object.keys(SOURCE_READERS)), SOURCE_READERS),
+      };
       if (!source.provider) throw this.#fault(node.offset, 'this entry needs a "provider".');
       return source;
     });
@@ -42,15 +49,24 @@ class ConfigReader {
     const errors: jsonc.ParseError[] = [];
     let depth = 0;
     const enter = (offset: number): void => {
-      if (++depth > LIMITS.jsonDepth) throw this.#fault(offset, `it nests more than ${LIMITS.jsonDepth} levels deep.`);
+      if (++depth > LIMITS.jsonDepth) {
+        throw this.#fault(offset, `it nests more than ${LIMITS.jsonDepth} levels deep.`);
+      }
     };
     const leave = (): void => void depth--;
-    jsonc.visit(this.#text, { onObjectBegin: enter, onArrayBegin: enter, onObjectEnd: leave, onArrayEnd: leave });
+    jsonc.visit(this.#text, {
+      onObjectBegin: enter,
+      onArrayBegin: enter,
+      onObjectEnd: leave,
+      onArrayEnd: leave,
+    });
     const root = jsonc.parseTree(this.#text, errors, { allowTrailingComma: true });
     if (errors.length === 0 && root) return root;
     const { error, offset } = errors[0];
     const what = jsonc.printParseErrorCode(error).replace(/\B[A-Z]/g, " $&").toLowerCase();
-    const hint = /^[“”‘’']/.test(this.#text.slice(offset)) ? "Use straight double quotes." : "Check the quotes, commas and brackets there.";
+    const hint = /^[“”‘’']/.test(this.#text.slice(offset))
+      ? "Use straight double quotes."
+      : "Check the quotes, commas and brackets there.";
     throw this.#fault(offset, `it is not valid JSON (${what}). ${hint}`);
   }
 
@@ -61,9 +77,21 @@ class ConfigReader {
       if (typed === "$schema") continue;
       const key = matchName(Object.hasOwn(ALIASES, typed) ? ALIASES[typed] : typed, known);
       if (key === undefined && /pass|secret$|token|api.?key$|^key$/i.test(typed)) {
-        throw this.#fault(offset, `${quote(typed)} is no setting: secrets come only from the environment. Name the variable with keyEnv or secretEnv.`);
+        throw this.#fault(
+          offset,
+          `${
+            quote(typed)
+          } is no setting: secrets come only from the environment. Name the variable with keyEnv or secretEnv.`,
+        );
       }
-      if (key === undefined) throw this.#fault(offset, `there is no setting ${quote(typed)}.${didYouMean(typed, known) || ` There are ${known.join(", ")}.`}`);
+      if (key === undefined) {
+        throw this.#fault(
+          offset,
+          `there is no setting ${quote(typed)}.${
+            didYouMean(typed, known) || ` There are ${known.join(", ")}.`
+          }`,
+        );
+      }
       if (fields.has(key)) throw this.#fault(offset, `${quote(key)} is set twice; keep one.`);
       fields.set(key, value);
     }
@@ -75,7 +103,9 @@ class ConfigReader {
     for (const [key, node] of fields) {
       if (!(key in readers) || node.type === "null") continue;
       const parts = node.type === "array" && LIST_KEYS.includes(key) ? node.children! : [node];
-      if (parts.some((part) => part.children || part.type === "null")) throw this.#fault(node.offset, `${key} must be a string or a number.`);
+      if (parts.some((part) => part.children || part.type === "null")) {
+        throw this.#fault(node.offset, `${key} must be a string or a number.`);
+      }
       try {
         settings[key] = readers[key](parts.map((part) => String(part.value)).join(","));
       } catch (error) {
@@ -86,7 +116,9 @@ class ConfigReader {
   }
 
   #fault(offset: number, why: string): UsageError {
-    return new UsageError(`Cannot use line ${this.#text.slice(0, offset).split("\n").length} of "${this.#path}": ${why}`);
+    return new UsageError(
+      `Cannot use line ${this.#text.slice(0, offset).split("\n").length} of "${this.#path}": ${why}`,
+    );
   }
 }
 

@@ -22,13 +22,29 @@ function itemsOf(events: readonly MarketEvent[]): Item[] {
     const { venue, symbol, priceScale, sizeScale } = event;
     if (i === 0 || !isSameMessage(events[i - 1], event)) {
       const kind = event.kind === "trade" ? "trade" : event.snapshot ? "snapshot" : "diff";
-      message = { kind, venueSeq: exact(event.sequence), changes: [], priceScale, sizeScale, ...timesOf(event.tsExchangeNs, event.tsRecvNs) };
+      message = {
+        kind,
+        venueSeq: exact(event.sequence),
+        changes: [],
+        priceScale,
+        sizeScale,
+        ...timesOf(event.tsExchangeNs, event.tsRecvNs),
+      };
       items.push({ id: { venue, symbol }, message });
     }
-    widenMessage(message, { priceScale: Math.max(priceScale, message.priceScale), sizeScale: Math.max(sizeScale, message.sizeScale) });
+    widenMessage(message, {
+      priceScale: Math.max(priceScale, message.priceScale),
+      sizeScale: Math.max(sizeScale, message.sizeScale),
+    });
     const side = SIDE_NAMES.indexOf(event.kind === "book" ? event.side : event.aggressor);
     const size = event.kind === "book" && event.action === "Delete" ? 0 : exact(event.size);
-    message.changes.push(change(side, shift(exact(event.price), message.priceScale - priceScale), shift(size, message.sizeScale - sizeScale)));
+    message.changes.push(
+      change(
+        side,
+        shift(exact(event.price), message.priceScale - priceScale),
+        shift(size, message.sizeScale - sizeScale),
+      ),
+    );
   });
   return items;
 }

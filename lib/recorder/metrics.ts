@@ -18,25 +18,49 @@ function formatMetrics({ healthy, sources, symbols }: RecorderHealth): string {
     sources.map((source, i) => [{ provider: source.provider, source: String(i) }, value(source)]);
   const bySymbol = (value: (stats: RecorderHealth["symbols"][number]) => number, more = {}): Sample[] =>
     symbols.map((stats) => [{ venue: stats.venue, symbol: stats.symbol, ...more }, value(stats)]);
-  const events = [...bySymbol((s) => s.bookEvents, { stream: "book" }), ...bySymbol((s) => s.trades, { stream: "trades" })];
+  const events = [
+    ...bySymbol((s) => s.bookEvents, { stream: "book" }),
+    ...bySymbol((s) => s.trades, { stream: "trades" }),
+  ];
   return [
     family("healthy", "gauge", "1 when every provider is connected and sound.", [[{}, +healthy]]),
     family("connected", "gauge", "1 when the provider's session is up.", bySource((s) => +s.connected)),
-    family("degraded", "gauge", "1 while the provider reconnects, resyncs or loses data.", bySource((s) => +s.degraded)),
+    family(
+      "degraded",
+      "gauge",
+      "1 while the provider reconnects, resyncs or loses data.",
+      bySource((s) => +s.degraded),
+    ),
     family("circuit_open", "gauge", "1 while the circuit breaker is open.", bySource((s) => +s.circuitOpen)),
-    family("rejected_messages_total", "counter", "Messages that could not be used.", bySource((s) => s.rejectedMessages ?? 0)),
+    family(
+      "rejected_messages_total",
+      "counter",
+      "Messages that could not be used.",
+      bySource((s) => s.rejectedMessages ?? 0),
+    ),
     family("events_total", "counter", "Events stored.", events),
     family("gaps_total", "counter", "Gaps stored.", bySymbol((s) => s.gaps)),
-    family("last_event_timestamp_seconds", "gauge", "When the last event arrived.", bySymbol((s) => s.lastEventMs / 1000)),
+    family(
+      "last_event_timestamp_seconds",
+      "gauge",
+      "When the last event arrived.",
+      bySymbol((s) => s.lastEventMs / 1000),
+    ),
   ].join("");
 }
 
 export function serveMetrics(address: number | string, health: () => RecorderHealth): Promise<HttpServer> {
   const { hostname, port } = parseListenAddress(String(address));
   return serveHttp(hostname, port, ({ url }) => {
-    if (url.pathname === "/metrics") return { type: "text/plain; version=0.0.4", body: formatMetrics(health()) };
+    if (url.pathname === "/metrics") {
+      return { type: "text/plain; version=0.0.4", body: formatMetrics(health()) };
+    }
     if (url.pathname !== "/healthz") return { status: 404, body: "There are /metrics and /healthz.\n" };
     const { healthy, sources } = health();
-    return { status: healthy ? 200 : 503, type: "application/json", body: `${JSON.stringify({ healthy, sources })}\n` };
+    return {
+      status: healthy ? 200 : 503,
+      type: "application/json",
+      body: `${JSON.stringify({ healthy, sources })}\n`,
+    };
   });
 }

@@ -6,5 +6,11 @@
 export type { CircuitBreakerPolicy } from "./circuit_breaker.ts";
 export { readRecorderConfig } from "./config_file.ts";
 export { Recorder } from "./recorder.ts";
-export type { LogEntry, RecorderHealth, RecorderOptions, RecordSource, SourceHealth } from "./recorder_types.ts";
+export type {
+  LogEntry,
+  RecorderHealth,
+  RecorderOptions,
+  RecordSource,
+  SourceHealth,
+} from "./recorder_types.ts";
 export type { SymbolStats } from "./symbol_recording.ts";

@@ -1,4 +1,9 @@
-import type { AdapterConfig, AdapterHealth, MarketDataAdapter, SubscribeRequest } from "../adapters/contract.ts";
+import type {
+  AdapterConfig,
+  AdapterHealth,
+  MarketDataAdapter,
+  SubscribeRequest,
+} from "../adapters/contract.ts";
 import type { WriteOptions } from "../persist/store_writer.ts";
 import type { CircuitBreakerPolicy } from "./circuit_breaker.ts";
 import type { SymbolStats } from "./symbol_recording.ts";

@@ -47,7 +47,14 @@ export class Recording {
     this.#sources = options.sources.map((config) => {
       const onWarning = (message: string): void => this.#log("warning", message, config.provider);
       const adapter = config.adapter ?? createAdapterOn(network, { ...config, onWarning });
-      return { config, adapter, breaker: new CircuitBreaker(options.circuitBreaker), isConnected: false, hasFailed: false, checkAtMs: 0 };
+      return {
+        config,
+        adapter,
+        breaker: new CircuitBreaker(options.circuitBreaker),
+        isConnected: false,
+        hasFailed: false,
+        checkAtMs: 0,
+      };
     });
   }
 
@@ -70,9 +77,14 @@ export class Recording {
     const { clock } = this.#network;
     const { root, metrics, durationMs = Infinity } = this.#options;
     const onWarning = (message: string): void => this.#log("warning", message);
-    const store = this.#store = new StoreWriter(root, { ...this.#options, onWarning }, { disk: this.#disk, clock });
+    const store = this.#store = new StoreWriter(root, { ...this.#options, onWarning }, {
+      disk: this.#disk,
+      clock,
+    });
     const server = metrics === undefined ? undefined : await serveMetrics(metrics, () => this.health());
-    if (server) this.#log("info", `Metrics are at ${server.url}/metrics, and health at ${server.url}/healthz.`);
+    if (server) {
+      this.#log("info", `Metrics are at ${server.url}/metrics, and health at ${server.url}/healthz.`);
+    }
     const stop = (): void => this.#stop.abort();
     signal?.addEventListener("abort", stop);
     if (signal?.aborted) stop();
@@ -88,13 +100,22 @@ export class Recording {
 
     // What arrives while the sockets close is stored too.
     this.#guard(() => this.#pollAll(true));
-    await Promise.all(this.#sources.map(({ adapter }) => adapter.close().catch((error) => this.#fail(error))));
+    await Promise.all(
+      this.#sources.map(({ adapter }) => adapter.close().catch((error) => this.#fail(error))),
+    );
     this.#guard(() => this.#pollAll(true));
     for (const recording of this.#symbols.values()) this.#guard(() => recording.endGaps());
     await store.close().catch((error) => this.#fail(error));
     await server?.close();
     const failed = this.#sources.find((source) => source.hasFailed);
-    if (failed) this.#fail(new AdapterError("Other", `${failed.config.provider} has stopped: ${failed.adapter.health().lastError}`));
+    if (failed) {
+      this.#fail(
+        new AdapterError(
+          "Other",
+          `${failed.config.provider} has stopped: ${failed.adapter.health().lastError}`,
+        ),
+      );
+    }
     if (this.#failure) throw this.#failure;
   }
 
@@ -104,11 +125,15 @@ export class Recording {
     await adapter.connect();
     if (this.#stop.signal.aborted) return;
     source.isConnected = true;
-    const ids = await Promise.all(config.symbols.map((symbol) => adapter.subscribe(typeof symbol === "string" ? { symbol } : symbol)));
+    const ids = await Promise.all(
+      config.symbols.map((symbol) => adapter.subscribe(typeof symbol === "string" ? { symbol } : symbol)),
+    );
     if (this.#stop.signal.aborted) return;
     for (const id of ids) this.#recordingOf(id, source);
     const names = [...new Set(ids.map(nameOf))];
-    const shown = names.length > 6 ? `${names.slice(0, 5).join(", ")} and ${grouped(names.length - 5)} more` : names.join(", ");
+    const shown = names.length > 6
+      ? `${names.slice(0, 5).join(", ")} and ${grouped(names.length - 5)} more`
+      : names.join(", ");
     this.#log("info", `Recording ${shown} to "${this.#options.root}".`, config.provider);
   }
 
@@ -148,8 +173,16 @@ export class Recording {
       if (!(error instanceof AdapterError)) throw error;
       if (isLast) return [];
       breaker.failed(nowMs);
-      if (breaker.failures === 1 && error.kind !== "Disconnected") this.#log("warning", error.message, provider);
-      if (breaker.isOpen && !wasOpen) this.#log("warning", `The circuit breaker has opened after ${breaker.failures} failed polls.`, provider);
+      if (breaker.failures === 1 && error.kind !== "Disconnected") {
+        this.#log("warning", error.message, provider);
+      }
+      if (breaker.isOpen && !wasOpen) {
+        this.#log(
+          "warning",
+          `The circuit breaker has opened after ${breaker.failures} failed polls.`,
+          provider,
+        );
+      }
       this.#noticeFailure(source);
       return [];
     }
@@ -162,18 +195,26 @@ export class Recording {
     source.checkAtMs = nowMs + 200;
     const { failed, lastError } = adapter.health();
     source.hasFailed = failed === true;
-    if (failed && this.#sources.length > 1) this.#log("error", `${provider} has stopped: ${lastError}`, provider);
+    if (failed && this.#sources.length > 1) {
+      this.#log("error", `${provider} has stopped: ${lastError}`, provider);
+    }
   }
 
   #recordingOf(id: SymbolId, source: Source): SymbolRecording {
     const key = keyOf(id);
     if ((this.#owners.get(key) ?? source) !== source) {
-      throw new OrderflowError(`Two providers deliver ${nameOf(id)}, and their events must not mix; keep it in one of them.`);
+      throw new OrderflowError(
+        `Two providers deliver ${nameOf(id)}, and their events must not mix; keep it in one of them.`,
+      );
     }
     let recording = this.#symbols.get(key);
     if (recording) return recording;
     const { provider } = source.config;
-    recording = new SymbolRecording(this.#store!.writerOf(id), this.#network.clock, (gap) => this.#log("warning", describeGap(gap), provider));
+    recording = new SymbolRecording(
+      this.#store!.writerOf(id),
+      this.#network.clock,
+      (gap) => this.#log("warning", describeGap(gap), provider),
+    );
     this.#symbols.set(key, recording);
     this.#owners.set(key, source);
     return recording;

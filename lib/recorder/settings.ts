@@ -5,7 +5,7 @@ import { quote, UsageError } from "../core/errors.ts";
 import { oneOf } from "../core/suggest.ts";
 import { parseDuration, parseSize } from "../core/units.ts";
 import { parseListenAddress } from "../host/http.ts";
-import type { RotationPolicy } from "../persist/store_writer.ts";
+import { parseRotation } from "../persist/rotation.ts";
 import type { RecorderOptions, RecordSource } from "./recorder_types.ts";
 
 // The recorder's settings as people type them. Flags and the config file share these readers.
@@ -22,14 +22,6 @@ function positive(read: (typed: string) => number): (typed: string) => number {
     if (read(typed) > 0) return read(typed);
     throw new UsageError(`${quote(typed)} must be more than 0.`);
   };
-}
-
-/** A size, a duration, or both with a comma. `5m` is minutes and `5M` is mebibytes. */
-function rotation(typed: string): RotationPolicy {
-  return Object.assign({}, ...typed.split(",").map((part) => {
-    const isSize = /^[\d.\s]+([kKMgGtT]i?|[kmgtKMGT]?[iI]?[bB]|bytes?)?$/.test(part.trim());
-    return isSize ? { maxBytes: positive(parseSize)(part) } : { everyMs: positive(parseDuration)(part) };
-  }));
 }
 
 export const SOURCE_READERS = {
@@ -49,7 +41,7 @@ export const SOURCE_READERS = {
 export const RUN_READERS = {
   root: text,
   duration: positive(parseDuration),
-  rotate: rotation,
+  rotate: parseRotation,
   maxBytes: parseSize,
   maxAge: parseDuration,
   fsync: parseDuration,
@@ -59,7 +51,9 @@ export const RUN_READERS = {
   breakerCooldown: parseDuration,
 };
 
-type Read<Readers extends Record<string, (typed: string) => unknown>> = { [Key in keyof Readers]?: ReturnType<Readers[Key]> };
+type Read<Readers extends Record<string, (typed: string) => unknown>> = {
+  [Key in keyof Readers]?: ReturnType<Readers[Key]>;
+};
 export type SourceSettings = Read<typeof SOURCE_READERS>;
 export type RunSettings = Read<typeof RUN_READERS>;
 
@@ -72,25 +66,43 @@ export interface Settings {
 export function mergeSettings(file: Settings, run: RunSettings, source: SourceSettings): Settings {
   const chosen = file.sources.filter(({ provider }) => provider === (source.provider ?? provider));
   if (chosen.length > 1 && Object.keys(source).some((key) => key !== "provider")) {
-    throw new UsageError("The config file has several providers, so it is unclear which one the flags mean; choose one with --provider.");
+    throw new UsageError(
+      "The config file has several providers, so it is unclear which one the flags mean; choose one with --provider.",
+    );
   }
-  return { run: { ...file.run, ...run }, sources: (chosen.length > 0 ? chosen : [{}]).map((entry) => ({ ...entry, ...source })) };
+  return {
+    run: { ...file.run, ...run },
+    sources: (chosen.length > 0 ? chosen : [{}]).map((entry) => ({ ...entry, ...source })),
+  };
 }
 
 function sourceOf(settings: SourceSettings, notices: string[]): RecordSource {
   const { provider, market, depth: depthLevels } = settings;
-  if (!provider) throw new UsageError(`Name a provider with --provider: one of ${providerNames().join(", ")}.`);
-  if (market && ["cqg", "rithmic", "mock"].includes(provider)) throw new UsageError(`--market is for binance and fugle, not for ${provider}.`);
-  const fallback = provider === "binance" ? marketOf(market).defaultSymbol : provider === "mock" ? "DEMO" : undefined;
+  if (!provider) {
+    throw new UsageError(`Name a provider with --provider: one of ${providerNames().join(", ")}.`);
+  }
+  if (market && ["cqg", "rithmic", "mock"].includes(provider)) {
+    throw new UsageError(`--market is for binance and fugle, not for ${provider}.`);
+  }
+  const fallback = provider === "binance"
+    ? marketOf(market).defaultSymbol
+    : provider === "mock"
+    ? "DEMO"
+    : undefined;
   const names = settings.symbols?.length ? settings.symbols : fallback && [fallback];
   if (!names) {
     const examples: Record<string, string> = { fugle: "2330", cqg: "EP", rithmic: "CME/ESM6" };
-    throw new UsageError(`Name what to record with --symbol${provider in examples ? `, such as --symbol ${examples[provider]}` : ""}.`);
+    throw new UsageError(
+      `Name what to record with --symbol${
+        provider in examples ? `, such as --symbol ${examples[provider]}` : ""
+      }.`,
+    );
   }
   if (!settings.symbols?.length) notices.push(`No --symbol was given, so ${fallback} is recorded.`);
   const symbols = names.map((name): SubscribeRequest => {
     // On these two, a slash belongs to the symbol: BTC/USDT, MXFA6/C6.
-    const [, venue, symbol] = /^([^/]+)\/(.+)$/.exec(["binance", "fugle"].includes(provider) ? "" : name) ?? [];
+    const [, venue, symbol] = /^([^/]+)\/(.+)$/.exec(["binance", "fugle"].includes(provider) ? "" : name) ??
+      [];
     return { venue, symbol: symbol ?? name, depthLevels };
   });
   return {
@@ -117,7 +129,9 @@ export function optionsOf({ run, sources }: Settings): { options: RecorderOption
     retention: run.maxBytes || run.maxAge ? { maxTotalBytes: run.maxBytes, maxAgeMs: run.maxAge } : undefined,
     syncIntervalMs: run.fsync,
     metrics: run.metrics,
-    circuitBreaker: run.breakerFailures ? { failures: run.breakerFailures, cooldownMs: run.breakerCooldown ?? 5000 } : undefined,
+    circuitBreaker: run.breakerFailures
+      ? { failures: run.breakerFailures, cooldownMs: run.breakerCooldown ?? 5000 }
+      : undefined,
   };
   return { options, notices };
 }

@@ -33,7 +33,9 @@ function lastWholeEvent({ folder, found, lastSeq }: SymbolWriter): { seq: Exact;
     rows.refresh();
     for (let row; (row = rows.next());) {
       const recvNs = joinNs(row.recvMs, row.recvSub);
-      if (row.seq > add(whole.seq, 1) && row.venueSeq !== undefined) return { seq: whole.seq, recvNs: whole.recvNs || recvNs };
+      if (row.seq > add(whole.seq, 1) && row.venueSeq !== undefined) {
+        return { seq: whole.seq, recvNs: whole.recvNs || recvNs };
+      }
       whole = { seq: row.seq, recvNs };
     }
     return last;
@@ -66,7 +68,16 @@ export class SymbolRecording {
       const { seq, recvNs: fromNs } = lastWholeEvent(writer);
       const hasCrashed = writer.found.commit !== undefined && writer.found.commit.state !== "closed";
       const detail = hasCrashed ? "the last recording did not end in good order" : undefined;
-      writer.noteGap(this.#restart = { ...id, stream: "both", cause: "restart", fromNs, afterSequence: BigInt(seq), detail });
+      writer.noteGap(
+        this.#restart = {
+          ...id,
+          stream: "both",
+          cause: "restart",
+          fromNs,
+          afterSequence: BigInt(seq),
+          detail,
+        },
+      );
       const lastId = COUNTS_ITS_TRADES.test(id.venue) ? writer.found.lastTradeId : undefined;
       if (lastId !== undefined) this.#tradeBeforeRestart = { id: lastId, fromNs };
     }
@@ -91,7 +102,9 @@ export class SymbolRecording {
   }
 
   noteGap(notice: Gap): void {
-    const gap = notice.toNs !== undefined && notice.toNs < notice.fromNs ? { ...notice, toNs: notice.fromNs } : notice;
+    const gap = notice.toNs !== undefined && notice.toNs < notice.fromNs
+      ? { ...notice, toNs: notice.fromNs }
+      : notice;
     this.#writer.noteGap(gap);
     if (gap.toNs === undefined) return;
     this.stats.gaps++;
@@ -109,6 +122,13 @@ export class SymbolRecording {
     this.#tradeBeforeRestart = undefined;
     if (venueSeq <= add(before.id, 1)) return;
     const ids = { firstMissingId: BigInt(before.id) + 1n, lastMissingId: BigInt(venueSeq) - 1n };
-    this.noteGap({ ...this.#writer.folder.id, stream: "trades", cause: "restart", fromNs: before.fromNs, toNs: joinNs(recvMs, recvSub), ...ids });
+    this.noteGap({
+      ...this.#writer.folder.id,
+      stream: "trades",
+      cause: "restart",
+      fromNs: before.fromNs,
+      toNs: joinNs(recvMs, recvSub),
+      ...ids,
+    });
   }
 }

@@ -10,13 +10,20 @@ import type { SymbolWriter } from "../persist/symbol_writer.ts";
 const MAX_GAPS = 1000;
 
 /** Stores one token of a feed under `root`, so that it has an index to zoom by. Its times are the exchange's. */
-export async function storeFeed(source: FeedSource, options: SourceOptions, root: string): Promise<SymbolFolder> {
+export async function storeFeed(
+  source: FeedSource,
+  options: SourceOptions,
+  root: string,
+): Promise<SymbolFolder> {
   if (source.tokens?.length !== 1) {
-    throw new UsageError("A picture shows one instrument; choose it with --token. `orderflow parse FEED --summary` lists the busiest.");
+    throw new UsageError(
+      "A picture shows one instrument; choose it with --token. `orderflow parse FEED --summary` lists the busiest.",
+    );
   }
   const store = new StoreWriter(root, { rotation: { everyMs: Infinity }, onWarning: options.onWarning });
   const gaps: Gap[] = [];
-  const onGap = (gap: Gap): void => void gaps.push(gaps.length < MAX_GAPS ? gap : { ...gaps.pop()!, toNs: gap.toNs });
+  const onGap = (gap: Gap): void =>
+    void gaps.push(gaps.length < MAX_GAPS ? gap : { ...gaps.pop()!, toNs: gap.toNs });
   let writer: SymbolWriter | undefined;
   let seq = 1;
   try {
@@ -27,7 +34,11 @@ export async function storeFeed(source: FeedSource, options: SourceOptions, root
       row.recvSub = row.exchangeSub;
       (writer ??= store.writerOf(row.id)).appendRow(row);
     });
-    if (!writer) throw new OrderflowError(`Token ${source.tokens[0]} has no events in the feed, so there is nothing to draw.`);
+    if (!writer) {
+      throw new OrderflowError(
+        `Token ${source.tokens[0]} has no events in the feed, so there is nothing to draw.`,
+      );
+    }
     for (const gap of gaps) writer.noteGap(gap);
     return writer.folder;
   } finally {

@@ -46,15 +46,28 @@ function sketchOf({ sides, priceScale, sizeScale }: Levels): Sketch {
 }
 
 /** The price axis: where the market was, with room for the book around it. Books hold absurd prices, so medians count. */
-function priceAxis(sketches: readonly Sketch[], columns: readonly Column[], request: PictureRequest): Pick<Picture, "lowPrice" | "rowPrice" | "rows"> {
+function priceAxis(
+  sketches: readonly Sketch[],
+  columns: readonly Column[],
+  request: PictureRequest,
+): Pick<Picture, "lowPrice" | "rowPrice" | "rows"> {
   const sides = [...new Set(sketches)].flatMap((sketch) => sketch.sides).filter((side) => side.length > 0);
-  const traded = columns.flatMap(({ bought, sold, other, prices }) => prices.filter((_, i) => [bought, sold, other][i] > 0));
+  const traded = columns.flatMap(({ bought, sold, other, prices }) =>
+    prices.filter((_, i) => [bought, sold, other][i] > 0)
+  );
   const seen = [...sides.map((side) => side[0]), ...traded];
   const [low, high] = seen.length > 0 ? [Math.min(...seen), Math.max(...seen)] : [0, 1];
-  const reaches = sides.map((side) => Math.abs(side[Math.min(side.length - 2, 2 * CONTEXT_LEVELS)] - side[0])).sort((a, b) => a - b);
+  const reaches = sides.map((side) => Math.abs(side[Math.min(side.length - 2, 2 * CONTEXT_LEVELS)] - side[0]))
+    .sort((a, b) => a - b);
   let tick = Infinity;
-  for (const side of sides) for (let i = 2; i < Math.min(side.length, 200); i += 2) tick = Math.min(tick, Math.abs(side[i] - side[i - 2]));
-  if (!(tick > 0 && tick < Infinity)) tick = Math.max((high - low) / 50, 10 ** -(sketches.at(-1)?.priceScale ?? 2));
+  for (const side of sides) {
+    for (let i = 2; i < Math.min(side.length, 200); i += 2) {
+      tick = Math.min(tick, Math.abs(side[i] - side[i - 2]));
+    }
+  }
+  if (!(tick > 0 && tick < Infinity)) {
+    tick = Math.max((high - low) / 50, 10 ** -(sketches.at(-1)?.priceScale ?? 2));
+  }
   const reach = Math.min(reaches[reaches.length >> 1] ?? 0, Math.max(Math.abs(high) / 100, 8 * tick));
   const half = ((high - low) / 2 + Math.max(reach, (high - low) / 8, 4 * tick)) * request.priceZoom;
   const rowPrice = tick * Math.ceil(2 * half / tick / request.rows);
@@ -76,15 +89,26 @@ function heatOf({ sides }: Sketch, { lowPrice, rowPrice, rows }: ReturnType<type
 }
 
 /** The span of a symbol's data, and how far its receive times are ahead of `base`. */
-export function extentOf(view: SymbolView, base: TimeBase): { firstMs: number; lastMs: number; skewMs: number } {
+export function extentOf(
+  view: SymbolView,
+  base: TimeBase,
+): { firstMs: number; lastMs: number; skewMs: number } {
   const msOf = (row: Row): number => base === "exchange" ? row.exchangeMs : row.recvMs;
   const last = STREAMS.flatMap((stream) => {
     const segment = view.segments.findLast((each) => each.end(stream) > 0);
     return (segment && lastRowOf(segment, stream)) ?? [];
   }).sort((a, b) => msOf(b) - msOf(a))[0];
   const starts = firstRows(view).map(msOf).filter((ms) => ms > 0);
-  if (!last || msOf(last) === 0) throw new OrderflowError(`${nameOf(view.folder.id)} has no events with times, so there is nothing to draw.`);
-  return { firstMs: Math.min(msOf(last), ...starts), lastMs: msOf(last) + 1, skewMs: last.recvMs - msOf(last) };
+  if (!last || msOf(last) === 0) {
+    throw new OrderflowError(
+      `${nameOf(view.folder.id)} has no events with times, so there is nothing to draw.`,
+    );
+  }
+  return {
+    firstMs: Math.min(msOf(last), ...starts),
+    lastMs: msOf(last) + 1,
+    skewMs: last.recvMs - msOf(last),
+  };
 }
 
 /** Reduces a span of a stored symbol to a picture. */
@@ -108,6 +132,17 @@ export function pictureOf(folder: SymbolFolder, base: TimeBase, request: Picture
     }).filter((gap) => gap.fromMs <= toMs && gap.toMs >= fromMs);
     const priceDecimals = Math.max(books.at(-1)!.priceScale, books.at(-1)!.sides[0].length > 0 ? 0 : 2);
     const title = nameOf(folder.id);
-    return { title, firstMs, lastMs, fromMs, toMs, ...axis, priceDecimals, columns: trades.columns, gaps, isSampled: isSampled || trades.isSampled };
+    return {
+      title,
+      firstMs,
+      lastMs,
+      fromMs,
+      toMs,
+      ...axis,
+      priceDecimals,
+      columns: trades.columns,
+      gaps,
+      isSampled: isSampled || trades.isSampled,
+    };
   });
 }

@@ -28,11 +28,16 @@ export class Grid {
   }
 
   columnAt(ms: number): number {
-    return Math.max(0, Math.min(this.count - 1, Math.floor((ms - this.fromMs) / (this.toMs - this.fromMs) * this.count)));
+    return Math.max(
+      0,
+      Math.min(this.count - 1, Math.floor((ms - this.fromMs) / (this.toMs - this.fromMs) * this.count)),
+    );
   }
 
   columnOf(row: Row): number {
-    return this.columnAt(this.base === "exchange" ? row.exchangeMs + row.exchangeSub / 1e6 : row.recvMs + row.recvSub / 1e6);
+    return this.columnAt(
+      this.base === "exchange" ? row.exchangeMs + row.exchangeSub / 1e6 : row.recvMs + row.recvSub / 1e6,
+    );
   }
 
   endOf(column: number): number {
@@ -49,10 +54,17 @@ export class Grid {
 }
 
 /** The indexed blocks in view. A whole segment stands as one block where `isEnough` accepts its summary. */
-function blocksInView(view: SymbolView, stream: StreamName, grid: Grid, isEnough: (summary: Block) => boolean): Block[] {
+function blocksInView(
+  view: SymbolView,
+  stream: StreamName,
+  grid: Grid,
+  isEnough: (summary: Block) => boolean,
+): Block[] {
   return view.segments.flatMap((segment) => {
     const summary = segment.summary(stream);
-    if (summary && (!grid.touches(summary) || isEnough(summary))) return grid.touches(summary) ? [summary] : [];
+    if (summary && (!grid.touches(summary) || isEnough(summary))) {
+      return grid.touches(summary) ? [summary] : [];
+    }
     return segment.blocks(stream).filter((block) => grid.touches(block));
   });
 }
@@ -94,26 +106,47 @@ function checkpointBooks<T>(view: SymbolView, grid: Grid, take: (book: Levels) =
   for (let column = 0; column < grid.count; column++) {
     const endMs = Math.floor(grid.endOf(column));
     const segment = view.segments[starts.findLastIndex((ms) => ms <= endMs)];
-    const block = segment?.blocks("book").findLast((each) => each.checkpoint && each.lastMs(grid.base) <= endMs);
+    const block = segment?.blocks("book").findLast((each) =>
+      each.checkpoint && each.lastMs(grid.base) <= endMs
+    );
     const isEdge = column === 0 || column === grid.count - 1;
     if (!isEdge && previous!.segment === segment && previous!.block === block) taken.push(taken[column - 1]);
-    else taken.push(take((!isEdge && block && segment.checkpoint(block)) || bookAt(view, joinNs(endMs, 0), grid.base).book));
-    if (previous?.segment !== segment) for (const name of ["book", "checkpoints"] as const) previous?.segment?.release(name);
+    else {taken.push(
+        take(
+          (!isEdge && block && segment.checkpoint(block)) || bookAt(view, joinNs(endMs, 0), grid.base).book,
+        ),
+      );}
+    if (previous?.segment !== segment) {
+      for (const name of ["book", "checkpoints"] as const) previous?.segment?.release(name);
+    }
     previous = { segment, block };
   }
   return taken;
 }
 
 /** What `take` makes of the book at the end of each column. */
-export function sampleBooks<T>(view: SymbolView, grid: Grid, take: (book: Levels) => T): { books: T[]; isSampled: boolean } {
+export function sampleBooks<T>(
+  view: SymbolView,
+  grid: Grid,
+  take: (book: Levels) => T,
+): { books: T[]; isSampled: boolean } {
   const isSampled = isTooMuch(view, "book", grid);
   return { books: (isSampled ? checkpointBooks : replayBooks)(view, grid, take), isSampled };
 }
 
 /** Each column's traded volumes, with their mean prices. */
 export function sampleTrades(view: SymbolView, grid: Grid): { columns: Column[]; isSampled: boolean } {
-  const columns = Array.from({ length: grid.count }, (): Column => ({ bought: 0, sold: 0, other: 0, prices: [0, 0, 0] }));
-  const add = (column: Column, key: "bought" | "sold" | "other", index: number, price: number, size: number): void => {
+  const columns = Array.from(
+    { length: grid.count },
+    (): Column => ({ bought: 0, sold: 0, other: 0, prices: [0, 0, 0] }),
+  );
+  const add = (
+    column: Column,
+    key: "bought" | "sold" | "other",
+    index: number,
+    price: number,
+    size: number,
+  ): void => {
     if (size > 0) column.prices[index] += (price - column.prices[index]) * size / (column[key] += size);
   };
   const addRow = (row: Row): void => {
@@ -129,7 +162,14 @@ export function sampleTrades(view: SymbolView, grid: Grid): { columns: Column[];
     return { columns, isSampled };
   }
   const columnMs = (grid.toMs - grid.fromMs) / grid.count;
-  for (const block of blocksInView(view, "trades", grid, (summary) => summary.lastMs(grid.base) - summary.firstMs(grid.base) < columnMs)) {
+  for (
+    const block of blocksInView(
+      view,
+      "trades",
+      grid,
+      (summary) => summary.lastMs(grid.base) - summary.firstMs(grid.base) < columnMs,
+    )
+  ) {
     const column = columns[grid.columnAt((block.firstMs(grid.base) + block.lastMs(grid.base)) / 2)];
     add(column, "bought", 0, (block.low + block.high) / 2, block.bought);
     add(column, "sold", 1, (block.low + block.high) / 2, block.sold);

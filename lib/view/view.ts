@@ -22,7 +22,10 @@ const COLUMNS = 600;
 /** A saved page has no server to ask for more, so it gets detail to zoom into. */
 const SAVED_COLUMNS = 2400;
 
-async function open(source: Source, options: SourceOptions): Promise<{ folder: SymbolFolder; discard(): void }> {
+async function open(
+  source: Source,
+  options: SourceOptions,
+): Promise<{ folder: SymbolFolder; discard(): void }> {
   if (!isFeed(source)) return { folder: folderOf(source), discard() {} };
   const root = makeTemporaryDirectory("orderflow-view-");
   const discard = (): void => removeTree(systemDisk, root);
@@ -34,14 +37,20 @@ async function open(source: Source, options: SourceOptions): Promise<{ folder: S
   }
 }
 
-function firstPicture(folder: SymbolFolder, { fromNs, toNs, timeBase = "receive" }: SourceOptions, columns: number): Picture {
+function firstPicture(
+  folder: SymbolFolder,
+  { fromNs, toNs, timeBase = "receive" }: SourceOptions,
+  columns: number,
+): Picture {
   const [fromMs, toMs] = [fromNs, toNs].map((ns) => ns === undefined ? undefined : msOf(ns));
   return pictureOf(folder, timeBase, { fromMs, toMs, columns, rows: ROWS, priceZoom: 1 });
 }
 
 function answer(folder: SymbolFolder, options: SourceOptions, { method, host, url }: HttpRequest): HttpReply {
   // Another site can point its own name at this address, and its requests then carry that name.
-  if (!/^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i.test(host)) return { status: 403, body: "Open this page at 127.0.0.1 or localhost.\n" };
+  if (!/^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i.test(host)) {
+    return { status: 403, body: "Open this page at 127.0.0.1 or localhost.\n" };
+  }
   if (method !== "GET" && method !== "HEAD") return { status: 405, body: "Only GET is served.\n" };
   const base = options.timeBase ?? "receive";
   const number = (name: string, least: number, most: number): number | undefined => {
@@ -52,7 +61,11 @@ function answer(folder: SymbolFolder, options: SourceOptions, { method, host, ur
   const json = (value: unknown): HttpReply => ({ type: "application/json", body: JSON.stringify(value) });
   switch (url.pathname) {
     case "/":
-      return { type: "text/html", headers: { "x-frame-options": "DENY" }, body: pageOf(firstPicture(folder, options, COLUMNS), true) };
+      return {
+        type: "text/html",
+        headers: { "x-frame-options": "DENY" },
+        body: pageOf(firstPicture(folder, options, COLUMNS), true),
+      };
     case "/extent":
       return json(withView(folder, (view) => extentOf(view, base)));
     case "/picture":
@@ -72,7 +85,11 @@ export async function serveView(source: Source, options: ViewOptions = {}): Prom
   const { folder, discard } = await open(source, options);
   try {
     withView(folder, (view) => extentOf(view, options.timeBase ?? "receive"));
-    const server = await serveHttp("127.0.0.1", options.port ?? 0, (request) => answer(folder, options, request));
+    const server = await serveHttp(
+      "127.0.0.1",
+      options.port ?? 0,
+      (request) => answer(folder, options, request),
+    );
     return { url: server.url, close: () => server.close().finally(discard) };
   } catch (error) {
     discard();

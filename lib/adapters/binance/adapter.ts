@@ -8,7 +8,15 @@ import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
 import { QueuedAdapter } from "../queued_adapter.ts";
 import type { Tape } from "../tape.ts";
 import { HeldBudget } from "./book_sync.ts";
-import { type Addresses, addressesOf, type Channel, type Market, marketOf, type Route, streamName } from "./markets.ts";
+import {
+  type Addresses,
+  addressesOf,
+  type Channel,
+  type Market,
+  marketOf,
+  type Route,
+  streamName,
+} from "./markets.ts";
 import { type Instrument, readExchangeInfo, timeIn } from "./payloads.ts";
 import { BinanceRest, HttpRefusal } from "./rest.ts";
 import { Shard } from "./shard.ts";
@@ -68,25 +76,44 @@ export class BinanceAdapter extends QueuedAdapter {
       await this.#loadInstruments();
       await Promise.all(this.#market.routes.map((route) => this.#addShard(route).opened));
     } catch (error) {
-      throw error instanceof LinkFault ? new OrderflowError(`${error.message}. Check the network, or the endpoint`) : error;
+      throw error instanceof LinkFault
+        ? new OrderflowError(`${error.message}. Check the network, or the endpoint`)
+        : error;
     }
-    if (!signal.aborted) this.#stopWatching = every(this.network.clock, 5000, () => this.#warnOfSilentChannels());
+    if (!signal.aborted) {
+      this.#stopWatching = every(this.network.clock, 5000, () => this.#warnOfSilentChannels());
+    }
   }
 
   protected async add({ symbol: typed, depthLevels = DEFAULT_DEPTH }: SubscribeRequest): Promise<SymbolId> {
-    const find = (): string | undefined => this.#instruments.has(typed) ? typed : matchName(typed, [...this.#instruments.keys()]);
-    if (!find() && this.network.clock.elapsed() - this.#infoAt > INFO_LIFETIME_MS) await this.#loadInstruments();
+    const find = (): string | undefined =>
+      this.#instruments.has(typed) ? typed : matchName(typed, [...this.#instruments.keys()]);
+    if (!find() && this.network.clock.elapsed() - this.#infoAt > INFO_LIFETIME_MS) {
+      await this.#loadInstruments();
+    }
     const symbol = find();
     const { venue, depthWeights, isFutures, routes } = this.#market;
-    if (!symbol) throw new OrderflowError(`${venue} has no symbol ${quote(typed)}.${didYouMean(typed, this.#instruments.keys())}`);
+    if (!symbol) {
+      throw new OrderflowError(
+        `${venue} has no symbol ${quote(typed)}.${didYouMean(typed, this.#instruments.keys())}`,
+      );
+    }
     const tape = this.tapeOf({ venue, symbol });
     if (this.#bySymbol.has(symbol)) return tape.id;
     const instrument = this.#instruments.get(symbol)!;
-    if (instrument.status !== "TRADING") this.warn(`${symbol} has the status ${instrument.status}, so it may send nothing.`);
+    if (instrument.status !== "TRADING") {
+      this.warn(`${symbol} has the status ${instrument.status}, so it may send nothing.`);
+    }
     tape.widen(instrument);
     const [limit] = depthWeights.find(([levels]) => levels >= depthLevels) ?? depthWeights.at(-1)!;
     const feed = new SymbolFeed(tape, isFutures, limit, this.#heldBudget);
-    const subscription = { feed, isDepthFlowing: false, isFetching: false, recentSnapshots: 0, lastSnapshotAt: -Infinity };
+    const subscription = {
+      feed,
+      isDepthFlowing: false,
+      isFetching: false,
+      recentSnapshots: 0,
+      lastSnapshotAt: -Infinity,
+    };
     this.#bySymbol.set(symbol, subscription);
     await Promise.all(routes.map((route) => this.#place(subscription, route))).catch((error) => {
       this.remove(tape);
@@ -151,12 +178,17 @@ export class BinanceAdapter extends QueuedAdapter {
   }
 
   #addShard(route: Route): { shard: Shard; opened: Promise<void> } {
-    const shard: Shard = new Shard(this.#addresses.stream + route.path, {
-      onPayload: (payload, stream, nowMs) => this.#onPayload(payload, stream, nowMs),
-      onSubscribed: (streams) => streams.forEach((name) => this.#onFlowing(name)),
-      onDown: (error, sinceMs) => this.#onDown(shard, error, sinceMs),
-      onUnusable: (error) => this.reject(error),
-    }, this.network, this.config.silenceTimeoutMs);
+    const shard: Shard = new Shard(
+      this.#addresses.stream + route.path,
+      {
+        onPayload: (payload, stream, nowMs) => this.#onPayload(payload, stream, nowMs),
+        onSubscribed: (streams) => streams.forEach((name) => this.#onFlowing(name)),
+        onDown: (error, sinceMs) => this.#onDown(shard, error, sinceMs),
+        onUnusable: (error) => this.reject(error),
+      },
+      this.network,
+      this.config.silenceTimeoutMs,
+    );
     const opened = shard.open().catch((error) => {
       this.#shards = this.#shards.filter((entry) => entry.shard !== shard);
       throw error;
@@ -166,8 +198,10 @@ export class BinanceAdapter extends QueuedAdapter {
   }
 
   #place(subscription: Subscription, route: Route): Promise<void> {
-    const hasRoom = (shard: Shard): boolean => shard.streams.size + route.channels.length <= STREAMS_PER_SOCKET;
-    const { shard, opened } = this.#shards.find((entry) => entry.route === route && hasRoom(entry.shard)) ?? this.#addShard(route);
+    const hasRoom = (shard: Shard): boolean =>
+      shard.streams.size + route.channels.length <= STREAMS_PER_SOCKET;
+    const { shard, opened } = this.#shards.find((entry) => entry.route === route && hasRoom(entry.shard)) ??
+      this.#addShard(route);
     for (const channel of route.channels) {
       const name = streamName(subscription.feed.tape.id.symbol, channel);
       this.#byStream.set(name, { subscription, channel });
@@ -180,7 +214,9 @@ export class BinanceAdapter extends QueuedAdapter {
   #onPayload(payload: JsonObject, stream: string | undefined, nowMs: number): void {
     // Only the stream's name tells a diff from a futures picture of the top levels.
     const bare = payload.e === "depthUpdate" ? "book" : payload.e === "aggTrade" ? "trades" : undefined;
-    const target = this.#byStream.get(stream ?? (bare && typeof payload.s === "string" ? streamName(payload.s, bare) : ""));
+    const target = this.#byStream.get(
+      stream ?? (bare && typeof payload.s === "string" ? streamName(payload.s, bare) : ""),
+    );
     this.#venueMs = timeIn(payload, "E") ?? this.#venueMs;
     if (!target) return;
     const { subscription } = target;
@@ -209,7 +245,12 @@ export class BinanceAdapter extends QueuedAdapter {
     this.warn(`Lost a connection to Binance: ${error.message}. Reconnecting.`);
     for (const name of shard.streams) {
       const { subscription, channel } = this.#byStream.get(name)!;
-      subscription.feed.tape.openGap({ stream: channel, cause: "disconnect", sinceMs, detail: error.message });
+      subscription.feed.tape.openGap({
+        stream: channel,
+        cause: "disconnect",
+        sinceMs,
+        detail: error.message,
+      });
       if (channel !== "book") continue;
       subscription.isDepthFlowing = false;
       subscription.feed.book.reset();
@@ -226,19 +267,30 @@ export class BinanceAdapter extends QueuedAdapter {
     const { signal } = this.#stop;
     const [, weight] = this.#market.depthWeights.find(([limit]) => limit === feed.depthLimit)!;
     const isWanted = (): boolean =>
-      !signal.aborted && this.#bySymbol.get(symbol) === subscription && subscription.isDepthFlowing && feed.book.wantsSnapshot;
+      !signal.aborted && this.#bySymbol.get(symbol) === subscription && subscription.isDepthFlowing &&
+      feed.book.wantsSnapshot;
     while (isWanted()) {
-      if (clock.elapsed() - subscription.lastSnapshotAt > STABLE_BOOK_MS + this.#pauseMs(subscription)) subscription.recentSnapshots = 0;
+      if (clock.elapsed() - subscription.lastSnapshotAt > STABLE_BOOK_MS + this.#pauseMs(subscription)) {
+        subscription.recentSnapshots = 0;
+      }
       if (subscription.recentSnapshots > 1) await sleep(this.#pauseMs(subscription), signal, clock);
       subscription.recentSnapshots++;
       try {
-        const body = await this.#rest.get(`/depth?symbol=${encodeURIComponent(symbol)}&limit=${feed.depthLimit}`, weight, isWanted);
-        if (body && isWanted() && !feed.onSnapshot(body, clock.now(), this.#venueMs)) this.lastError = `the snapshot of ${symbol} is older than its diffs`;
+        const body = await this.#rest.get(
+          `/depth?symbol=${encodeURIComponent(symbol)}&limit=${feed.depthLimit}`,
+          weight,
+          isWanted,
+        );
+        if (body && isWanted() && !feed.onSnapshot(body, clock.now(), this.#venueMs)) {
+          this.lastError = `the snapshot of ${symbol} is older than its diffs`;
+        }
       } catch (error) {
         if (signal.aborted) break;
         if (error instanceof HttpRefusal && error.status === 451) return this.giveUp(error);
         this.noteError(messageOf(error));
-        this.warn(`Cannot get a snapshot of ${symbol}: ${messageOf(error).replace(/\.$/, "")}. Trying again.`);
+        this.warn(
+          `Cannot get a snapshot of ${symbol}: ${messageOf(error).replace(/\.$/, "")}. Trying again.`,
+        );
       }
       subscription.lastSnapshotAt = clock.elapsed();
     }
@@ -252,8 +304,14 @@ export class BinanceAdapter extends QueuedAdapter {
   #warnOfSilentChannels(): void {
     for (const [symbol, { feed }] of this.#bySymbol) {
       const channel = feed.silentChannel(this.network.clock.now());
-      if (channel === "book") this.warn(`${symbol} is trading, but its depth stream is silent, so its book may be stale.`);
-      if (channel === "trades") this.warn(`${symbol} has a busy book, but its trade stream is silent; check that it really has no trades.`);
+      if (channel === "book") {
+        this.warn(`${symbol} is trading, but its depth stream is silent, so its book may be stale.`);
+      }
+      if (channel === "trades") {
+        this.warn(
+          `${symbol} has a busy book, but its trade stream is silent; check that it really has no trades.`,
+        );
+      }
     }
   }
 }

@@ -75,8 +75,9 @@ export class BookSync {
     // The recorder completes a queued message in place, so a refresh keeps a copy.
     if (this.#isRefreshing) this.#hold({ ...diff, message: structuredClone(diff.message) });
     this.#publish(diff.message);
-    if (this.#ahead !== undefined && diff.last >= this.#ahead.venueSeq!) this.#finishRefresh(this.#ahead, diff.message);
-    else if (this.#reached !== undefined) this.#watchEdges();
+    if (this.#ahead !== undefined && diff.last >= this.#ahead.venueSeq!) {
+      this.#finishRefresh(this.#ahead, diff.message);
+    } else if (this.#reached !== undefined) this.#watchEdges();
   }
 
   /** Returns false for a snapshot that is older than the diffs at hand, so that another is needed. */
@@ -88,7 +89,9 @@ export class BookSync {
       else this.#finishRefresh(snapshot, snapshot);
       return true;
     }
-    if (next && next.message.exchangeMs < snapshot.exchangeMs) [snapshot.exchangeMs, snapshot.exchangeSub] = [next.message.exchangeMs, 0];
+    if (next && next.message.exchangeMs < snapshot.exchangeMs) {
+      [snapshot.exchangeMs, snapshot.exchangeSub] = [next.message.exchangeMs, 0];
+    }
     this.#reached = id;
     this.#isJoining = true;
     this.#noteEdges(snapshot);
@@ -152,7 +155,9 @@ export class BookSync {
     for (let side = BID; side <= ASK; side++) {
       const edge = this.#edgeOf(side, book);
       const ladder = book.sides[side];
-      if (edge === undefined || (ladder.depth > margin && !ladder.isBetter(edge, ladder.priceAt(margin)))) continue;
+      if (edge === undefined || (ladder.depth > margin && !ladder.isBetter(edge, ladder.priceAt(margin)))) {
+        continue;
+      }
       this.#isRefreshing = true;
       if (ladder.depth > 0 && !ladder.isBetter(edge, ladder.priceAt(0))) continue;
       this.#tape.openGap({ stream: "book", cause: "depth-exhausted", sinceMs: this.#lastDiffMs });
@@ -176,6 +181,12 @@ export class BookSync {
     const { priceScale, sizeScale } = fresh;
     this.#ahead = undefined;
     this.#isRefreshing = false;
-    this.#tape.publishPicture({ ...latest, priceScale, sizeScale, venueSeq: this.#reached!, changes: fresh.picture() });
+    this.#tape.publishPicture({
+      ...latest,
+      priceScale,
+      sizeScale,
+      venueSeq: this.#reached!,
+      changes: fresh.picture(),
+    });
   }
 }

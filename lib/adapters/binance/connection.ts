@@ -34,7 +34,13 @@ export class Connection {
   #isProbeDue = false;
   #cancelPacing: Cancel | undefined;
 
-  constructor(url: string, wanted: ReadonlySet<string>, listener: ConnectionListener, network: Network, silenceMs = SILENCE_MS) {
+  constructor(
+    url: string,
+    wanted: ReadonlySet<string>,
+    listener: ConnectionListener,
+    network: Network,
+    silenceMs = SILENCE_MS,
+  ) {
     this.#wanted = wanted;
     this.listener = listener;
     this.#network = network;
@@ -61,7 +67,8 @@ export class Connection {
 
   /** Whether every wanted stream is flowing. */
   get isSettled(): boolean {
-    return this.socket.isUp && this.#unconfirmed.size === 0 && [...this.#wanted].every((name) => this.#asked.has(name));
+    return this.socket.isUp && this.#unconfirmed.size === 0 &&
+      [...this.#wanted].every((name) => this.#asked.has(name));
   }
 
   /** Call after the wanted set has changed. Changes made in one turn go out together. */
@@ -129,7 +136,11 @@ export class Connection {
     const failure = isObject(answer.error) ? answer.error : answer;
     if ("result" in answer) return this.#settle(answer.id);
     if (typeof failure.code !== "number") throw new OrderflowError("it is neither data nor an answer");
-    const error = new OrderflowError(`Binance refused a request with code ${failure.code}: ${typeof failure.msg === "string" ? failure.msg : ""}`);
+    const error = new OrderflowError(
+      `Binance refused a request with code ${failure.code}: ${
+        typeof failure.msg === "string" ? failure.msg : ""
+      }`,
+    );
     // Streams that were refused would stay silent for good.
     if (this.#requests.has(answer.id as number)) this.socket.fail(error);
     else throw error;

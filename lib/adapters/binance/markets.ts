@@ -91,10 +91,13 @@ export interface Addresses {
 
 /** With one endpoint given, the other is at the same host: it never falls back to the live service. */
 export function addressesOf(market: Market, { endpoint, restEndpoint }: AdapterConfig): Addresses {
-  const givenStream = endpoint && checkUrl("The endpoint", endpoint, ["wss", "ws"]).replace(/(\/(public|market))?\/(ws|stream)$/, "");
+  const givenStream = endpoint &&
+    checkUrl("The endpoint", endpoint, ["wss", "ws"]).replace(/(\/(public|market))?\/(ws|stream)$/, "");
   const givenRest = restEndpoint && checkUrl("The REST endpoint", restEndpoint, ["https", "http"]);
-  const stream = givenStream || (givenRest ? new URL(givenRest).origin.replace("http", "ws") : market.streamOrigin);
-  const restBase = givenRest || (givenStream ? new URL(givenStream).origin.replace("ws", "http") : market.restOrigin);
+  const stream = givenStream ||
+    (givenRest ? new URL(givenRest).origin.replace("http", "ws") : market.streamOrigin);
+  const restBase = givenRest ||
+    (givenStream ? new URL(givenStream).origin.replace("ws", "http") : market.restOrigin);
   const rest = isBareOrigin(restBase) ? restBase + market.restPath : restBase;
   if (!givenStream === !givenRest) return { stream, rest };
   const notice = givenStream

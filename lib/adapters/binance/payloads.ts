@@ -18,7 +18,9 @@ export function timeIn(payload: JsonObject, key: string): number | undefined {
 
 /** Reads a price and a size at `scale`. If either is finer, it widens the scale and returns undefined. */
 export function readPair(side: number, price: unknown, size: unknown, scale: Scale): Change | undefined {
-  if (typeof price !== "string" || typeof size !== "string") throw new OrderflowError("a price or size is not a string");
+  if (typeof price !== "string" || typeof size !== "string") {
+    throw new OrderflowError("a price or size is not a string");
+  }
   const priceUnits = parseUnits(price, scale.priceScale);
   const sizeUnits = parseUnits(size, scale.sizeScale);
   if (priceUnits === undefined) scale.priceScale = parseDecimal(price).scale;
@@ -57,7 +59,9 @@ export interface ExchangeInfo {
 const objectsIn = (list: unknown): JsonObject[] => Array.isArray(list) ? list.filter(isObject) : [];
 
 export function readExchangeInfo(body: JsonObject): ExchangeInfo {
-  if (!Array.isArray(body.symbols)) throw new OrderflowError("exchangeInfo lists no symbols; check --rest-endpoint");
+  if (!Array.isArray(body.symbols)) {
+    throw new OrderflowError("exchangeInfo lists no symbols; check --rest-endpoint");
+  }
   const instruments = new Map<string, Instrument>();
   for (const entry of objectsIn(body.symbols)) {
     const decimals = (type: string, key: string): number => {
@@ -71,6 +75,8 @@ export function readExchangeInfo(body: JsonObject): ExchangeInfo {
     });
   }
   const limit = objectsIn(body.rateLimits)
-    .find((rule) => rule.rateLimitType === "REQUEST_WEIGHT" && rule.interval === "MINUTE" && rule.intervalNum === 1)?.limit;
+    .find((rule) =>
+      rule.rateLimitType === "REQUEST_WEIGHT" && rule.interval === "MINUTE" && rule.intervalNum === 1
+    )?.limit;
   return { instruments, weightPerMinute: typeof limit === "number" && limit > 0 ? limit : undefined };
 }

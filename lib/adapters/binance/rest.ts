@@ -66,10 +66,15 @@ function refusalOf({ status, text }: HttpAnswer, path: string, pauseMs: number):
   const causes: Record<number, string> = {
     451: "Binance does not serve this location (HTTP 451); in the USA, use --market us",
     429: `Binance's rate limit is reached (HTTP 429); REST calls pause for ${formatDuration(pauseMs)}`,
-    418: `Binance has banned this address for too many requests (HTTP 418); try again in ${formatDuration(pauseMs)}`,
+    418: `Binance has banned this address for too many requests (HTTP 418); try again in ${
+      formatDuration(pauseMs)
+    }`,
     403: "Binance's firewall refused the request (HTTP 403); wait a while, or check a proxy",
   };
-  return new HttpRefusal(status, causes[status] ?? `Binance answered ${path} with HTTP ${status}${said ? `: ${said}` : ""}`);
+  return new HttpRefusal(
+    status,
+    causes[status] ?? `Binance answered ${path} with HTTP ${status}${said ? `: ${said}` : ""}`,
+  );
 }
 
 /** REST calls in turn, within the weight limit. */
@@ -88,7 +93,11 @@ export class BinanceRest {
   }
 
   /** Resolves to undefined, having spent nothing, if the call is no longer wanted when its turn comes. */
-  async get(path: string, weight: number, isWanted: () => boolean = () => true): Promise<JsonObject | undefined> {
+  async get(
+    path: string,
+    weight: number,
+    isWanted: () => boolean = () => true,
+  ): Promise<JsonObject | undefined> {
     const admitted = this.#turn.then(() => this.#admit(path, weight, isWanted));
     this.#turn = admitted;
     return (await admitted)?.answer;
@@ -98,11 +107,18 @@ export class BinanceRest {
     this.#stop.abort(new OrderflowError("the adapter was closed"));
   }
 
-  async #admit(path: string, weight: number, isWanted: () => boolean): Promise<{ answer: Promise<JsonObject> } | undefined> {
+  async #admit(
+    path: string,
+    weight: number,
+    isWanted: () => boolean,
+  ): Promise<{ answer: Promise<JsonObject> } | undefined> {
     const { clock } = this.#network;
     const { signal } = this.#stop;
     while (this.#underWay.size >= CONCURRENT_REQUESTS) await Promise.race(this.#underWay);
-    for (let waitMs; !signal.aborted && isWanted() && (waitMs = this.budget.waitMs(weight, clock.elapsed())) > 0;) {
+    for (
+      let waitMs;
+      !signal.aborted && isWanted() && (waitMs = this.budget.waitMs(weight, clock.elapsed())) > 0;
+    ) {
       await sleep(waitMs, signal, clock);
     }
     if (signal.aborted || !isWanted()) return undefined;
@@ -114,7 +130,10 @@ export class BinanceRest {
   }
 
   async #fetch(path: string): Promise<JsonObject> {
-    const answer = await httpGet(this.#network, this.#base + path, { timeoutMs: 15_000, signal: this.#stop.signal });
+    const answer = await httpGet(this.#network, this.#base + path, {
+      timeoutMs: 15_000,
+      signal: this.#stop.signal,
+    });
     const nowMs = this.#network.clock.elapsed();
     const endpoint = path.split("?")[0];
     const pauseMs = (Number(answer.headers.get("retry-after")) || (answer.status === 418 ? 120 : 60)) * 1000;

@@ -79,17 +79,23 @@ export class Shard {
   }
 
   #replaceAfter(delayMs: number): void {
-    this.#after(delayMs, () => this.#current.socket.isUp ? this.#beginReplacement() : this.#replaceAfter(LIFETIME_MS));
+    this.#after(
+      delayMs,
+      () => this.#current.socket.isUp ? this.#beginReplacement() : this.#replaceAfter(LIFETIME_MS),
+    );
   }
 
   #beginReplacement(): void {
     this.#cancelTimer();
     const held: Successor["held"] = [];
     const settle = (): void => void (connection.isSettled && this.#after(OVERLAP_MS, () => this.#takeOver()));
-    const retry = (): void => void (this.#successor?.connection === connection && this.#abandonSuccessor(RETRY_MS));
+    const retry = (): void =>
+      void (this.#successor?.connection === connection && this.#abandonSuccessor(RETRY_MS));
     const connection = this.#connect({
       onPayload: (payload, stream) => {
-        if (held.push([payload, stream]) >= HELD_PAYLOADS) connection.isSettled ? this.#takeOver() : held.splice(0, HELD_PAYLOADS / 2);
+        if (held.push([payload, stream]) >= HELD_PAYLOADS) {
+          connection.isSettled ? this.#takeOver() : held.splice(0, HELD_PAYLOADS / 2);
+        }
       },
       onSubscribed: settle,
       onDown: retry,
@@ -115,6 +121,8 @@ export class Shard {
     this.#replaceAfter(LIFETIME_MS);
     // Streams that were added during the overlap may have been confirmed on the new socket only.
     if (connection.isSettled) this.#listener.onSubscribed([...this.streams]);
-    for (const [payload, stream] of held) this.#listener.onPayload(payload, stream, this.#network.clock.now());
+    for (const [payload, stream] of held) {
+      this.#listener.onPayload(payload, stream, this.#network.clock.now());
+    }
   }
 }

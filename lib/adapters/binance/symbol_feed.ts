@@ -48,7 +48,10 @@ export class SymbolFeed {
     // A new listing has the id -1.
     const id = Math.max(0, idIn(body, "lastUpdateId"));
     const levels = readLevels(body.bids, body.asks, this.tape);
-    return this.book.onSnapshot(this.tape.message("snapshot", id, levels, nowMs, timeIn(body, "E") ?? venueMs), id);
+    return this.book.onSnapshot(
+      this.tape.message("snapshot", id, levels, nowMs, timeIn(body, "E") ?? venueMs),
+      id,
+    );
   }
 
   onTrade(payload: JsonObject, nowMs: number): void {
@@ -62,25 +65,39 @@ export class SymbolFeed {
     if (id <= lastId) return;
     if (id > lastId + 1) {
       const ids = { firstMissingId: BigInt(lastId + 1), lastMissingId: BigInt(id - 1) };
-      tape.noteGap({ stream: "trades", cause: "skipped-trade-id", sinceMs: this.#quiet.trades.sinceMs, ...ids });
+      tape.noteGap({
+        stream: "trades",
+        cause: "skipped-trade-id",
+        sinceMs: this.#quiet.trades.sinceMs,
+        ...ids,
+      });
     }
     this.#lastTradeId = id;
     this.#hear(this.#quiet.trades, this.#quiet.book, nowMs);
     // Futures send placeholders that use up an id.
-    if (trade.size !== 0 && trade.price !== 0) tape.publish(tape.message("trade", id, [trade], nowMs, timeIn(payload, "T")));
+    if (trade.size !== 0 && trade.price !== 0) {
+      tape.publish(tape.message("trade", id, [trade], nowMs, timeIn(payload, "T")));
+    }
   }
 
   /** The channel that has newly fallen silent while the other is busy. */
   silentChannel(nowMs: number): Channel | undefined {
     for (const channel of ["book", "trades"] as const) {
       const quiet = this.#quiet[channel];
-      if (quiet.isReported || nowMs - quiet.sinceMs < SILENCE[channel].ms || quiet.others < SILENCE[channel].others) continue;
+      if (
+        quiet.isReported || nowMs - quiet.sinceMs < SILENCE[channel].ms ||
+        quiet.others < SILENCE[channel].others
+      ) continue;
       quiet.isReported = true;
       return channel;
     }
   }
 
-  #hear(own: { sinceMs: number; others: number; isReported: boolean }, other: { others: number }, nowMs: number): void {
+  #hear(
+    own: { sinceMs: number; others: number; isReported: boolean },
+    other: { others: number },
+    nowMs: number,
+  ): void {
     own.sinceMs = nowMs;
     own.others = 0;
     own.isReported = false;

@@ -8,7 +8,14 @@ import { type AdapterConfig, AdapterError, type SubscribeRequest } from "../cont
 import { QueuedAdapter } from "../queued_adapter.ts";
 import type { Tape } from "../tape.ts";
 import { ContractFeed } from "./market_data.ts";
-import { DEPTH_LEVEL, FIRST_FAILURE, type MarketData, type Report, type ServerMessage, type Status } from "./schema.ts";
+import {
+  DEPTH_LEVEL,
+  FIRST_FAILURE,
+  type MarketData,
+  type Report,
+  type ServerMessage,
+  type Status,
+} from "./schema.ts";
 import { CqgSession } from "./session.ts";
 
 export const CQG_VENUE = "CQG";
@@ -43,10 +50,18 @@ export class CqgAdapter extends QueuedAdapter {
   #counter = 0;
   #corrections = 0;
 
-  constructor(config: AdapterConfig, network: Network, endpoint: string, login: { user: string; password: string }) {
+  constructor(
+    config: AdapterConfig,
+    network: Network,
+    endpoint: string,
+    login: { user: string; password: string },
+  ) {
     super(config, network, [login.password]);
     if (endpoint.startsWith("ws:") && !isLoopback(endpoint)) {
-      throw new AdapterError("NotConfigured", "CQG's endpoint must start with wss://, because the password is sent to it.");
+      throw new AdapterError(
+        "NotConfigured",
+        "CQG's endpoint must start with wss://, because the password is sent to it.",
+      );
     }
     this.#endpoint = endpoint;
     this.#session = new CqgSession(endpoint, login, config, {
@@ -66,7 +81,9 @@ export class CqgAdapter extends QueuedAdapter {
   }
 
   protected override get isImpaired(): boolean {
-    return [...this.#subscriptions.values()].some(({ feed }) => feed !== undefined && feed.level < DEPTH_LEVEL);
+    return [...this.#subscriptions.values()].some(({ feed }) =>
+      feed !== undefined && feed.level < DEPTH_LEVEL
+    );
   }
 
   protected open(): Promise<void> {
@@ -78,9 +95,14 @@ export class CqgAdapter extends QueuedAdapter {
     let subscription = this.#subscriptions.get(tape);
     try {
       if (!subscription) {
-        if (this.#subscriptions.size >= MAX_SUBSCRIPTIONS) throw new OrderflowError(`CQG allows ${MAX_SUBSCRIPTIONS} symbols at once`);
+        if (this.#subscriptions.size >= MAX_SUBSCRIPTIONS) {
+          throw new OrderflowError(`CQG allows ${MAX_SUBSCRIPTIONS} symbols at once`);
+        }
         const first = new Acknowledgement(this.network.clock, `The subscription to ${symbol}`);
-        this.#subscriptions.set(tape, subscription = { tape, depthLevels, first, resolutionId: 0, isInterrupted: false });
+        this.#subscriptions.set(
+          tape,
+          subscription = { tape, depthLevels, first, resolutionId: 0, isInterrupted: false },
+        );
         this.#resolve(subscription);
       }
       await subscription.first.done;
@@ -101,7 +123,9 @@ export class CqgAdapter extends QueuedAdapter {
   }
 
   protected shut(): Promise<void> {
-    for (const { first } of this.#subscriptions.values()) first.settle(new OrderflowError("the adapter was closed"));
+    for (const { first } of this.#subscriptions.values()) {
+      first.settle(new OrderflowError("the adapter was closed"));
+    }
     this.#subscriptions.clear();
     return this.#session.close();
   }
@@ -125,11 +149,19 @@ export class CqgAdapter extends QueuedAdapter {
     subscription.feed = undefined;
     subscription.isInterrupted = false;
     const id = subscription.resolutionId = this.#session.nextRequestId();
-    this.#session.send({ informationRequests: [{ id, subscribe: true, symbolResolutionRequest: { symbol: subscription.tape.id.symbol } }] });
+    this.#session.send({
+      informationRequests: [{
+        id,
+        subscribe: true,
+        symbolResolutionRequest: { symbol: subscription.tape.id.symbol },
+      }],
+    });
   }
 
   #setLevel(contractId: number, level: number): void {
-    this.#session.send({ marketDataSubscriptions: [{ contractId, level, requestId: this.#session.nextRequestId() }] });
+    this.#session.send({
+      marketDataSubscriptions: [{ contractId, level, requestId: this.#session.nextRequestId() }],
+    });
   }
 
   /** Two names may resolve to one contract, which stays subscribed while either needs it. */
@@ -140,7 +172,9 @@ export class CqgAdapter extends QueuedAdapter {
   }
 
   #using(contractId: number | undefined): Subscription[] {
-    return [...this.#subscriptions.values()].filter(({ feed }) => feed !== undefined && feed.contractId === contractId);
+    return [...this.#subscriptions.values()].filter(({ feed }) =>
+      feed !== undefined && feed.contractId === contractId
+    );
   }
 
   #onMessage(message: ServerMessage): void {
@@ -149,7 +183,9 @@ export class CqgAdapter extends QueuedAdapter {
       if (messageType <= 2) this.warn(`CQG says: ${text}`);
     }
     for (const report of message.informationReports ?? []) {
-      const subscription = [...this.#subscriptions.values()].find(({ resolutionId }) => resolutionId === report.id);
+      const subscription = [...this.#subscriptions.values()].find(({ resolutionId }) =>
+        resolutionId === report.id
+      );
       if (subscription) this.#onReport(subscription, report);
     }
     for (const status of message.marketDataSubscriptionStatuses ?? []) {
@@ -161,42 +197,74 @@ export class CqgAdapter extends QueuedAdapter {
     }
   }
 
-  #onReport(subscription: Subscription, { statusCode = 0, textMessage, symbolResolutionReport }: Report): void {
+  #onReport(
+    subscription: Subscription,
+    { statusCode = 0, textMessage, symbolResolutionReport }: Report,
+  ): void {
     const { tape } = subscription;
     const { symbol } = tape.id;
     const metadata = symbolResolutionReport?.contractMetadata;
-    if (statusCode === NOT_FOUND) return this.#refuse(subscription, `CQG has no symbol ${quote(symbol)}; it uses names of its own, such as EP for the E-mini S&P 500`);
-    if (statusCode >= FIRST_FAILURE) return this.#refuse(subscription, `CQG cannot resolve ${symbol} (code ${statusCode}, ${textMessage ?? "no reason given"})`);
-    if (symbolResolutionReport?.deleted || metadata?.deleted) return this.#refuse(subscription, `${symbol} has expired`);
+    if (statusCode === NOT_FOUND) {
+      return this.#refuse(
+        subscription,
+        `CQG has no symbol ${quote(symbol)}; it uses names of its own, such as EP for the E-mini S&P 500`,
+      );
+    }
+    if (statusCode >= FIRST_FAILURE) {
+      return this.#refuse(
+        subscription,
+        `CQG cannot resolve ${symbol} (code ${statusCode}, ${textMessage ?? "no reason given"})`,
+      );
+    }
+    if (symbolResolutionReport?.deleted || metadata?.deleted) {
+      return this.#refuse(subscription, `${symbol} has expired`);
+    }
     if (!metadata || metadata.contractId === subscription.feed?.contractId) return;
     const feed = new ContractFeed(tape, metadata, subscription.depthLevels);
-    if (subscription.feed || (subscription.contractSymbol ?? metadata.contractSymbol) !== metadata.contractSymbol) {
+    if (
+      subscription.feed ||
+      (subscription.contractSymbol ?? metadata.contractSymbol) !== metadata.contractSymbol
+    ) {
       const detail = `from ${subscription.contractSymbol} to ${metadata.contractSymbol}`;
       tape.openGap({ stream: "both", cause: "contract-roll", sinceMs: this.network.clock.now(), detail });
       this.warn(`${symbol} has rolled ${detail}.`);
     }
-    if (metadata.marketDataDelay) this.warn(`CQG delays the data of ${symbol} by ${formatDuration(metadata.marketDataDelay)}.`);
+    if (metadata.marketDataDelay) {
+      this.warn(`CQG delays the data of ${symbol} by ${formatDuration(metadata.marketDataDelay)}.`);
+    }
     this.#release(subscription);
     subscription.contractSymbol = metadata.contractSymbol;
     subscription.feed = feed;
     this.#setLevel(feed.contractId, DEPTH_LEVEL);
   }
 
-  #onStatus(subscription: Subscription, { statusCode = 0, level = DEPTH_LEVEL, details, textMessage }: Status): void {
+  #onStatus(
+    subscription: Subscription,
+    { statusCode = 0, level = DEPTH_LEVEL, details, textMessage }: Status,
+  ): void {
     const { tape, feed } = subscription;
     const { symbol } = tape.id;
     if (statusCode >= FIRST_FAILURE) {
       const said = details?.text ?? textMessage;
-      return this.#refuse(subscription, `CQG refused ${symbol} with code ${statusCode}${said ? ` (${said})` : ""}: ${DENIALS[statusCode] ?? "ask CQG about it"}`);
+      return this.#refuse(
+        subscription,
+        `CQG refused ${symbol} with code ${statusCode}${said ? ` (${said})` : ""}: ${
+          DENIALS[statusCode] ?? "ask CQG about it"
+        }`,
+      );
     }
     subscription.first.settle();
     // CQG restores an interrupted subscription by itself.
     subscription.isInterrupted = statusCode === INTERRUPTED;
-    if (subscription.isInterrupted) return tape.openGap({ stream: "both", cause: "interrupted", sinceMs: tape.lastMs });
+    if (subscription.isInterrupted) {
+      return tape.openGap({ stream: "both", cause: "interrupted", sinceMs: tape.lastMs });
+    }
     if (statusCode !== 0 || level === 0 || level === feed!.level) return;
     feed!.level = level;
     if (level >= DEPTH_LEVEL) return;
-    const message = `CQG granted level ${level} for ${symbol}, not ${DEPTH_LEVEL}: ${level === 3 ? "its book has the best bid and ask only" : "it has no book"}`;
+    const message = `CQG granted level ${level} for ${symbol}, not ${DEPTH_LEVEL}: ${
+      level === 3 ? "its book has the best bid and ask only" : "it has no book"
+    }`;
     this.noteError(message);
     this.warn(`${message}.`);
     // The depth that was known is no longer kept up to date.

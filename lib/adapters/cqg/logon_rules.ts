@@ -32,21 +32,31 @@ const REFUSALS: Record<number, string> = {
 
 /** No refusal is retried: repeating a bad password may lock the account. */
 export function logonRefusal(code: number, text: string | undefined): SessionEnd {
-  return new SessionEnd(`CQG refused the logon with code ${code}${text ? ` (${text})` : ""}: ${REFUSALS[code] ?? "ask CQG about it"}`);
+  return new SessionEnd(
+    `CQG refused the logon with code ${code}${text ? ` (${text})` : ""}: ${
+      REFUSALS[code] ?? "ask CQG about it"
+    }`,
+  );
 }
 
 /** The base time has no zone, and is UTC. */
 export function baseTimeMs(text = ""): number {
-  const ms = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z?$/.test(text) ? Date.parse(text.replace(/Z?$/, "Z")) : NaN;
+  const ms = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z?$/.test(text)
+    ? Date.parse(text.replace(/Z?$/, "Z"))
+    : NaN;
   if (Number.isNaN(ms)) throw new OrderflowError(`CQG's base time ${quote(text)} is not a time`);
   return ms;
 }
 
 /** The password goes wherever a redirect leads, so only a few are followed, and only over TLS. */
 export function checkRedirect(url = "", count: number): string {
-  if (count > MAX_REDIRECTS) throw new SessionEnd(`CQG redirected more than ${MAX_REDIRECTS} times in a row`, EVICTED_MS);
+  if (count > MAX_REDIRECTS) {
+    throw new SessionEnd(`CQG redirected more than ${MAX_REDIRECTS} times in a row`, EVICTED_MS);
+  }
   if (URL.canParse(url) && new URL(url).protocol === "wss:") return url;
-  throw new SessionEnd(`CQG redirected to ${quote(safeUrl(url))}, which is not followed because it is not wss://`);
+  throw new SessionEnd(
+    `CQG redirected to ${quote(safeUrl(url))}, which is not followed because it is not wss://`,
+  );
 }
 
 /** Keeps reconnection within CQG's 200 logons a day. */

@@ -12,11 +12,14 @@ const DEPTH_SIDES: Record<number, number> = { 3: BID, 4: ASK };
 const AGGRESSORS: Record<number, number> = { 1: BID, 2: ASK, 4: ASK, 5: BID };
 const LOSES_TRADES = 3;
 
-const decimalOf = ({ significand = 0, exponent = 0 }: WireDecimal): Decimal => normalize(BigInt(significand), -exponent);
+const decimalOf = ({ significand = 0, exponent = 0 }: WireDecimal): Decimal =>
+  normalize(BigInt(significand), -exponent);
 
 /** The decimal that a scale stands for. A binary fraction such as 1/128 has an exact one, however long. */
 export function priceFactor(scale: number | undefined): Decimal {
-  if (scale === undefined || !(scale > 0) || scale === Infinity) throw new OrderflowError(`the price scale ${scale} is not above 0`);
+  if (scale === undefined || !(scale > 0) || scale === Infinity) {
+    throw new OrderflowError(`the price scale ${scale} is not above 0`);
+  }
   return parseDecimal(Number.isInteger(scale * 2 ** 30) && scale < 1 ? scale.toFixed(30) : String(scale));
 }
 
@@ -44,7 +47,9 @@ export class ContractFeed {
   /** `nextSeq` numbers the messages, as CQG does not. Returns how many quotes could not be used. */
   apply(data: MarketData, baseMs: number, nextSeq: () => number): number {
     const tape = this.#tape;
-    if (data.isSnapshot && data.correctPriceScale !== undefined) this.#priceFactor = priceFactor(data.correctPriceScale);
+    if (data.isSnapshot && data.correctPriceScale !== undefined) {
+      this.#priceFactor = priceFactor(data.correctPriceScale);
+    }
     if (!data.isSnapshot && !data.quotes?.length) return 0;
     this.#noteCollapsing(data.collapsingLevel ?? 0);
     tape.widen({ priceScale: this.#priceFactor.scale });
@@ -56,7 +61,9 @@ export class ContractFeed {
     let unusable = 0;
     for (const quote of data.quotes ?? []) {
       // A time holds for the quotes after it too, whatever their type.
-      if (quote.quoteUtcTime !== undefined) timeNs = BigInt(Math.min(1e13, Math.max(0, baseMs + quote.quoteUtcTime))) * 1_000_000n;
+      if (quote.quoteUtcTime !== undefined) {
+        timeNs = BigInt(Math.min(1e13, Math.max(0, baseMs + quote.quoteUtcTime))) * 1_000_000n;
+      }
       // A snapshot's trade is only the last one known.
       const isTrade = quote.type === TRADE && !data.isSnapshot;
       const side = isTrade ? AGGRESSORS[quote.salesCondition ?? 0] ?? UNKNOWN : sides[quote.type ?? -1];
@@ -66,19 +73,26 @@ export class ContractFeed {
         if (isTrade || this.level > 2) unusable++;
         continue;
       }
-      const price = { units: BigInt(quote.scaledPrice) * this.#priceFactor.units, scale: this.#priceFactor.scale };
+      const price = {
+        units: BigInt(quote.scaledPrice) * this.#priceFactor.units,
+        scale: this.#priceFactor.scale,
+      };
       if (isTrade) tape.publish(tape.compose("trade", nextSeq(), [{ side, price, size }], timeNs));
       else {
         levels.push({ side, price, size });
         levelsNs = timeNs;
       }
     }
-    if (data.isSnapshot || levels.length > 0) this.#applyLevels(levels, data.isSnapshot ?? false, nextSeq(), levelsNs);
+    if (data.isSnapshot || levels.length > 0) {
+      this.#applyLevels(levels, data.isSnapshot ?? false, nextSeq(), levelsNs);
+    }
     return unusable;
   }
 
   #oldVolume(scaled: number | undefined): Decimal | undefined {
-    return scaled === undefined ? undefined : normalize(BigInt(scaled) * this.#volumeFactor.units, this.#volumeFactor.scale);
+    return scaled === undefined
+      ? undefined
+      : normalize(BigInt(scaled) * this.#volumeFactor.units, this.#volumeFactor.scale);
   }
 
   #applyLevels(levels: Entry[], isSnapshot: boolean, seq: number, timeNs: bigint | undefined): void {
@@ -90,7 +104,12 @@ export class ContractFeed {
     }
     // A snapshot's quotes carry the times at which they last changed, if any; it is as of now.
     const entries = hasDepth ? levels : this.#best.filter((level) => level !== undefined);
-    const message = tape.compose(isSnapshot ? "snapshot" : "diff", seq, entries, isSnapshot ? undefined : timeNs);
+    const message = tape.compose(
+      isSnapshot ? "snapshot" : "diff",
+      seq,
+      entries,
+      isSnapshot ? undefined : timeNs,
+    );
     if (hasDepth && this.#depthLimit !== undefined) {
       this.#whole.applyMessage(message);
       message.changes = this.#whole.picture().filter(({ rank }) => rank < this.#depthLimit!);
@@ -103,6 +122,12 @@ export class ContractFeed {
     const tape = this.#tape;
     if (level === 0) return tape.closeGaps("collapsed");
     const stream = level >= LOSES_TRADES ? "both" : "book";
-    tape.openGap({ stream, cause: "collapsed", sinceMs: tape.lastMs, outlastsSnapshot: true, detail: `collapsing level ${level}` });
+    tape.openGap({
+      stream,
+      cause: "collapsed",
+      sinceMs: tape.lastMs,
+      outlastsSnapshot: true,
+      detail: `collapsing level ${level}`,
+    });
   }
 }

@@ -26,7 +26,9 @@ const namesByNumber = new WeakMap<Schema, Map<number, string>>();
 
 function nameOf(schema: Schema, number: number): string | undefined {
   let names = namesByNumber.get(schema);
-  if (!names) namesByNumber.set(schema, names = new Map(Object.entries(schema).map(([name, [n]]) => [n, name])));
+  if (!names) {
+    namesByNumber.set(schema, names = new Map(Object.entries(schema).map(([name, [n]]) => [n, name])));
+  }
   return names.get(number);
 }
 
@@ -52,7 +54,9 @@ function readMessage(reader: PbfReader, schema: Schema, end: number): Record<str
       continue;
     }
     const type = schema[name][1];
-    if (key % 8 !== (typeof type === "string" ? WIRE_TYPES[type] : DELIMITED)) throw new OrderflowError(`${name} has the wrong wire type`);
+    if (key % 8 !== (typeof type === "string" ? WIRE_TYPES[type] : DELIMITED)) {
+      throw new OrderflowError(`${name} has the wrong wire type`);
+    }
     if (typeof type === "string") message[name] = readScalar(reader, type);
     else {
       const length = reader.readVarint();
@@ -85,7 +89,9 @@ function writeMessage(writer: PbfWriter, schema: Schema, message: Record<string,
     else if (type === "string") writer.writeStringField(number, value as string);
     else {
       const inner: Schema = Array.isArray(type) ? type[0] : type;
-      for (const item of [value].flat()) writer.writeMessage(number, (fields) => writeMessage(writer, inner, fields), item as typeof message);
+      for (const item of [value].flat()) {
+        writer.writeMessage(number, (fields) => writeMessage(writer, inner, fields), item as typeof message);
+      }
     }
   }
 }

@@ -2,7 +2,15 @@ import { OrderflowError } from "../../core/errors.ts";
 import { type Frame, type Network, SupervisedSocket } from "../../core/socket.ts";
 import { VERSION } from "../../core/version.ts";
 import type { AdapterConfig } from "../contract.ts";
-import { baseTimeMs, checkRedirect, EVICTED_MS, LogonAllowance, logonRefusal, REDIRECTED, SessionEnd } from "./logon_rules.ts";
+import {
+  baseTimeMs,
+  checkRedirect,
+  EVICTED_MS,
+  LogonAllowance,
+  logonRefusal,
+  REDIRECTED,
+  SessionEnd,
+} from "./logon_rules.ts";
 import { decode, encode } from "./protobuf.ts";
 import { type ClientMessage, ClientMsg, FIRST_FAILURE, type ServerMessage, ServerMsg } from "./schema.ts";
 
@@ -71,7 +79,9 @@ export class CqgSession {
       onGiveUp: listener.onGiveUp,
       retryDelayMs: (attempt, error) => {
         const leastMs = error instanceof SessionEnd ? error.retryAfterMs : 0;
-        return leastMs === undefined ? undefined : Math.max(leastMs, this.allowance.delayMs(attempt, network.clock.elapsed()));
+        return leastMs === undefined
+          ? undefined
+          : Math.max(leastMs, this.allowance.delayMs(attempt, network.clock.elapsed()));
       },
       probe: () => this.send({ ping: { token: `c-${++this.#pings}`, pingUtcTime: this.#nowOffset() } }),
       probeAfterMs: deadAfterMs / 3,
@@ -103,18 +113,26 @@ export class CqgSession {
     try {
       const message = decode(ServerMsg, frame);
       if (message.logonResult && !this.socket.isUp) this.#onLogonResult(message.logonResult);
-      if (message.ping) this.send({ pong: { pingUtcTime: 0, ...message.ping, pongUtcTime: this.#nowOffset() } });
+      if (message.ping) {
+        this.send({ pong: { pingUtcTime: 0, ...message.ping, pongUtcTime: this.#nowOffset() } });
+      }
       if (this.socket.isUp) this.#listener.onMessage(message);
       if (message.loggedOff) this.#onLoggedOff(message.loggedOff);
     } catch (error) {
       if (!(error instanceof OrderflowError)) throw error;
       // With no sequence numbers, nothing shows what a bad frame held, so only a new snapshot can be trusted.
       if (!(error instanceof SessionEnd)) this.#listener.onUnusable(error);
-      this.socket.fail(error instanceof SessionEnd ? error : new OrderflowError(`a message could not be used: ${error.message}`));
+      this.socket.fail(
+        error instanceof SessionEnd
+          ? error
+          : new OrderflowError(`a message could not be used: ${error.message}`),
+      );
     }
   }
 
-  #onLogonResult({ resultCode = 0, baseTime, textMessage, redirectUrl }: NonNullable<ServerMessage["logonResult"]>): void {
+  #onLogonResult(
+    { resultCode = 0, baseTime, textMessage, redirectUrl }: NonNullable<ServerMessage["logonResult"]>,
+  ): void {
     if (resultCode === REDIRECTED) {
       this.#redirectUrl = checkRedirect(redirectUrl, ++this.#redirects);
       return this.socket.redial();
@@ -133,6 +151,9 @@ export class CqgSession {
     }
     const why = logoffReason === 4 ? "another connection took over the session" : "CQG ended the session";
     const isEvicted = logoffReason === 3 || logoffReason === 4;
-    throw new SessionEnd(`${why}${textMessage ? ` (${textMessage})` : ""}${isEvicted ? "; the next logon is in 5 minutes" : ""}`, isEvicted ? EVICTED_MS : 0);
+    throw new SessionEnd(
+      `${why}${textMessage ? ` (${textMessage})` : ""}${isEvicted ? "; the next logon is in 5 minutes" : ""}`,
+      isEvicted ? EVICTED_MS : 0,
+    );
   }
 }

@@ -35,7 +35,11 @@ export function fugleAuthOf(keyEnv: string | undefined): FugleAuth {
 }
 
 /** A bare origin gets Fugle's usual path. */
-export function fugleBaseOf(what: string, endpoint: string | undefined, schemes: string[]): string | undefined {
+export function fugleBaseOf(
+  what: string,
+  endpoint: string | undefined,
+  schemes: string[],
+): string | undefined {
   const url = endpoint && checkUrl(what, endpoint, schemes);
   return url && (isBareOrigin(url) ? `${url}/marketdata` : url);
 }
@@ -50,14 +54,21 @@ export class FugleAdapter extends QueuedAdapter {
   constructor(config: AdapterConfig, network: Network) {
     const auth = fugleAuthOf(config.credentials?.keyIdEnv);
     super(config, network, [secretOf(auth)]);
-    this.#market = MARKETS[oneOf("Fugle's market", config.market ?? "stock", Object.keys(MARKETS) as (keyof typeof MARKETS)[])];
+    this.#market = MARKETS[
+      oneOf("Fugle's market", config.market ?? "stock", Object.keys(MARKETS) as (keyof typeof MARKETS)[])
+    ];
     const rest = fugleBaseOf("The REST endpoint", config.restEndpoint, ["https", "http"]);
     const base = fugleBaseOf("The endpoint", config.endpoint, ["wss", "ws"]) ?? rest?.replace("http", "ws");
     this.#url = base?.endsWith("/streaming") ? base : streamUrl(this.#market.product, base);
     this.#session = new StreamSession({
       url: this.#url,
       auth,
-      reconnection: { enabled: true, maxAttempts: Infinity, initialDelayMs: 500, maxDelayMs: DEFAULT_MAX_DELAY_MS },
+      reconnection: {
+        enabled: true,
+        maxAttempts: Infinity,
+        initialDelayMs: 500,
+        maxDelayMs: DEFAULT_MAX_DELAY_MS,
+      },
       reconnectsAfterNormalClose: true,
       heartbeatTimeoutMs: config.silenceTimeoutMs ?? DEFAULT_HEARTBEAT_TIMEOUT_MS,
       onMessage: (message) => this.#onMessage(message),
@@ -70,7 +81,9 @@ export class FugleAdapter extends QueuedAdapter {
   }
 
   protected open(): Promise<void> {
-    if (this.config.restEndpoint && !this.config.endpoint) this.warn(`No --endpoint was given, so the stream comes from ${safeUrl(this.#url)}.`);
+    if (this.config.restEndpoint && !this.config.endpoint) {
+      this.warn(`No --endpoint was given, so the stream comes from ${safeUrl(this.#url)}.`);
+    }
     return this.#session.connect();
   }
 
@@ -79,7 +92,11 @@ export class FugleAdapter extends QueuedAdapter {
     const tape = this.tapeOf({ venue: this.#market.venue, symbol });
     if (!this.#feeds.has(symbol)) {
       const first = new Acknowledgement(this.network.clock, `The subscription to ${symbol}`);
-      this.#feeds.set(symbol, { feed: new FugleFeed(tape, this.#market.product === "stock"), first, unconfirmed: new Set(CHANNELS) });
+      this.#feeds.set(symbol, {
+        feed: new FugleFeed(tape, this.#market.product === "stock"),
+        first,
+        unconfirmed: new Set(CHANNELS),
+      });
       this.#session.subscribe(this.#subscriptionsOf(symbol));
     }
     await this.#feeds.get(symbol)!.first.done.catch((error) => {
@@ -120,15 +137,20 @@ export class FugleAdapter extends QueuedAdapter {
   #onMessage(message: StreamMessage): void {
     if (message.event === "subscribed") {
       for (const { channel, symbol } of message.data) this.#confirm(symbol, channel);
-    } else if (message.event === "error") this.#onRefusal(`Fugle reports ${message.code ? `error ${message.code}` : "an error"}: ${message.message}`);
-    else if (message.event === "data" || message.event === "snapshot") {
+    } else if (message.event === "error") {
+      this.#onRefusal(
+        `Fugle reports ${message.code ? `error ${message.code}` : "an error"}: ${message.message}`,
+      );
+    } else if (message.event === "data" || message.event === "snapshot") {
       for (const symbol of message.symbols) {
         const feed = this.#feeds.get(symbol)?.feed;
         const data = { ...message.data };
         this.#confirm(symbol, message.channel);
         try {
           if (message.channel === "books") feed?.onBook(data);
-          if (message.channel === "trades") feed?.onTrades(data, message.event === "snapshot", this.#session.socket.heardAtMs);
+          if (message.channel === "trades") {
+            feed?.onTrades(data, message.event === "snapshot", this.#session.socket.heardAtMs);
+          }
         } catch (error) {
           // The next picture mends the book, and the running volume shows a lost trade.
           if (!(error instanceof OrderflowError)) throw error;
@@ -150,7 +172,13 @@ export class FugleAdapter extends QueuedAdapter {
     const waiting = [...this.#feeds].filter(([, { first }]) => first.isPending);
     const names = waiting.map(([symbol]) => symbol).slice(0, 10).join(", ");
     this.noteError(why);
-    for (const [, { first }] of waiting) first.settle(new OrderflowError(`${why} (while subscribing to ${names}; each symbol takes two of the plan's subscriptions)`));
+    for (const [, { first }] of waiting) {
+      first.settle(
+        new OrderflowError(
+          `${why} (while subscribing to ${names}; each symbol takes two of the plan's subscriptions)`,
+        ),
+      );
+    }
     if (waiting.length === 0) this.warn(`${why}.`);
   }
 
@@ -164,7 +192,12 @@ export class FugleAdapter extends QueuedAdapter {
       first.settle(event.error);
       for (const channel of CHANNELS) unconfirmed.add(channel);
       for (const stream of ["book", "trades"] as const) {
-        feed.tape.openGap({ stream, cause: "disconnect", sinceMs: this.#session.socket.heardAtMs, detail: this.lastError });
+        feed.tape.openGap({
+          stream,
+          cause: "disconnect",
+          sinceMs: this.#session.socket.heardAtMs,
+          detail: this.lastError,
+        });
       }
     }
   }

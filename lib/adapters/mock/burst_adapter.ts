@@ -73,7 +73,12 @@ export class BurstAdapter extends QueuedAdapter {
   #burst(tape: Tape): void {
     const base = /nq/i.test(tape.id.symbol) ? 1_780_000 : 505_000;
     const publish = (kind: Message["kind"], side: number, price: number, size: number): void => {
-      const message = tape.message(kind, ++this.#counter, [change(side, price, size)], this.network.clock.now());
+      const message = tape.message(
+        kind,
+        ++this.#counter,
+        [change(side, price, size)],
+        this.network.clock.now(),
+      );
       if (message.recvSub < LATENCY_NS) message.exchangeMs--;
       message.exchangeSub = (message.recvSub + 1e6 - LATENCY_NS) % 1e6;
       tape.publish(message);

@@ -71,7 +71,11 @@ export class MockAdapter implements Adapter {
 
   /** Never degraded. */
   health(): AdapterHealth {
-    return { connected: this.#isConnected, degraded: false, protocolInfo: `provider=mock;subscribed=${this.#subscribed.size}` };
+    return {
+      connected: this.#isConnected,
+      degraded: false,
+      protocolInfo: `provider=mock;subscribed=${this.#subscribed.size}`,
+    };
   }
 
   /** Counts as disconnected from now on. */

@@ -14,7 +14,10 @@ export class SimulatedAdapter extends QueuedAdapter {
   protected isConnected = false;
   readonly #stepMs: number;
   readonly #seed: number;
-  readonly #markets = new Map<Tape, { market: SimulatedMarket; atMs: number; steps: number; trades: number }>();
+  readonly #markets = new Map<
+    Tape,
+    { market: SimulatedMarket; atMs: number; steps: number; trades: number }
+  >();
 
   constructor(config: AdapterConfig, network: Network) {
     super(config, network);
@@ -34,7 +37,9 @@ export class SimulatedAdapter extends QueuedAdapter {
   protected add({ venue = "SIM", symbol }: SubscribeRequest): Promise<SymbolId> {
     const tape = this.tapeOf({ venue, symbol });
     if (!this.#markets.has(tape)) {
-      const market = new SimulatedMarket([...symbol].reduce((seed, char) => seed * 31 + char.charCodeAt(0) | 0, this.#seed));
+      const market = new SimulatedMarket(
+        [...symbol].reduce((seed, char) => seed * 31 + char.charCodeAt(0) | 0, this.#seed),
+      );
       const atMs = this.network.clock.now();
       tape.widen(SIMULATED_SCALE);
       tape.publish(tape.message("snapshot", 0, market.opening(), atMs));

@@ -20,7 +20,9 @@ export class SimulatedMarket {
     const start = 120_000 + this.#below(20_000);
     this.#best = [start, start + 1];
     for (const side of [BID, ASK]) {
-      for (let depth = 0; depth < DEPTH; depth++) this.#set(side, this.#tickAt(side, depth), this.#freshSize(depth));
+      for (let depth = 0; depth < DEPTH; depth++) {
+        this.#set(side, this.#tickAt(side, depth), this.#freshSize(depth));
+      }
     }
   }
 
@@ -39,7 +41,9 @@ export class SimulatedMarket {
       const tick = this.#tickAt(side, depth);
       const old = this.#sides[side].get(tick) ?? 0;
       const isWall = old > 9000 && this.#random() < 0.995;
-      const size = isWall || (old > 0 && this.#random() < 0.9) ? old * (0.95 + this.#random() / 10) : this.#freshSize(depth);
+      const size = isWall || (old > 0 && this.#random() < 0.9)
+        ? old * (0.95 + this.#random() / 10)
+        : this.#freshSize(depth);
       this.#set(side, tick, Math.ceil(size));
     }
     return { trade, levels: this.#takeChanges() };
@@ -68,7 +72,9 @@ export class SimulatedMarket {
   }
 
   #freshSize(depth: number): number {
-    return depth > 6 && this.#random() < 0.02 ? 12_000 + this.#below(20_000) : 300 + this.#below(1500 + 40 * depth);
+    return depth > 6 && this.#random() < 0.02
+      ? 12_000 + this.#below(20_000)
+      : 300 + this.#below(1500 + 40 * depth);
   }
 
   #set(side: number, tick: number, size: number): void {

@@ -24,7 +24,12 @@ export class RithmicAdapter extends QueuedAdapter {
   #ignored = 0;
   #connectedAt = 0;
 
-  constructor(config: AdapterConfig, network: Network, endpoint: string, login: { user: string; password: string }) {
+  constructor(
+    config: AdapterConfig,
+    network: Network,
+    endpoint: string,
+    login: { user: string; password: string },
+  ) {
     super(config, network, [login.password]);
     const url = new URL(endpoint);
     if (isBareOrigin(endpoint) && !/\/(\?|$)/.test(config.endpoint!.trim().slice(6))) url.pathname = "/ws";
@@ -123,7 +128,9 @@ export class RithmicAdapter extends QueuedAdapter {
   }
 
   #onFrame(data: Frame): boolean {
-    const frame = typeof data === "string" ? readBridgeFrame(data) : { type: "unusable", why: "it is binary", lost: undefined } as const;
+    const frame = typeof data === "string"
+      ? readBridgeFrame(data)
+      : { type: "unusable", why: "it is binary", lost: undefined } as const;
     switch (frame.type) {
       case "alive":
         return true;
@@ -144,7 +151,12 @@ export class RithmicAdapter extends QueuedAdapter {
         this.reject(frame.why);
         const tape = frame.lost && this.tapes.get(keyOf(frame.lost.id));
         // Open until the symbol's next sound message, so that a run of bad ones is one gap.
-        tape?.openGap({ stream: frame.lost!.stream, cause: "bad-message", sinceMs: tape.lastMs, detail: frame.why });
+        tape?.openGap({
+          stream: frame.lost!.stream,
+          cause: "bad-message",
+          sinceMs: tape.lastMs,
+          detail: frame.why,
+        });
         return false;
       }
     }
@@ -157,7 +169,12 @@ export class RithmicAdapter extends QueuedAdapter {
       return false;
     }
     const tape = this.tapeOf(id);
-    const message = tape.compose(type === "book" ? "diff" : "trade", sequence ?? ++this.#counter, [entry], exchangeNs);
+    const message = tape.compose(
+      type === "book" ? "diff" : "trade",
+      sequence ?? ++this.#counter,
+      [entry],
+      exchangeNs,
+    );
     if (recvNs !== undefined) [message.recvMs, message.recvSub] = [msOf(recvNs), subOf(recvNs)];
     tape.closeGaps("bad-message");
     tape.publish(message);

@@ -1,4 +1,4 @@
-import { type Decimal, exact, type Exact } from "../../core/decimal.ts";
+import { type Decimal, type Exact, exact } from "../../core/decimal.ts";
 import { OrderflowError, quote } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
 import { integerOf, type JsonObject, parseExactObject } from "../../core/json.ts";
@@ -24,13 +24,18 @@ export type BridgeFrame =
   | { readonly type: "alive" }
   | { readonly type: "ignored" }
   | { readonly type: "error"; readonly message: string; readonly reconnect: boolean }
-  | { readonly type: "unusable"; readonly why: string; readonly lost?: { id: SymbolId; stream: "book" | "trades" } };
+  | {
+    readonly type: "unusable";
+    readonly why: string;
+    readonly lost?: { id: SymbolId; stream: "book" | "trades" };
+  };
 
 const word = (field: unknown): string => typeof field === "string" ? field.trim().toLowerCase() : "";
 
 /** Every character may need escaping in a folder's name. */
 const isName = (name: unknown): name is string =>
-  typeof name === "string" && name !== "" && !/\p{Cs}/u.test(name) && new TextEncoder().encode(name).length * 3 <= LIMITS.nameBytes;
+  typeof name === "string" && name !== "" && !/\p{Cs}/u.test(name) &&
+  new TextEncoder().encode(name).length * 3 <= LIMITS.nameBytes;
 
 function unsigned(field: unknown): bigint | undefined {
   const value = integerOf(field);
@@ -44,9 +49,13 @@ function amount(fields: JsonObject, key: "price" | "size"): Decimal {
   if (field === undefined) throw new OrderflowError(`it has no "${key}"`);
   if (units === undefined || BigInt.asIntN(64, units) !== units || (key === "size" && units < 0n)) {
     const expected = key === "size" ? "a 64-bit integer of 0 or more" : "a 64-bit integer";
-    throw new OrderflowError(`its "${key}" is ${quote(typeof field === "string" ? field : JSON.stringify(field))}, not ${expected}`);
+    throw new OrderflowError(
+      `its "${key}" is ${quote(typeof field === "string" ? field : JSON.stringify(field))}, not ${expected}`,
+    );
   }
-  if (scale === undefined || scale > LIMITS.scale) throw new OrderflowError(`its "${key}_scale" is not 0 to ${LIMITS.scale}`);
+  if (scale === undefined || scale > LIMITS.scale) {
+    throw new OrderflowError(`its "${key}_scale" is not 0 to ${LIMITS.scale}`);
+  }
   return { units, scale: Number(scale) };
 }
 
@@ -59,7 +68,9 @@ function sideOf(type: "book" | "trade", fields: JsonObject): number {
 function eventOf(type: "book" | "trade", fields: JsonObject): BridgeFrame {
   const { symbol } = fields;
   const venue = typeof fields.venue === "string" && fields.venue !== "" ? fields.venue : DEFAULT_VENUE;
-  if (!isName(symbol) || !isName(venue)) return { type: "unusable", why: 'its "symbol" or "venue" is missing or no name' };
+  if (!isName(symbol) || !isName(venue)) {
+    return { type: "unusable", why: 'its "symbol" or "venue" is missing or no name' };
+  }
   const id = { venue, symbol };
   try {
     const isDelete = type === "book" && word(fields.action) === "delete";
@@ -74,7 +85,11 @@ function eventOf(type: "book" | "trade", fields: JsonObject): BridgeFrame {
       recvNs: unsigned(fields.ts_recv_ns),
     };
   } catch (error) {
-    return { type: "unusable", why: (error as Error).message, lost: { id, stream: type === "book" ? "book" : "trades" } };
+    return {
+      type: "unusable",
+      why: (error as Error).message,
+      lost: { id, stream: type === "book" ? "book" : "trades" },
+    };
   }
 }
 
@@ -90,5 +105,9 @@ export function readBridgeFrame(text: string): BridgeFrame {
   if (["heartbeat", "heartbeat_ack", "subscribed"].includes(type)) return { type: "alive" };
   if (type !== "error") return { type: "ignored" };
   const message = typeof fields.message === "string" ? fields.message.slice(0, 500) : "rithmic live error";
-  return { type: "error", message, reconnect: fields.reconnect === true || word(fields.reconnect) === "true" };
+  return {
+    type: "error",
+    message,
+    reconnect: fields.reconnect === true || word(fields.reconnect) === "true",
+  };
 }

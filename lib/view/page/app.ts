@@ -25,14 +25,29 @@ export function runPage(browser: Browser, first: Picture, hasServer: boolean): v
     const context = canvas.getContext("2d");
     context.setTransform(ratio, 0, 0, ratio, 0, 0);
     const heatBottom = Math.round((clientHeight - 26) * 0.8);
-    const frame: Frame = { picture, fromMs, toMs, width: plotWidth(), heatBottom, deltaTop: heatBottom + 1, deltaBottom: clientHeight - 26 };
+    const frame: Frame = {
+      picture,
+      fromMs,
+      toMs,
+      width: plotWidth(),
+      heatBottom,
+      deltaTop: heatBottom + 1,
+      deltaBottom: clientHeight - 26,
+    };
     drawChart(context, frame, heat.image, cursorX);
     const cursorMs = cursorX === undefined ? toMs : fromMs + (toMs - fromMs) * cursorX / plotWidth();
-    const index = Math.floor((cursorMs - picture.fromMs) / (picture.toMs - picture.fromMs) * picture.columns.length);
+    const index = Math.floor(
+      (cursorMs - picture.fromMs) / (picture.toMs - picture.fromMs) * picture.columns.length,
+    );
     showLadder(browser, picture, Math.max(0, Math.min(picture.columns.length - 1, index)));
     document.getElementById("most").textContent = compact(heat.most);
-    document.getElementById("note").textContent = trouble || (picture.isSampled ? "sampled from the index; zoom in for every event" : "");
-    Object.assign(canvas.dataset, { fromMs: String(fromMs), toMs: String(toMs), loadedMs: String(picture.toMs - picture.fromMs) });
+    document.getElementById("note").textContent = trouble ||
+      (picture.isSampled ? "sampled from the index; zoom in for every event" : "");
+    Object.assign(canvas.dataset, {
+      fromMs: String(fromMs),
+      toMs: String(toMs),
+      loadedMs: String(picture.toMs - picture.fromMs),
+    });
   }
 
   async function get<T>(path: string): Promise<T | undefined> {
@@ -50,7 +65,9 @@ export function runPage(browser: Browser, first: Picture, hasServer: boolean): v
     isOutdated = isFetching;
     if (isFetching || !hasServer) return;
     isFetching = true;
-    const fresh = await get<Picture>(`picture?from=${fromMs}&to=${toMs}&columns=${Math.round(plotWidth() / 2)}&zoom=${priceZoom}`);
+    const fresh = await get<Picture>(
+      `picture?from=${fromMs}&to=${toMs}&columns=${Math.round(plotWidth() / 2)}&zoom=${priceZoom}`,
+    );
     isFetching = false;
     if (fresh) [picture, heat] = [fresh, heatImage(browser, fresh)];
     draw();

@@ -56,6 +56,10 @@ export interface Element {
 
 export interface Browser {
   readonly devicePixelRatio: number;
-  readonly document: { title: string; getElementById(id: string): Element; createElement(tag: string): Element };
+  readonly document: {
+    title: string;
+    getElementById(id: string): Element;
+    createElement(tag: string): Element;
+  };
   addEventListener(type: string, listener: (event: InputEvent) => void): void;
 }

@@ -31,13 +31,19 @@ export function yOf({ picture, heatBottom }: Frame, price: number): number {
 }
 
 export function compact(value: number): string {
-  return value.toLocaleString("en-US", { notation: Math.abs(value) >= 1e4 ? "compact" : "standard", maximumSignificantDigits: 4 });
+  return value.toLocaleString("en-US", {
+    notation: Math.abs(value) >= 1e4 ? "compact" : "standard",
+    maximumSignificantDigits: 4,
+  });
 }
 
 /** The heatmap at one pixel a cell, and the size that gets the brightest colour. */
 export function heatImage(browser: Browser, { columns, rows }: Picture): { image: Element; most: number } {
   const stops = [[11, 15, 25], [19, 44, 84], [24, 96, 146], [86, 170, 196], [240, 226, 150], [255, 255, 255]];
-  const sizes = columns.filter((_, i) => i % 5 === 0).flatMap(({ heat = [] }) => heat.filter(Boolean)).sort((a, b) => a - b);
+  const sizes = columns.filter((_, i) => i % 5 === 0).flatMap(({ heat = [] }) => heat.filter(Boolean)).sort((
+    a,
+    b,
+  ) => a - b);
   const most = sizes[Math.floor(sizes.length * 0.99)] ?? 1;
   const image = browser.document.createElement("canvas");
   [image.width, image.height] = [columns.length, rows];
@@ -46,7 +52,10 @@ export function heatImage(browser: Browser, { columns, rows }: Picture): { image
     heat.forEach((size, row) => {
       const shade = size && 0.5 + Math.min(0.999, (size / most) ** 0.7) * 4.5;
       const [from, to] = [stops[Math.floor(shade)], stops[Math.floor(shade) + 1]];
-      pixels.data.set([...from.map((part, i) => part + (to[i] - part) * (shade % 1)), 255], 4 * ((rows - 1 - row) * columns.length + x));
+      pixels.data.set(
+        [...from.map((part, i) => part + (to[i] - part) * (shade % 1)), 255],
+        4 * ((rows - 1 - row) * columns.length + x),
+      );
     })
   );
   image.getContext("2d").putImageData(pixels, 0, 0);
@@ -117,7 +126,8 @@ export function cumulativeDelta({ columns }: Picture): number[] {
 export function drawDelta(context: Context, frame: Frame): [y: number, text: string][] {
   const deltas = cumulativeDelta(frame.picture);
   const [low, high] = [Math.min(0, ...deltas), Math.max(0, ...deltas)];
-  const y = (delta: number): number => frame.deltaBottom - 8 - (delta - low) / (high - low || 1) * (frame.deltaBottom - frame.deltaTop - 30);
+  const y = (delta: number): number =>
+    frame.deltaBottom - 8 - (delta - low) / (high - low || 1) * (frame.deltaBottom - frame.deltaTop - 30);
   deltas.forEach((delta, i) => {
     const [left, right] = [Math.round(columnX(frame, i)), Math.round(columnX(frame, i + 1))];
     context.fillStyle = delta >= 0 ? "#22c98340" : "#f4475f40";
@@ -157,22 +167,31 @@ export function drawGaps(context: Context, frame: Frame): void {
 
 export function drawAxes(context: Context, frame: Frame, deltaLabels: [number, string][]): void {
   const { lowPrice, rowPrice, rows, priceDecimals } = frame.picture;
-  const round = (rough: number): number => [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10(rough))).find((n) => n >= rough)!;
+  const round = (rough: number): number =>
+    [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10(rough))).find((n) => n >= rough)!;
   context.fillStyle = "#8793ab";
   context.textAlign = "left";
   const priceStep = Math.max(10 ** -priceDecimals, round(rows * rowPrice * 48 / frame.heatBottom));
   for (let n = Math.ceil(lowPrice / priceStep); n * priceStep < lowPrice + rows * rowPrice; n++) {
     const y = yOf(frame, n * priceStep);
-    if (y > 6 && y < frame.heatBottom - 4) context.fillText((n * priceStep).toFixed(priceDecimals), frame.width + 8, y);
+    if (y > 6 && y < frame.heatBottom - 4) {
+      context.fillText((n * priceStep).toFixed(priceDecimals), frame.width + 8, y);
+    }
   }
   for (const [y, text] of deltaLabels) context.fillText(text, frame.width + 8, y);
   const roughMs = (frame.toMs - frame.fromMs) * 120 / frame.width;
-  const stepMs = [15, 30, 60, 120, 300, 600, 900, 1800, 3600, 10_800, 21_600, 43_200, 86_400].map((s) => s * 1000).find((ms) => ms >= roughMs);
-  const timeStep = roughMs <= 10_000 ? Math.max(1, round(roughMs)) : stepMs ?? 86_400_000 * round(roughMs / 86_400_000);
+  const stepMs = [15, 30, 60, 120, 300, 600, 900, 1800, 3600, 10_800, 21_600, 43_200, 86_400].map((s) =>
+    s * 1000
+  ).find((ms) => ms >= roughMs);
+  const timeStep = roughMs <= 10_000
+    ? Math.max(1, round(roughMs))
+    : stepMs ?? 86_400_000 * round(roughMs / 86_400_000);
   context.textAlign = "center";
   for (let ms = Math.ceil(frame.fromMs / timeStep) * timeStep; ms <= frame.toMs; ms += timeStep) {
     const iso = new Date(ms).toISOString();
-    const text = ms % 86_400_000 === 0 ? iso.slice(0, 10) : iso.slice(11, timeStep < 1000 ? 23 : timeStep < 60_000 ? 19 : 16);
+    const text = ms % 86_400_000 === 0
+      ? iso.slice(0, 10)
+      : iso.slice(11, timeStep < 1000 ? 23 : timeStep < 60_000 ? 19 : 16);
     if (xOf(frame, ms) > 30) context.fillText(text, xOf(frame, ms), frame.deltaBottom + 13);
   }
   context.fillStyle = "#232c40";
@@ -219,7 +238,9 @@ export function showLadder({ document }: Browser, picture: Picture, index: numbe
     row.replaceChildren(...cells);
     return row;
   };
-  const spread = bids[0] && asks[0] ? (Number(asks[0][0]) - Number(bids[0][0])).toFixed(picture.priceDecimals) : "";
+  const spread = bids[0] && asks[0]
+    ? (Number(asks[0][0]) - Number(bids[0][0])).toFixed(picture.priceDecimals)
+    : "";
   document.getElementById("ladder").replaceChildren(
     ...asks.map(([price, size]) => line("ask", price, size, Number(size) / most)).reverse(),
     line("spread", spread ? "spread" : "no quotes", spread),
@@ -227,7 +248,9 @@ export function showLadder({ document }: Browser, picture: Picture, index: numbe
   );
   const ms = picture.fromMs + (picture.toMs - picture.fromMs) * (index + 1) / picture.columns.length;
   const gap = picture.gaps.find(({ fromMs, toMs }) => fromMs <= ms && ms <= toMs);
-  document.getElementById("moment").textContent = `${new Date(ms).toISOString().replace("T", " ").slice(0, 23)} UTC`;
+  document.getElementById("moment").textContent = `${
+    new Date(ms).toISOString().replace("T", " ").slice(0, 23)
+  } UTC`;
   document.getElementById("flow").replaceChildren(
     line("", "bought", compact(bought)),
     line("", "sold", compact(sold)),

@@ -36,7 +36,8 @@ const BODY = `<header>
 export function pageOf(picture: Picture, hasServer: boolean): string {
   const nonce = crypto.randomUUID();
   const data = JSON.stringify(picture).replaceAll("<", "\\u003c");
-  const policy = `default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'nonce-${nonce}'; connect-src 'self'`;
+  const policy =
+    `default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'nonce-${nonce}'; connect-src 'self'`;
   return `<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <meta http-equiv="Content-Security-Policy" content="${policy}">

@@ -1,0 +1,67 @@
+import { grouped } from "../../core/errors.ts";
+import { createTable } from "../../core/table.ts";
+import { formatMs, msOf, subOf } from "../../core/time.ts";
+import { formatSize } from "../../core/units.ts";
+import { describeSymbol, type SymbolInfo } from "../../persist/describe.ts";
+import { PersistError } from "../../persist/persist_error.ts";
+import type { Command } from "../command.ts";
+import { FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
+import { emptyStore, findSymbols, folderAt } from "../store_source.ts";
+import { print, report } from "../terminal.ts";
+
+const FOR_PEOPLE = ["venue", "symbol", "streams", "from (UTC)", "to (UTC)", "events", "size", "gaps"];
+const FOR_PROGRAMS =
+  "venue,symbol,streams,from_ns,to_ns,events,bytes,gaps,book_events,trades,segments,is_estimate".split(",");
+
+export const command: Command = {
+  usage: "[VENUE[/SYMBOL]] [FLAGS]",
+  about: "Shows each stored symbol's streams, time span, events, size and gaps, without reading whole files.",
+  flags: { ...FORMAT_FLAG, ...ROOT_FLAG },
+  examples: ["list", "list BINANCE --format csv"],
+  run(args) {
+    const [root, format] = [rootOf(args), formatOf(args)];
+    const ids = findSymbols(root, args.only());
+    const table = createTable(format, format === "text" ? FOR_PEOPLE : FOR_PROGRAMS, print);
+    const write = (info: SymbolInfo): void => {
+      const events = info.bookEvents + info.trades;
+      for (const text of [info.venue, info.symbol, info.streams.join(" ")]) table.text(text);
+      for (const ns of [info.firstNs, info.lastNs]) {
+        if (ns === undefined) table.empty();
+        else if (format === "text") table.text(formatMs(msOf(ns)).slice(0, 19).replace("T", " "));
+        else table.time(msOf(ns), subOf(ns));
+      }
+      if (format === "text") {
+        table.integer(events);
+        table.text(formatSize(info.bytes));
+        table.integer(info.gaps);
+      } else {
+        for (const count of [events, info.bytes, info.gaps, info.bookEvents, info.trades, info.segments]) {
+          table.integer(count);
+        }
+        table.boolean(info.isEstimate);
+      }
+      table.endRow();
+      if (info.isEstimate) {
+        report(
+          "info",
+          `${info.symbol} has no index, so its ${
+            grouped(events)
+          } events are an estimate; verify --repair builds one.`,
+        );
+      }
+    };
+    let exitCode = 0;
+    for (const id of ids) {
+      try {
+        write(describeSymbol(folderAt(root, id)));
+      } catch (error) {
+        if (!(error instanceof PersistError)) throw error;
+        report("error", error.message);
+        exitCode = 1;
+      }
+    }
+    table.flush();
+    if (ids.length === 0) report("info", emptyStore(root));
+    return Promise.resolve(exitCode);
+  },
+};

@@ -1,0 +1,86 @@
+import { type MessageSelection, SELECTION_NAMES } from "../../binary/feed_options.ts";
+import { summarize } from "../../binary/summarize.ts";
+import { type FeedSummary, formatSummary } from "../../binary/summary.ts";
+import { type Command, wholeNumber } from "../command.ts";
+import { feedSourceOf } from "../feed_source.ts";
+import { FEED_FLAGS, FORMAT_FLAG, formatOf } from "../flags.ts";
+import { progressBar } from "../progress.ts";
+import { print, warn } from "../terminal.ts";
+
+/** The summary as one JSON object, with snake_case keys like the other output. */
+function summaryAsJson(summary: FeedSummary): string {
+  const json = JSON.stringify(summary, (_, value) => typeof value === "bigint" ? String(value) : value);
+  return `${
+    json.replace(/"[a-z]\w*":/g, (key) => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`))
+  }\n`;
+}
+
+async function printTotals(summary: FeedSummary): Promise<void> {
+  const { createTable } = await import("../../core/table.ts");
+  const sum = (key: "gaps" | "missing" | "duplicates"): number =>
+    summary.streams.reduce((total, stream) => total + stream[key], 0);
+  const table = createTable("csv", [
+    "total_messages",
+    "total_orders",
+    "total_trades",
+    "gaps",
+    "missing",
+    "duplicates",
+  ], print);
+  for (
+    const count of [
+      summary.totalMessages,
+      summary.totalOrders,
+      summary.totalTrades,
+      sum("gaps"),
+      sum("missing"),
+      sum("duplicates"),
+    ]
+  ) table.integer(count);
+  table.endRow();
+  table.flush();
+}
+
+export const command: Command = {
+  usage: "FEED|- [FLAGS]",
+  about: "Decodes an NSE tick-by-tick feed: capture or wire records, or a pcap; plain, gzip or zstd.\n" +
+    "Prices are as on the wire, order ids are decoded, and times are Unix time.",
+  flags: {
+    ...FEED_FLAGS,
+    type: { value: SELECTION_NAMES, help: "One kind of message (default: orders and trades)" },
+    limit: { value: "N", help: "Stop after N messages" },
+    summary: { help: "Print totals, types, time span, gaps and the busiest tokens" },
+    "keep-duplicates": { help: "Keep messages that repeat a sequence number" },
+    ...FORMAT_FLAG,
+  },
+  examples: [
+    "parse feed.bin --summary",
+    "parse feed.bin --token 26000 --limit 20",
+    "parse feed.bin.zst --type trades --format csv",
+  ],
+  async run(args) {
+    const feed = args.only("a feed file, or - for standard input");
+    const format = formatOf(args);
+    const limit = Number(args.read("limit", wholeNumber) ?? Infinity);
+    const type = args.choice<MessageSelection>("type");
+    const source = await feedSourceOf(args, feed);
+    const options = {
+      ...source,
+      type,
+      keepDuplicates: args.has("keep-duplicates"),
+      onWarning: warn,
+      onProgress: progressBar("bytes"),
+    };
+    if (!args.has("summary")) {
+      return (await import("../message_output.ts")).printMessages(feed, options, format, limit);
+    }
+    args.refuse(["limit"], "does not go with --summary, which counts the whole feed");
+    const summary = await summarize(feed, options);
+    if (format === "csv") await printTotals(summary);
+    else {print(
+        format === "jsonl"
+          ? summaryAsJson(summary)
+          : formatSummary(summary, (token) => source.contracts?.get(token)?.name),
+      );}
+  },
+};

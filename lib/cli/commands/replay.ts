@@ -1,0 +1,116 @@
+import { quote, UsageError } from "../../core/errors.ts";
+import { keyOf } from "../../core/events.ts";
+import { type Row, type RowCursor, SIDE_NAMES } from "../../core/row.ts";
+import { createTable, type Table } from "../../core/table.ts";
+import { breathe } from "../../core/clock.ts";
+import { ReplayCursor } from "../../persist/replay_cursor.ts";
+import { type Command, wholeNumber } from "../command.ts";
+import {
+  clockFlag,
+  FORMAT_FLAG,
+  formatOf,
+  RANGE_FLAGS,
+  rangeOf,
+  RAW_FLAG,
+  ROOT_FLAG,
+  rootOf,
+} from "../flags.ts";
+import { findSymbols, folderAt, warnOfGap } from "../store_source.ts";
+import { print, untilStopped, warn } from "../terminal.ts";
+
+const COLUMNS = "seq,kind,side,price,size,ts_exchange_ns,ts_recv_ns,action,level,venue,symbol".split(",");
+
+function parseSpeed(text: string): number | undefined {
+  const speed = Number(text.trim().replace(/^x|x$/i, ""));
+  if (speed > 0 || text === "max") return speed || undefined;
+  throw new UsageError(`${quote(text)} is not a speed; write it like 1x, 10x or 0.5x.`);
+}
+
+function writeReadyRows(rows: RowCursor, table: Table, isRaw: boolean, limit: number): number {
+  let count = 0;
+  for (let row: Row | undefined; count < limit && (row = rows.next()); count++) {
+    table.integer(row.seq);
+    table.text(row.isTrade ? "trade" : "book");
+    table.text(SIDE_NAMES[row.side]);
+    table.decimal(row.price, isRaw ? 0 : row.priceScale);
+    table.decimal(row.size, isRaw ? 0 : row.sizeScale);
+    table.time(row.exchangeMs, row.exchangeSub);
+    table.time(row.recvMs, row.recvSub);
+    if (row.isTrade) {
+      table.empty();
+      table.empty();
+    } else {
+      table.text(row.isDelete ? "Delete" : "Upsert");
+      table.integer(row.level);
+    }
+    table.text(row.id.venue);
+    table.text(row.id.symbol);
+    table.endRow();
+  }
+  return count;
+}
+
+export const command: Command = {
+  usage: "VENUE/SYMBOL... [FLAGS]",
+  about:
+    "Prints stored events in order; several symbols merge by time. Each gap that it crosses gets a warning.\n" +
+    "A trade's side is its aggressor: Ask is a buy, Bid a sell.",
+  flags: {
+    "from-seq": { value: "N", help: "The first sequence number" },
+    "to-seq": { value: "N", help: "The last sequence number" },
+    ...RANGE_FLAGS,
+    ...clockFlag("receive"),
+    speed: { value: "10x", help: "Keep the recorded pace, times this" },
+    follow: { help: "Go on from history into live data" },
+    limit: { value: "N", help: "Stop after N events" },
+    ...FORMAT_FLAG,
+    ...RAW_FLAG,
+    ...ROOT_FLAG,
+  },
+  examples: [
+    "replay BINANCE/BTCUSDT --from 2026-01-05T09:15Z --speed 10x",
+    "replay BINANCE/BTCUSDT BINANCE/ETHUSDT --follow --format jsonl",
+  ],
+  async run(args) {
+    const root = rootOf(args);
+    const table = createTable(formatOf(args), COLUMNS, print, 1 << 18);
+    const [fromSequence, toSequence] = [args.read("from-seq", wholeNumber), args.read("to-seq", wholeNumber)];
+    if ((fromSequence ?? 0n) > (toSequence ?? Infinity)) {
+      throw new UsageError("--from-seq is above --to-seq; swap them.");
+    }
+    const options = {
+      ...rangeOf(args),
+      fromSequence,
+      toSequence,
+      speed: args.read("speed", parseSpeed),
+      follow: args.has("follow"),
+    };
+    let left = Number(args.read("limit", wholeNumber) ?? Infinity);
+    if (args.positionals.length === 0) {
+      throw new UsageError("Name what to replay, as VENUE/SYMBOL; `orderflow list` shows what there is.");
+    }
+    const ids = new Map(
+      args.positionals.flatMap((word) => findSymbols(root, word)).map((id) => [keyOf(id), id]),
+    );
+    const folders = Array.from(ids.values(), (id) => folderAt(root, id));
+    const replay = async (signal?: AbortSignal): Promise<void> => {
+      const rows = new ReplayCursor(folders, {
+        ...options,
+        signal,
+        onWarning: warn,
+        onGap: (gap) => (table.flush(), warnOfGap(gap)),
+      });
+      try {
+        while (left > 0 && await rows.fill()) {
+          left -= writeReadyRows(rows, table, args.has("raw"), left);
+          if (signal) table.flush();
+          await breathe();
+        }
+      } finally {
+        rows.close();
+        table.flush();
+      }
+    };
+    await (options.follow || options.speed ? untilStopped(replay) : replay());
+  },
+};

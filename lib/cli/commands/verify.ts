@@ -1,0 +1,86 @@
+import { OrderflowError, plural } from "../../core/errors.ts";
+import { nameOf } from "../../core/events.ts";
+import { createTable } from "../../core/table.ts";
+import { msOf, subOf } from "../../core/time.ts";
+import { describeGap } from "../../persist/gap_log.ts";
+import { repairSymbol, type VerifyReport, verifySymbol } from "../../persist/verify.ts";
+import type { Command } from "../command.ts";
+import { FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
+import { progressBar } from "../progress.ts";
+import { emptyStore, findSymbols, folderAt } from "../store_source.ts";
+import { print, report, warn } from "../terminal.ts";
+
+const COLUMNS = [
+  "venue",
+  "symbol",
+  "status",
+  "events",
+  "ts_first_ns",
+  "ts_last_ns",
+  "coverage_percent",
+  "gaps",
+];
+const SHOWN_GAPS = 20;
+
+export const command: Command = {
+  usage: "[VENUE[/SYMBOL]] [FLAGS]",
+  about:
+    "Reads every line, checks order, segments, index and book, and prints coverage and gaps.\nIt exits with 1 on damage.",
+  flags: {
+    strict: { help: "Exit with 1 on gaps and crossed books too" },
+    repair: { help: "First rebuild indexes and set unfinished writes aside; no data is deleted" },
+    ...FORMAT_FLAG,
+    ...ROOT_FLAG,
+  },
+  examples: ["verify", "verify BINANCE/BTCUSDT --strict", "verify --repair"],
+  async run(args) {
+    const [root, format] = [rootOf(args), formatOf(args)];
+    const ids = findSymbols(root, args.only());
+    if (ids.length === 0) throw new OrderflowError(emptyStore(root));
+    const table = createTable(format, COLUMNS, print);
+    const reports: VerifyReport[] = [];
+    let hasFailed = false;
+    for (const id of ids) {
+      const folder = folderAt(root, id);
+      if (args.has("repair")) {
+        await repairSymbol(folder, warn).catch((error) => (report("error", error.message), hasFailed = true));
+      }
+      const found = await verifySymbol(folder, progressBar("bytes"));
+      reports.push(found);
+      table.text(id.venue);
+      table.text(id.symbol);
+      table.text(found.damage.length > 0 ? "damaged" : "ok");
+      table.integer(found.events);
+      for (const ns of [found.firstNs, found.lastNs]) {
+        ns === undefined ? table.empty() : table.time(msOf(ns), subOf(ns));
+      }
+      // Rounded down, so that only whole coverage reads 100.
+      table.decimal(Math.floor(found.coverage * 100_000), 3);
+      table.integer(found.gaps.length);
+      table.endRow();
+    }
+    table.flush();
+    for (const found of reports) {
+      const { gaps, notes, damage, crossedStates } = found;
+      const earlier = gaps.length > SHOWN_GAPS
+        ? [`${nameOf(found)} has ${plural(gaps.length - SHOWN_GAPS, "earlier gap")}, in gaps.jsonl.`]
+        : [];
+      if (format === "text") {
+        for (const line of [...earlier, ...gaps.slice(-SHOWN_GAPS).map(describeGap)]) print(`${line}\n`);
+      }
+      for (const note of notes) report("info", `${nameOf(found)}: ${note}`);
+      for (const fault of damage) report("error", fault);
+      const isStrictFailure = args.has("strict") && gaps.length + crossedStates > 0;
+      if (isStrictFailure) {
+        report(
+          "error",
+          `${nameOf(found)} has ${
+            gaps.length > 0 ? plural(gaps.length, "gap") : "a crossed book"
+          }, which --strict does not allow.`,
+        );
+      }
+      hasFailed ||= damage.length > 0 || isStrictFailure;
+    }
+    return +hasFailed;
+  },
+};

@@ -1,0 +1,67 @@
+import { UsageError } from "../core/errors.ts";
+import type { Format } from "../core/table.ts";
+import { parseTime, type TimeBase } from "../core/time.ts";
+import type { Arguments, Flag } from "./command.ts";
+
+// Flags that several commands share.
+
+export const ROOT_FLAG = { root: { value: "DIR", help: "The store (default: data)" } } satisfies Record<
+  string,
+  Flag
+>;
+export const FORMAT_FLAG = {
+  format: { value: ["text", "jsonl", "csv"], help: "The output (default: text)" },
+} satisfies Record<string, Flag>;
+export const RAW_FLAG = { raw: { help: "Print the stored integers, not decimals" } } satisfies Record<
+  string,
+  Flag
+>;
+
+export const FEED_FLAGS = {
+  token: { value: "N,M", help: "A feed's instruments, by token or, with --contracts, by name" },
+  contracts: { value: "FILE", help: "The day's contract file, which names the tokens" },
+  segment: {
+    value: ["cm", "fo", "cd", "co"],
+    help: "The feed's market; cd prices have 7 decimals, the others 2",
+  },
+  strict: { help: "Fail on a cut-off last record" },
+  "skip-damage": { help: "Read past damage, and say how much there was" },
+} satisfies Record<string, Flag>;
+
+export const clockFlag = (byDefault: string): Record<string, Flag> => ({
+  clock: { value: ["receive", "exchange"], help: `Which time counts (default: ${byDefault})` },
+});
+
+export const RANGE_FLAGS = {
+  from: { value: "TIME", help: "The earliest time: ISO 8601, a date, or Unix time" },
+  to: { value: "TIME", help: "The latest time" },
+} satisfies Record<string, Flag>;
+
+export const rootOf = (args: Arguments): string => args.text("root") ?? "data";
+export const formatOf = (args: Arguments): Format => args.choice<Format>("format") ?? "text";
+
+export function rangeOf(args: Arguments): { fromNs?: bigint; toNs?: bigint; timeBase?: TimeBase } {
+  const [fromNs, toNs] = [args.read("from", parseTime), args.read("to", parseTime)];
+  if (fromNs !== undefined && toNs !== undefined && fromNs > toNs) {
+    throw new UsageError("--from is after --to; swap them.");
+  }
+  return { fromNs, toNs, timeBase: args.choice<TimeBase>("clock") };
+}
+
+export const RETENTION_FLAGS = {
+  rotate: {
+    value: "SIZE|TIME",
+    help: "When to close and seal a segment (default: 256MiB, and each UTC day)",
+  },
+  "max-bytes": { value: "2GiB", help: "Remove the oldest sealed segments beyond this total" },
+  "max-age": { value: "7d", help: "Remove sealed segments older than this" },
+} satisfies Record<string, Flag>;
+
+export const CLUSTER_FLAGS = {
+  server: { value: "URL[,URL]", help: "The NATS servers, such as nats://127.0.0.1:4222" },
+  follow: { help: "Keep going with new data, through any outage" },
+  symbol: { value: "VENUE[/SYMBOL],...", help: "Only these; the same as naming them without the flag" },
+  stream: { value: "NAME", help: "The JetStream stream (default: ORDERFLOW)" },
+  creds: { value: "FILE", help: "A NATS credentials file" },
+  ...ROOT_FLAG,
+} satisfies Record<string, Flag>;

@@ -1,0 +1,62 @@
+import { decimalOfFloat } from "../core/decimal.ts";
+import { isObject, type JsonObject } from "../core/json.ts";
+import { createTable, type Format, type Table } from "../core/table.ts";
+import { formatTime } from "../core/time.ts";
+import { print } from "./terminal.ts";
+
+/** Nested values under dotted keys, such as `total.tradeVolume` and `bids.0.price`. */
+function flatten(value: unknown, prefix = "", into: Map<string, unknown> = new Map()): Map<string, unknown> {
+  if (!isObject(value) && !Array.isArray(value)) return into.set(prefix || "value", value);
+  for (const [key, inner] of Object.entries(value)) flatten(inner, prefix ? `${prefix}.${key}` : key, into);
+  return into;
+}
+
+const isMicroseconds = (key: string, value: unknown): value is number =>
+  /(time|updated)$/i.test(key) && Number.isSafeInteger(value) && (value as number) > 1e14;
+
+function writeCell(table: Table, format: Format, key: string, value: unknown): void {
+  if (value === undefined || value === null) table.empty();
+  else if (format === "text" && isMicroseconds(key, value)) table.text(formatTime(BigInt(value) * 1000n));
+  else if (typeof value === "boolean") table.boolean(value);
+  else if (typeof value !== "number" || Math.abs(value) >= 1e21) table.text(String(value));
+  else {
+    const { units, scale } = decimalOfFloat(value);
+    table.decimal(units, scale);
+  }
+}
+
+/** Prints JSON rows whose fields are not known beforehand. */
+export function printRows(rows: readonly unknown[], format: Format): void {
+  if (format === "jsonl") return print(rows.map((row) => `${JSON.stringify(row)}\n`).join(""));
+  const flat = rows.map((row) => flatten(row));
+  const columns = [...new Set(flat.flatMap((row) => [...row.keys()]))];
+  if (columns.length === 0) return;
+  const table = createTable(format, columns, print);
+  for (const row of flat) {
+    for (const key of columns) writeCell(table, format, key, row.get(key));
+    table.endRow();
+  }
+  table.flush();
+}
+
+/** Prints one JSON object. People get a field on each line, and a quote's book as a table of its own. */
+export function printObject(object: JsonObject, format: Format): void {
+  if (format !== "text") return printRows([object], format);
+  const { bids, asks, ...rest } = object;
+  const shown = (key: string, value: unknown): string =>
+    isMicroseconds(key, value)
+      ? formatTime(BigInt(value) * 1000n)
+      : typeof value === "number" && !Number.isInteger(value)
+      ? String(Number(value.toPrecision(13)))
+      : String(value ?? "");
+  printRows(Array.from(flatten(rest), ([field, value]) => ({ field, value: shown(field, value) })), format);
+  const [left, right] = [bids, asks].map((side) => Array.isArray(side) ? side.filter(isObject) : []);
+  const book = Array.from({ length: Math.max(left.length, right.length) }, (_, i) => ({
+    bid_size: left[i]?.size,
+    bid: left[i]?.price,
+    ask: right[i]?.price,
+    ask_size: right[i]?.size,
+  }));
+  if (book.length > 0) print("\n");
+  printRows(book, format);
+}
