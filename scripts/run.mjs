@@ -1,6 +1,6 @@
 // The npm scripts, for someone who has only Node: installs the pinned runtimes if need be, then runs one.
 import { spawn, spawnSync } from "node:child_process";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
@@ -8,21 +8,27 @@ import { fileURLToPath } from "node:url";
 const root = fileURLToPath(new URL("..", import.meta.url));
 const shell = process.platform === "win32";
 const readJson = (...path) => JSON.parse(readFileSync(join(root, ...path), "utf8"));
-const { dependencies, devDependencies } = readJson("package.json");
 
-const isInstalled = ([name, version]) =>
-  existsSync(join(root, "node_modules", name, "package.json")) &&
-  readJson("node_modules", name, "package.json").version === version;
-
-if (!Object.entries({ ...dependencies, ...devDependencies }).every(isInstalled)) {
-  console.error("Installing the dependencies, with Deno and Bun. This happens once.");
+function install(folder, what) {
+  const { dependencies, devDependencies } = readJson(folder, "package.json");
+  const isInstalled = ([name, version]) =>
+    existsSync(join(root, folder, "node_modules", name, "package.json")) &&
+    readJson(folder, "node_modules", name, "package.json").version === version;
+  if (Object.entries({ ...dependencies, ...devDependencies }).every(isInstalled)) return;
+  console.error(`Installing ${what}. This happens once.`);
   const flags = ["ci", "--include=dev", "--no-audit", "--no-fund", "--loglevel=error"];
-  const { status } = spawnSync("npm", flags, { cwd: root, stdio: ["ignore", 2, 2], shell });
+  const { status } = spawnSync("npm", flags, { cwd: join(root, folder), stdio: ["ignore", 2, 2], shell });
   if (status !== 0) process.exit(status ?? 1);
 }
 
+install("runtimes", "Deno and Bun");
+install(".", "the dependencies");
+
 const [script, ...words] = process.argv.slice(2);
 const permissions = readJson("deno.json").tasks.orderflow.command.match(/--allow-\S+/g);
+// The commands and the helper thread are loaded by address, so a bundler cannot find them itself.
+const commands = readdirSync(join(root, "lib/cli/commands")).map((name) => `./lib/cli/commands/${name}`);
+const entryPoints = ["./cli.ts", "./lib/binary/helper_thread.ts", ...commands];
 const [program, ...args] = {
   start: ["deno", "run", ...permissions, join(root, "cli.ts"), ...words.length > 0 ? words : ["demo"]],
   test: ["deno", "task", "--quiet", "test", ...words],
@@ -30,11 +36,8 @@ const [program, ...args] = {
   compile: [
     "bun",
     "build",
-    "--compile",
-    "--outfile",
-    "dist/orderflow",
-    "./cli.ts",
-    "./lib/binary/helper_thread.ts",
+    ..."--compile --splitting --bytecode --format esm --outfile dist/orderflow".split(" "),
+    ...entryPoints,
   ],
 }[script];
 
@@ -42,7 +45,7 @@ const child = spawn(program, args, {
   cwd: script === "start" ? process.env.INIT_CWD : root,
   env: {
     ...process.env,
-    PATH: [join(root, "node_modules", ".bin"), process.env.PATH].join(delimiter),
+    PATH: [join(root, "runtimes", "node_modules", ".bin"), process.env.PATH].join(delimiter),
     DENO_NO_UPDATE_CHECK: "1",
     ...script === "start" && { ORDERFLOW_COMMAND: "npm start --" },
   },

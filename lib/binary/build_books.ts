@@ -3,9 +3,9 @@ import { type Instant, timesOf } from "../core/time.ts";
 import { applyRecords, BOOK_TYPES } from "./book_rules.ts";
 import { FeedBatches } from "./feed_batches.ts";
 import type { FeedInput, FeedOptions } from "./feed_options.ts";
-import { isWorthAHelper, startHelper } from "./helper.ts";
+import { isWorthAHelper, resultOf, startHelper } from "./helper.ts";
 import { readTimes } from "./layout.ts";
-import type { FeedScanner } from "./scanner.ts";
+import type { Selected } from "./selected.ts";
 
 /** Books as plain data, which can cross threads: for each token and side, price and size in turn, best first. */
 export interface FlatBooks {
@@ -20,7 +20,7 @@ export function bookTypesOf({ type }: FeedOptions): string {
 
 /** How many of a scan's records come before the first one after `until`. */
 export function countUntil(
-  { view, offsets, count, trailer }: FeedScanner,
+  { view, offsets, count, trailer }: Selected,
   until: Instant | undefined,
 ): number {
   if (!until) return count;
@@ -78,7 +78,7 @@ export async function buildBooks(
   const helper = startHelper<FlatBooks>({ job: "books", path }, options);
   try {
     const own = await buildHalf(path, options, 0);
-    const other = await helper.result ?? await buildHalf(path, options, 1);
+    const other = await resultOf(helper) ?? await buildHalf(path, options, 1);
     return {
       levels: new Map([...own.levels, ...other.levels]),
       unknownOrders: own.unknownOrders + other.unknownOrders,

@@ -15,7 +15,8 @@ import { explain } from "../host/runtime.ts";
 import { unwrapped } from "./containers.ts";
 import { FeedError } from "./feed_error.ts";
 import { type FeedInput, type FeedOptions, scanOptionsOf } from "./feed_options.ts";
-import { BUFFER_BYTES, FeedScanner, type ScanOptions } from "./scanner.ts";
+import { BUFFER_BYTES } from "./scan_run.ts";
+import { FeedScanner, type ScanOptions } from "./scanner.ts";
 
 function sourceOf(input: FeedInput): ByteSource {
   if (typeof input === "string") return input === "-" ? chunkSource(standardInput()) : pathSource(input);

@@ -1,10 +1,10 @@
+import { viewOf } from "../core/byte_writer.ts";
 import { joinNs, type Times, timesOf } from "../core/time.ts";
 import * as L from "./layout.ts";
 import { checkRecord, startsChain } from "./record_check.ts";
 import { StreamSequence } from "./sequence.ts";
-import { SMALL_TOKENS, TokenCounts } from "./token_counts.ts";
-
-export const BUFFER_BYTES = 1 << 18;
+import { BUFFER_BYTES, ScanMemory, SMALL_TOKENS } from "./scan_run.ts";
+import { TokenCounts } from "./token_counts.ts";
 
 /** A break in one stream's numbers, between two exchange times. */
 export interface SequenceBreak {
@@ -30,13 +30,7 @@ export interface ScanOptions {
 /** Why a scan stopped before the end of its bytes. */
 export type Stop = { kind: "short"; need: number } | { kind: "damage"; cause: string };
 
-// Local copies: the compiler folds these into the fast loop, but not another module's exports.
-const { IS_ORDER, IS_TRADE, ORDER_BYTES, TRADE_BYTES, TYPE_AT, SEQ_AT, TIME_AT, ID_AT, SELL_ID_AT } = L;
-const { ORDER_TOKEN_AT, TRADE_TOKEN_AT, ORDER_SIDE_AT, ORDER_QUANTITY_AT, TRADE_QUANTITY_AT, BUY, SELL } = L;
-const TOKEN_MASK = ~(SMALL_TOKENS - 1);
-/** Tells real order ids, which are whole doubles with one of a few exponents, at a glance. */
-const FRACTION_BITS = new Int32Array(4096).fill(-1);
-for (let power = 21; power <= 52; power++) FRACTION_BITS[1023 + power] = 2 ** (52 - power) - 1;
+const { IS_ORDER, IS_TRADE, TYPE_AT, SEQ_AT } = L;
 
 const halfOf = (token: number): number => Math.imul(token, 0x9e3779b1) >>> 31;
 
@@ -45,28 +39,27 @@ const halfOf = (token: number): number => Math.imul(token, 0x9e3779b1) >>> 31;
  * for a message: the result is a list of positions.
  */
 export class FeedScanner {
-  readonly bytes = new Uint8Array(BUFFER_BYTES);
-  readonly view = new DataView(this.bytes.buffer);
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
   /** Where the selected records of the last scan start. */
-  readonly offsets = new Int32Array(Math.ceil(BUFFER_BYTES / L.HEARTBEAT_BYTES) + 1);
+  readonly offsets: Int32Array;
   count = 0;
   /** The layout: 0 for wire, 9 for capture; undefined before the first order or trade. */
   trailer: number | undefined = undefined;
   stop: Stop | undefined = undefined;
 
   /** Of all tokens, selected or not. */
-  readonly tokenCounts = new TokenCounts();
+  readonly tokenCounts: TokenCounts;
   /** Of the selected messages, by type byte. */
-  readonly typeCounts = new Float64Array(256);
+  readonly typeCounts: BigUint64Array;
   readonly streams = new Map<number, StreamSequence>();
   heartbeats = 0;
   others = 0;
   damagedBytes = 0;
   damagedPlaces = 0;
 
+  readonly #memory: ScanMemory;
   readonly #options: ScanOptions;
-  readonly #wantsType: Uint8Array;
-  readonly #wantsSmallToken = new Uint8Array(SMALL_TOKENS);
   readonly #tokens: Set<number> | undefined;
   readonly #times: Times = timesOf(0n, 0n);
   #stream: StreamSequence | undefined = undefined;
@@ -74,12 +67,19 @@ export class FeedScanner {
 
   constructor(options: ScanOptions) {
     this.#options = options;
-    this.#wantsType = L.typeTable(options.types);
     this.#tokens = options.tokens && new Set(options.tokens);
-    if (options.tokens) {
-      for (const token of options.tokens) this.#wantsSmallToken[token] = +this.wantsToken(token);
-    } else if (options.half === undefined) this.#wantsSmallToken.fill(1);
-    else for (let t = 0; t < SMALL_TOKENS; t++) this.#wantsSmallToken[t] = halfOf(t) ^ options.half ^ 1;
+    const memory = this.#memory = new ScanMemory(options.types);
+    this.bytes = memory.bytes;
+    this.view = viewOf(memory.bytes);
+    this.offsets = memory.offsets;
+    this.tokenCounts = new TokenCounts(memory.tokenCounts);
+    this.typeCounts = memory.typeCounts;
+    if (!options.tokens && options.half === undefined) memory.selectAllTokens();
+    else {
+      for (const token of options.tokens ?? Array(SMALL_TOKENS).keys()) {
+        if (this.wantsToken(token)) memory.selectToken(token);
+      }
+    }
   }
 
   wantsToken(token: number): boolean {
@@ -104,60 +104,25 @@ export class FeedScanner {
         if (at < end) at = this.#scanOne(at, end, isLast);
       }
     }
-    if (this.count > 0) this.#countTypes();
     return at;
   }
 
-  /** The fast loop: sound orders and trades that continue one stream. All else is for `scanOne`. */
+  /** The fast loop takes sound orders and trades that continue one stream. All else is for `scanOne`. */
   #scanRun(stream: StreamSequence, start: number, end: number): number {
-    const { view, bytes, offsets } = this;
-    const tokenCounts = this.tokenCounts.small;
-    const wantsToken = this.#wantsSmallToken;
-    const wantsType = this.#wantsType;
-    const trailer = this.trailer! | 0;
-    const flagMask = trailer === 0 ? 0 : 0xfe;
-    const orderSize = ORDER_BYTES + trailer;
-    const tradeSize = TRADE_BYTES + trailer;
-    const orderHead = orderSize | stream.stream << 16;
-    const tradeHead = tradeSize | stream.stream << 16;
-    const firstSeq = stream.next | 0;
-    const lastStart = end - tradeSize;
-    let seq = firstSeq;
-    let count = this.count | 0;
-    let previous = -1;
-    let at = start;
-    while (at <= lastStart) {
-      const head = view.getInt32(at, true);
-      const type = bytes[at + TYPE_AT];
-      let token, size, faults;
-      if (head === orderHead) {
-        const side = bytes[at + ORDER_SIDE_AT];
-        token = view.getInt32(at + ORDER_TOKEN_AT, true);
-        size = orderSize;
-        faults = IS_ORDER[type] ^ 1 | Math.imul(side - BUY, side - SELL) |
-          bytes[at + ORDER_QUANTITY_AT + 3] >> 7 | idFault(view, at + ID_AT);
-      } else if (head === tradeHead) {
-        token = view.getInt32(at + TRADE_TOKEN_AT, true);
-        size = tradeSize;
-        faults = IS_TRADE[type] ^ 1 | bytes[at + TRADE_QUANTITY_AT + 3] >> 7 |
-          idFault(view, at + ID_AT) | idFault(view, at + SELL_ID_AT);
-      } else break;
-      faults |= token & TOKEN_MASK | bytes[at + TIME_AT + 7] >> 7 | bytes[at + size - 1] & flagMask |
-        view.getInt32(at + SEQ_AT, true) ^ seq;
-      if (faults !== 0) break;
-      seq = seq + 1 | 0;
-      tokenCounts[token]++;
-      offsets[count] = previous = at;
-      count = count + (wantsToken[token] & wantsType[type]) | 0;
-      at = at + size | 0;
-    }
-    if (previous >= 0) {
-      this.count = count;
-      L.readTimes(view, previous, 0, this.#times);
-      stream.next += seq - firstSeq | 0;
-      stream.newestMs = this.#times.exchangeMs;
-      stream.newestSub = this.#times.exchangeSub;
-    }
+    const [at, count, seq, last] = this.#memory.scanRun(
+      start,
+      end,
+      this.count,
+      stream.next,
+      stream.stream,
+      this.trailer!,
+    );
+    if (last < 0) return at;
+    this.count = count;
+    L.readTimes(this.view, last, 0, this.#times);
+    stream.next += seq - stream.next | 0;
+    stream.newestMs = this.#times.exchangeMs;
+    stream.newestSub = this.#times.exchangeSub;
     return at;
   }
 
@@ -199,7 +164,10 @@ export class FeedScanner {
     if (arrival === "duplicate" && !this.#options.keepDuplicates) return;
     const token = L.tokenAt(this.view, at);
     this.tokenCounts.add(token, 1);
-    if (this.#wantsType[this.bytes[at + TYPE_AT]] && this.wantsToken(token)) this.offsets[this.count++] = at;
+    const type = this.bytes[at + TYPE_AT];
+    if (!this.#memory.wantsType(type) || !this.wantsToken(token)) return;
+    this.offsets[this.count++] = at;
+    this.typeCounts[type]++;
   }
 
   #takeHeartbeat(at: number): void {
@@ -210,7 +178,7 @@ export class FeedScanner {
     if (stream.skipTo(lastSent + 1)) {
       this.#reportLoss(stream, joinNs(stream.newestMs, stream.newestSub), next, lastSent);
     }
-    if (this.#wantsType[L.HEARTBEAT]) this.offsets[this.count++] = at;
+    if (this.#memory.wantsType(L.HEARTBEAT)) this.offsets[this.count++] = at;
   }
 
   #reportLoss(stream: StreamSequence, fromNs: bigint, first?: number, last?: number): void {
@@ -242,21 +210,4 @@ export class FeedScanner {
     this.damagedBytes += at - start;
     return at;
   }
-
-  #countTypes(): void {
-    const { bytes, offsets, count } = this;
-    // Four tallies in turn, so that a run of one type does not wait on a single counter.
-    for (let i = 0; i < count; i++) TALLIES[bytes[offsets[i] + TYPE_AT] << 2 | i & 3]++;
-    for (let slot = 0x41 << 2; slot < 0x5b << 2; slot++) this.typeCounts[slot >> 2] += TALLIES[slot];
-    TALLIES.fill(0);
-  }
-}
-
-const TALLIES = new Int32Array(1024);
-
-/** Zero for an id that is surely sound. Ids below 2^21 are rare, and left to the full check. */
-function idFault(view: DataView, at: number): number {
-  const high = view.getInt32(at + 4, true);
-  const fraction = FRACTION_BITS[high >>> 20];
-  return view.getInt32(at, true) & fraction | high & fraction >> 31;
 }

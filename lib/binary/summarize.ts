@@ -1,11 +1,12 @@
 import { viewOf } from "../core/byte_writer.ts";
 import { readRange, systemDisk, withFile } from "../host/disk.ts";
+import type { Thread } from "../host/thread.ts";
 import { FeedBatches } from "./feed_batches.ts";
 import type { FeedInput, FeedOptions } from "./feed_options.ts";
-import { type Helper, isWorthAHelper, startHelper } from "./helper.ts";
+import { isWorthAHelper, resultOf, startHelper } from "./helper.ts";
 import { startsChain } from "./record_check.ts";
 import type { FeedScanner } from "./scanner.ts";
-import { type FeedSummary, summaryOf, TimeSpan } from "./summary.ts";
+import { type FeedSummary, layoutOf, summaryOf, TimeSpan } from "./summary.ts";
 
 /** The summary of a feed's end, with the counts that the filters hide. */
 export interface TailSummary {
@@ -54,12 +55,12 @@ export async function summarizeTail(
 
 /** Adds the tail to what the scanner has counted, if it continues that exactly. */
 function join(scanner: FeedScanner, span: TimeSpan, { summary, allTokens }: TailSummary): boolean {
-  const continues = summary.layout === summaryOf(scanner, span).layout && scanner.damagedPlaces === 0 &&
+  const continues = summary.layout === layoutOf(scanner) && scanner.damagedPlaces === 0 &&
     summary.streams.every(({ stream, firstSeq }) => firstSeq >= (scanner.streams.get(stream)?.next ?? 0));
   if (!continues) return false;
   for (const report of summary.streams) scanner.sequenceOf(report.stream).append(report);
   for (const [letter, count] of Object.entries(summary.types)) {
-    scanner.typeCounts[letter.charCodeAt(0)] += count;
+    scanner.typeCounts[letter.charCodeAt(0)] += BigInt(count);
   }
   for (const { token, messages } of allTokens) scanner.tokenCounts.add(token, messages);
   scanner.heartbeats += summary.types.Z ?? 0;
@@ -77,7 +78,7 @@ export async function summarize(input: FeedInput, options: FeedOptions): Promise
   const batches = new FeedBatches(input, options);
   const span = new TimeSpan();
   const note = (scanner: FeedScanner): void => span.note(scanner);
-  let helper: Helper<TailSummary> | undefined;
+  let helper: Thread<TailSummary | undefined> | undefined;
   try {
     await batches.open();
     const cut = isWorthAHelper(batches.plainSize, options)
@@ -87,7 +88,7 @@ export async function summarize(input: FeedInput, options: FeedOptions): Promise
       helper = startHelper({ job: "tail", path: input as string, start: cut }, options);
       batches.pauseAt = cut;
       await batches.each(note);
-      const tail = batches.position === cut ? await helper.result : undefined;
+      const tail = batches.position === cut ? await resultOf(helper) : undefined;
       if (!tail || !join(batches.scanner, span, tail)) batches.pauseAt = Infinity;
     }
     await batches.run(note);

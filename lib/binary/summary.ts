@@ -50,9 +50,13 @@ export class TimeSpan {
   }
 }
 
+export function layoutOf({ trailer }: FeedScanner): FeedSummary["layout"] {
+  return trailer === undefined ? undefined : trailer > 0 ? "capture" : "wire";
+}
+
 export function summaryOf(scanner: FeedScanner, { firstNs, lastNs }: TimeSpan): FeedSummary {
   const countOf = (letter: string): number =>
-    letter === "Z" ? scanner.heartbeats : scanner.typeCounts[letter.charCodeAt(0)];
+    letter === "Z" ? scanner.heartbeats : Number(scanner.typeCounts[letter.charCodeAt(0)]);
   const total = (letters: string): number => [...letters].reduce((sum, letter) => sum + countOf(letter), 0);
   const occurring = Object.keys(L.TYPE_NAMES).filter(countOf);
   return {
@@ -60,7 +64,7 @@ export function summaryOf(scanner: FeedScanner, { firstNs, lastNs }: TimeSpan): 
     totalOrders: total(L.ORDER_TYPES),
     totalTrades: total("TK"),
     types: Object.fromEntries(occurring.map((letter) => [letter, countOf(letter)])),
-    layout: scanner.trailer === undefined ? undefined : scanner.trailer > 0 ? "capture" : "wire",
+    layout: layoutOf(scanner),
     firstNs,
     lastNs,
     streams: Array.from(scanner.streams.values(), (stream) => stream.report()).sort((a, b) =>

@@ -24,6 +24,16 @@ export class Ladder {
     return this.#sizes[this.#sizes.length - 1 - rank];
   }
 
+  /** Copies the price and size of the best `count` levels, `stride` apart; zeros stand for absent ones. */
+  copyTop(count: number, into: Exact[], start: number, stride: number): void {
+    const prices = this.#prices;
+    const sizes = this.#sizes;
+    for (let index = prices.length - 1, at = start; count > 0; count--, index--, at += stride) {
+      into[at] = index < 0 ? 0 : prices[index];
+      into[at + 1] = index < 0 ? 0 : sizes[index];
+    }
+  }
+
   /** The size at a price; 0 where there is no level. */
   sizeOf(price: Exact): Exact {
     const above = this.#firstBetter(price);

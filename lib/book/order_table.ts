@@ -10,6 +10,7 @@ export const QUANTITY = 4;
 /** The side in the lowest bit, and above it a counter that tells which order changed later. */
 export const STAMP = 5;
 export const SLOT = 6;
+const MAX_LOAD = 0.72;
 
 /**
  * Resting orders by id, in one typed array with linear probing: no object for an order, and
@@ -48,7 +49,8 @@ export class OrderTable {
         } resting orders; choose tokens with --token.`,
       );
     }
-    if (this.count * SLOT * 2 > this.slots.length) {
+    // Fuller than usual: a miss in the cache costs more than a few probes along one line.
+    if (this.count * SLOT > this.slots.length * MAX_LOAD) {
       this.#grow();
       at = this.find(idLow, idHigh, token);
     }

@@ -1,6 +1,6 @@
 import type { Depth } from "../book/depth.ts";
 import type { Levels } from "../book/levels.ts";
-import { add, divideDown, exact } from "../core/decimal.ts";
+import { add, type Exact, exact, halve } from "../core/decimal.ts";
 import { ASK, BID, type Scale } from "../core/row.ts";
 import { createTable, type Format, type Table } from "../core/table.ts";
 import type { Times } from "../core/time.ts";
@@ -48,22 +48,20 @@ export function snapshotTable(): Table {
   return createTable("csv", ["local_ts", "exch_ts", "mid_price", ...levels.flat()], print);
 }
 
-export function writeSnapshot(
-  table: Table,
-  times: Times,
-  { sides }: Levels,
-  { priceScale, sizeScale }: Scale,
-): void {
-  const hasMid = sides[BID].depth > 0 && sides[ASK].depth > 0;
+const cells = new Array<Exact>(1 + 4 * SNAPSHOT_LEVELS).fill(0);
+let scales = cells.map(() => 0);
+
+export function writeSnapshot(table: Table, times: Times, { sides }: Levels, scale: Scale): void {
+  const bids = sides[BID];
+  const asks = sides[ASK];
+  if (scales[1] !== scale.priceScale || scales[2] !== scale.sizeScale) {
+    scales = cells.map((_, i) => i > 0 && i % 2 === 0 ? scale.sizeScale : scale.priceScale);
+  }
+  cells[0] = bids.depth > 0 && asks.depth > 0 ? halve(add(bids.priceAt(0), asks.priceAt(0))) : 0;
+  bids.copyTop(SNAPSHOT_LEVELS, cells, 1, 4);
+  asks.copyTop(SNAPSHOT_LEVELS, cells, 3, 4);
   table.time(times.recvMs, times.recvSub);
   table.time(times.exchangeMs, times.exchangeSub);
-  table.decimal(hasMid ? divideDown(add(sides[BID].priceAt(0), sides[ASK].priceAt(0)), 2) : 0, priceScale);
-  for (let rank = 0; rank < SNAPSHOT_LEVELS; rank++) {
-    for (let side = BID; side <= ASK; side++) {
-      const ladder = sides[side];
-      table.decimal(rank < ladder.depth ? ladder.priceAt(rank) : 0, priceScale);
-      table.decimal(rank < ladder.depth ? ladder.sizeAt(rank) : 0, sizeScale);
-    }
-  }
+  table.decimals(cells, scales);
   table.endRow();
 }

@@ -1,9 +1,9 @@
 import { applyRecord } from "../binary/book_rules.ts";
 import { bookTypesOf, buildBooks, countUntil } from "../binary/build_books.ts";
-import { FeedBatches } from "../binary/feed_batches.ts";
 import type { FeedOptions } from "../binary/feed_options.ts";
 import { CANCEL, readRawTimes, readTimes, tokenAt, TRADE, TYPE_AT } from "../binary/layout.ts";
 import { priceScaleOf } from "../binary/segment.ts";
+import { forEachSelected } from "../binary/selected.ts";
 import type { Depth, Level } from "../book/depth.ts";
 import { Levels } from "../book/levels.ts";
 import { OrderBooks } from "../book/order_books.ts";
@@ -39,27 +39,22 @@ async function printSnapshots(
   const empty = new Levels();
   const scale = { priceScale: isRaw ? 0 : priceScale, sizeScale: 0 };
   const times = timesOf(0n, 0n);
-  const batches = new FeedBatches(feed, options, { types: bookTypesOf(options) });
-  await batches.open();
-  try {
-    await batches.run((scanner) => {
-      const { view, offsets, trailer } = scanner;
-      const count = countUntil(scanner, until);
-      for (let i = 0; i < count; i++) {
-        const at = offsets[i];
-        const type = view.getUint8(at + TYPE_AT);
-        applyRecord(orders, view, at);
-        const book = books.get(tokenAt(view, at));
-        // A token has a book from its first order on.
-        if (book === undefined && (type === CANCEL || type === TRADE)) continue;
-        (isRaw ? readRawTimes : readTimes)(view, at, trailer!, times);
-        writeSnapshot(table, times, book ?? empty, scale);
-      }
-      return count === scanner.count;
-    });
-  } finally {
-    table.flush();
-  }
+  await forEachSelected(feed, options, bookTypesOf(options), (selected) => {
+    const { view, offsets, trailer } = selected;
+    const count = countUntil(selected, until);
+    for (let i = 0; i < count; i++) {
+      const at = offsets[i];
+      const type = view.getUint8(at + TYPE_AT);
+      applyRecord(orders, view, at);
+      const book = books.get(tokenAt(view, at));
+      // A token has a book from its first order on.
+      if (book === undefined && (type === CANCEL || type === TRADE)) continue;
+      if (isRaw) readRawTimes(view, at, trailer!, times);
+      else readTimes(view, at, trailer!, times);
+      writeSnapshot(table, times, book ?? empty, scale);
+    }
+    return count === selected.count;
+  }).finally(() => table.flush());
   warnOfLateStart(orders.unknownOrders);
 }
 

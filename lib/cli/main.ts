@@ -3,7 +3,7 @@ import { didYouMean } from "../core/suggest.ts";
 import { VERSION } from "../core/version.ts";
 import { OutputClosed } from "../host/process.ts";
 import { codeOf, explain } from "../host/runtime.ts";
-import { COMMANDS } from "./commands.ts";
+import { COMMANDS, loadCommand } from "./commands.ts";
 import { helpOf, overview } from "./help.ts";
 import { clearStatus, print, report } from "./terminal.ts";
 
@@ -20,7 +20,7 @@ async function dispatch([first, ...rest]: readonly string[]): Promise<number | v
       }`,
     );
   }
-  const [{ command }, { Arguments }] = await Promise.all([COMMANDS[name].load(), import("./command.ts")]);
+  const [command, { Arguments }] = await Promise.all([loadCommand(name), import("./command.ts")]);
   if (wantsHelp || rest.includes("--help") || rest.includes("-h")) return print(helpOf(name, command));
   return await command.run(new Arguments(rest, command.flags));
 }

@@ -59,11 +59,9 @@ export function divideRounded(a: Exact, b: Exact): Exact {
   return exact((2n * top + (top < 0n ? -bottom : bottom)) / (2n * bottom));
 }
 
-/** `a / b` rounded down; `b` is positive. */
-export function divideDown(a: Exact, b: Exact): Exact {
-  if (typeof a === "number" && typeof b === "number") return (a - (((a % b) + b) % b)) / b;
-  const [top, bottom] = [BigInt(a), BigInt(b)];
-  return exact((top - (((top % bottom) + bottom) % bottom)) / bottom);
+/** Half of a value, rounded down. */
+export function halve(value: Exact): Exact {
+  return typeof value === "number" ? Math.floor(value / 2) : exact(value >> 1n);
 }
 
 /** `units / 10 ** scale` at the smallest scale that holds it; `scale` may be negative. */

@@ -1,49 +1,76 @@
+import { moduleUrl } from "./module_url.ts";
 import { builtin } from "./runtime.ts";
 
-/** The address of one of our modules, in the source tree, the JavaScript build or an executable. */
-function moduleUrl(callerUrl: string, path: string): URL {
-  const lib = callerUrl.lastIndexOf("/lib/");
-  const extension = lib >= 0 && callerUrl.endsWith(".ts") ? "ts" : "js";
-  // Bun's executable is one bundle, with the other entry points beside it under their own paths.
-  return new URL(`${path}.${extension}`, lib < 0 ? callerUrl : callerUrl.slice(0, lib + 1));
+/** The results that a thread may be ahead of its reader. */
+const AHEAD = 4;
+
+type Reply = { kind: "value"; value: unknown } | { kind: "done" | "failed" };
+
+/** A running thread. Its results come in order. */
+export interface Thread<T> {
+  /** The next result; `done` after the last, and `failed` if the thread threw or could not start. */
+  next(): Promise<{ kind: "value"; value: T } | { kind: "done" | "failed" }>;
+  stop(): void;
 }
 
-/** Gives one task to a module that calls `serveThread`. A thread that fails yields undefined. */
-export function runInThread<T>(
-  callerUrl: string,
-  path: string,
-  task: unknown,
-): { result: Promise<T | undefined>; stop(): void } {
-  let stop = (): void => {};
-  const result = new Promise<T | undefined>((resolve) => {
-    const url = moduleUrl(callerUrl, path);
-    if (typeof Worker === "function") {
-      const worker = new Worker(url, { type: "module" });
-      stop = () => worker.terminate();
-      worker.onmessage = (event) => resolve(event.data);
-      worker.onerror = (event) => (event.preventDefault(), resolve(undefined));
-      worker.postMessage(task);
-    } else {
-      const worker = new (builtin("node:worker_threads").Worker)(url);
-      stop = () => void worker.terminate();
-      worker.on("message", resolve).on("error", () => resolve(undefined)).postMessage(task);
-    }
-  }).catch(() => undefined);
-  return { result, stop };
+function spawn(
+  url: URL,
+  onReply: (reply: Reply) => void,
+): { postMessage(value: unknown): void; terminate(): unknown } {
+  const fail = (): void => onReply({ kind: "failed" });
+  if (typeof Worker !== "function") {
+    return new (builtin("node:worker_threads").Worker)(url).on("message", onReply).on("error", fail);
+  }
+  const worker = new Worker(url, { type: "module" });
+  worker.onmessage = (event) => onReply(event.data);
+  worker.onerror = (event) => (event.preventDefault(), fail());
+  return worker;
+}
+
+/** Gives one task to a module of ours that calls `serveThread`. */
+export function startThread<T>(path: string, task: unknown): Thread<T> {
+  const replies: Reply[] = [];
+  let wake = (): void => {};
+  let worker: ReturnType<typeof spawn> | undefined;
+  try {
+    worker = spawn(moduleUrl(path), (reply) => (replies.push(reply), wake()));
+    worker.postMessage(task);
+  } catch {
+    replies.push({ kind: "failed" });
+  }
+  return {
+    async next() {
+      if (replies.length === 0) await new Promise<void>((resolve) => wake = resolve);
+      if (replies[0].kind !== "value") return replies[0];
+      worker!.postMessage("taken");
+      return replies.shift() as { kind: "value"; value: T };
+    },
+    stop: () => void worker?.terminate(),
+  };
 }
 
 interface Port {
-  addEventListener(type: "message", listener: (event: { data: never }) => void): void;
-  postMessage(value: unknown): void;
+  addEventListener(type: "message", listener: (event: { data: unknown }) => void): void;
+  postMessage(reply: Reply): void;
 }
 
-export function serveThread(work: (task: never) => Promise<unknown>): void {
+export function serveThread(work: (task: never) => AsyncIterable<unknown>): void {
   const port =
     (typeof Worker === "function"
       ? globalThis
       : builtin("node:worker_threads").parentPort) as unknown as Port;
-  port.addEventListener(
-    "message",
-    async ({ data }) => port.postMessage(await work(data).catch(() => undefined)),
-  );
+  let untaken = 0;
+  let wake = (): void => {};
+  port.addEventListener("message", async ({ data }) => {
+    if (data === "taken") return untaken--, wake();
+    try {
+      for await (const value of work(data as never)) {
+        port.postMessage({ kind: "value", value });
+        for (untaken++; untaken >= AHEAD;) await new Promise<void>((resolve) => wake = resolve);
+      }
+      port.postMessage({ kind: "done" });
+    } catch {
+      port.postMessage({ kind: "failed" });
+    }
+  });
 }

@@ -1,5 +1,6 @@
-import { type ByteWriter, Literal } from "../core/byte_writer.ts";
+import type { ByteWriter } from "../core/byte_writer.ts";
 import type { Exact } from "../core/decimal.ts";
+import { Literal, NUMBER_BYTES, putCopy, putInteger, putLiteral, putNanoseconds } from "../core/digits.ts";
 import { ASK, type Row, UNKNOWN } from "../core/row.ts";
 
 /** The fixed parts of a line, in order. The first keys are of_persist's schema 1; the rest are added. */
@@ -47,52 +48,59 @@ function excessDigits(value: Exact, scale: number): number {
 const without = (value: Exact, digits: number): Exact =>
   digits === 0 ? value : BigInt(value) / 10n ** BigInt(digits);
 
-/** Writes rows as lines. */
-export class LineEncoder {
-  #sharedStart = 0;
-  #sharedEnd = -1;
+const LINE_BYTES = 512 + 2 * NUMBER_BYTES;
 
-  /** `continues` promises that the line before it in `out` has the same times, scales and flags. */
+/** Writes rows as lines. The levels of one message share their start and their end, which are copied. */
+export class LineEncoder {
+  #headStart = 0;
+  #headEnd = 0;
+  #tailStart = 0;
+  #tailEnd = 0;
+  #canCopy = false;
+
+  /** `continues` promises that the line before it in `out` has the same number, times, scales and flags. */
   write(out: ByteWriter, row: Row, continues: boolean): void {
+    const view = out.room(LINE_BYTES);
     const priceExcess = excessDigits(row.price, row.priceScale);
     const sizeExcess = excessDigits(row.size, row.sizeScale);
-    out.literal(TEXT.head);
-    out.integer(row.seq);
-    if (!row.isTrade) {
-      out.literal(row.side === ASK ? TEXT.ask : TEXT.bid);
-      out.integer(Math.min(row.level, MAX_LEVEL));
-    }
-    out.literal(TEXT.price);
-    out.integer(without(row.price, priceExcess));
-    out.literal(TEXT.size);
-    out.integer(without(row.size, sizeExcess));
-    if (row.isTrade) out.literal(row.side === ASK ? TEXT.buy : TEXT.sell);
-    else out.literal(row.isDelete ? TEXT.delete : TEXT.upsert);
-    const isUsual = priceExcess + sizeExcess === 0;
-    if (continues && isUsual && this.#sharedEnd >= 0) out.repeat(this.#sharedStart, this.#sharedEnd);
+    const copies = continues && this.#canCopy && priceExcess + sizeExcess === 0;
+    let at = out.length;
+    if (copies) at = putCopy(view, at, this.#headStart, this.#headEnd);
     else {
-      this.#sharedStart = out.length;
-      writeShared(out, row, row.priceScale - priceExcess, row.sizeScale - sizeExcess);
-      this.#sharedEnd = isUsual ? out.length : -1;
+      this.#headStart = at;
+      this.#headEnd = at = putInteger(view, putLiteral(view, at, TEXT.head), row.seq);
     }
-    out.literal(row.more ? MORE_AND_END : END);
+    if (!row.isTrade) {
+      at = putInteger(
+        view,
+        putLiteral(view, at, row.side === ASK ? TEXT.ask : TEXT.bid),
+        Math.min(row.level, MAX_LEVEL),
+      );
+    }
+    at = putInteger(view, putLiteral(view, at, TEXT.price), without(row.price, priceExcess));
+    at = putInteger(view, putLiteral(view, at, TEXT.size), without(row.size, sizeExcess));
+    at = putLiteral(
+      view,
+      at,
+      row.isTrade ? row.side === ASK ? TEXT.buy : TEXT.sell : row.isDelete ? TEXT.delete : TEXT.upsert,
+    );
+    if (copies) at = putCopy(view, at, this.#tailStart, this.#tailEnd);
+    else {
+      this.#tailStart = at;
+      this.#tailEnd = at = putTail(view, at, row, row.priceScale - priceExcess, row.sizeScale - sizeExcess);
+      this.#canCopy = priceExcess + sizeExcess === 0;
+    }
+    out.length = putLiteral(view, at, row.more ? MORE_AND_END : END);
   }
 }
 
-function writeShared(out: ByteWriter, row: Row, priceScale: number, sizeScale: number): void {
-  out.literal(TEXT.exchange);
-  out.nanoseconds(row.exchangeMs, row.exchangeSub);
-  out.literal(TEXT.recv);
-  out.nanoseconds(row.recvMs, row.recvSub);
-  out.literal(TEXT.priceScale);
-  out.integer(priceScale);
-  out.literal(TEXT.sizeScale);
-  out.integer(sizeScale);
-  if (row.venueSeq !== undefined) {
-    out.literal(TEXT.venueSeq);
-    out.integer(row.venueSeq);
-  }
-  if (row.side === UNKNOWN) out.literal(TEXT.unknown);
-  if (row.snapshot) out.literal(TEXT.snapshot);
-  if (row.opening) out.literal(TEXT.opening);
+function putTail(view: DataView, at: number, row: Row, priceScale: number, sizeScale: number): number {
+  at = putNanoseconds(view, putLiteral(view, at, TEXT.exchange), row.exchangeMs, row.exchangeSub);
+  at = putNanoseconds(view, putLiteral(view, at, TEXT.recv), row.recvMs, row.recvSub);
+  at = putInteger(view, putLiteral(view, at, TEXT.priceScale), priceScale);
+  at = putInteger(view, putLiteral(view, at, TEXT.sizeScale), sizeScale);
+  if (row.venueSeq !== undefined) at = putInteger(view, putLiteral(view, at, TEXT.venueSeq), row.venueSeq);
+  if (row.side === UNKNOWN) at = putLiteral(view, at, TEXT.unknown);
+  if (row.snapshot) at = putLiteral(view, at, TEXT.snapshot);
+  return row.opening ? putLiteral(view, at, TEXT.opening) : at;
 }

@@ -1,4 +1,4 @@
-import jsonc from "jsonc-parser";
+import * as jsonc from "jsonc-parser";
 import { messageOf, quote, UsageError } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
 import { didYouMean, matchName } from "../core/suggest.ts";

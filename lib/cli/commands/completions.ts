@@ -1,6 +1,6 @@
 import { oneOf } from "../../core/suggest.ts";
 import type { Command } from "../command.ts";
-import { COMMANDS } from "../commands.ts";
+import { COMMANDS, loadCommand } from "../commands.ts";
 import { print } from "../terminal.ts";
 
 type Entry = { name: string; summary: string; flags: Command["flags"] };
@@ -55,10 +55,10 @@ export const command: Command = {
   examples: ["completions bash >> ~/.bashrc", "completions fish > ~/.config/fish/completions/orderflow.fish"],
   async run(args) {
     const shell = oneOf("The shell", args.only("a shell: bash, zsh or fish"), ["bash", "zsh", "fish"]);
-    const entries = Object.entries(COMMANDS).map(async ([name, { summary, load }]) => ({
+    const entries = Object.entries(COMMANDS).map(async ([name, summary]) => ({
       name,
       summary,
-      flags: (await load()).command.flags,
+      flags: (await loadCommand(name)).flags,
     }));
     print(SHELLS[shell](await Promise.all(entries)));
   },

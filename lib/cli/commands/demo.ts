@@ -5,7 +5,7 @@ import { replaceFile, systemDisk } from "../../host/disk.ts";
 import { makeTemporaryDirectory, optionalEnvironment } from "../../host/process.ts";
 import { Recording } from "../../recorder/recording.ts";
 import { Arguments, type Command } from "../command.ts";
-import { COMMANDS } from "../commands.ts";
+import { loadCommand } from "../commands.ts";
 import { paint, print } from "../terminal.ts";
 
 const RECORDED_MS = 10 * 60_000;
@@ -44,7 +44,7 @@ export const command: Command = {
     const show = async (text: string, name: string, ...words: string[]): Promise<void> => {
       heading(text);
       print(paint("stdout", "dim", `$ ${typed([name, ...words])}\n`));
-      const { command } = await COMMANDS[name].load();
+      const command = await loadCommand(name);
       await command.run(new Arguments(words, command.flags));
     };
 
