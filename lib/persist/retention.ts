@@ -1,4 +1,4 @@
-import { breathe } from "../core/clock.ts";
+import { type Clock, sleep } from "../core/clock.ts";
 import { type Disk, replaceFile } from "../host/disk.ts";
 import { listAll, STREAMS, SymbolFolder } from "./folder.ts";
 import { Segment } from "./segment.ts";
@@ -79,28 +79,32 @@ export async function prune(
   disk: Disk,
   root: string,
   policy: RetentionPolicy,
-  nowMs: number,
+  clock: Clock,
 ): Promise<number> {
   const { maxTotalBytes = 0, maxAgeMs = 0 } = policy;
   if (maxTotalBytes === 0 && maxAgeMs === 0) return 0;
+  // Pruning runs beside a recording, and must not hold up its frames for long.
+  let pausedAt = clock.elapsed();
+  const pause = async (): Promise<void> => {
+    if (clock.elapsed() - pausedAt < 20) return;
+    await sleep(0, undefined, clock);
+    pausedAt = clock.elapsed();
+  };
   const candidates: Candidate[] = [];
   let total = 0;
   for (const id of listAll(disk, root)) {
     const folder = new SymbolFolder(disk, root, id);
     if (maxTotalBytes > 0) total += bytesOnDisk(folder);
     candidates.push(...candidatesOf(folder));
-    await breathe(BREATH_MS);
+    await pause();
   }
   let removed = 0;
   for (const candidate of candidates.sort((a, b) => a.sealedMs - b.sealedMs)) {
-    const isTooOld = maxAgeMs > 0 && nowMs - candidate.sealedMs > maxAgeMs;
+    const isTooOld = maxAgeMs > 0 && clock.now() - candidate.sealedMs > maxAgeMs;
     if (!isTooOld && (maxTotalBytes === 0 || total <= maxTotalBytes)) break;
     total -= removeSegment(candidate);
     removed++;
-    await breathe(BREATH_MS);
+    await pause();
   }
   return removed;
 }
-
-/** Pruning runs beside a recording, and must not hold up its frames for long. */
-const BREATH_MS = 20;

@@ -1,4 +1,4 @@
-import type { Cancel } from "../core/clock.ts";
+import { type Cancel, systemClock } from "../core/clock.ts";
 import { messageOf } from "../core/errors.ts";
 import type { BookEvent, Gap, MarketEvent, StreamName, SymbolId, TradeEvent } from "../core/events.ts";
 import { eventOf, eventsOf, forEachRow, Row } from "../core/row.ts";
@@ -178,7 +178,7 @@ export class RollingStore {
 
   /** Applies the retention policy now, and returns how many segments it removed. */
   prune(): Promise<number> {
-    return prune(systemDisk, this.root, this.#options.retention ?? {}, Date.now());
+    return prune(systemDisk, this.root, this.#options.retention ?? {}, systemClock);
   }
 
   /** Puts everything on the device, finishes sealing and releases the locks. */

@@ -164,7 +164,7 @@ export class StoreWriter {
     this.#later("prune", this.#root, async () => {
       const isOverdue = this.#clock.elapsed() - this.#prunedAtMs > 1000;
       if (ticket !== this.#pruneTicket && !isOverdue) return;
-      await prune(this.#disk, this.#root, retention, this.#clock.now());
+      await prune(this.#disk, this.#root, retention, this.#clock);
       this.#prunedAtMs = this.#clock.elapsed();
     });
   }
