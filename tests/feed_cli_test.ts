@@ -17,45 +17,111 @@ function saved(dir: string, content: Uint8Array | string, name = "feed.bin") {
 }
 
 dataTest("parse matches the decoded real packets as capture, wire and pcap", async () => {
-  const expected = csvRows(textOf(nse("fo-2016-05-20.decoded.csv"))).map((row) => [row.seq_no, row.stream_id, row.msg_type, row.token, row.side, row.price, row.quantity, row.order_id, row.buy_order_id, row.sell_order_id, `${row.exch_unix_ms}000000`]);
-  const texts = await Promise.all(["capture.bin", "wire.bin", "pcap"].map((ending) => output(["parse", nse(`fo-2016-05-20.${ending}`), "--format", "csv"])));
-  for (const text of texts) assert.deepEqual(csvRows(text).map((row) => Object.values(row).slice(0, 11)), expected);
+  const expected = csvRows(textOf(nse("fo-2016-05-20.decoded.csv"))).map((
+    row,
+  ) => [
+    row.seq_no,
+    row.stream_id,
+    row.msg_type,
+    row.token,
+    row.side,
+    row.price,
+    row.quantity,
+    row.order_id,
+    row.buy_order_id,
+    row.sell_order_id,
+    `${row.exch_unix_ms}000000`,
+  ]);
+  const texts = await Promise.all(
+    ["capture.bin", "wire.bin", "pcap"].map((ending) =>
+      output(["parse", nse(`fo-2016-05-20.${ending}`), "--format", "csv"])
+    ),
+  );
+  for (const text of texts) {
+    assert.deepEqual(csvRows(text).map((row) => Object.values(row).slice(0, 11)), expected);
+  }
   assert.equal(texts[2], texts[1]);
-  assert.match(await output(["parse", nse("fo-2016-05-20.wire.bin"), "--summary"]), /^Total Messages: 5000\nTotal Orders: 4987\nTotal Trades: 13\n[^]*482 {2}token 47958/);
+  assert.match(
+    await output(["parse", nse("fo-2016-05-20.wire.bin"), "--summary"]),
+    /^Total Messages: 5000\nTotal Orders: 4987\nTotal Trades: 13\n[^]*482 {2}token 47958/,
+  );
 });
 
 dataTest("parse matches the real records of 2025 and 2026", async () => {
   const rows = jsonLines(await output(["parse", nse("real-records.bin"), "--format", "jsonl"]));
   const id = (text?: string) => text === undefined ? null : Number(text);
-  assert.deepEqual(rows, jsonLines(textOf(nse("real-records.jsonl"))).map((real) => ({
-    seq: real.seq_no, stream: real.stream_id, type: real.msg_type, token: real.token, side: real.side ?? null, price: real.price, quantity: real.quantity,
-    order_id: id(real.order_id), buy_order_id: id(real.buy_order_id), sell_order_id: id(real.sell_order_id), ts_exchange_ns: real.exch_unix_ns, ts_recv_ns: real.local_ts, missed: +real.flag,
-  })));
-  assert.equal(await output(["book", nse("real-records.bin"), "--token", "12842", "--format", "csv"]), "symbol,side,price,size\n12842,Bid,200,3\n12842,Ask,200,4\n");
+  assert.deepEqual(
+    rows,
+    jsonLines(textOf(nse("real-records.jsonl"))).map((real) => ({
+      seq: real.seq_no,
+      stream: real.stream_id,
+      type: real.msg_type,
+      token: real.token,
+      side: real.side ?? null,
+      price: real.price,
+      quantity: real.quantity,
+      order_id: id(real.order_id),
+      buy_order_id: id(real.buy_order_id),
+      sell_order_id: id(real.sell_order_id),
+      ts_exchange_ns: real.exch_unix_ns,
+      ts_recv_ns: real.local_ts,
+      missed: +real.flag,
+    })),
+  );
+  assert.equal(
+    await output(["book", nse("real-records.bin"), "--token", "12842", "--format", "csv"]),
+    "symbol,side,price,size\n12842,Bid,200,3\n12842,Ask,200,4\n",
+  );
 });
 
 dataTest("the real books and aggressors are as worked out independently", async () => {
   const builder = new OrderBookBuilder();
   await builder.applyAll(new FeedReader(nse("fo-2016-05-20.wire.bin")));
   assert.deepEqual([builder.orderCount, builder.unknownOrders], [1975, 1750 + 174]);
-  const tradesOf = async (name: string) => (await all(readSource({ feed: nse(name) }, { onWarning() {} }))).filter((event) => event.kind === "trade");
-  assert.deepEqual((await tradesOf("real-records.bin")).map(brief), ["trade Bid 200 x 5", "trade Bid 200 x 3"]);
-  assert.deepEqual((await tradesOf("fo-2016-05-20.pcap")).map((trade) => trade.aggressor === "Unknown"), Array(11).fill(false));
+  const tradesOf = async (name: string) =>
+    (await all(readSource({ feed: nse(name) }, { onWarning() {} }))).filter((event) =>
+      event.kind === "trade"
+    );
+  assert.deepEqual((await tradesOf("real-records.bin")).map(brief), [
+    "trade Bid 200 x 5",
+    "trade Bid 200 x 3",
+  ]);
+  assert.deepEqual(
+    (await tradesOf("fo-2016-05-20.pcap")).map((trade) => trade.aggressor === "Unknown"),
+    Array(11).fill(false),
+  );
 });
 
 dataTest("real contract files name their tokens", async () => {
   const read = (name: string) => Contracts.read(nse(`contracts/${name}`));
   const master = await read("NSE_FO_contract_01102026.excerpt.csv");
-  assert.deepEqual([...master].map(({ name, lotSize }) => [name, lotSize]), [["BANKNIFTY-2026-10-27-FUT", 30], ["NIFTY-2026-10-27-FUT", 65], ["NIFTY-2026-10-06-17350-CE", 65]]);
+  assert.deepEqual([...master].map(({ name, lotSize }) => [name, lotSize]), [
+    ["BANKNIFTY-2026-10-27-FUT", 30],
+    ["NIFTY-2026-10-27-FUT", 65],
+    ["NIFTY-2026-10-06-17350-CE", 65],
+  ]);
   assert.deepEqual([master.find("nifty26octfut")[0].token, master.find("NIFTY").length], [48704, 2]);
   assert.equal((await read("cm_contract_stream_info.2017-05-25.excerpt.csv")).size, 83);
   assert.equal((await read("NSE_CM_security_09112026.header.csv")).size, 0);
   await assert.rejects(read("fo_spd_contract_stream_info.2017-05-25.excerpt.csv"), /lists spreads/);
   const contracts = nse("contracts/fo_contract_stream_info.2026-08-19.excerpt.csv");
-  assert.match(await output(["parse", nse("real-records.bin"), "--contracts", contracts, "--token", "011NSETEST", "--format", "csv"]), /\n346,1,N,36687,.*,011NSETEST-\d{4}-/);
+  assert.match(
+    await output([
+      "parse",
+      nse("real-records.bin"),
+      "--contracts",
+      contracts,
+      "--token",
+      "011NSETEST",
+      "--format",
+      "csv",
+    ]),
+    /\n346,1,N,36687,.*,011NSETEST-\d{4}-/,
+  );
 });
 
-const STREAM_FILE = "1471629996,2,\nC,1,7,OPTIDX,M&M,1475159400,22250,CE\nC,1,8,FUTIDX,NIFTY,1475159400,0,XX,\n";
+const STREAM_FILE =
+  "1471629996,2,\nC,1,7,OPTIDX,M&M,1475159400,22250,CE\nC,1,8,FUTIDX,NIFTY,1475159400,0,XX,\n";
 
 dirTest("contract files are read as people save them", async (dir) => {
   const forms = [
@@ -69,12 +135,24 @@ dirTest("contract files are read as people save them", async (dir) => {
   ];
   for (const form of forms) {
     const contracts = await Contracts.read(saved(dir, form));
-    assert.deepEqual([...contracts].map(({ token, name }) => [token, name]), [[7, "M&M-2026-09-29-222.5-CE"], [8, "NIFTY-2026-09-29-FUT"]]);
+    assert.deepEqual([...contracts].map(({ token, name }) => [token, name]), [
+      [7, "M&M-2026-09-29-222.5-CE"],
+      [8, "NIFTY-2026-09-29-FUT"],
+    ]);
   }
-  await assert.rejects(Contracts.read(saved(dir, STREAM_FILE.replace("22250", "lots"))), /line 2 of .*strike is "lots"/);
-  await assert.rejects(Contracts.read(saved(dir, STREAM_FILE.replace("1475159400", "1.48E+09"))), /line 2 .*spreadsheet has rounded/);
+  await assert.rejects(
+    Contracts.read(saved(dir, STREAM_FILE.replace("22250", "lots"))),
+    /line 2 of .*strike is "lots"/,
+  );
+  await assert.rejects(
+    Contracts.read(saved(dir, STREAM_FILE.replace("1475159400", "1.48E+09"))),
+    /line 2 .*spreadsheet has rounded/,
+  );
   await assert.rejects(Contracts.read(saved(dir, "hello")), /is not a contract file/);
-  await assert.rejects(Contracts.read(saved(dir, gzipSync(Buffer.alloc(129 << 20)))), /more than the limit of 128/);
+  await assert.rejects(
+    Contracts.read(saved(dir, gzipSync(Buffer.alloc(129 << 20)))),
+    /more than the limit of 128/,
+  );
 });
 
 const STORY: Tick[] = [
@@ -92,18 +170,38 @@ dirTest("book prints final books, a book at a time, and snapshots", async (dir) 
   const book = (...flags: string[]) => output(["book", path, "--format", "csv", ...flags]);
   assert.equal(await book(), "symbol,side,price,size\n7,Bid,100.01,6\n8,Ask,0.55,1\n");
   assert.equal(await book("--segment", "cd", "--token", "8"), "symbol,side,price,size\n8,Ask,0.0000055,1\n");
-  assert.equal(await book("--at", "2025-12-29T09:15:00.000003+05:30", "--raw"), "symbol,side,price,size\n7,Bid,10001,10\n7,Ask,10010,5\n");
-  assert.match(await book("--contracts", saved(dir, STREAM_FILE, "c.csv"), "--token", "m&m"), /\nM&M-2026-09-29-222.5-CE,Bid,100.01,6\n$/);
+  assert.equal(
+    await book("--at", "2025-12-29T09:15:00.000003+05:30", "--raw"),
+    "symbol,side,price,size\n7,Bid,10001,10\n7,Ask,10010,5\n",
+  );
+  assert.match(
+    await book("--contracts", saved(dir, STREAM_FILE, "c.csv"), "--token", "m&m"),
+    /\nM&M-2026-09-29-222.5-CE,Bid,100.01,6\n$/,
+  );
   const snapshots = csvRows(await book("--snapshots", "--token", "7"));
   assert.equal(Object.keys(snapshots[0]).length, 23);
-  assert.deepEqual(snapshots.map((row) => Object.values(row).slice(2, 8).join()), ["0,100.01,10,0,0,0", "100.05,100.01,10,100.1,5,0", "100,100.01,10,100,4,0", "0,100.01,6,0,0,0"]);
+  assert.deepEqual(snapshots.map((row) => Object.values(row).slice(2, 8).join()), [
+    "0,100.01,10,0,0,0",
+    "100.05,100.01,10,100.1,5,0",
+    "100,100.01,10,100,4,0",
+    "0,100.01,6,0,0,0",
+  ]);
   assert.equal(csvRows(await book("--snapshots", "--raw"))[0].exch_ts, String(OPEN + 2000n));
 });
 
 dirTest("a feed yields events, with the aggressor by each rule", async () => {
   const events = await all(readSource({ feed: feed(STORY), tokens: [7] }));
-  assert.deepEqual(events.map(brief), ["Upsert Bid 100.01 x 10", "Upsert Ask 100.1 x 5", "Delete Ask 100.1 x 0", "Upsert Ask 100 x 4", "trade Bid 100.01 x 4", "Upsert Bid 100.01 x 6", "Delete Ask 100 x 0"]);
-  const aggressor = async (...ticks: Tick[]) => (await all(readSource({ feed: feed(ticks) }))).find((event) => event.kind === "trade")!.aggressor;
+  assert.deepEqual(events.map(brief), [
+    "Upsert Bid 100.01 x 10",
+    "Upsert Ask 100.1 x 5",
+    "Delete Ask 100.1 x 0",
+    "Upsert Ask 100 x 4",
+    "trade Bid 100.01 x 4",
+    "Upsert Bid 100.01 x 6",
+    "Delete Ask 100 x 0",
+  ]);
+  const aggressor = async (...ticks: Tick[]) =>
+    (await all(readSource({ feed: feed(ticks) }))).find((event) => event.kind === "trade")!.aggressor;
   const [buy, sell] = [{ type: "N", id: 1 }, { type: "N", id: 2, side: "S" }];
   const match = { type: "T", id: 1, sellId: 2 };
   assert.equal(await aggressor(sell, { ...match, id: 0 }), "Ask");
@@ -116,16 +214,40 @@ dirTest("a feed yields events, with the aggressor by each rule", async () => {
 
 dirTest("parse reads standard input, filters, limits and reports faults", async (dir) => {
   const input = gzipSync(sampleFeed(3000));
-  const rows = csvRows(await output(["parse", "-", "--token", "26000,2885", "--type", "trades", "--limit", "7", "--format", "csv"], { input }));
-  assert.deepEqual([rows.length, [...new Set(rows.map((row) => row.type))], rows.some((row) => row.token === "26009")], [7, ["T"], false]);
-  assert.equal(jsonLines(await output(["parse", "-", "--summary", "--format", "jsonl"], { input }))[0].total_messages, 3000);
+  const rows = csvRows(
+    await output([
+      "parse",
+      "-",
+      "--token",
+      "26000,2885",
+      "--type",
+      "trades",
+      "--limit",
+      "7",
+      "--format",
+      "csv",
+    ], { input }),
+  );
+  assert.deepEqual([
+    rows.length,
+    [...new Set(rows.map((row) => row.type))],
+    rows.some((row) => row.token === "26009"),
+  ], [7, ["T"], false]);
+  assert.equal(
+    jsonLines(await output(["parse", "-", "--summary", "--format", "jsonl"], { input }))[0].total_messages,
+    3000,
+  );
   const cut = saved(dir, feed(orders(1, 2, 3)).subarray(0, 100));
   const lenient = await run(["parse", cut, "--format", "csv"]);
   assert.deepEqual([lenient.code, csvRows(lenient.stdout).length], [0, 2]);
   assert.match(lenient.stderr, /^warning: .*byte 94/);
   await fails(["parse", cut, "--strict"], 1, /byte 94/);
   await fails(["parse", cut, "--token", "26000"], 0, /Token 26000 does not occur.* 7 \(2\)/);
-  await fails(["parse", saved(dir, readFileSync(new URL(import.meta.url)))], 1, /not an NSE tick-by-tick feed/);
+  await fails(
+    ["parse", saved(dir, readFileSync(new URL(import.meta.url)))],
+    1,
+    /not an NSE tick-by-tick feed/,
+  );
   await fails(["parse", join(dir, "none.bin")], 1, /none.bin.*does not exist/);
   await fails(["parse", dir], 1, /is a folder/);
   assert.match(await output(["parse", saved(dir, ""), "--summary"]), /^Total Messages: 0\n/);

@@ -5,7 +5,14 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { gzipSync, zstdCompressSync } from "node:zlib";
 import fc from "fast-check";
-import { FeedError, type FeedOptions, FeedReader, formatMessage, OrderBookBuilder, sampleFeed } from "../mod.ts";
+import {
+  FeedError,
+  type FeedOptions,
+  FeedReader,
+  formatMessage,
+  OrderBookBuilder,
+  sampleFeed,
+} from "../mod.ts";
 import { buildBooks } from "../lib/binary/build_books.ts";
 import { checkRecord } from "../lib/binary/record_check.ts";
 import { FeedScanner } from "../lib/binary/scanner.ts";
@@ -22,10 +29,18 @@ async function read(input, options: FeedOptions = {}) {
   return { messages, seqs: messages.map((message) => message.seq), warnings: warnings.join("\n") };
 }
 
-const summaryOf = (input, options: FeedOptions = {}) => new FeedReader(input, { onWarning() {}, ...options }).summary();
+const summaryOf = (input, options: FeedOptions = {}) =>
+  new FeedReader(input, { onWarning() {}, ...options }).summary();
 
 const EVERY_TYPE: Tick[] = [
-  ...[..."NMXGHJ"].map((type) => ({ type, id: 1_100_000_000_000_144, side: "S", price: -200, quantity: 75, token: 2 ** 20 })),
+  ...[..."NMXGHJ"].map((type) => ({
+    type,
+    id: 1_100_000_000_000_144,
+    side: "S",
+    price: -200,
+    quantity: 75,
+    token: 2 ** 20,
+  })),
   ...[..."TKC"].map((type) => ({ type, id: 0, sellId: 2 ** 53 })),
   { type: "Z", lastSeq: 9 },
 ];
@@ -35,19 +50,53 @@ for (const capture of [true, false]) {
     const { messages, warnings } = await read(feed(EVERY_TYPE, capture), { type: "all" });
     assert.equal(messages.map((message) => message.type).join(""), "NMXGHJTKCZ");
     const tsExchangeNs = OPEN + EPOCH_NS + 4000n;
-    assert.deepEqual(messages[3], { kind: "order", type: "G", seq: 4, stream: 1, length: capture ? 47 : 38, token: 2 ** 20, price: -200, quantity: 75, side: "S", orderId: 1_100_000_000_000_144, tsExchangeNs, tsRecvNs: capture ? tsExchangeNs + 5n : undefined, missed: false });
-    assert.deepEqual([messages[6].buyOrderId, messages[6].sellOrderId, messages[9].lastSeq, warnings], [0, 2 ** 53, 9, ""]);
+    assert.deepEqual(messages[3], {
+      kind: "order",
+      type: "G",
+      seq: 4,
+      stream: 1,
+      length: capture ? 47 : 38,
+      token: 2 ** 20,
+      price: -200,
+      quantity: 75,
+      side: "S",
+      orderId: 1_100_000_000_000_144,
+      tsExchangeNs,
+      tsRecvNs: capture ? tsExchangeNs + 5n : undefined,
+      missed: false,
+    });
+    assert.deepEqual([messages[6].buyOrderId, messages[6].sellOrderId, messages[9].lastSeq, warnings], [
+      0,
+      2 ** 53,
+      9,
+      "",
+    ]);
     const summary = await summaryOf(feed(EVERY_TYPE, capture));
-    assert.deepEqual([summary.totalMessages, summary.totalOrders, summary.totalTrades, summary.types.Z, summary.layout], [9, 6, 2, 1, capture ? "capture" : "wire"]);
+    assert.deepEqual([
+      summary.totalMessages,
+      summary.totalOrders,
+      summary.totalTrades,
+      summary.types.Z,
+      summary.layout,
+    ], [9, 6, 2, 1, capture ? "capture" : "wire"]);
   });
 }
 
 test("padding, recovery answers, old contract records and OrderPulse's test files are read", async () => {
-  const other = (type: string, length: number) => Buffer.concat([Buffer.from([length, 0, 1, 0, 0, 0, 0, 0]), Buffer.from(type.padEnd(length - 8, "S"))]);
+  const other = (type: string, length: number) =>
+    Buffer.concat([Buffer.from([length, 0, 1, 0, 0, 0, 0, 0]), Buffer.from(type.padEnd(length - 8, "S"))]);
   const loose = record({ type: "N", seq: 2 });
   loose.writeUInt16LE(10, 0);
   loose.writeBigUInt64LE(55n, 17);
-  const bytes = Buffer.concat([Buffer.from("   "), other("Y", 10), feed(orders(1)), other("C", 32), Buffer.from(" "), loose, Buffer.from("  ")]);
+  const bytes = Buffer.concat([
+    Buffer.from("   "),
+    other("Y", 10),
+    feed(orders(1)),
+    other("C", 32),
+    Buffer.from(" "),
+    loose,
+    Buffer.from("  "),
+  ]);
   const { messages, warnings } = await read(bytes);
   assert.deepEqual([messages.map((message) => message.orderId), warnings], [[1, 55], ""]);
   assert.equal((await summaryOf(bytes)).otherRecords, 2);
@@ -58,7 +107,9 @@ test("a recovery snapshot reads as its orders", async () => {
   header.writeUInt16LE(10501, 0);
   header.writeUInt32LE(2, 6);
   header.writeUInt16LE(3, 14);
-  const { messages } = await read(Buffer.concat([header, ...orders(5, 6).map((tick) => record(tick, false).subarray(8))]));
+  const { messages } = await read(
+    Buffer.concat([header, ...orders(5, 6).map((tick) => record(tick, false).subarray(8))]),
+  );
   assert.deepEqual(messages.map(({ orderId, stream }) => [orderId, stream]), [[5, 3], [6, 3]]);
 });
 
@@ -68,7 +119,10 @@ test("times in milliseconds are told from nanoseconds", async () => {
 });
 
 test("gaps and duplicates are counted for each stream, before any filter", async () => {
-  const ticks = [...orders(1, 2, 2, 6, 1, 4, 7), { type: "N", seq: 1, stream: 2, token: 9 }, { type: "Z", lastSeq: 9 }];
+  const ticks = [...orders(1, 2, 2, 6, 1, 4, 7), { type: "N", seq: 1, stream: 2, token: 9 }, {
+    type: "Z",
+    lastSeq: 9,
+  }];
   const { streams, totalMessages } = await summaryOf(feed(ticks), { tokens: [9] });
   assert.equal(totalMessages, 1);
   assert.deepEqual(streams, [
@@ -102,18 +156,30 @@ test("damage stops with its offset after the whole records, or is skipped and me
   const whole = feed(orders(1, 2, 3, 4, 5));
   const bytes = Buffer.concat([whole.subarray(0, 94), Buffer.alloc(300_000, 0xee), whole.subarray(94)]);
   const seen: number[] = [];
-  await assert.rejects(async () => {
-    for await (const message of new FeedReader(bytes)) seen.push(message.seq);
-  }, (error: FeedError) => error.offset === 94 && /damaged: its type byte is 0xee.*--skip-damage/.test(error.message));
+  await assert.rejects(
+    async () => {
+      for await (const message of new FeedReader(bytes)) seen.push(message.seq);
+    },
+    (error: FeedError) =>
+      error.offset === 94 && /damaged: its type byte is 0xee.*--skip-damage/.test(error.message),
+  );
   assert.deepEqual(seen, [1, 2]);
   await assert.rejects(new FeedReader(bytes).selectAll(4), FeedError);
   const { seqs, warnings } = await read(bytes, { skipDamage: true });
   assert.deepEqual([seqs, warnings], [[1, 2, 3, 4, 5], "Skipped 300,000 damaged bytes in 1 place."]);
-  for (const skipDamage of [false, true]) await assert.rejects(read(Buffer.from("token,price\n".repeat(9)), { skipDamage }), /not an NSE tick-by-tick feed/);
+  for (const skipDamage of [false, true]) {
+    await assert.rejects(
+      read(Buffer.from("token,price\n".repeat(9)), { skipDamage }),
+      /not an NSE tick-by-tick feed/,
+    );
+  }
 });
 
 test("an absent token gets the names of those that occur", async () => {
-  assert.match((await read(feed(orders(1, 2)), { tokens: [26000] })).warnings, /26000 does not occur.*NIFTY index.*are 7 \(2\)/);
+  assert.match(
+    (await read(feed(orders(1, 2)), { tokens: [26000] })).warnings,
+    /26000 does not occur.*NIFTY index.*are 7 \(2\)/,
+  );
 });
 
 test("the cursor, selections and batches", async () => {
@@ -145,7 +211,11 @@ dirTest("paths, open files, streams, gzip and zstd give the same messages", asyn
   const bytes = sampleFeed(20_000);
   const halves = [bytes.subarray(0, 400_001), bytes.subarray(400_001)];
   const { messages } = await read(bytes);
-  const forms = { plain: bytes, gzip: Buffer.concat(halves.map((half) => gzipSync(half))), zstd: Buffer.concat(halves.map((half) => zstdCompressSync(half))) };
+  const forms = {
+    plain: bytes,
+    gzip: Buffer.concat(halves.map((half) => gzipSync(half))),
+    zstd: Buffer.concat(halves.map((half) => zstdCompressSync(half))),
+  };
   for (const [name, content] of Object.entries(forms)) {
     writeFileSync(join(dir, name), content);
     assert.deepEqual((await read(join(dir, name))).messages, messages, name);
@@ -165,57 +235,102 @@ dirTest("paths, open files, streams, gzip and zstd give the same messages", asyn
   await assert.rejects(once.selectAll(), /only once/);
 });
 
-const ids = fc.oneof(fc.integer({ min: 0, max: 12 }), fc.integer({ min: 0, max: 12 }).map((n) => 1_100_000_000_000_000 + n * 2 ** 32));
-const ticks = fc.array(fc.record({
-  type: fc.constantFrom(..."NNNMMXTTGHJKC"),
-  id: ids,
-  sellId: ids,
-  token: fc.constantFrom(7, 8, 300_000),
-  side: fc.constantFrom("B", "S"),
-  price: fc.integer({ min: -2, max: 6 }),
-  quantity: fc.nat(9),
-}), { maxLength: 150, size: "max" });
+const ids = fc.oneof(
+  fc.integer({ min: 0, max: 12 }),
+  fc.integer({ min: 0, max: 12 }).map((n) => 1_100_000_000_000_000 + n * 2 ** 32),
+);
+const ticks = fc.array(
+  fc.record({
+    type: fc.constantFrom(..."NNNMMXTTGHJKC"),
+    id: ids,
+    sellId: ids,
+    token: fc.constantFrom(7, 8, 300_000),
+    side: fc.constantFrom("B", "S"),
+    price: fc.integer({ min: -2, max: 6 }),
+    quantity: fc.nat(9),
+  }),
+  { maxLength: 150, size: "max" },
+);
 
 test("any chunking of a feed parses alike", async () => {
-  await fc.assert(fc.asyncProperty(ticks, fc.boolean(), fc.array(fc.integer({ min: 1, max: 200 }), { minLength: 1 }), fc.nat(60), async (list, capture, sizes, junk) => {
-    const bytes = Buffer.concat([feed(orders(1, 2), capture), Buffer.alloc(junk, 0xee), feed(list.map((tick, i) => ({ ...tick, seq: 3 + i + (i >> 4) })), capture)]);
-    async function* chunks() {
-      for (let at = 0, i = 0; at < bytes.length; at += sizes[i++ % sizes.length]) yield bytes.subarray(at, at + sizes[i % sizes.length]);
-    }
-    assert.deepEqual(await read(chunks(), { skipDamage: true }), await read(bytes, { skipDamage: true }));
-  }), { seed: 1, numRuns: 100 });
+  await fc.assert(
+    fc.asyncProperty(
+      ticks,
+      fc.boolean(),
+      fc.array(fc.integer({ min: 1, max: 200 }), { minLength: 1 }),
+      fc.nat(60),
+      async (list, capture, sizes, junk) => {
+        const bytes = Buffer.concat([
+          feed(orders(1, 2), capture),
+          Buffer.alloc(junk, 0xee),
+          feed(list.map((tick, i) => ({ ...tick, seq: 3 + i + (i >> 4) })), capture),
+        ]);
+        async function* chunks() {
+          for (let at = 0, i = 0; at < bytes.length; at += sizes[i++ % sizes.length]) {
+            yield bytes.subarray(
+              at,
+              at + sizes[i % sizes.length],
+            );
+          }
+        }
+        assert.deepEqual(await read(chunks(), { skipDamage: true }), await read(bytes, { skipDamage: true }));
+      },
+    ),
+    { seed: 1, numRuns: 100 },
+  );
 });
 
 test("the fast book equals a naive one, however it is fed", async () => {
-  await fc.assert(fc.asyncProperty(ticks, async (list) => {
-    const reader = new FeedReader(feed(list));
-    const builders = [new OrderBookBuilder(), new OrderBookBuilder(), new OrderBookBuilder()];
-    // Asking first makes the third keep its levels up to date, which the others build at the end.
-    builders[2].top(7);
-    const counts = [await builders[0].applyAll(reader), await builders[1].applyAll(await reader.selectAll()), await builders[2].applyAll(reader[Symbol.asyncIterator]())];
-    assert.deepEqual(counts, Array(3).fill(list.filter(({ type }) => "NMXT".includes(type)).length));
-    for (const builder of builders) {
-      const lines = builder.tokens().flatMap((token) => {
-        const { bids, asks } = builder.depth(token);
-        return [...bids.map((l) => `${token},Bid,${l.price},${l.size}`), ...asks.map((l) => `${token},Ask,${l.price},${l.size}`)];
-      });
-      assert.deepEqual(lines, naiveBooks(list));
-    }
-  }), { seed: 2, numRuns: 200 });
+  await fc.assert(
+    fc.asyncProperty(ticks, async (list) => {
+      const reader = new FeedReader(feed(list));
+      const builders = [new OrderBookBuilder(), new OrderBookBuilder(), new OrderBookBuilder()];
+      // Asking first makes the third keep its levels up to date, which the others build at the end.
+      builders[2].top(7);
+      const counts = [
+        await builders[0].applyAll(reader),
+        await builders[1].applyAll(await reader.selectAll()),
+        await builders[2].applyAll(reader[Symbol.asyncIterator]()),
+      ];
+      assert.deepEqual(counts, Array(3).fill(list.filter(({ type }) => "NMXT".includes(type)).length));
+      for (const builder of builders) {
+        const lines = builder.tokens().flatMap((token) => {
+          const { bids, asks } = builder.depth(token);
+          return [
+            ...bids.map((l) => `${token},Bid,${l.price},${l.size}`),
+            ...asks.map((l) => `${token},Ask,${l.price},${l.size}`),
+          ];
+        });
+        assert.deepEqual(lines, naiveBooks(list));
+      }
+    }),
+    { seed: 2, numRuns: 200 },
+  );
 });
 
 test("the order table survives growth and removals", async () => {
-  const adds = Array.from({ length: 30_000 }, (_, i): Tick => ({ type: "N", id: 1e15 + i * 8192, price: i % 900, side: "BS"[i % 2] }));
+  const adds = Array.from(
+    { length: 30_000 },
+    (_, i): Tick => ({ type: "N", id: 1e15 + i * 8192, price: i % 900, side: "BS"[i % 2] }),
+  );
   const list = [...adds, ...adds.filter((_, i) => i % 3).map((tick) => ({ ...tick, type: "X" }))];
   const builder = new OrderBookBuilder();
   await builder.applyAll(new FeedReader(feed(list)));
   assert.deepEqual([builder.orderCount, builder.unknownOrders], [10_000, 0]);
-  assert.deepEqual(builder.depth(7).bids.map((l) => `7,Bid,${l.price},${l.size}`), naiveBooks(list).filter((line) => line.includes("Bid")));
+  assert.deepEqual(
+    builder.depth(7).bids.map((l) => `7,Bid,${l.price},${l.size}`),
+    naiveBooks(list).filter((line) => line.includes("Bid")),
+  );
 });
 
 test("the fast loop accepts no record that the full check refuses", () => {
   for (const [capture, type] of [[true, "N"], [true, "T"], [false, "N"], [false, "T"]] as const) {
-    const list = [1, 2, 3, 4].map((seq) => ({ type, seq, id: 1_100_000_000_000_001, sellId: 1_100_000_000_000_002 }));
+    const list = [1, 2, 3, 4].map((seq) => ({
+      type,
+      seq,
+      id: 1_100_000_000_000_001,
+      sellId: 1_100_000_000_000_002,
+    }));
     const bytes = feed(list, capture);
     const size = bytes.length / 4;
     for (let bit = 0; bit < size * 8; bit++) {
@@ -241,7 +356,11 @@ dirTest("two threads give what one does", async (dir) => {
     gapInTail: Buffer.concat([clean.subarray(0, cut(1_200_000)), clean.subarray(cut(1_300_000))]),
     duplicatesInTail: Buffer.concat([clean, clean.subarray(0, cut(100_000))]),
     cutOff: clean.subarray(0, -5),
-    damaged: Buffer.concat([clean.subarray(0, cut(1_300_000)), Buffer.alloc(99, 1), clean.subarray(cut(1_300_000))]),
+    damaged: Buffer.concat([
+      clean.subarray(0, cut(1_300_000)),
+      Buffer.alloc(99, 1),
+      clean.subarray(cut(1_300_000)),
+    ]),
   };
   for (const [name, bytes] of Object.entries(variants)) {
     const path = join(dir, name);
@@ -253,10 +372,15 @@ dirTest("two threads give what one does", async (dir) => {
       const results = [
         await summaryOf(path, options).catch(String),
         await buildBooks(path, options).catch(String),
-        await forEachSelected(path, { ...options, tokens: [26000] }, "NMXT", ({ view, offsets, count, trailer }) => {
-          for (let i = 0; i < count; i++) selected.push(decodeMessage(view, offsets[i], trailer!));
-          return true;
-        }).catch(String),
+        await forEachSelected(
+          path,
+          { ...options, tokens: [26000] },
+          "NMXT",
+          ({ view, offsets, count, trailer }) => {
+            for (let i = 0; i < count; i++) selected.push(decodeMessage(view, offsets[i], trailer!));
+            return true;
+          },
+        ).catch(String),
       ];
       return { results, said, selected };
     }));

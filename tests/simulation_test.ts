@@ -5,7 +5,9 @@ import { simulate } from "./simulation/scenario.ts";
 test("the recorder keeps its promises through faults of disk, socket and clock", async () => {
   const faults = new Set<string>();
   for (let seed = 1; seed <= 100; seed++) {
-    const result = await simulate(seed).catch((cause) => Promise.reject(new Error(`\`deno task simulate ${seed} 1\` repeats: ${cause.message}`, { cause })));
+    const result = await simulate(seed).catch((cause) =>
+      Promise.reject(new Error(`\`deno task simulate ${seed} 1\` repeats: ${cause.message}`, { cause }))
+    );
     for (const fault of result.faults) faults.add(fault);
   }
   assert.equal(faults.size, 11, "every kind of fault has occurred");

@@ -28,6 +28,17 @@ export interface Network {
   readonly fetch: typeof fetch;
 }
 
+function troubleOf({ message = "" }: ErrorEvent): string {
+  // After a failed handshake Deno tries HTTP/2, and reports only why that failed.
+  if (message.includes("NoApplicationProtocol")) {
+    return "the TLS handshake failed, perhaps on a bad certificate";
+  }
+  return message.replace(/\bwss?:\/\/[^\s'"]+/g, safeUrl).replace(
+    /^NetworkError: failed to connect to WebSocket: /,
+    "",
+  );
+}
+
 const dialWebSocket: Dial = (url, listener) => {
   if (typeof WebSocket !== "function") {
     throw new OrderflowError("this Node has no WebSocket; install Node 22.15 or later, Deno or Bun");
@@ -38,8 +49,7 @@ const dialWebSocket: Dial = (url, listener) => {
   socket.binaryType = "arraybuffer";
   socket.onopen = () => listener.onOpen();
   socket.onmessage = ({ data }) => listener.onFrame(typeof data === "string" ? data : new Uint8Array(data));
-  socket.onerror = (event) =>
-    trouble = ((event as ErrorEvent).message ?? "").replace(/\bwss?:\/\/[^\s'"]+/g, safeUrl);
+  socket.onerror = (event) => trouble = troubleOf(event as ErrorEvent);
   socket.onclose = (event) => onClosed(event);
   return {
     send: (frame) =>

@@ -11,12 +11,21 @@ export const builtin: typeof process.getBuiltinModule = (name: string): never =>
   return process.getBuiltinModule(name) as never;
 };
 
+const UNCODED = {
+  ENOENT: /^NotFound /,
+  EPIPE: /^BrokenPipe /,
+  ENOSPC: /No space left on device \(os error/,
+  EDQUOT: /quota exceeded \(os error/,
+  EFBIG: /File too large \(os error/,
+};
+
 /** The system's code for an error, such as `ENOENT`. */
 export function codeOf(error: unknown): string | undefined {
-  const { code, name } = (error ?? {}) as { code?: unknown; name?: unknown };
+  const { code, name, message } = (error ?? {}) as Record<string, unknown>;
   if (typeof code === "string") return code;
-  const byName: Record<string, string> = { NotFound: "ENOENT", BrokenPipe: "EPIPE" };
-  return typeof name === "string" ? byName[name] : undefined;
+  // Deno gives some errors only a name, or only the system's words.
+  const text = `${name} ${message}`;
+  return Object.entries(UNCODED).find(([, sign]) => sign.test(text))?.[0];
 }
 
 /** Whether a permission is at hand without a prompt; only Deno withholds any. */

@@ -116,19 +116,8 @@ export class SymbolWriter {
   /** Stores a gap that begins, one that ends, or one that did both. */
   noteGap(gap: Gap): void {
     this.flush();
-    const key = gapKey(gap);
-    const lastSeq = BigInt(this.lastSeq < 0 ? 0 : this.lastSeq);
-    const opened = this.openGaps.get(key);
-    const afterSequence = opened?.afterSequence ?? gap.afterSequence ?? lastSeq;
-    if (gap.toNs === undefined) {
-      if (opened) return;
-      this.openGaps.set(key, { ...gap, afterSequence });
-      return appendGap(this.folder, { ...gap, afterSequence });
-    }
-    appendGap(this.folder, { ...gap, afterSequence, untilSequence: gap.untilSequence ?? lastSeq });
-    if (this.openGaps.delete(key) && this.openGaps.size === 0) {
-      this.folder.disk.remove(this.folder.file("gaps.open"));
-    }
+    // A writer that could not state a gap must not go on, nor say that it ended in good order.
+    this.#guard(() => this.#storeGap(gap));
   }
 
   /** Hands the buffered lines to the system, where readers see them and a killed process cannot lose them. */
@@ -164,6 +153,22 @@ export class SymbolWriter {
     } finally {
       this.#segment.close();
       this.#unlock();
+    }
+  }
+
+  #storeGap(gap: Gap): void {
+    const key = gapKey(gap);
+    const lastSeq = BigInt(this.lastSeq < 0 ? 0 : this.lastSeq);
+    const opened = this.openGaps.get(key);
+    const afterSequence = opened?.afterSequence ?? gap.afterSequence ?? lastSeq;
+    if (gap.toNs === undefined) {
+      if (opened) return;
+      this.openGaps.set(key, { ...gap, afterSequence });
+      return appendGap(this.folder, { ...gap, afterSequence });
+    }
+    appendGap(this.folder, { ...gap, afterSequence, untilSequence: gap.untilSequence ?? lastSeq });
+    if (this.openGaps.delete(key) && this.openGaps.size === 0) {
+      this.folder.disk.remove(this.folder.file("gaps.open"));
     }
   }
 

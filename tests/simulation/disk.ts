@@ -32,10 +32,16 @@ export class SimulatedDisk {
       if (inode === "folder") continue;
       const [synced] = inode.versions;
       const kept = pick(inode.versions);
-      const cut = kept.length > synced.length ? synced.length + Math.floor(this.random() * (kept.length - synced.length + 1)) : kept.length;
+      const cut = kept.length > synced.length
+        ? synced.length + Math.floor(this.random() * (kept.length - synced.length + 1))
+        : kept.length;
       const fate = this.random();
       // The end of an append may be missing, or may read as zeros.
-      inode.data = fate < 0.4 ? kept : fate < 0.8 ? kept.subarray(0, cut) : Buffer.concat([kept.subarray(0, cut)], kept.length);
+      inode.data = fate < 0.4
+        ? kept
+        : fate < 0.8
+        ? kept.subarray(0, cut)
+        : Buffer.concat([kept.subarray(0, cut)], kept.length);
       inode.versions = [inode.data];
     }
   }
@@ -47,7 +53,8 @@ export class SimulatedDisk {
       if (isDead()) throw failure("EIO");
     };
     const rename = (action: () => void) => (change(), action(), void this.#journal.push(new Map(this.names)));
-    const sync = (inode: Inode, data: Buffer) => void (inode.versions = inode.versions.slice(Math.max(0, inode.versions.lastIndexOf(data))));
+    const sync = (inode: Inode, data: Buffer) =>
+      void (inode.versions = inode.versions.slice(Math.max(0, inode.versions.lastIndexOf(data))));
     return {
       open: (path, mode) => {
         if (isDead()) throw failure("EIO");
@@ -56,19 +63,37 @@ export class SimulatedDisk {
           const data = Buffer.alloc(0);
           rename(() => this.names.set(path, { data, versions: [data], modifiedMs: this.clock.now() }));
         }
-        return this.#fileOf(this.names.get(path) as Inode, /(zst|packed)\.partial$/.test(path), change, isDead, sync);
+        return this.#fileOf(
+          this.names.get(path) as Inode,
+          /(zst|packed)\.partial$/.test(path),
+          change,
+          isDead,
+          sync,
+        );
       },
       stat: (path) => {
         const inode = this.names.get(path);
         const isFile = inode !== "folder";
-        return inode && { size: isFile ? inode.data.length : 0, modifiedMs: isFile ? inode.modifiedMs : 0, isFile, isDirectory: !isFile };
+        return inode &&
+          {
+            size: isFile ? inode.data.length : 0,
+            modifiedMs: isFile ? inode.modifiedMs : 0,
+            isFile,
+            isDirectory: !isFile,
+          };
       },
-      list: (path) => [...this.names.keys()].filter((name) => name.startsWith(`${path}/`)).map((name) => name.slice(path.length + 1)).filter((name) => !name.includes("/")),
+      list: (path) =>
+        [...this.names.keys()].filter((name) => name.startsWith(`${path}/`)).map((name) =>
+          name.slice(path.length + 1)
+        ).filter((name) => !name.includes("/")),
       makeDirectory: (path) => {
         if (this.names.has(path)) return;
-        rename(() => path.split("/").forEach((_, i, parts) => this.names.set(parts.slice(0, i + 1).join("/"), "folder")));
+        rename(() =>
+          path.split("/").forEach((_, i, parts) => this.names.set(parts.slice(0, i + 1).join("/"), "folder"))
+        );
       },
-      rename: (from, to) => rename(() => (this.names.set(to, this.names.get(from)!), this.names.delete(from))),
+      rename: (from, to) =>
+        rename(() => (this.names.set(to, this.names.get(from)!), this.names.delete(from))),
       remove: (path) => void (this.names.has(path) && rename(() => this.names.delete(path))),
       sync: async (path) => {
         const inode = this.names.get(path) as Inode | undefined;
@@ -81,7 +106,13 @@ export class SimulatedDisk {
     };
   }
 
-  #fileOf(inode: Inode, isSealing: boolean, change: () => void, isDead: () => boolean, sync: (inode: Inode, data: Buffer) => void): OpenFile {
+  #fileOf(
+    inode: Inode,
+    isSealing: boolean,
+    change: () => void,
+    isDead: () => boolean,
+    sync: (inode: Inode, data: Buffer) => void,
+  ): OpenFile {
     const become = (data: Buffer) => {
       inode.versions.push(inode.data = data);
       inode.modifiedMs = this.clock.now();

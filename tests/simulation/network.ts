@@ -22,14 +22,21 @@ export class SimulatedNetwork implements Network {
       clock.after(lastAt - clock.time + 1e-6, () => isOpen && action());
       lastAt += 1e-6;
     };
-    const end = (code: number, reason = "") => (this.peers.delete(peer), later(() => (isOpen = false, listener.onClose(code, reason))));
+    const end = (
+      code: number,
+      reason = "",
+    ) => (this.peers.delete(peer), later(() => (isOpen = false, listener.onClose(code, reason))));
     const peer = {
       path: new URL(url).pathname,
       isSilent: false,
       lagMs: 0,
       send: (value: unknown) => {
-        const frame = typeof value === "string" || value instanceof Uint8Array ? value : JSON.stringify(value);
-        if (this.peers.has(peer) && !peer.isSilent) later(() => (this.onDelivered?.(frame), listener.onFrame(frame)));
+        const frame = typeof value === "string" || value instanceof Uint8Array
+          ? value
+          : JSON.stringify(value);
+        if (this.peers.has(peer) && !peer.isSilent) {
+          later(() => (this.onDelivered?.(frame), listener.onFrame(frame)));
+        }
       },
       close: (code = 1005, reason = "") => end(code, reason),
       drop: () => end(1006),

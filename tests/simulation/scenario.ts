@@ -36,12 +36,17 @@ function checkAgainstVenue(events: MarketEvent[], gaps: Gap[], market: TrueMarke
     book.apply(event);
     if (event.kind === "book" && event.more) continue;
     const [id, before] = [Number(event.venueSequence), last[event.kind]];
-    if (event.kind === "book") assert.equal(JSON.stringify(book.both()), market.history.get(id), `the book at seq ${event.sequence}`);
+    if (event.kind === "book") {
+      assert.equal(JSON.stringify(book.both()), market.history.get(id), `the book at seq ${event.sequence}`);
+    }
     const previousId = event.kind === "book" ? ids[ids.indexOf(id) - 1] : id - 1;
-    if (before && event.kind === "trade") assert.ok(id > before.venueSequence!, `trade ${id} is stored twice`);
+    if (before && event.kind === "trade") {
+      assert.ok(id > before.venueSequence!, `trade ${id} is stored twice`);
+    }
     if (before && before.venueSequence! < previousId) {
       const isStated = gaps.some((gap) =>
-        gap.stream !== (event.kind === "book" ? "trades" : "book") && gap.afterSequence! < event.sequence && (gap.untilSequence ?? Infinity) >= before.sequence
+        gap.stream !== (event.kind === "book" ? "trades" : "book") && gap.afterSequence! < event.sequence &&
+        (gap.untilSequence ?? Infinity) >= before.sequence
       );
       assert.ok(isStated, `no gap between ${event.kind} seq ${before.sequence} and ${event.sequence}`);
     }
@@ -59,21 +64,33 @@ export async function simulate(seed: number): Promise<{ faults: string[]; events
   const clock = new SimulatedClock();
   const disk = new SimulatedDisk(clock, random);
   const venue = Object.assign(new FakeBinance(["BTCUSDT"], random() < 0.5), { now: clock.now, random });
-  const network = new SimulatedNetwork(clock, { onRequest: (url) => venue.onRequest(url), onFrame: (peer, frame) => venue.onFrame(peer, frame) });
-  const folder = new SymbolFolder(disk.mount(), "/store", { venue: venue.isFutures ? "BINANCE_USDM" : "BINANCE", symbol: "BTCUSDT" });
+  const network = new SimulatedNetwork(clock, {
+    onRequest: (url) => venue.onRequest(url),
+    onFrame: (peer, frame) => venue.onFrame(peer, frame),
+  });
+  const folder = new SymbolFolder(disk.mount(), "/store", {
+    venue: venue.isFutures ? "BINANCE_USDM" : "BINANCE",
+    symbol: "BTCUSDT",
+  });
   const faults: string[] = [];
   const queueLimit = random() < 0.2 ? 8 : undefined;
-  const rotation = random() < 0.7 ? { maxBytes: 4000 + below(20_000), everyMs: 500 + below(5000) } : undefined;
+  const rotation = random() < 0.7
+    ? { maxBytes: 4000 + below(20_000), everyMs: 500 + below(5000) }
+    : undefined;
   clock.isBusy = () => disk.sealing > 0;
   network.latencyMs = () => 1 + random() ** 4 * 60;
-  venue.intercept = (url) => url.pathname.endsWith("depth") && random() < 0.15 ? { status: [500, 429][below(2)], headers: { "retry-after": "1" }, body: "" } : undefined;
+  venue.intercept = (url) =>
+    url.pathname.endsWith("depth") && random() < 0.15
+      ? { status: [500, 429][below(2)], headers: { "retry-after": "1" }, body: "" }
+      : undefined;
 
   const mishaps: Record<string, () => void> = {
     "lost diff": () => venue.diff("BTCUSDT", { isLost: true }),
     "lost trade": () => venue.trade("BTCUSDT", { isLost: true }),
     "dropped socket": () => [...network.peers][below(2)]?.drop(),
     "silent socket": () => [...network.peers].slice(0, 1).forEach((peer) => peer.isSilent = true),
-    "shutdown notice": () => [...network.peers][0]?.send({ stream: "!serverShutdown", data: { e: "serverShutdown" } }),
+    "shutdown notice": () =>
+      [...network.peers][0]?.send({ stream: "!serverShutdown", data: { e: "serverShutdown" } }),
     garbage: () => [...network.peers][0]?.send('{"stream":"btcusdt@dep'),
     "clock step": () => clock.wallOffset += (random() - 0.5) * 20_000,
   };
@@ -96,7 +113,9 @@ export async function simulate(seed: number): Promise<{ faults: string[]; events
   };
 
   for (let lives = 2 + below(3); lives > 0; lives--) {
-    const ending = lives === 1 ? "stop" : ["stop", "kill", "kill", "power loss", "power loss", "full disk"][below(6)];
+    const ending = lives === 1
+      ? "stop"
+      : ["stop", "kill", "kill", "power loss", "power loss", "full disk"][below(6)];
     let diedAt: number | undefined;
     let stepsLeft = below(random() < 0.2 ? 30 : 500);
     disk.beforeChange = () => {
@@ -107,15 +126,27 @@ export async function simulate(seed: number): Promise<{ faults: string[]; events
     };
     arrived = [];
     const stop = new AbortController();
-    const sources = [{ provider: "binance", market: venue.isFutures ? "usdm" : "spot", symbols: ["BTCUSDT"], silenceTimeoutMs: 600, queueLimit }];
-    const recording = new Recording({ root: "/store", sources, rotation, onLog() {} }, network, disk.mount(() => diedAt !== undefined));
+    const sources = [{
+      provider: "binance",
+      market: venue.isFutures ? "usdm" : "spot",
+      symbols: ["BTCUSDT"],
+      silenceTimeoutMs: 600,
+      queueLimit,
+    }];
+    const recording = new Recording(
+      { root: "/store", sources, rotation, onLog() {} },
+      network,
+      disk.mount(() => diedAt !== undefined),
+    );
     const outcome = recording.run(stop.signal).then(() => undefined, (error) => error);
     await clock.run(800 + below(2500), () => diedAt !== undefined);
     if (ending === "kill" || ending === "power loss") diedAt ??= clock.time;
     stop.abort();
     const error = await clock.finish(outcome);
     // A socket may also be dropped while the recorder is starting, which ends that run.
-    if (error && diedAt === undefined) assert.match(error.message, disk.isFull ? /the disk is full|connect/ : /connect/, error.stack);
+    if (error && diedAt === undefined) {
+      assert.match(error.message, disk.isFull ? /the disk is full|connect/ : /connect/, error.stack);
+    }
     faults.push(ending);
     disk.isFull = false;
     disk.beforeChange = () => {};
@@ -125,13 +156,20 @@ export async function simulate(seed: number): Promise<{ faults: string[]; events
     const events = readAll(folder);
     const stored = new Set(events.map(fingerprint));
     for (const sight of seen.filter(({ atMs }) => atMs < safeUntil)) {
-      assert.deepEqual(sight.events.filter((event) => !stored.has(event)), [], `seen before the ${ending}, and gone after it`);
+      assert.deepEqual(
+        sight.events.filter((event) => !stored.has(event)),
+        [],
+        `seen before the ${ending}, and gone after it`,
+      );
     }
     seen = [];
     const promisedUntil = ending === "kill" ? diedAt! - 250 : safeUntil;
     const promised = arrived.findLast(({ atMs }) => atMs < promisedUntil);
     if (promised && ending !== "full disk" && !queueLimit && !faults.includes("shutdown notice")) {
-      assert.ok(events.some((event) => event.kind === "trade" && event.venueSequence === promised.id), `trade ${promised.id} is lost in the ${ending}`);
+      assert.ok(
+        events.some((event) => event.kind === "trade" && event.venueSequence === promised.id),
+        `trade ${promised.id} is lost in the ${ending}`,
+      );
     }
     assert.deepEqual((await verifySymbol(folder)).damage, [], `after the ${ending}`);
     look();
@@ -141,6 +179,9 @@ export async function simulate(seed: number): Promise<{ faults: string[]; events
   const events = readAll(folder);
   const gaps = readGaps(folder);
   checkAgainstVenue(events, gaps, venue.markets.get("BTCUSDT")!);
-  assert.deepEqual(plainDepth(withView(folder, (view) => bookAt(view).book.depth())), NaiveBook.of(events).both());
+  assert.deepEqual(
+    plainDepth(withView(folder, (view) => bookAt(view).book.depth())),
+    NaiveBook.of(events).both(),
+  );
   return { faults, events: events.length };
 }

@@ -28,11 +28,13 @@ export function dirTest(name: string, body: Body) {
 /** A test that needs something from outside. Without it, it says that it skipped; in CI it fails. */
 export function testNeeding(what: string, isThere: unknown, name: string, body: Body) {
   if (isThere) dirTest(name, body);
-  else if (process.env.CI === "true" && !process.env.ORDERFLOW_MAY_SKIP) test(name, () => assert.fail(`CI needs ${what}`));
-  else test(`${name} (skipped: ${what} is absent)`, { skip: true }, () => {});
+  else if (process.env.CI === "true" && !process.env.ORDERFLOW_MAY_SKIP) {
+    test(name, () => assert.fail(`CI needs ${what}`));
+  } else test(`${name} (skipped: ${what} is absent)`, { skip: true }, () => {});
 }
 
-export const dataTest = (name: string, body: Body) => testNeeding("the third-party data", existsSync(DATA), name, body);
+export const dataTest = (name: string, body: Body) =>
+  testNeeding("the third-party data", existsSync(DATA), name, body);
 
 export const onPath = (program: string) =>
   [...process.env.PATH!.split(":"), "/usr/sbin"].map((dir) => join(dir, program)).find(existsSync);
@@ -46,8 +48,10 @@ export async function until(what: string, isSo: () => unknown, timeoutMs = 60_00
 }
 
 export const csvRows = (text: string): Record<string, string>[] => parse(text, { columns: true });
-export const jsonLines = (text: string) => text.split("\n").filter((line) => line.trim()).map((line) => JSON.parse(line));
-export const textOf = (...path: string[]) => existsSync(join(...path)) ? readFileSync(join(...path), "utf8") : "";
+export const jsonLines = (text: string) =>
+  text.split("\n").filter((line) => line.trim()).map((line) => JSON.parse(line));
+export const textOf = (...path: string[]) =>
+  existsSync(join(...path)) ? readFileSync(join(...path), "utf8") : "";
 
 export async function all<T>(items: AsyncIterable<T>): Promise<T[]> {
   const list: T[] = [];

@@ -7,12 +7,17 @@ import { DATA, jsonLines } from "./basics.ts";
 export const CAPTURES = { spot: "spot-2021-04-17.jsonl.gz", usdm: "usdm-2021-07-22.jsonl.gz" };
 
 export function readCapture(market: keyof typeof CAPTURES) {
-  const lines: { t: string; kind: string; url: string; body: string }[] = jsonLines(gunzipSync(readFileSync(join(DATA, "binance", CAPTURES[market]))).toString());
-  const expected = JSON.parse(readFileSync(join(DATA, "binance/expected.json"), "utf8"))[CAPTURES[market]].symbols;
+  const lines: { t: string; kind: string; url: string; body: string }[] = jsonLines(
+    gunzipSync(readFileSync(join(DATA, "binance", CAPTURES[market]))).toString(),
+  );
+  const expected =
+    JSON.parse(readFileSync(join(DATA, "binance/expected.json"), "utf8"))[CAPTURES[market]].symbols;
   const answerTo = (url: URL) =>
     lines.find((line) =>
       line.kind === "http" &&
-      (url.pathname.endsWith("exchangeInfo") ? line.url.endsWith("exchangeInfo") : line.url.includes(`symbol=${url.searchParams.get("symbol")}&`))
+      (url.pathname.endsWith("exchangeInfo")
+        ? line.url.endsWith("exchangeInfo")
+        : line.url.includes(`symbol=${url.searchParams.get("symbol")}&`))
     )!;
   return { lines, expected, symbols: Object.keys(expected), answerTo };
 }
@@ -26,8 +31,12 @@ export function serveCapture(market: keyof typeof CAPTURES) {
       const { method, params, id } = JSON.parse(frame as string);
       peer.send({ result: null, id });
       if (method !== "SUBSCRIBE") return;
-      const served = params.filter((name) => market === "spot" || peer.path.startsWith(name.includes("aggTrade") ? "/market/" : "/public/"));
-      for (const { kind, body } of lines) if (kind === "ws" && served.includes(JSON.parse(body).stream)) peer.send(body);
+      const served = params.filter((name) =>
+        market === "spot" || peer.path.startsWith(name.includes("aggTrade") ? "/market/" : "/public/")
+      );
+      for (const { kind, body } of lines) {
+        if (kind === "ws" && served.includes(JSON.parse(body).stream)) peer.send(body);
+      }
     },
   });
 }

@@ -1,4 +1,11 @@
-import { type BookEvent, formatDecimal, type MarketEvent, RollingStore, type TradeEvent, type WriteOptions } from "../../mod.ts";
+import {
+  type BookEvent,
+  formatDecimal,
+  type MarketEvent,
+  RollingStore,
+  type TradeEvent,
+  type WriteOptions,
+} from "../../mod.ts";
 import { seededRandom } from "../../lib/core/random.ts";
 
 export const ID = { venue: "SIM", symbol: "TEST" };
@@ -17,8 +24,20 @@ const base = (seq: number) => ({
   tsRecvNs: T0 + BigInt(seq) * SECOND + 7n,
 });
 
-export const level = (seq: number, fields: Partial<BookEvent> = {}): BookEvent => ({ ...base(seq), kind: "book", side: "Bid", level: 0, action: "Upsert", ...fields });
-export const trade = (seq: number, fields: Partial<TradeEvent> = {}): TradeEvent => ({ ...base(seq), kind: "trade", aggressor: "Ask", ...fields });
+export const level = (seq: number, fields: Partial<BookEvent> = {}): BookEvent => ({
+  ...base(seq),
+  kind: "book",
+  side: "Bid",
+  level: 0,
+  action: "Upsert",
+  ...fields,
+});
+export const trade = (seq: number, fields: Partial<TradeEvent> = {}): TradeEvent => ({
+  ...base(seq),
+  kind: "trade",
+  aggressor: "Ask",
+  ...fields,
+});
 
 /** Messages of one to three levels and trades, `stepNs` apart. The book never crosses. */
 export function* randomEvents(messages: number, seed = 1, stepNs = SECOND): Generator<MarketEvent> {
@@ -28,13 +47,27 @@ export function* randomEvents(messages: number, seed = 1, stepNs = SECOND): Gene
     const times = { tsExchangeNs: T0 + BigInt(seq) * stepNs, tsRecvNs: T0 + BigInt(seq) * stepNs + 7n };
     if (random() < 0.25) {
       const aggressor = (["Bid", "Ask", "Unknown"] as const)[below(3)];
-      yield trade(seq, { ...times, price: BigInt(9990 + below(20)), size: BigInt(1 + below(900)), sizeScale: 3, aggressor });
+      yield trade(seq, {
+        ...times,
+        price: BigInt(9990 + below(20)),
+        size: BigInt(1 + below(900)),
+        sizeScale: 3,
+        aggressor,
+      });
       continue;
     }
     for (let left = below(3); left >= 0; left--) {
       const [isBid, size] = [random() < 0.5, BigInt(below(4) && 1 + below(900))];
       const price = BigInt(10_000 + (isBid ? -1 : 1) * (1 + below(30)));
-      yield level(seq, { ...times, side: isBid ? "Bid" : "Ask", price, size, sizeScale: 3, action: size ? "Upsert" : "Delete", more: left > 0 });
+      yield level(seq, {
+        ...times,
+        side: isBid ? "Bid" : "Ask",
+        price,
+        size,
+        sizeScale: 3,
+        action: size ? "Upsert" : "Delete",
+        more: left > 0,
+      });
     }
   }
 }
@@ -48,8 +81,12 @@ export async function writeStore(root: string, events: Iterable<MarketEvent>, op
 
 /** What an event says, whatever its scale. */
 export function brief(event: MarketEvent) {
-  const amounts = `${formatDecimal(event.price, event.priceScale)} x ${formatDecimal(event.size, event.sizeScale)}`;
-  return `${event.kind === "trade" ? `trade ${event.aggressor}` : `${event.action} ${event.side}`} ${amounts}`;
+  const amounts = `${formatDecimal(event.price, event.priceScale)} x ${
+    formatDecimal(event.size, event.sizeScale)
+  }`;
+  return `${
+    event.kind === "trade" ? `trade ${event.aggressor}` : `${event.action} ${event.side}`
+  } ${amounts}`;
 }
 
 /** The simple twin of the book by price. It knows only Upsert and Delete. */
@@ -80,5 +117,7 @@ export class NaiveBook {
 
 /** A `Depth` in the shape of `NaiveBook.both`. */
 export function plainDepth({ bids, asks, priceScale, sizeScale }) {
-  return [bids, asks].map((side) => side.map(({ price, size }) => [formatDecimal(price, priceScale), formatDecimal(size, sizeScale)]));
+  return [bids, asks].map((side) =>
+    side.map(({ price, size }) => [formatDecimal(price, priceScale), formatDecimal(size, sizeScale)])
+  );
 }

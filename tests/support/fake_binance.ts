@@ -10,12 +10,16 @@ export class TrueMarket {
   history = new Map<number, string>();
 
   constructor(public symbol: string, depth: number) {
-    for (let i = 1; i <= depth; i++) [1, -1].forEach((sign, side) => this.sides[side].set(100_000 - sign * i, i));
+    for (let i = 1; i <= depth; i++) {
+      [1, -1].forEach((sign, side) => this.sides[side].set(100_000 - sign * i, i));
+    }
     this.remember();
   }
 
   levels(side: number): [string, string][] {
-    return [...this.sides[side]].sort(([a], [b]) => side ? a - b : b - a).map(([price, size]) => [String(price / 100), String(size)]);
+    return [...this.sides[side]].sort(([a], [b]) => side ? a - b : b - a).map((
+      [price, size],
+    ) => [String(price / 100), String(size)]);
   }
 
   both() {
@@ -44,7 +48,10 @@ export class FakeBinance {
   }
 
   async listen() {
-    this.server = await LoopbackServer.start({ onRequest: (url) => this.onRequest(url), onFrame: (peer, frame) => this.onFrame(peer, frame) });
+    this.server = await LoopbackServer.start({
+      onRequest: (url) => this.onRequest(url),
+      onFrame: (peer, frame) => this.onFrame(peer, frame),
+    });
     return this;
   }
 
@@ -57,8 +64,15 @@ export class FakeBinance {
     const own = this.intercept?.(url);
     if (own) return own;
     if (url.pathname.endsWith("/exchangeInfo")) {
-      const filters = [{ filterType: "LOT_SIZE", stepSize: "1.00000000" }, { filterType: "PRICE_FILTER", tickSize: "0.01000000" }];
-      return { body: { symbols: Array.from(this.markets.keys(), (symbol) => ({ symbol, status: "TRADING", filters })) } };
+      const filters = [{ filterType: "LOT_SIZE", stepSize: "1.00000000" }, {
+        filterType: "PRICE_FILTER",
+        tickSize: "0.01000000",
+      }];
+      return {
+        body: {
+          symbols: Array.from(this.markets.keys(), (symbol) => ({ symbol, status: "TRADING", filters })),
+        },
+      };
     }
     const market = this.markets.get(url.searchParams.get("symbol")!)!;
     const [bids, asks] = market.both().map((side) => side.slice(0, Number(url.searchParams.get("limit"))));
@@ -79,7 +93,9 @@ export class FakeBinance {
     // USD-M acknowledges a stream on the wrong route, and never sends it.
     const wrongRoute = channel === "aggTrade" ? "/public" : "/market";
     for (const [peer, streams] of this.streams) {
-      if (streams.has(stream) && !peer.path.startsWith(wrongRoute)) peer.send({ stream, data: { E: Math.floor(this.now()), s: symbol, ...data } });
+      if (streams.has(stream) && !peer.path.startsWith(wrongRoute)) {
+        peer.send({ stream, data: { E: Math.floor(this.now()), s: symbol, ...data } });
+      }
     }
   }
 
@@ -88,7 +104,9 @@ export class FakeBinance {
     const market = this.markets.get(symbol)!;
     const below = (limit: number) => Math.floor(this.random() * limit);
     const lists: string[][][] = [[], []];
-    changes ??= Array.from({ length: 1 + below(4) }, () => below(2)).map((side) => [side, 100_000 + (side ? 1 : -1) * (1 + below(9)), below(3) * below(50)]);
+    changes ??= Array.from({ length: 1 + below(4) }, () => below(2)).map((
+      side,
+    ) => [side, 100_000 + (side ? 1 : -1) * (1 + below(9)), below(3) * below(50)]);
     for (const [side, price, size] of changes) {
       if (size === 0) market.sides[side].delete(price);
       else market.sides[side].set(price, size);
@@ -98,11 +116,30 @@ export class FakeBinance {
     const U = pu + 1 + (this.isFutures ? below(5) : 0);
     market.updateId = U + below(3);
     market.remember();
-    if (!isLost) this.emit(symbol, "depth@100ms", { e: "depthUpdate", U, u: market.updateId, ...this.isFutures && { pu }, b: lists[0], a: lists[1] });
+    if (!isLost) {
+      this.emit(symbol, "depth@100ms", {
+        e: "depthUpdate",
+        U,
+        u: market.updateId,
+        ...this.isFutures && { pu },
+        b: lists[0],
+        a: lists[1],
+      });
+    }
   }
 
   trade(symbol = "BTCUSDT", { isLost = false, fields = {} } = {}) {
     const a = ++this.markets.get(symbol)!.tradeId;
-    if (!isLost) this.emit(symbol, "aggTrade", { e: "aggTrade", a, p: "1000.00", q: "2", T: Math.floor(this.now()), m: a % 2 === 0, ...fields });
+    if (!isLost) {
+      this.emit(symbol, "aggTrade", {
+        e: "aggTrade",
+        a,
+        p: "1000.00",
+        q: "2",
+        T: Math.floor(this.now()),
+        m: a % 2 === 0,
+        ...fields,
+      });
+    }
   }
 }

@@ -19,7 +19,16 @@ export interface Tick {
 
 /** One record, written from the exchange's table and sharing nothing with the decoder. */
 export function record(tick: Tick, capture = true): Buffer {
-  const { type, seq = 0, stream = 1, time = OPEN + BigInt(seq) * 1000n, id = 0, token = 7, price = 100, quantity = 1 } = tick;
+  const {
+    type,
+    seq = 0,
+    stream = 1,
+    time = OPEN + BigInt(seq) * 1000n,
+    id = 0,
+    token = 7,
+    price = 100,
+    quantity = 1,
+  } = tick;
   const isTrade = "TKC".includes(type);
   const size = type === "Z" ? 13 : isTrade ? 45 : 38;
   const bytes = Buffer.alloc(size + (capture ? 9 : 0));
@@ -40,7 +49,8 @@ export function record(tick: Tick, capture = true): Buffer {
 }
 
 /** Records numbered from 1, unless they bring their own number. */
-export const feed = (ticks: Tick[], capture = true) => Buffer.concat(ticks.map((tick, i) => record({ seq: i + 1, ...tick }, capture)));
+export const feed = (ticks: Tick[], capture = true) =>
+  Buffer.concat(ticks.map((tick, i) => record({ seq: i + 1, ...tick }, capture)));
 
 export const orders = (...seqs: number[]): Tick[] => seqs.map((seq) => ({ type: "N", seq, id: seq }));
 
@@ -57,7 +67,10 @@ export function naiveBooks(ticks: Tick[]): string[] {
   }
   const levels = new Map<string, number>();
   const sorted = [...resting.values()].filter((order) => order.quantity > 0)
-    .sort((a, b) => a.token - b.token || a.side.localeCompare(b.side) || (a.side === "B" ? b.price - a.price : a.price - b.price));
+    .sort((a, b) =>
+      a.token - b.token || a.side.localeCompare(b.side) ||
+      (a.side === "B" ? b.price - a.price : a.price - b.price)
+    );
   for (const { token, side, price, quantity } of sorted) {
     const key = `${token},${side === "B" ? "Bid" : "Ask"},${price}`;
     levels.set(key, (levels.get(key) ?? 0) + quantity);

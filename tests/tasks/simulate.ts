@@ -11,8 +11,15 @@ for (let seed = first; seed < first + count; seed++) {
     for (const fault of result.faults) faults.set(fault, (faults.get(fault) ?? 0) + 1);
   } catch (error) {
     failed++;
-    console.log(`Seed ${seed} fails; \`deno task simulate ${seed} 1\` repeats it.\n${count === 1 ? error.stack : error.message.slice(0, 500)}\n`);
+    console.log(
+      `Seed ${seed} fails; \`deno task simulate ${seed} 1\` repeats it.\n${
+        count === 1 ? error.stack : error.message.slice(0, 500)
+      }\n`,
+    );
   }
 }
-console.log(`${count - failed} seeds passed and ${failed} failed, with ${events} events stored through`, Object.fromEntries(faults));
+console.log(
+  `${count - failed} seeds passed and ${failed} failed, with ${events} events stored through`,
+  Object.fromEntries(faults),
+);
 Deno.exit(+(failed > 0));

@@ -281,9 +281,12 @@ export class BinanceAdapter extends QueuedAdapter {
           weight,
           isWanted,
         );
-        if (body && isWanted() && !feed.onSnapshot(body, clock.now(), this.#venueMs)) {
-          this.lastError = `the snapshot of ${symbol} is older than its diffs`;
-        }
+        const isRefresh = feed.book.isLive;
+        if (!body || !isWanted()) continue;
+        const isUsed = feed.onSnapshot(body, clock.now(), this.#venueMs);
+        if (!isUsed) this.lastError = `the snapshot of ${symbol} is older than its diffs`;
+        // A fast market needs one refresh after another, and that is no reason to back off.
+        else if (isRefresh) subscription.recentSnapshots = 0;
       } catch (error) {
         if (signal.aborted) break;
         if (error instanceof HttpRefusal && error.status === 451) return this.giveUp(error);

@@ -1,0 +1,233 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { addressesOf, MARKETS } from "../lib/adapters/binance/markets.ts";
+import { judge } from "../lib/adapters/binance/sequence.ts";
+import { Driven } from "./support/driven.ts";
+import { brief } from "./support/events.ts";
+import { FakeBinance } from "./support/fake_binance.ts";
+
+function drive(venue = new FakeBinance(), config = {}) {
+  const driven = new Driven({ provider: "binance", ...config }, {
+    onRequest: (url) => venue.onRequest(url),
+    onFrame: (peer, frame) => venue.onFrame(peer, frame),
+  });
+  venue.now = driven.clock.now;
+  const snapshots = (symbol = "BTCUSDT") =>
+    venue.requests.filter((url) => url.searchParams.get("symbol") === symbol).length;
+  return { driven, venue, snapshots, truth: (symbol = "BTCUSDT") => venue.markets.get(symbol)!.both() };
+}
+
+test("each market has its addresses, and an override never leaves the other one live", () => {
+  const addresses = Object.values(MARKETS).map((market) => {
+    const { stream, rest } = addressesOf(market, { provider: "binance" });
+    return [market.venue, ...market.routes.map(({ path }) => stream + path), rest].join(" ");
+  });
+  assert.deepEqual(addresses, [
+    "BINANCE wss://stream.binance.com:9443/stream https://api.binance.com/api/v3",
+    "BINANCE_USDM wss://fstream.binance.com/public/stream wss://fstream.binance.com/market/stream https://fapi.binance.com/fapi/v1",
+    "BINANCE_COINM wss://dstream.binance.com/stream https://dapi.binance.com/dapi/v1",
+    "BINANCE_US wss://stream.binance.us:9443/stream https://api.binance.us/api/v3",
+  ]);
+  const derived = addressesOf(MARKETS.usdm, { provider: "binance", endpoint: "ws://127.0.0.1:9000/" });
+  assert.deepEqual([derived.stream, derived.rest], ["ws://127.0.0.1:9000", "http://127.0.0.1:9000/fapi/v1"]);
+  assert.match(derived.notice!, /No --rest-endpoint/);
+  assert.equal(
+    addressesOf(MARKETS.spot, { provider: "binance", restEndpoint: "http://127.0.0.1:1" }).stream,
+    "ws://127.0.0.1:1",
+  );
+});
+
+test("diffs join and chain by each market's rule", () => {
+  // With a book at 100: joining, U, u, pu, verdict.
+  const table = [
+    [true, 90, 100, undefined, "skip"],
+    [true, 95, 105, undefined, "apply"],
+    [true, 101, 105, undefined, "apply"],
+    [true, 102, 105, undefined, "gap"],
+    [true, 90, 100, 80, "skip"],
+    [true, 95, 105, 90, "apply"],
+    [true, 104, 105, 100, "apply"],
+    [true, 104, 105, 101, "gap"],
+    [false, 140, 150, 100, "apply"],
+    [false, 101, 105, 99, "gap"],
+    [false, 140, 150, 120, "gap"],
+  ] as const;
+  for (const [isJoining, first, last, previous, verdict] of table) {
+    assert.equal(judge(100, isJoining, { first, last, previous }), verdict, `${first} ${last} ${previous}`);
+  }
+});
+
+for (const market of ["spot", "us", "usdm", "coinm"]) {
+  test(`${market}: a lost diff resyncs its own symbol only, and a skipped trade id is a gap`, async () => {
+    const { driven, venue, snapshots, truth } = drive(
+      new FakeBinance(["BTCUSDT", "ETHUSDT"], market.endsWith("m")),
+      { market },
+    );
+    await driven.start("btc/usdt", "ETHUSDT");
+    for (let i = 0; i < 40; i++) {
+      for (const symbol of ["BTCUSDT", "ETHUSDT"]) {
+        venue.diff(symbol, { isLost: i === 20 && symbol === "BTCUSDT" });
+      }
+      venue.trade("ETHUSDT", { isLost: i === 9 || i === 10 });
+      await driven.pass(20);
+    }
+    assert.deepEqual([driven.book("BTCUSDT"), driven.book("ETHUSDT")], [truth(), truth("ETHUSDT")]);
+    assert.deepEqual([snapshots(), snapshots("ETHUSDT"), driven.causes], [2, 1, [
+      "trades skipped-trade-id",
+      "book lost-diff",
+    ]]);
+    assert.deepEqual([driven.gaps[0].firstMissingId, driven.gaps[0].lastMissingId, driven.trades.length], [
+      10n,
+      11n,
+      38,
+    ]);
+    assert.deepEqual(driven.trades.slice(0, 2).map(brief), ["trade Ask 1000 x 2", "trade Bid 1000 x 2"]);
+    await driven.clock.finish(driven.adapter.close());
+    await driven.clock.run(100);
+    assert.equal(driven.clock.pending, 0);
+  });
+}
+
+test("600 symbols stay within the limits on streams, messages and weight", async () => {
+  const symbols = Array.from({ length: 600 }, (_, i) => `S${i}USDT`);
+  const { driven, venue } = drive(new FakeBinance(symbols));
+  const calls: number[] = [];
+  venue.intercept = () => void calls.push(driven.clock.time);
+  await (await driven.start(...symbols)).pass(8 * 60_000);
+  assert.deepEqual([
+    driven.adapter.health().degraded,
+    new Set(driven.events.map((event) => event.symbol)).size,
+    calls.length,
+  ], [false, 600, 601]);
+  assert.deepEqual(Array.from(venue.streams.values(), (streams) => streams.size).sort(), [1000, 200]);
+  for (const { peer, atMs, params = [] } of venue.frames) {
+    assert.ok(
+      params.length <= 100 &&
+        venue.frames.filter((other) => other.peer === peer && other.atMs >= atMs && other.atMs <= atMs + 1000)
+            .length <= 3,
+    );
+  }
+  for (const atMs of calls) {
+    assert.ok(50 * calls.filter((other) => other >= atMs && other < atMs + 60_000).length <= 6000);
+  }
+});
+
+for (const status of [429, 418]) {
+  test(`HTTP ${status} pauses every REST call for Retry-After`, async () => {
+    const { driven, venue, snapshots, truth } = drive();
+    venue.intercept = (url) =>
+      url.pathname.endsWith("depth") && snapshots() === 1
+        ? { status, headers: { "retry-after": "130" }, body: "{}" }
+        : undefined;
+    await (await driven.start("BTCUSDT")).pass(129_000);
+    assert.deepEqual([snapshots(), driven.adapter.health().degraded], [1, true]);
+    assert.deepEqual((await driven.pass(2000)).book(), truth());
+  });
+}
+
+test("a socket is replaced before its 24-hour cut and on notice, with no gap though the old one lags", async () => {
+  const { driven, venue, snapshots, truth } = drive(new FakeBinance(), { silenceTimeoutMs: 1e9 });
+  await driven.start("BTCUSDT");
+  const trade = async (steps: number) => {
+    for (let i = 0; i < steps; i++) venue.diff(), venue.trade(), await driven.pass(50);
+  };
+  driven.peer.lagMs = 700;
+  await driven.pass(23.5 * 3_600_000 - 2000);
+  await trade(200);
+  assert.deepEqual([driven.network.dialed.length, driven.network.peers.size], [2, 1]);
+  const old = driven.peer;
+  old.send({ stream: "!serverShutdown", data: { e: "serverShutdown", E: 1 } });
+  await trade(5);
+  old.close(1001);
+  await trade(20);
+  assert.deepEqual([driven.network.dialed.length, driven.gaps, snapshots(), driven.book()], [
+    3,
+    [],
+    1,
+    truth(),
+  ]);
+  assert.deepEqual(
+    driven.trades.map(({ sequence }) => Number(sequence)),
+    Array.from({ length: 225 }, (_, i) => i + 1),
+  );
+});
+
+test("a quiet socket is probed and kept, and a dead one is replaced with backoff", async () => {
+  const { driven, venue, truth } = drive();
+  await (await driven.start("BTCUSDT")).pass(300_000);
+  assert.deepEqual([driven.network.dialed.length, venue.frames.at(-1)!.method], [1, "LIST_SUBSCRIPTIONS"]);
+  driven.peer.isSilent = driven.network.isRefusing = true;
+  venue.diff("BTCUSDT", { changes: [[0, 99_999, 0]] });
+  await driven.pass(60_000);
+  const waits = driven.network.dialed.slice(1, 6).map(({ atMs }, i, list) =>
+    i && Math.round((atMs - list[i - 1].atMs) / 100) * 100
+  );
+  assert.deepEqual(waits, [0, 500, 1000, 2000, 4000]);
+  driven.network.isRefusing = false;
+  await driven.pass(40_000);
+  assert.deepEqual([driven.causes, driven.book()], [["trades disconnect", "book disconnect"], truth()]);
+});
+
+test("a busy symbol's silent channel gets one warning", async () => {
+  const { driven, venue } = drive();
+  await driven.start("BTCUSDT");
+  for (let i = 0; i < 500; i++) venue.diff(), await driven.pass(200);
+  assert.deepEqual(driven.warnings.map((text) => /trade stream is silent/.test(text)), [true]);
+});
+
+test("the snapshot is refreshed as the price nears its edge, and no diff is lost", async () => {
+  const { driven, venue, snapshots, truth } = drive(new FakeBinance(["BTCUSDT"], false, 400));
+  driven.network.latencyMs = () => 15;
+  await driven.clock.finish(driven.adapter.connect());
+  await driven.clock.finish(driven.adapter.subscribe({ symbol: "BTCUSDT", depthLevels: 100 }));
+  await driven.pass(200);
+  for (let i = 1; i <= 250; i++) {
+    venue.diff("BTCUSDT", { changes: [[1, 100_000 + i, 0], [1, 100_005 + i, 7]] });
+    await driven.pass(20);
+    assert.deepEqual(driven.book()[1].slice(0, 10), truth()[1].slice(0, 10));
+  }
+  assert.deepEqual([snapshots(), driven.gaps], [4, []]);
+  assert.equal(new Set(driven.events.map((event) => event.sequence)).size, 251);
+});
+
+test("a crossed book is distrusted until a new snapshot", async () => {
+  const { driven, venue, truth } = drive();
+  await driven.start("BTCUSDT");
+  venue.emit("BTCUSDT", "depth@100ms", { e: "depthUpdate", U: 101, u: 101, b: [["1000.03", "1"]], a: [] });
+  venue.markets.get("BTCUSDT")!.updateId = 101;
+  assert.deepEqual([(await driven.pass(500)).causes, driven.book()], [["book crossed-book"], truth()]);
+});
+
+test("extreme numbers and odd symbols stay exact", async () => {
+  const symbol = "币安人生USDT";
+  const { driven, venue } = drive(new FakeBinance([symbol]));
+  venue.intercept = (url) =>
+    url.pathname.endsWith("depth") ? { body: { lastUpdateId: -1, bids: [], asks: [] } } : undefined;
+  await driven.start(symbol);
+  venue.emit(symbol, "depth@100ms", {
+    e: "depthUpdate",
+    U: 1,
+    u: 2,
+    b: [["0.00000001", "922337203680000000000.5"], ["5", "0.0"]],
+    a: [["9999998955", "332200000.000001"]],
+    novel: 1,
+  });
+  venue.trade(symbol, { fields: { p: "0", q: "0" } });
+  venue.trade(symbol, { fields: { p: "0.000000015", q: "46116860414.00000000" } });
+  await driven.pass();
+  assert.deepEqual(driven.book(), [[["0.00000001", "922337203680000000000.5"]], [[
+    "9999998955",
+    "332200000.000001",
+  ]]]);
+  assert.deepEqual([driven.trades.map(brief), driven.gaps], [["trade Bid 0.000000015 x 46116860414"], []]);
+  assert.match(venue.requests[1].search, /symbol=%E5%B8%81/);
+});
+
+test("overload is a gap, and the book is right after it", async () => {
+  const { driven, venue, truth, snapshots } = drive(new FakeBinance(), { queueLimit: 100 });
+  await driven.start("BTCUSDT");
+  for (let i = 0; i < 3000; i++) venue.diff(), venue.trade();
+  await driven.pass(1000);
+  assert.ok(driven.events.length < 100);
+  assert.deepEqual([driven.causes, driven.book(), snapshots()], [["both overload"], truth(), 1]);
+});

@@ -1,0 +1,258 @@
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { rmSync } from "node:fs";
+import { join } from "node:path";
+import { jetstream } from "@nats-io/jetstream";
+import { headers } from "@nats-io/transport-node";
+import { type Gap, type MarketEvent, RollingStore } from "../mod.ts";
+import { collect, publish, subscribe } from "../lib/cluster/mod.ts";
+import { dirTest, testNeeding, textOf, until } from "./support/basics.ts";
+import { fails, output, start } from "./support/cli.ts";
+import { ID, NaiveBook, randomEvents, SECOND, T0, trade, writeStore } from "./support/events.ts";
+import { NATS_SERVER, NatsCluster } from "./support/nats.ts";
+
+const natsTest = (name: string, body: (at: (name: string) => string) => unknown) =>
+  testNeeding("nats-server", NATS_SERVER, name, (dir) => body((name) => join(dir, name)));
+const quiet = { onWarning() {} };
+const replayOf = (root: string) => output(["replay", "SIM", "--format", "csv", "--root", root]);
+const upTo = (events: MarketEvent[], from: number, to: number) =>
+  events.filter(({ sequence }) => sequence > from && sequence <= to);
+
+natsTest("leader, publisher and collector die in mid-transfer, and the copy is identical", async (at) => {
+  // A small payload limit makes every batch travel in parts.
+  await using nats = await NatsCluster.start(at("nats"), 3, "max_payload: 8192");
+  for (const _ of [1, 2]) {
+    await output([
+      "record",
+      "--provider",
+      "mock",
+      "--symbol",
+      "A,B.*",
+      "--duration",
+      "200ms",
+      "--root",
+      at("source"),
+    ]);
+  }
+  await writeStore(at("source"), randomEvents(250_000), { rotation: { maxBytes: 20 << 20 } });
+  const [publishing, collecting] = [["publish", "--replicas", "3", "--root", at("source")], [
+    "collect",
+    "--root",
+    at("copy"),
+  ]].map((words) => [...words, ...nats.flags]);
+  const sent = async () => (await nats.info())?.state.messages ?? 0;
+  const killLeader = async () => {
+    let leader;
+    await until("there is a leader", async () => leader = (await nats.info())?.cluster?.leader);
+    await nats.kill(Number(leader[1]));
+    return Number(leader[1]);
+  };
+
+  const doomed = start(publishing);
+  await until("some is sent", async () => await sent() > 20);
+  assert.notEqual((await doomed.stop("SIGKILL")).code, 0, "it was still at work");
+  const before = await sent();
+  const survivor = start(publishing);
+  await until("more is sent", async () => await sent() > before + 20);
+  const dead = await killLeader();
+  assert.match((await survivor.done).stderr, /Published [1-9]/);
+  nats.revive(dead);
+  await until(
+    "all replicas are current",
+    async () => (await nats.info())?.cluster?.replicas?.every(({ current }) => current),
+  );
+
+  const collected = () => new RollingStore(at("copy")).describe("SIM", "TEST").trades;
+  const first = start(collecting);
+  await until("some is collected", () => collected() > 0);
+  assert.notEqual((await first.stop("SIGKILL")).code, 0, "it was still at work");
+  const had = collected();
+  const second = start(collecting);
+  await until("more is collected", () => collected() > had);
+  await killLeader();
+  assert.equal((await second.done).code, 0, second.output.stderr);
+
+  assert.ok(await replayOf(at("copy")) === await replayOf(at("source")));
+  assert.equal(textOf(at("copy"), "SIM/A/gaps.jsonl"), textOf(at("source"), "SIM/A/gaps.jsonl"));
+  assert.match(textOf(at("copy"), "SIM/A/gaps.jsonl"), /restart/);
+  await output(["verify", "--root", at("copy")]);
+});
+
+natsTest("what is delivered again is stored once, and filters share the work", async (at) => {
+  await using nats = await NatsCluster.start(at("nats"), 1);
+  const options = { servers: nats.urls, ...quiet };
+  const events = [...randomEvents(300)];
+  for (const [from, to] of [[0, 100], [100, 300]]) {
+    await writeStore(at("source"), [...upTo(events, from, to), trade(to, { symbol: "OTHER" })]);
+    assert.equal(
+      (await publish({ ...options, root: at("source") })).events,
+      upTo(events, from, to).length + 1,
+    );
+  }
+  assert.equal((await publish({ ...options, root: at("source") })).events, 0);
+  await nats.manage(async (manager, connection) => {
+    for (const seq of [1, 2, 3, 4]) {
+      const { subject, data, header } = (await manager.streams.getMessage("ORDERFLOW", { seq }))!;
+      const fields = headers();
+      fields.set("Orderflow-Batch", header.get("Orderflow-Batch"));
+      for (const name of [subject, "orderflow.%2E%2E.%2E%2E"]) {
+        await jetstream(connection).publish(name, data.subarray(0, name === subject ? undefined : 9), {
+          headers: fields,
+        });
+      }
+    }
+  });
+  for (const expected of [events.length, 0]) {
+    assert.equal((await collect({ ...options, root: at("copy"), symbols: [ID] })).events, expected);
+    rmSync(at("copy/.collect"), { recursive: true });
+  }
+  assert.deepEqual(new RollingStore(at("copy")).listSymbols("SIM"), ["TEST"]);
+  await collect({ ...options, root: at("copy") });
+  assert.equal(await replayOf(at("copy")), await replayOf(at("source")));
+  assert.deepEqual(new RollingStore(at("copy")).listVenues(), ["SIM"]);
+});
+
+natsTest("two recordings of one symbol are refused at both ends", async (at) => {
+  await using nats = await NatsCluster.start(at("nats"), 1);
+  for (const root of ["a", "b"]) await writeStore(at(root), randomEvents(9));
+  await output(["publish", ...nats.flags, "--root", at("a")]);
+  await fails(
+    ["publish", ...nats.flags, "--root", at("b")],
+    1,
+    /Another recorder already publishes SIM\/TEST.*--stream/,
+  );
+  await fails(["collect", ...nats.flags, "--root", at("b")], 1, /holds another recording of SIM\/TEST/);
+  await output(["publish", ...nats.flags, "--stream", "SECOND", "--root", at("b")]);
+});
+
+for (const cause of ["retention", "expired"]) {
+  natsTest(`data lost to ${cause} is a gap at the far end, and the book is right after it`, async (at) => {
+    await using nats = await NatsCluster.start(at("nats"), 1);
+    const options = { servers: nats.urls, ...quiet };
+    const events = [...randomEvents(2000)];
+    const record = (from: number, to: number) =>
+      writeStore(at("source"), upTo(events, from, to), { rotation: { maxBytes: 100_000 } });
+    await record(0, 100);
+    await publish({ ...options, root: at("source") });
+    await collect({ ...options, root: at("copy") });
+    const source = await record(100, 1000);
+    if (cause === "retention") await source.withRetention({ maxTotalBytes: 1 }).prune();
+    else {
+      await publish({ ...options, root: at("source") });
+      await record(1000, 1001);
+      await publish({ ...options, root: at("source") });
+      await nats.manage((manager) => manager.streams.purge("ORDERFLOW", { keep: 1 }));
+    }
+    await record(cause === "retention" ? 1000 : 1001, 2000);
+    await publish({ ...options, root: at("source") });
+    await collect({ ...options, root: at("copy") });
+    const copy = new RollingStore(at("copy"));
+    const gaps = copy.readGaps("SIM", "TEST");
+    assert.deepEqual([gaps[0].cause, gaps[0].afterSequence, gaps[0].fromNs, gaps.every((gap) => gap.toNs)], [
+      cause,
+      100n,
+      T0 + 100n * SECOND + 7n,
+      true,
+    ]);
+    assert.deepEqual(NaiveBook.of(await copy.readEvents("SIM", "TEST")).both(), NaiveBook.of(events).both());
+    assert.deepEqual((await copy.verify("SIM", "TEST")).damage, []);
+  });
+}
+
+natsTest("followers and a subscriber carry a live recording through an outage", async (at) => {
+  await using nats = await NatsCluster.start(at("nats"), 1);
+  const stop = new AbortController();
+  const heard: MarketEvent[] = [];
+  const gaps: Gap[] = [];
+  const listening = (async () => {
+    for await (
+      const event of subscribe({
+        servers: nats.urls,
+        fromStart: true,
+        signal: stop.signal,
+        onGap: (gap) => gaps.push(gap),
+        ...quiet,
+      })
+    ) heard.push(event);
+  })();
+  const recorder = start(["record", "--provider", "mock", "--rotate", "100KB", "--root", at("source")]);
+  const followers = [["publish", "source"], ["collect", "copy"]].map(([name, root]) =>
+    start([name, ...nats.flags, "--follow", "--root", at(root)])
+  );
+  const [source, copy] = ["source", "copy"].map((root) => new RollingStore(at(root), quiet));
+  try {
+    await until("the copy grows", () => copy.describe("SIM", "DEMO").trades > 20);
+    await nats.kill(0);
+    const had = source.describe("SIM", "DEMO").trades;
+    await until("the recording goes on", () => source.describe("SIM", "DEMO").trades > had + 50);
+    nats.revive(0);
+    await recorder.stop();
+    const events = await source.readEvents("SIM", "DEMO");
+    await until(
+      "all has arrived",
+      async () =>
+        heard.length >= events.length && (await copy.readEvents("SIM", "DEMO")).length >= events.length,
+    );
+    assert.deepEqual([heard, await copy.readEvents("SIM", "DEMO"), gaps], [events, events, []]);
+  } finally {
+    stop.abort();
+    await Promise.all([listening, recorder.stop()]);
+    assert.deepEqual(await Promise.all(followers.map(async (follower) => (await follower.stop()).code)), [
+      0,
+      0,
+    ]);
+  }
+});
+
+natsTest("a full stream gives a clear message, and publishing resumes when there is room", async (at) => {
+  await using nats = await NatsCluster.start(at("nats"), 1);
+  await writeStore(at("source"), randomEvents(40_000));
+  await nats.manage((manager) =>
+    manager.streams.add({ name: "ORDERFLOW", subjects: ["orderflow.>"], max_bytes: 300_000, discard: "new" })
+  );
+  await fails(
+    ["publish", ...nats.flags, "--root", at("source")],
+    1,
+    /the stream ORDERFLOW is full.*Nothing is lost/,
+  );
+  await nats.manage((manager) => manager.streams.update("ORDERFLOW", { max_bytes: -1 }));
+  await output(["publish", ...nats.flags, "--root", at("source")]);
+  await output(["collect", ...nats.flags, "--root", at("copy")]);
+  assert.ok(await replayOf(at("copy")) === await replayOf(at("source")));
+});
+
+natsTest("login and TLS come from the environment", async (at) => {
+  const openssl = (words: string) =>
+    execFileSync("openssl", words.split(" "), { cwd: at(""), stdio: "ignore" });
+  openssl("req -x509 -newkey rsa:2048 -nodes -keyout ca.key -out ca.pem -subj /CN=ca");
+  openssl(
+    "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test -CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1,DNS:localhost",
+  );
+  await using nats = await NatsCluster.start(
+    at("nats"),
+    1,
+    `authorization { user: me, password: "open-sesame" }\ntls { cert_file: "${at("cert.pem")}", key_file: "${
+      at("key.pem")
+    }" }`,
+  );
+  await writeStore(at("source"), randomEvents(9));
+  const words = ["publish", ...nats.flags, "--root", at("source")];
+  const env = { NATS_USER: "me", NATS_PASSWORD: "open-sesame", NATS_CA: at("ca.pem") };
+  await fails(words, 1, /Cannot connect to NATS/, { env: { ...env, NATS_CA: "" } });
+  assert.ok(
+    !(await fails(words, 1, /Set NATS_USER/, { env: { ...env, NATS_PASSWORD: "wrong-word" } })).stderr
+      .includes("wrong-word"),
+  );
+  await output(words, { env });
+});
+
+dirTest("an unreachable server gives a clear message", async (dir) => {
+  await writeStore(dir, randomEvents(9));
+  for (const name of ["publish", "collect"]) {
+    await fails(
+      [name, "--server", "nats://127.0.0.1:1", "--root", dir],
+      1,
+      /Cannot connect to NATS at nats:\/\/127.0.0.1:1.*nothing is lost/,
+    );
+  }
+});
