@@ -32,7 +32,13 @@ const entryPoints = ["./cli.ts", "./lib/binary/helper_thread.ts", ...commands];
 const [program, ...args] = {
   start: ["deno", "run", ...permissions, join(root, "cli.ts"), ...words.length > 0 ? words : ["demo"]],
   test: ["deno", "task", "--quiet", "test", ...words],
-  "test:bun": ["bun", "test", "--timeout", "180000", ...words.length > 0 ? words : ["./tests/"]],
+  "test:bun": [
+    "bun",
+    "test",
+    "--timeout",
+    "180000",
+    ...words.length > 0 ? words : ["./tests/", "./examples/"],
+  ],
   compile: [
     "bun",
     "build",

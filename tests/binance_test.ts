@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { addressesOf, MARKETS } from "../lib/adapters/binance/markets.ts";
+import { peekDepthFrame } from "../lib/adapters/binance/depth_frame.ts";
+import { readLevels } from "../lib/adapters/binance/payloads.ts";
 import { judge } from "../lib/adapters/binance/sequence.ts";
 import { Driven } from "./support/driven.ts";
 import { brief } from "./support/events.ts";
@@ -230,4 +232,32 @@ test("overload is a gap, and the book is right after it", async () => {
   await driven.pass(1000);
   assert.ok(driven.events.length < 100);
   assert.deepEqual([driven.causes, driven.book(), snapshots()], [["both overload"], truth(), 1]);
+});
+
+test("the fast reader of diffs declines a frame, or reads what JSON.parse does", () => {
+  const frame =
+    '{"stream":"a@depth@100ms","data":{"e":"depthUpdate","E":12,"T":1,"s":"A","U":5,"u":7,"pu":4,"b":[["7.5040","813"],["1","0.0"]],"a":[["7.6","15.5"]],"st":1}}';
+  let accepted = 0;
+  for (let at = 0; at < frame.length; at++) {
+    for (
+      const text of ["", "0", "9", "-", ".", '"', ",", "]", "9".repeat(17)].flatMap((char) =>
+        [0, 1].map((cut) => frame.slice(0, at) + char + frame.slice(at + cut))
+      )
+    ) {
+      const scale = { priceScale: 3, sizeScale: 1 };
+      const fast = peekDepthFrame(text);
+      const levels = fast?.data.b.read(scale);
+      if (!levels) continue;
+      const { stream, data: { E, U, u, pu, b, a } } = JSON.parse(text);
+      assert.deepEqual([fast.stream, { ...fast.data, b: levels }, scale], [stream, {
+        E,
+        U,
+        u,
+        pu,
+        b: readLevels(b, a, scale),
+      }, { priceScale: 3, sizeScale: 1 }], text);
+      accepted++;
+    }
+  }
+  assert.ok(accepted > 150);
 });

@@ -1,6 +1,6 @@
 import { AckPolicy, type Consumer, DeliverPolicy, type JsMsg } from "@nats-io/jetstream";
 import { concatBytes } from "../core/byte_writer.ts";
-import { sleep } from "../core/clock.ts";
+import { type Cancel, sleep, systemClock } from "../core/clock.ts";
 import { messageOf } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
 import { escapeName } from "../persist/names.ts";
@@ -75,10 +75,17 @@ export class StreamReader {
 
   async #fetch(target: number): Promise<JsMsg[]> {
     const messages: JsMsg[] = [];
+    let stopWatching: Cancel = () => {};
     try {
       const consumer = this.#consumer ??= await this.#createConsumer();
       const fetched = await consumer.fetch({ max_messages: FETCH_MESSAGES, expires: FETCH_MS });
+      // The client would wait for ever on a request that a dying server took with it.
+      const watch = (): Cancel =>
+        systemClock.after(2 * FETCH_MS, () => fetched.stop(new Error("a fetch was not answered")));
+      stopWatching = watch();
       for await (const message of fetched) {
+        stopWatching();
+        stopWatching = watch();
         if (message.info.deliverySequence !== ++this.#delivered) {
           throw new Error("a message was lost on the way");
         }
@@ -94,6 +101,8 @@ export class StreamReader {
       this.#consumer = undefined;
       if (messages.length > 0) return messages;
       throw error;
+    } finally {
+      stopWatching();
     }
   }
 

@@ -51,7 +51,8 @@ export class SymbolCollector {
           );
         }
       }
-      const isNew = row.seq > (row.isTrade ? has.trades : has.book);
+      // A restated book has the number of the message before it, which may be in this very batch.
+      const isNew = row.seq > (row.isTrade ? has.trades : row.opening ? writer.seq.book : has.book);
       if (isNew && !row.opening) this.events++;
       if (!row.isTrade && (row.opening ? isNew || stale : isNew && stale)) {
         if (this.#mend(row, isNew, stale)) stale = undefined;

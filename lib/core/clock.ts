@@ -17,8 +17,8 @@ let originMs = performance.timeOrigin;
 export const systemClock: Clock = {
   now(): number {
     // performance.now() has the microseconds; Date.now() follows corrections of the system clock.
-    const [elapsed, wall] = [performance.now(), Date.now()];
-    if (Math.abs(originMs + elapsed - wall - 0.5) > 2) originMs = Date.now() - performance.now();
+    const elapsed = performance.now();
+    if (Math.abs(originMs + elapsed - Date.now() - 0.5) > 2) originMs = Date.now() - performance.now();
     return originMs + elapsed;
   },
   elapsed: () => performance.now(),

@@ -34,6 +34,8 @@ export class Recording {
   readonly #disk: Disk;
   readonly #sources: Source[];
   readonly #symbols = new Map<string, SymbolRecording>();
+  /** An adapter names a symbol by one object, which is quicker to look up than its text. */
+  readonly #byIdObject = new WeakMap<SymbolId, SymbolRecording>();
   readonly #owners = new Map<string, Source>();
   readonly #stop = new AbortController();
   #store: StoreWriter | undefined;
@@ -148,12 +150,11 @@ export class Recording {
     for (const source of this.#sources) {
       const nowMs = this.#network.clock.elapsed();
       if (!source.isConnected || !(isLast || source.breaker.allows(nowMs))) continue;
-      let recording: SymbolRecording | undefined;
-      let id: SymbolId | undefined;
       for (const item of this.#poll(source, nowMs, isLast)) {
-        if (item.id !== id) recording = this.#recordingOf(id = item.id, source);
-        if ("message" in item) recording!.store(item.message);
-        else recording!.noteGap(item.gap);
+        let recording = this.#byIdObject.get(item.id);
+        if (!recording) this.#byIdObject.set(item.id, recording = this.#recordingOf(item.id, source));
+        if ("message" in item) recording.store(item.message);
+        else recording.noteGap(item.gap);
       }
     }
     this.#store!.flush();

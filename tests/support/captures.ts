@@ -2,6 +2,10 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { LoopbackServer } from "../../lib/testing/mod.ts";
+import { systemDisk } from "../../lib/host/disk.ts";
+import { Recording } from "../../lib/recorder/recording.ts";
+import { SimulatedClock } from "../simulation/clock.ts";
+import { SimulatedNetwork } from "../simulation/network.ts";
 import { DATA, jsonLines } from "./basics.ts";
 
 export const CAPTURES = { spot: "spot-2021-04-17.jsonl.gz", usdm: "usdm-2021-07-22.jsonl.gz" };
@@ -39,4 +43,27 @@ export function serveCapture(market: keyof typeof CAPTURES) {
       }
     },
   });
+}
+
+/** Records a capture with its own receive times, as if it were live. */
+export async function recordCapture(market: keyof typeof CAPTURES, root: string) {
+  const { lines, symbols, answerTo } = readCapture(market);
+  const clock = new SimulatedClock();
+  clock.wallOffset = Number(lines.find(({ kind }) => kind === "ws")!.t) * 1000 - 100;
+  const network = new SimulatedNetwork(clock, {
+    onRequest: (url) => ({ body: answerTo(url).body }),
+    onFrame: (peer, frame) => peer.send({ result: null, id: JSON.parse(frame as string).id }),
+  });
+  for (const { t, body } of lines.filter(({ kind }) => kind === "ws")) {
+    clock.after(Number(t) * 1000 - clock.now(), () => [...network.peers][0].send(body));
+  }
+  const options = {
+    root,
+    sources: [{ provider: "binance", market, symbols }],
+    durationMs: 32_000,
+    onLog() {},
+  };
+  const running = new Recording(options, network, systemDisk).run();
+  await clock.run(33_000);
+  await running;
 }

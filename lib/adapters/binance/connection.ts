@@ -2,6 +2,7 @@ import { backoffMs, type Cancel } from "../../core/clock.ts";
 import { OrderflowError } from "../../core/errors.ts";
 import { isObject, type JsonObject, parseObject } from "../../core/json.ts";
 import { type Frame, type Network, SupervisedSocket } from "../../core/socket.ts";
+import { peekDepthFrame } from "./depth_frame.ts";
 
 export interface ConnectionListener {
   /** A market-data payload. `stream` is its name, unless it came without the wrapper. */
@@ -119,7 +120,7 @@ export class Connection {
   #onFrame(frame: Frame): void {
     try {
       if (typeof frame !== "string") throw new OrderflowError("it is binary");
-      const message = parseObject(frame);
+      const message: JsonObject = peekDepthFrame(frame) ?? parseObject(frame);
       const payload = isObject(message.data) ? message.data : message;
       const stream = typeof message.stream === "string" ? message.stream : undefined;
       if (payload.e === "serverShutdown") return this.listener.onShutdownNotice();

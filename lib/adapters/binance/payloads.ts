@@ -3,6 +3,7 @@ import { OrderflowError } from "../../core/errors.ts";
 import { isObject, type JsonObject } from "../../core/json.ts";
 import { type Change, change } from "../../core/message.ts";
 import { ASK, BID, type Scale } from "../../core/row.ts";
+import { UnreadLevels } from "./depth_frame.ts";
 
 export function idIn(payload: JsonObject, key: string): number {
   const id = payload[key];
@@ -41,6 +42,11 @@ function readSide(side: number, pairs: unknown, scale: Scale, into: Change[]): b
 
 /** Reads two lists of `[price, size]`. A finer value widens `scale`, and nothing is rounded. */
 export function readLevels(bids: unknown, asks: unknown, scale: Scale): Change[] {
+  if (bids instanceof UnreadLevels) {
+    const levels = bids.read(scale);
+    if (levels) return levels;
+    ({ b: bids, a: asks } = bids.payload());
+  }
   for (;;) {
     const levels: Change[] = [];
     if (readSide(BID, bids, scale, levels) && readSide(ASK, asks, scale, levels)) return levels;

@@ -1,0 +1,35 @@
+// deno task bench [SUITE]...    docs/performance.md has the method.
+import { clusterSpeed } from "./cluster.ts";
+import { feedMemory, feedSpeed } from "./feed.ts";
+import { DENO, missedTargets, ORDERFLOW, prepared, race } from "./harness.ts";
+import { recordSpeed, sealedSize } from "./record.ts";
+import { barSpeed, replaySpeed, seekSpeed, storeMemory } from "./store.ts";
+
+async function startSpeed(): Promise<void> {
+  const empty = await prepared("empty.ts", (path) => Deno.writeTextFile(path, ""));
+  await race(
+    "--version, against an empty script",
+    [...DENO, empty],
+    { "": [...ORDERFLOW, "--version"] },
+    2,
+    31,
+  );
+}
+
+const SUITES: Record<string, (() => Promise<void>)[]> = {
+  feed: [feedSpeed],
+  store: [replaySpeed, seekSpeed],
+  record: [recordSpeed, sealedSize],
+  analytics: [barSpeed],
+  cluster: [clusterSpeed],
+  memory: [storeMemory, feedMemory],
+  start: [startSpeed],
+};
+
+const names = Deno.args.includes("all") ? Object.keys(SUITES) : Deno.args.length > 0 ? Deno.args : ["feed"];
+if (!names.every((name) => name in SUITES)) {
+  console.error(`The suites are ${Object.keys(SUITES).join(", ")} and all.`);
+  Deno.exit(2);
+}
+for (const part of names.flatMap((name) => SUITES[name])) await part();
+Deno.exit(+(missedTargets() > 0));
