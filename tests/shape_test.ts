@@ -1,0 +1,103 @@
+import assert from "node:assert/strict";
+import { readdirSync } from "node:fs";
+import { dirname, join, normalize } from "node:path";
+import { test } from "node:test";
+import { VERSION } from "../lib/core/version.ts";
+import { PROJECT, textOf } from "./support/basics.ts";
+
+const BELOW = ["core", "host", "book", "binary", "fugle", "adapters", "persist"];
+const MAY_IMPORT = {
+  core: [],
+  host: ["core"],
+  book: ["core"],
+  binary: ["core", "host", "book"],
+  fugle: ["core"],
+  adapters: ["core", "book", "fugle"],
+  persist: ["core", "host", "book"],
+  analytics: BELOW,
+  export: [...BELOW, "analytics"],
+  view: [...BELOW, "analytics"],
+  cluster: BELOW,
+  recorder: BELOW,
+  testing: ["core", "fugle", "adapters"],
+  cli: [...BELOW, "analytics", "export", "view", "cluster", "recorder"],
+};
+
+const SOURCES = readdirSync(join(PROJECT, "lib"), { recursive: true }).map((name) => `lib/${name}`).filter((
+  name,
+) => name.endsWith(".ts"));
+const codeOf = (file: string) => textOf(PROJECT, file).replace(/\/\*[^]*?\*\/|^\s*\/\/.*/gm, "");
+
+function importsOf(file: string, pattern = /(?:from|import\() ?"([^"]+)"/g): string[] {
+  return Array.from(
+    codeOf(file).matchAll(pattern),
+    ([, target]) => target.startsWith(".") ? normalize(join(dirname(file), target)) : target,
+  );
+}
+
+test("imports flow one way", () => {
+  assert.ok(SOURCES.length > 100);
+  for (const file of SOURCES) {
+    const own = file.split("/")[1];
+    for (const target of importsOf(file).filter((name) => name.startsWith("lib/"))) {
+      assert.ok([own, ...MAY_IMPORT[own]].includes(target.split("/")[1]), `${file} imports ${target}`);
+    }
+  }
+});
+
+test("only the host layer asks which runtime it is on, and only the core opens a WebSocket", () => {
+  assert.deepEqual(
+    SOURCES.filter((file) =>
+      !file.startsWith("lib/host/") && /\b(Deno|Bun)\.\w|\bisDeno\b/.test(codeOf(file))
+    ),
+    [],
+  );
+  assert.deepEqual(SOURCES.filter((file) => codeOf(file).includes("new WebSocket(")), ["lib/core/socket.ts"]);
+});
+
+test("heavy dependencies load only where they are needed", () => {
+  const loadedBy = (entry: string) => {
+    const seen = new Set([entry]);
+    for (const file of seen) {
+      for (const target of importsOf(file, /^(?:import|export) (?!type )[^;]*?from "([^"]+)"/gm)) {
+        seen.add(target);
+      }
+    }
+    return [...seen].filter((name) => /nats-io|hyparquet|^ws$/.test(name));
+  };
+  for (const entry of ["mod.ts", "cli.ts", ...SOURCES.filter((file) => file.startsWith("lib/cli/"))]) {
+    assert.deepEqual(loadedBy(entry), [], entry);
+  }
+  assert.equal(loadedBy("lib/cluster/mod.ts").length, 2);
+});
+
+test("every export is used by another file", () => {
+  const users = ["lib", "tests", "bench"].flatMap((folder) =>
+    readdirSync(join(PROJECT, folder), { recursive: true }).map((name) => `${folder}/${name}`)
+  )
+    .filter((name) => name.endsWith(".ts") && !name.includes("node_modules")).map((file) => ({
+      file,
+      words: new Set(codeOf(file).match(/\w+/g)),
+    }));
+  // The page takes all of draw.ts as text.
+  const unused = SOURCES.filter((file) => !file.endsWith("page/draw.ts")).flatMap((file) =>
+    Array.from(
+      codeOf(file).matchAll(/^export (?:async )?(?:function\*?|const|let|(?:abstract )?class) (\w+)/gm),
+      ([, name]) => name,
+    )
+      .filter((name) => !users.some((user) => user.file !== file && user.words.has(name))).map((name) =>
+        `${file} ${name}`
+      )
+  );
+  assert.deepEqual(unused, []);
+});
+
+test("deno.json and package.json agree", () => {
+  const [deno, npm] = ["deno.json", "package.json"].map((name) => JSON.parse(textOf(PROJECT, name)));
+  assert.deepEqual([deno.version, npm.version], [VERSION, VERSION]);
+  assert.deepEqual(Object.keys(deno.exports), [...Object.keys(npm.exports), "./cli"]);
+  assert.deepEqual(
+    Object.values(deno.imports).filter((target) => target.startsWith("npm:")),
+    Object.entries(npm.dependencies).map(([name, version]) => `npm:${name}@${version}`),
+  );
+});
