@@ -100,7 +100,7 @@ testNeeding(
     assert.match(await inTerminal("record --provider mock --duration 1300ms"), /● live .*book events.*\/s/);
     assert.ok((await inTerminal("book SIM/DEMO")).includes("\x1b[31m"));
     const plain = await inTerminal("book SIM/DEMO --depth 2", { NO_COLOR: "1" });
-    assert.match(plain, /(Ask .*[█▏-▉]\r\n){2}──── spread 0.50, mid [\d.]+ ────\r\n(Bid .*\r\n){2}$/);
+    assert.match(plain, /(Ask .*[█-▏]\r\n){2}──── spread 0.50, mid [\d.]+ ────\r\n(Bid .*\r\n){2}$/);
     assert.ok(!plain.includes("\x1b"));
     writeFileSync(join(dir, "feed.bin"), sampleFeed(20_000));
     const slowly = `(head -c 500000 feed.bin; sleep 2; tail -c +500001 feed.bin) | ${

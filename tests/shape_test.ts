@@ -75,7 +75,9 @@ test("every export is used by another file", () => {
   const users = ["lib", "tests", "bench"].flatMap((folder) =>
     readdirSync(join(PROJECT, folder), { recursive: true }).map((name) => `${folder}/${name}`)
   )
-    .filter((name) => name.endsWith(".ts") && !name.includes("node_modules")).map((file) => ({
+    .concat("cli.ts").filter((name) => name.endsWith(".ts") && !name.includes("node_modules")).map((
+      file,
+    ) => ({
       file,
       words: new Set(codeOf(file).match(/\w+/g)),
     }));

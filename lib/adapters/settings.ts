@@ -3,7 +3,7 @@ import { checkUrl } from "../core/http_get.ts";
 import { type AdapterConfig, AdapterError } from "./contract.ts";
 
 /** Reads an environment variable; a blank one counts as missing. */
-export function secretIn(name: string): string | undefined {
+function secretIn(name: string): string | undefined {
   return process.env[name]?.trim() || undefined;
 }
 

@@ -59,7 +59,7 @@ export const timeBaseOf = (source: Source, { timeBase }: SourceOptions): TimeBas
 export const folderOf = (source: StoreSource): SymbolFolder =>
   new SymbolFolder(systemDisk, source.root, source);
 
-export function tokenName({ contracts }: Pick<FeedSource, "contracts">, token: number): string {
+function tokenName({ contracts }: Pick<FeedSource, "contracts">, token: number): string {
   return contracts?.get(token)?.name ?? String(token);
 }
 

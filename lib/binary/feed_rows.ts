@@ -10,7 +10,7 @@ import type { FeedInput, FeedOptions } from "./feed_options.ts";
 import * as L from "./layout.ts";
 import type { SequenceBreak } from "./scanner.ts";
 
-export const FEED_VENUE = "NSE";
+const FEED_VENUE = "NSE";
 
 export interface FeedRowOptions extends FeedOptions {
   readonly priceScale: number;

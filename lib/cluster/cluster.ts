@@ -44,7 +44,7 @@ const REQUEST_TIMEOUT_MS = 3000;
 const PATIENCE_MS = 45_000;
 const STREAM_NOT_FOUND = 10059;
 
-export const apiCodeOf = (error: unknown): unknown => (error as { code?: unknown })?.code;
+const apiCodeOf = (error: unknown): unknown => (error as { code?: unknown })?.code;
 const isFull = (error: unknown): boolean =>
   /maximum (bytes|messages)|insufficient (storage )?resources|resource limits/i.test(messageOf(error));
 const isForbidden = (error: unknown): boolean =>

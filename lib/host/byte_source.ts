@@ -191,7 +191,7 @@ async function* unzstd(source: PeekableSource): AsyncGenerator<Uint8Array> {
   }
 }
 
-export function compressionOf(start: Uint8Array): "gzip" | "zstd" | undefined {
+function compressionOf(start: Uint8Array): "gzip" | "zstd" | undefined {
   if (start.length < 4) return undefined;
   const magic = viewOf(start).getUint32(0, true);
   if ((magic & 0xffffff) === 0x088b1f) return "gzip";

@@ -7,6 +7,7 @@ import type { TimeBase } from "../core/time.ts";
 export const BLOCK_BYTES: Record<StreamName, number> = { book: 1 << 20, trades: 1 << 16 };
 /** A block's mark is the hash of its last bytes: it shows whether the index still fits the file. */
 export const MARK_BYTES = 40;
+const decoder = new TextDecoder();
 
 export function hashOf(bytes: Uint8Array): number {
   let hash = 0x811c9dc5 | 0;
@@ -103,10 +104,9 @@ export function checkedLine(value: unknown): Uint8Array {
 
 /** The value of a `checkedLine`; undefined if the line is damaged or torn. */
 export function checkedValue<T>(line: Uint8Array): T | undefined {
-  const decoder = new TextDecoder();
-  const isSound = line.length > 10 &&
-    parseInt(decoder.decode(line.subarray(0, 8)), 16) === hashOf(line.subarray(9, -1));
-  return isSound ? JSON.parse(decoder.decode(line.subarray(9))) : undefined;
+  const text = decoder.decode(line);
+  const isSound = line.length > 10 && parseInt(text.slice(0, 8), 16) === hashOf(line.subarray(9, -1));
+  return isSound ? JSON.parse(text.slice(9)) : undefined;
 }
 
 interface StoredBlock {

@@ -9,11 +9,12 @@ export const NEWLINE = 10;
 
 /** Text of 8 to 24 bytes, as three words that may overlap. */
 class Pattern {
-  readonly length: number;
-  readonly middleAt: number;
-  readonly first: number;
-  readonly middle: number;
-  readonly last: number;
+  // A field that starts as a number is read without a check of its type.
+  readonly length: number = 0;
+  readonly middleAt: number = 0;
+  readonly first: number = NaN;
+  readonly middle: number = NaN;
+  readonly last: number = NaN;
 
   constructor(text: string) {
     const view = viewOf(new TextEncoder().encode(text));
@@ -139,7 +140,7 @@ export class FastLineParser {
     if (
       view.getFloat64(at + pattern.length - 8, true) !== pattern.last ||
       view.getFloat64(at, true) !== pattern.first ||
-      view.getFloat64(at + pattern.middleAt, true) !== pattern.middle
+      (pattern.length > 16 && view.getFloat64(at + pattern.middleAt, true) !== pattern.middle)
     ) return false;
     this.#at = at + pattern.length;
     return true;

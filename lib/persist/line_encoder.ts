@@ -4,7 +4,7 @@ import { Literal, NUMBER_BYTES, putCopy, putInteger, putLiteral, putNanoseconds 
 import { ASK, type Row, UNKNOWN } from "../core/row.ts";
 
 /** The fixed parts of a line, in order. The first keys are of_persist's schema 1; the rest are added. */
-export const PARTS = {
+const PARTS = {
   head: '{"schema":1,"seq":',
   bid: ',"side":"Bid","level":',
   ask: ',"side":"Ask","level":',

@@ -18,7 +18,7 @@ export interface Reach {
   readonly recvNs: bigint;
 }
 
-export const NO_REACH: Reach = { seq: { book: -1, trades: -1 }, recvNs: 0n };
+const NO_REACH: Reach = { seq: { book: -1, trades: -1 }, recvNs: 0n };
 
 export function encodeReach({ seq, recvNs }: Reach): string {
   return `{"schema":1,"book_seq":${seq.book},"trades_seq":${seq.trades},"ts_recv_ns":${recvNs}}\n`;

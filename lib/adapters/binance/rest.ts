@@ -11,7 +11,7 @@ const SHARE = 0.8;
 const CONCURRENT_REQUESTS = 4;
 
 /** The weight spent in the last minute. */
-export class WeightBudget {
+class WeightBudget {
   limit: number;
   #spent: { atMs: number; weight: number }[] = [];
   #pausedUntilMs = 0;

@@ -16,7 +16,7 @@ const decimalOf = ({ significand = 0, exponent = 0 }: WireDecimal): Decimal =>
   normalize(BigInt(significand), -exponent);
 
 /** The decimal that a scale stands for. A binary fraction such as 1/128 has an exact one, however long. */
-export function priceFactor(scale: number | undefined): Decimal {
+function priceFactor(scale: number | undefined): Decimal {
   if (scale === undefined || !(scale > 0) || scale === Infinity) {
     throw new OrderflowError(`the price scale ${scale} is not above 0`);
   }

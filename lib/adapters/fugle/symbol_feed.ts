@@ -24,7 +24,7 @@ const nanoseconds = (us: number | undefined): bigint | undefined =>
   us === undefined ? undefined : BigInt(us) * 1000n;
 
 /** Fugle sends no aggressor. A trade at or through a quote shows it; a quote of 0 is none. */
-export function inferAggressor({ price, bid, ask }: JsonObject): number {
+function inferAggressor({ price, bid, ask }: JsonObject): number {
   const rounded = (value: unknown): number =>
     typeof value === "number" && value !== 0 ? Number(value.toPrecision(13)) : NaN;
   const at = price === 0 ? 0 : rounded(price);
