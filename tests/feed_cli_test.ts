@@ -148,6 +148,12 @@ dirTest("contract files are read as people save them", async (dir) => {
     Contracts.read(saved(dir, STREAM_FILE.replace("1475159400", "1.48E+09"))),
     /line 2 .*spreadsheet has rounded/,
   );
+  await assert.rejects(
+    Contracts.read(saved(dir, Buffer.from(STREAM_FILE.replace("M&M", "MÉM"), "latin1"))),
+    /line 2 has a character that is not UTF-8/,
+  );
+  const grouped = await Contracts.read(saved(dir, STREAM_FILE.replace("22250", "7.260.000")));
+  assert.equal(grouped.get(7)!.strike, "72600");
   await assert.rejects(Contracts.read(saved(dir, "hello")), /is not a contract file/);
   await assert.rejects(
     Contracts.read(saved(dir, gzipSync(Buffer.alloc(129 << 20)))),

@@ -196,6 +196,7 @@ dirTest("lines are read as people save them", async (dir) => {
 dirTest("a malformed line is an error with its file and line", async (dir) => {
   const faults = {
     "{oops}\n": /not valid JSON/,
+    [bookLine(2).replace("\n", "\r")]: /end in CR alone/,
     [bookLine(2).replace("Bid", "Buy")]: /"side" is "Buy", not Bid or Ask/,
     [bookLine(2).replace(":5", ":5.5")]: /"size" is "5.5"/,
     '{"seq":2}\n': /no "price"/,

@@ -40,7 +40,7 @@ const SECONDS_TO_1980 = 315_532_800;
 /** A whole number, which the exchange or a spreadsheet may have written as `1.4E+09`. */
 function wholeNumber(what: string, text: string): number {
   // A spreadsheet may also group digits, or add a decimal comma.
-  const plain = /^\d{1,3}([,.' \u00a0\u202f]\d{3})+$/.test(text) && !/\.000$/.test(text)
+  const plain = /^\d{1,3}([,.' \u00a0\u202f]\d{3})+$/.test(text) && !/^\d+(,\d+)*\.000$/.test(text)
     ? text.replace(/\D/g, "")
     : text;
   try {

@@ -27,7 +27,12 @@ export async function readUserText(path: string, maxBytes: number = LIMITS.textF
       chunks.push(chunk);
     }
     const bytes = concatBytes(chunks);
-    return new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, "\n");
+    const text = new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, "\n");
+    // A legacy code page cannot be told from its bytes, and a guess would garble names and paths.
+    const garbledAt = text.indexOf("\uFFFD");
+    if (garbledAt < 0) return text;
+    const line = text.slice(0, garbledAt).split("\n").length;
+    throw new OrderflowError(`line ${line} has a character that is not UTF-8; save the file as UTF-8`);
   } catch (error) {
     throw new OrderflowError(`Cannot read "${path}": ${explain(error)}.`, { cause: error });
   } finally {

@@ -72,6 +72,7 @@ const optional = (value: bigint | undefined): Exact | undefined =>
 
 /** Reads a line in any spelling that JSON allows. `row.isTrade` says which stream it is from. */
 export function parseLine(text: string, row: Row): void {
+  if (/\}\s*\r\{/.test(text)) throw new OrderflowError("its lines end in CR alone, not in LF or CRLF");
   const fields = new Fields(text);
   row.seq = exact(fields.integer("seq"));
   row.venueSeq = optional(fields.optionalInteger("venue_seq"));
