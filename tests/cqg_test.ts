@@ -213,6 +213,14 @@ test("a depth limit cuts the book locally", async () => {
   assert.deepEqual((await driven.pass()).book()[0], [["99.75", "6"]]);
 });
 
+test("a trade quote of volume 0 is no trade", async () => {
+  const venue = new FakeCqg();
+  const driven = await new Driven(CONFIG, venue).start();
+  await driven.clock.finish(driven.adapter.subscribe({ symbol: "EP" }));
+  venue.push([quote(0, 400, 0), quote(0, 401, 2)]);
+  assert.deepEqual((await driven.pass()).trades.map(({ size }) => size), [2n]);
+});
+
 dirTest("record --provider cqg stores from a loopback server", async (dir) => {
   const venue = new FakeCqg();
   const server = await LoopbackServer.start(venue);

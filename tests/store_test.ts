@@ -128,23 +128,29 @@ dirTest("write then read is the identity, and the merge sorts any order", async 
 });
 
 test("the fast line parser declines a line, or reads what the plain one does", () => {
-  const line =
-    '{"schema":1,"seq":12,"side":"Ask","level":3,"price":-15,"size":20,"action":"Delete","ts_exchange_ns":1767571201000000001,"ts_recv_ns":17,"price_scale":2,"size_scale":10,"venue_seq":5,"snapshot":true,"more":true}\n';
-  let accepted = 0;
-  for (let at = 0; at < line.length - 1; at++) {
-    for (
-      const text of ["", "0", "9", "-", " ", '"', ",", "}", ":", "e", "99"].flatMap((char) =>
-        [0, 1].map((cut) => line.slice(0, at) + char + line.slice(at + cut))
-      )
-    ) {
-      const [fast, plain] = [new Row(ID), new Row(ID)];
-      if (new FastLineParser(Buffer.concat([Buffer.from(text)], 400)).parse(0, fast) < 0) continue;
-      parseLine(text, plain);
-      assert.deepEqual(fast, plain, text);
-      accepted++;
+  const lines = [
+    '{"schema":1,"seq":12,"side":"Ask","level":3,"price":-15,"size":20,"action":"Delete","ts_exchange_ns":1767571201000000001,"ts_recv_ns":17,"price_scale":2,"size_scale":10,"venue_seq":5,"snapshot":true,"more":true}\n',
+    '{"schema":1,"seq":1234,"price":6588400,"size":207,"aggressor":"Bid","ts_exchange_ns":1767571201000000001,"ts_recv_ns":1767571201000000002,"price_scale":2,"size_scale":3,"side_unknown":true}\n',
+  ];
+  for (const line of lines) {
+    let accepted = 0;
+    const newRow = () => Object.assign(new Row(ID), { isTrade: line.includes("aggressor") });
+    for (let at = 0; at < line.length - 1; at++) {
+      for (const char of ["", "0", "9", "-", " ", '"', ",", "}", ":", "e", "99"]) {
+        for (const text of [0, 1].map((cut) => line.slice(0, at) + char + line.slice(at + cut))) {
+          // The sound line comes first, as the parser remembers its scales.
+          const parser = new FastLineParser(Buffer.concat([Buffer.from(line + text)], 600));
+          assert.equal(parser.parse(0, newRow()), line.length);
+          const [fast, plain] = [newRow(), newRow()];
+          if (parser.parse(line.length, fast) < 0) continue;
+          parseLine(text, plain);
+          assert.deepEqual(fast, plain, text);
+          accepted++;
+        }
+      }
     }
+    assert.ok(accepted > 400);
   }
-  assert.ok(accepted > 400);
 });
 
 dirTest("ranges are inclusive, missing streams are empty, and an append is visible at once", async (dir) => {

@@ -57,8 +57,8 @@ const INSTANT_MS = 0.0005;
 const LATENESS_MS = 60_000;
 
 class OpenBar {
-  readonly ms: number;
-  readonly sub: number;
+  readonly ms: number = 0;
+  readonly sub: number = 0;
   readonly flow = new Flow();
   readonly byPrice: FlowByPrice | undefined;
   open: Exact;
@@ -131,9 +131,16 @@ export class BarBuilder implements Scale {
     const at = gapsByExchange
       ? fractionalMs(row.exchangeMs, row.exchangeSub)
       : fractionalMs(row.recvMs, row.recvSub);
-    const bar = intervalMs === undefined
-      ? this.#countedBar(ms, sub, price, at)
-      : this.#timeBar(ms, sub, price, at, intervalMs);
+    let bar = this.#open[this.#open.length - 1];
+    if (intervalMs === undefined) bar = this.#countedBar(ms, sub, price, at);
+    else {
+      // The two clocks differ, so the interval is placed on the gaps' clock by its trades, and kept between their neighbours.
+      const skew = at - fractionalMs(ms, sub);
+      if (bar === undefined || ms < bar.ms || ms >= bar.ms + intervalMs) {
+        bar = this.#otherTimeBar(ms, price, at, skew, intervalMs);
+      }
+      bar.spanEnd = Math.max(at, bar.ms + intervalMs + skew);
+    }
     bar.add(price, row.side, shift(row.size, this.sizeScale - row.sizeScale));
     this.#previousAt = at;
     if (intervalMs === undefined && this.#isFull(bar)) this.finish();
@@ -164,27 +171,22 @@ export class BarBuilder implements Scale {
         shift(flow.volume, volume.scale) >= shift(exact(volume.units), this.sizeScale));
   }
 
-  #timeBar(ms: number, sub: number, price: Exact, at: number, intervalMs: number): OpenBar {
+  /** Finds or opens the bar of a trade that is not in the newest one. */
+  #otherTimeBar(ms: number, price: Exact, at: number, skew: number, intervalMs: number): OpenBar {
     const open = this.#open;
-    // The two clocks differ, so the interval is placed on the gaps' clock by its trades, and kept between their neighbours.
-    const skew = at - fractionalMs(ms, sub);
-    let bar = open[open.length - 1];
-    if (bar === undefined || ms < bar.ms || ms >= bar.ms + intervalMs) {
-      let startMs = Math.floor(ms / intervalMs) * intervalMs;
-      if (startMs <= this.#finishedMs) {
-        startMs = open[0].ms;
-        this.lateTrades++;
-      }
-      const before = open.findLastIndex((each) => each.ms <= startMs);
-      bar = open[before];
-      if (bar?.ms !== startMs) {
-        if (bar) bar.spanEnd = Math.min(bar.spanEnd, at);
-        open.splice(before + 1, 0, bar = new OpenBar(startMs, 0, price, this.#rule.footprint));
-        bar.spanStart = Math.min(at, Math.max(startMs + skew, this.#previousAt + INSTANT_MS));
-        while (open[0].ms + intervalMs + LATENESS_MS < startMs) this.#finishOldest();
-      }
+    let startMs = Math.floor(ms / intervalMs) * intervalMs;
+    if (startMs <= this.#finishedMs) {
+      startMs = open[0].ms;
+      this.lateTrades++;
     }
-    bar.spanEnd = Math.max(at, bar.ms + intervalMs + skew);
+    const index = open.findLastIndex((each) => each.ms <= startMs);
+    const before: OpenBar | undefined = open[index];
+    if (before?.ms === startMs) return before;
+    if (before) before.spanEnd = Math.min(before.spanEnd, at);
+    const bar = new OpenBar(startMs, 0, price, this.#rule.footprint);
+    bar.spanStart = Math.min(at, Math.max(startMs + skew, this.#previousAt + INSTANT_MS));
+    open.splice(index + 1, 0, bar);
+    while (open[0].ms + intervalMs + LATENESS_MS < startMs) this.#finishOldest();
     return bar;
   }
 

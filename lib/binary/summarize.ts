@@ -15,7 +15,7 @@ export interface TailSummary {
 }
 
 /** About what this thread reads while another one starts. */
-const HEAD_START_BYTES = 200 << 20;
+const HEAD_START_BYTES = 48 << 20;
 
 /** The start of a record past the middle of a plain file. A wrong guess is found out later. */
 function findCut(path: string, size: number): number | undefined {
@@ -50,7 +50,8 @@ export async function summarizeTail(
     await batches.close();
   }
   if (!isPlain || scanner.stop || scanner.damagedPlaces > 0) return undefined;
-  return { summary: summaryOf(scanner, span), allTokens: scanner.tokenCounts.busiest() };
+  const summary = summaryOf(scanner, span);
+  return { summary, allTokens: options.tokens ? scanner.tokenCounts.busiest() : summary.tokens };
 }
 
 /** Adds the tail to what the scanner has counted, if it continues that exactly. */

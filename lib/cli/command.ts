@@ -1,4 +1,3 @@
-import { parseArgs } from "node:util";
 import { messageOf, quote, UsageError } from "../core/errors.ts";
 import { didYouMean, oneOf } from "../core/suggest.ts";
 
@@ -26,30 +25,33 @@ export class Arguments {
 
   constructor(words: readonly string[], flags: Command["flags"]) {
     this.#flags = flags;
-    const options = Object.fromEntries(
-      Object.entries(flags).map((
-        [name, flag],
-      ) => [name, { type: flag.value ? "string" as const : "boolean" as const }]),
-    );
-    for (const token of parseArgs({ args: [...words], options, strict: false, tokens: true }).tokens) {
-      if (token.kind === "positional") this.positionals.push(token.value);
-      if (token.kind !== "option") continue;
-      const { name, value } = token;
-      if (!Object.hasOwn(flags, name)) {
-        const typed = words[token.index].split("=")[0];
-        throw new UsageError(
-          `There is no flag ${quote(typed)}.${
-            didYouMean(typed, Object.keys(flags).map((flag) => `--${flag}`))
-          }`,
-        );
+    // Not `parseArgs`: on Deno, loading `node:util` takes a third of a short command's time.
+    for (let i = 0; i < words.length; i++) {
+      if (words[i] === "--") {
+        this.positionals.push(...words.slice(i + 1));
+        break;
       }
-      const lacksValue = !value || (!token.inlineValue && value.startsWith("--"));
-      if (flags[name].value && lacksValue) {
-        throw new UsageError(`--${name} needs a value: ${[flags[name].value].flat().join(" or ")}.`);
+      const [, typed, inline] = /^(-[^=]+)(?:=(.*))?$/s.exec(words[i]) ?? [];
+      if (typed === undefined) this.positionals.push(words[i]);
+      else {
+        const name = this.#nameOf(typed);
+        const takesNext = flags[name].value && inline === undefined && !words[i + 1]?.startsWith("--");
+        this.#add(name, takesNext ? words[++i] : inline);
       }
-      if (!flags[name].value && value !== undefined) throw new UsageError(`--${name} takes no value.`);
-      this.#values.set(name, [...this.all(name), value ?? "true"]);
     }
+  }
+
+  #nameOf(typed: string): string {
+    if (typed.startsWith("--") && Object.hasOwn(this.#flags, typed.slice(2))) return typed.slice(2);
+    const known = Object.keys(this.#flags).map((name) => `--${name}`);
+    throw new UsageError(`There is no flag ${quote(typed)}.${didYouMean(typed, known)}`);
+  }
+
+  #add(name: string, value: string | undefined): void {
+    const wanted = this.#flags[name].value;
+    if (wanted && !value) throw new UsageError(`--${name} needs a value: ${[wanted].flat().join(" or ")}.`);
+    if (!wanted && value !== undefined) throw new UsageError(`--${name} takes no value.`);
+    this.#values.set(name, [...this.all(name), value ?? "true"]);
   }
 
   has(name: string): boolean {

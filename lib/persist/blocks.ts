@@ -103,8 +103,7 @@ export function checkedLine(value: unknown): Uint8Array {
 }
 
 /** The value of a `checkedLine`; undefined if the line is damaged or torn. */
-export function checkedValue<T>(line: Uint8Array): T | undefined {
-  const text = decoder.decode(line);
+export function checkedValue<T>(line: Uint8Array, text: string = decoder.decode(line)): T | undefined {
   const isSound = line.length > 10 && parseInt(text.slice(0, 8), 16) === hashOf(line.subarray(9, -1));
   return isSound ? JSON.parse(text.slice(9)) : undefined;
 }
@@ -134,12 +133,16 @@ export function encodeBlock(stream: StreamName, block: Block): Uint8Array {
   return checkedLine(stored);
 }
 
-/** The blocks of an index file, as far as they are sound and follow one another. */
-export function decodeBlocks(bytes: Uint8Array): Record<StreamName, Block[]> {
-  const blocks: Record<StreamName, Block[]> = { book: [], trades: [] };
-  for (let at = 0, end; (end = bytes.indexOf(10, at) + 1) > 0; at = end) {
-    const stored = checkedValue<StoredBlock>(bytes.subarray(at, end));
-    if (!stored || stored.bytes[0] !== (blocks[stored.stream].at(-1)?.end ?? 0)) break;
+/** One stream's blocks in an index file, as far as they are sound and follow one another. */
+export function decodeBlocks(bytes: Uint8Array, stream: StreamName): Block[] {
+  const blocks: Block[] = [];
+  const other = `{"stream":"${stream === "book" ? "trades" : "book"}"`;
+  // Sound lines are ASCII, so up to the first bad one, a place in the text is the same place in the bytes.
+  const text = decoder.decode(bytes);
+  for (let at = 0, end; (end = text.indexOf("\n", at) + 1) > 0; at = end) {
+    if (text.startsWith(other, at + 9)) continue;
+    const stored = checkedValue<StoredBlock>(bytes.subarray(at, end), text.slice(at, end));
+    if (stored?.stream !== stream || stored.bytes[0] !== (blocks.at(-1)?.end ?? 0)) break;
     const block = new Block();
     [block.start, block.end] = stored.bytes;
     block.mark = stored.mark;
@@ -150,7 +153,7 @@ export function decodeBlocks(bytes: Uint8Array): Record<StreamName, Block[]> {
     if (stored.recv) [block.recvMin, block.recvMax] = stored.recv;
     if (stored.exchange) [block.exchangeMin, block.exchangeMax] = stored.exchange;
     if (stored.flow) [block.bought, block.sold, block.low, block.high, block.last] = stored.flow;
-    blocks[stored.stream].push(block);
+    blocks.push(block);
   }
   return blocks;
 }

@@ -27,6 +27,8 @@ class Pattern {
 }
 
 const P = mapParts((text) => new Pattern(text));
+const SCALES_BYTES = P.priceScale.length + P.sizeScale.length + 2;
+const COMMA = 44;
 
 /** The value of four digits in a little-endian word; negative if they are not all digits. */
 function fourDigits(word: number): number {
@@ -45,7 +47,10 @@ export class FastLineParser {
   #view: DataView;
   #at = 0;
   #isSound = true;
+  #ms = 0;
   #sub = 0;
+  /** The last scales of one digit each: their text and the byte after it as four words, then their values. */
+  readonly #lastScales = new Float64Array(6).fill(NaN);
 
   constructor(bytes: Uint8Array) {
     this.bytes = bytes;
@@ -90,7 +95,7 @@ export class FastLineParser {
       this.#at += 7;
     }
     const seq = this.#unsigned();
-    return this.#isSound && this.bytes[this.#at] === 44 ? seq : -1;
+    return this.#isSound && this.bytes[this.#at] === COMMA ? seq : -1;
   }
 
   /** The position behind the next newline. There must be one. */
@@ -104,26 +109,49 @@ export class FastLineParser {
   }
 
   #readTimes(row: Row): void {
-    this.#sub = 0;
-    row.exchangeMs = this.#takes(P.exchange) ? this.#milliseconds() : 0;
+    this.#readTime(P.exchange);
+    row.exchangeMs = this.#ms;
     row.exchangeSub = this.#sub;
-    this.#sub = 0;
-    row.recvMs = this.#takes(P.recv) ? this.#milliseconds() : 0;
+    this.#readTime(P.recv);
+    row.recvMs = this.#ms;
     row.recvSub = this.#sub;
   }
 
   #readAddedKeys(row: Row): boolean {
-    row.priceScale = this.#takes(P.priceScale) ? this.#unsigned() : 0;
-    row.sizeScale = this.#takes(P.sizeScale) ? this.#unsigned() : 0;
+    this.#readScales(row);
     row.venueSeq = this.#takes(P.venueSeq) ? this.#unsigned() : undefined;
     if (row.isTrade) {
-      if (this.#takes(P.unknown)) row.side = UNKNOWN;
+      if (this.bytes[this.#at] === COMMA && this.#takes(P.unknown)) row.side = UNKNOWN;
     } else {
       row.snapshot = this.#takes(P.snapshot);
       row.opening = this.#takes(P.opening);
       row.more = this.#takes(P.more);
     }
     return row.priceScale <= LIMITS.scale && row.sizeScale <= LIMITS.scale;
+  }
+
+  /** Lines nearly always repeat the scales of the line before, and comparing is quicker than reading. */
+  #readScales(row: Row): void {
+    const view = this.#view;
+    const at = this.#at;
+    const last = this.#lastScales;
+    if (
+      view.getFloat64(at, true) === last[0] && view.getFloat64(at + 8, true) === last[1] &&
+      view.getFloat64(at + 16, true) === last[2] && view.getFloat64(at + 24, true) === last[3]
+    ) {
+      row.priceScale = last[4] | 0;
+      row.sizeScale = last[5] | 0;
+      this.#at = at + SCALES_BYTES;
+      return;
+    }
+    row.priceScale = this.#takes(P.priceScale) ? this.#unsigned() : 0;
+    row.sizeScale = this.#takes(P.sizeScale) ? this.#unsigned() : 0;
+    if (this.#at !== at + SCALES_BYTES || !this.#isSound || Math.max(row.priceScale, row.sizeScale) > 9) {
+      return;
+    }
+    for (let word = 0; word < 4; word++) last[word] = view.getFloat64(at + 8 * word, true);
+    last[4] = row.priceScale;
+    last[5] = row.sizeScale;
   }
 
   #endOfLine(): number {
@@ -150,7 +178,10 @@ export class FastLineParser {
     const { bytes } = this;
     const start = this.#at;
     let at = start;
-    let value = 0;
+    // Four digits at a time spare most of the branches, which a number of changing length makes costly.
+    let value = fourDigits(this.#view.getInt32(at, true));
+    if (value < 0) value = 0;
+    else at += 4;
     for (let digit; (digit = bytes[at] - 48) >>> 0 < 10; at++) value = value * 10 + digit;
     if (at === start || value > Number.MAX_SAFE_INTEGER || (bytes[start] === 48 && at > start + 1)) {
       this.#isSound = false;
@@ -165,8 +196,9 @@ export class FastLineParser {
     return 0 - this.#unsigned();
   }
 
-  /** Reads nanoseconds: returns the milliseconds, and leaves the rest in `#sub`. */
-  #milliseconds(): number {
+  /** Reads nanoseconds into `#ms` and `#sub`; returning so large a number would allocate it. */
+  #readTime(key: Pattern): void {
+    if (!this.#takes(key)) return void (this.#ms = this.#sub = 0);
     const view = this.#view;
     const at = this.#at;
     // Real times have 19 digits: 13 of milliseconds, then 6. The last two words overlap.
@@ -178,11 +210,12 @@ export class FastLineParser {
     if ((a - 1000 | b | c | d | e) < 0) {
       const ns = this.#unsigned();
       this.#sub = ns % 1e6 | 0;
-      return (ns - this.#sub) / 1e6;
+      this.#ms = (ns - this.#sub) / 1e6;
+      return;
     }
     const lastOfMs = d / 1000 | 0;
     this.#sub = ((d - lastOfMs * 1000) / 10 | 0) * 10_000 + e;
     this.#at = at + 19;
-    return (a * 10_000 + b) * 100_000 + (c * 10 + lastOfMs);
+    this.#ms = (a * 10_000 + b) * 100_000 + (c * 10 + lastOfMs);
   }
 }

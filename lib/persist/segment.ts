@@ -28,7 +28,7 @@ export class Segment {
   /** Set for the open segment, whose files are held because a rotation would rename them. */
   readonly open: Partial<Record<StreamName, OpenStream>> | undefined;
   readonly #files: Partial<Record<StreamName | "checkpoints", DataFile>> = {};
-  #blocks: Record<StreamName, Block[]> | undefined;
+  readonly #blocks: Partial<Record<StreamName, Block[]>> = {};
   #summary: Record<StreamName, Block[]> | undefined;
 
   constructor(folder: SymbolFolder, id: number, open?: Partial<Record<StreamName, OpenStream>>) {
@@ -61,7 +61,8 @@ export class Segment {
   summary(stream: StreamName): Block | undefined {
     if (this.open) return undefined;
     if (!this.#summary) {
-      this.#summary = this.#readIndex("summary");
+      const bytes = this.#readIndex("summary");
+      this.#summary = { book: decodeBlocks(bytes, "book"), trades: decodeBlocks(bytes, "trades") };
       for (const name of STREAMS) {
         // A plain file may have been edited; a sealed one has checks of its own.
         const size = this.folder.disk.stat(this.folder.closedStream(this.id, name))?.size;
@@ -73,11 +74,7 @@ export class Segment {
 
   /** The indexed blocks, from the start of the stream. Lines may follow the last one. */
   blocks(stream: StreamName): Block[] {
-    if (!this.#blocks) {
-      this.#blocks = this.#readIndex("blocks");
-      for (const name of STREAMS) this.#blocks[name] = this.#fitting(name, this.#blocks[name]);
-    }
-    return this.#blocks[stream];
+    return this.#blocks[stream] ??= this.#fitting(stream, decodeBlocks(this.#readIndex("blocks"), stream));
   }
 
   /** What the index knows of the stream, which covers it up to the result's `end`. */
@@ -123,7 +120,7 @@ export class Segment {
     for (const stream of STREAMS) this.open?.[stream]?.file.close();
   }
 
-  #readIndex(part: IndexPart): Record<StreamName, Block[]> {
+  #readIndex(part: IndexPart): Uint8Array {
     const bytes = unlessMissing(() =>
       withFile(
         this.folder.disk,
@@ -132,7 +129,7 @@ export class Segment {
         (file) => readRange(file, 0, file.size()),
       )
     );
-    return decodeBlocks(bytes ?? new Uint8Array(0));
+    return bytes ?? new Uint8Array(0);
   }
 
   #fitting(stream: StreamName, all: Block[]): Block[] {

@@ -77,10 +77,12 @@ export class ContractFeed {
         units: BigInt(quote.scaledPrice) * this.#priceFactor.units,
         scale: this.#priceFactor.scale,
       };
-      if (isTrade) tape.publish(tape.compose("trade", nextSeq(), [{ side, price, size }], timeNs));
-      else {
+      if (!isTrade) {
         levels.push({ side, price, size });
         levelsNs = timeNs;
+      } else if (size.units > 0n) {
+        // A volume of zero clears a quote; it is no trade.
+        tape.publish(tape.compose("trade", nextSeq(), [{ side, price, size }], timeNs));
       }
     }
     if (data.isSnapshot || levels.length > 0) {
