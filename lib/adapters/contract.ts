@@ -42,7 +42,7 @@ export interface SubscribeRequest {
   readonly venue?: string;
   /** The instrument. */
   readonly symbol: string;
-  /** The levels wanted. It is advice, which each provider follows as it can. */
+  /** The levels wanted. It is advice, which each provider follows as it can; Binance and CQG keep the first. */
   readonly depthLevels?: number;
 }
 

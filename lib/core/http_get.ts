@@ -52,7 +52,8 @@ export async function httpGet(
     if (controller.signal.aborted) {
       throw new LinkFault("timeout", `${origin} did not answer within ${formatDuration(timeoutMs)}`);
     }
-    const why = messageOf((error as Error).cause ?? error).replace(/^error sending request.*?\): /, "");
+    const why = messageOf((error as Error).cause ?? error)
+      .replace(/^error sending request.*?\): |\. Is the computer able .*/g, "");
     throw new LinkFault("refused", `cannot reach ${origin}: ${why.replaceAll(url, safeUrl(url))}`);
   } finally {
     cancel();

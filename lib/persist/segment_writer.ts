@@ -36,6 +36,8 @@ export class SegmentWriter {
 
   /** Says on the device that a writer is at work, so that the next one knows of a crash. */
   begin(): void {
+    // A killed writer's last lines go first, or a power loss could take lines that the restart's gap names.
+    for (const name of STREAMS) this.streams[name].sync();
     this.#commit("idle");
     this.#commitFile.sync();
     this.#folder.disk.syncDirectory(this.#folder.path);
