@@ -47,9 +47,10 @@ export class NewerFormat extends OrderflowError {}
 export function decodeEnvelope(text: string | undefined): Envelope {
   if (!text) throw new OrderflowError(`it has no ${HEADER} header`);
   const fields = parseExactObject(text);
-  if (Number(fields.version) > VERSION) {
+  const version = integerOf(fields.version);
+  if (version !== undefined && version > VERSION) {
     throw new NewerFormat(
-      `The stream holds messages of version ${fields.version}; upgrade orderflow to read them.`,
+      `The stream holds messages of version ${version}; upgrade orderflow to read them.`,
     );
   }
   const integers = (key: string, count: number): bigint[] => {

@@ -11,6 +11,7 @@ import type { StagedFile, Staging } from "./staging.ts";
 /** One scale for all files, so that they read as one table, and small enough that price times size fits 38 digits. */
 export const DEFAULT_DECIMALS = 9;
 const PRECISION = 38;
+/** Fewer would save little memory, and at a quarter of this, files are nearly twice as large. */
 const ROWS_IN_MEMORY = 60_000;
 /** A file's row groups stay in memory until it is finished. */
 const GROUPS_IN_MEMORY = 1000;

@@ -92,7 +92,7 @@ export async function compressFrame(content: Uint8Array, level: number): Promise
   const { ZSTD_c_checksumFlag, ZSTD_c_compressionLevel } = zlib.constants;
   const options = {
     pledgedSrcSize: content.length,
-    chunkSize: Math.max(1024, content.length >> 2),
+    chunkSize: Math.max(1024, content.length >> 3),
     params: { [ZSTD_c_checksumFlag]: 1, [ZSTD_c_compressionLevel]: level },
   };
   const frame = await new Promise<Uint8Array>((resolve, reject) =>
@@ -125,4 +125,10 @@ export function decompressFrame(frame: Uint8Array): Uint8Array {
     throw new OrderflowError("a zstd frame is damaged: its content fails its check");
   }
   return content;
+}
+
+/** Frees large content that nothing else refers to. Left to the collector, some 64 MiB of it would pile up. */
+export function discard(content: Uint8Array): void {
+  // Small ones may share a pool, and Node 20 has no `transfer`.
+  if (content.length >= 1 << 16) (content.buffer as ArrayBuffer).transfer?.(0);
 }

@@ -1,6 +1,6 @@
 import { OrderflowError } from "../core/errors.ts";
 import { type Disk, readRange } from "../host/disk.ts";
-import { compressFrame, decompressFrame } from "../host/zstd.ts";
+import { compressFrame, decompressFrame, discard } from "../host/zstd.ts";
 import { STREAMS, type SymbolFolder } from "./folder.ts";
 
 /** A reader unpacks one frame to reach any line. */
@@ -21,7 +21,9 @@ async function sealFile(disk: Disk, from: string, to: string): Promise<void> {
         const content = readRange(source, at, Math.min(FRAME_BYTES, size - at));
         const frame = await compressFrame(content, LEVEL);
         target.write(frame, written);
-        const isSame = decompressFrame(readRange(target, written, frame.length)).length === content.length;
+        const readBack = decompressFrame(readRange(target, written, frame.length));
+        const isSame = readBack.length === content.length;
+        [content, readBack].forEach(discard);
         if (!isSame) throw new OrderflowError(`"${partial}" does not read back as it was written.`);
         written += frame.length;
       }

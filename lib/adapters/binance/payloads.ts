@@ -74,8 +74,10 @@ export function readExchangeInfo(body: JsonObject): ExchangeInfo {
       const step = objectsIn(entry.filters).find((filter) => filter.filterType === type)?.[key];
       return typeof step === "string" && /^\d{1,20}(\.\d{1,20})?$/.test(step) ? parseDecimal(step).scale : 0;
     };
-    instruments.set(String(entry.symbol), {
-      status: String(entry.status ?? entry.contractStatus ?? "TRADING"),
+    if (typeof entry.symbol !== "string") continue;
+    const status = entry.status ?? entry.contractStatus;
+    instruments.set(entry.symbol, {
+      status: typeof status === "string" ? status : "TRADING",
       priceScale: decimals("PRICE_FILTER", "tickSize"),
       sizeScale: decimals("LOT_SIZE", "stepSize"),
     });
