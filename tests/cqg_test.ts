@@ -221,6 +221,16 @@ test("a trade quote of volume 0 is no trade", async () => {
   assert.deepEqual((await driven.pass()).trades.map(({ size }) => size), [2n]);
 });
 
+test("a volume beyond the limit of digits is refused, with a gap", async () => {
+  const venue = new FakeCqg();
+  const driven = await new Driven(CONFIG, venue).start();
+  await driven.clock.finish(driven.adapter.subscribe({ symbol: "EP" }));
+  venue.push([{ ...quote(0, 400, 1), volume: { significand: 1, exponent: 31 } }]);
+  assert.deepEqual((await driven.pass()).trades, []);
+  assert.match(driven.adapter.health().lastError!, /more than 30 digits/);
+  assert.equal((await driven.pass(2000)).gaps[0].cause, "disconnect");
+});
+
 dirTest("record --provider cqg stores from a loopback server", async (dir) => {
   const venue = new FakeCqg();
   const server = await LoopbackServer.start(venue);

@@ -106,7 +106,13 @@ export function decimalOfFloat(value: number): Decimal {
 
 /** `value` in units of `scale`, which is at least its own. */
 export function unitsAt(value: Decimal, scale: number): Exact {
-  return shift(exact(value.units), scale - value.scale);
+  const units = exact(value.units);
+  // With this room left, no later widening of the scale can pass the limit of digits.
+  const wholeDigits = LIMITS.decimalDigits - LIMITS.scale;
+  if (typeof units === "bigint" && units / 10n ** BigInt(wholeDigits + value.scale) !== 0n) {
+    throw new OrderflowError(`a price or size has more than ${wholeDigits} digits before its point`);
+  }
+  return shift(units, scale - value.scale);
 }
 
 /** Reads decimal text in units of `scale`; undefined when it has more decimals than that. */
