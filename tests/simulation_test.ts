@@ -4,7 +4,8 @@ import { simulate } from "./simulation/scenario.ts";
 
 test("the recorder keeps its promises through faults of disk, socket and clock", async () => {
   const faults = new Set<string>();
-  for (let seed = 1; seed <= 100; seed++) {
+  // The last two are rare: a power loss soon after a kill, and after a full disk.
+  for (const seed of [...Array.from({ length: 100 }, (_, i) => i + 1), 147, 8541]) {
     const result = await simulate(seed).catch((cause) =>
       Promise.reject(new Error(`\`deno task simulate ${seed} 1\` repeats: ${cause.message}`, { cause }))
     );

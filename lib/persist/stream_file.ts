@@ -16,11 +16,11 @@ export class StreamFile {
   constructor(disk: Disk, path: string) {
     this.#disk = disk;
     this.path = path;
-    this.written = disk.stat(path)?.size ?? 0;
-    if (this.written === 0) return;
-    // The last writer may have died before its last lines reached the device.
-    this.isDirty = true;
-    if (readRange(this.#open(), this.written - 1, 1)[0] !== 10) {
+    const facts = disk.stat(path);
+    this.written = facts?.size ?? 0;
+    // The last writer may have died before its last lines, or its taking them back, reached the device.
+    this.isDirty = facts !== undefined;
+    if (this.written > 0 && readRange(this.#open(), this.written - 1, 1)[0] !== 10) {
       this.#open().write(new Uint8Array([10]), this.written++);
     }
   }
