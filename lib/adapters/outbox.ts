@@ -9,13 +9,18 @@ export type Item = { readonly id: SymbolId; readonly message: Message } | {
 
 /** What a message takes in memory beside its levels, counted in levels. */
 const MESSAGE_WEIGHT = 4;
+/** What waits here survives garbage collections, and V8 answers that with an ever larger heap. */
+const BATCH_WEIGHT = 64;
 
 /** The bounded queue between an adapter's sockets and whoever polls it. */
 export class Outbox {
+  /** Is offered each small batch between polls; `take` removes it. Without it, items wait for the next poll. */
+  onBatch: ((take: () => Item[]) => void) | undefined = undefined;
   readonly #limit: number;
   #items: Item[] = [];
   #weight = 0;
   #onRoom: (() => void)[] = [];
+  readonly #take = (): Item[] => this.take();
 
   constructor(limit = 500_000) {
     this.#limit = limit;
@@ -26,6 +31,8 @@ export class Outbox {
   }
 
   push(item: Item): void {
+    // An overload ends only at a poll, when no tape is in the middle of a message.
+    if (this.#weight >= BATCH_WEIGHT && this.#onRoom.length === 0) this.onBatch?.(this.#take);
     this.#items.push(item);
     this.#weight += MESSAGE_WEIGHT + ("message" in item ? item.message.changes.length : 0);
   }

@@ -111,6 +111,11 @@ export abstract class QueuedAdapter implements Adapter {
     return items;
   }
 
+  /** Lets the recorder take a burst as it comes, ahead of its next `drain`. */
+  offerBatches(onBatch: Outbox["onBatch"]): void {
+    this.#outbox.onBatch = onBatch;
+  }
+
   poll(): MarketEvent[] {
     const events: MarketEvent[] = [];
     for (const item of this.drain()) {

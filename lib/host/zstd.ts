@@ -130,5 +130,5 @@ export function decompressFrame(frame: Uint8Array): Uint8Array {
 /** Frees large content that nothing else refers to. Left to the collector, some 64 MiB of it would pile up. */
 export function discard(content: Uint8Array): void {
   // Small ones may share a pool, and Node 20 has no `transfer`.
-  if (content.length >= 1 << 16) (content.buffer as ArrayBuffer).transfer?.(0);
+  if (content.length >= 1 << 15) (content.buffer as ArrayBuffer).transfer?.(0);
 }

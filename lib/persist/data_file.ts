@@ -1,6 +1,6 @@
 import { messageOf } from "../core/errors.ts";
 import { type Disk, type OpenFile, readRange, unlessMissing } from "../host/disk.ts";
-import { decompressFrame, measureFrame } from "../host/zstd.ts";
+import { decompressFrame, discard, measureFrame } from "../host/zstd.ts";
 import { attempt, PersistError } from "./persist_error.ts";
 
 /** A file of lines, plain or sealed. Positions are always those of the plain lines. */
@@ -51,6 +51,7 @@ class SealedFile implements DataFile {
     let done = 0;
     for (let frame; done < into.length && (frame = this.#frameAt(position + done));) {
       if (this.#current?.frame !== frame) {
+        this.#dropCurrent();
         this.#current = { frame, content: this.#unpack(frame.start, frame.end) };
       }
       const from = position + done - frame.plainStart;
@@ -67,7 +68,13 @@ class SealedFile implements DataFile {
   }
 
   close(): void {
+    this.#dropCurrent();
     this.#file.close();
+  }
+
+  #dropCurrent(): void {
+    if (this.#current) discard(this.#current.content);
+    this.#current = undefined;
   }
 
   #frameAt(position: number): Frame | undefined {
@@ -87,7 +94,12 @@ class SealedFile implements DataFile {
   }
 
   #unpack(start: number, end: number): Uint8Array {
-    return this.#guard(start, () => decompressFrame(readRange(this.#file, start, end - start)));
+    return this.#guard(start, () => {
+      const packed = readRange(this.#file, start, end - start);
+      const content = decompressFrame(packed);
+      discard(packed);
+      return content;
+    });
   }
 
   #guard<T>(start: number, action: () => T): T {

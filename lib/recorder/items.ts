@@ -1,5 +1,5 @@
 import type { MarketDataAdapter } from "../adapters/contract.ts";
-import type { Item } from "../adapters/outbox.ts";
+import type { Item, Outbox } from "../adapters/outbox.ts";
 import { QueuedAdapter } from "../adapters/queued_adapter.ts";
 import { exact, shift } from "../core/decimal.ts";
 import type { MarketEvent } from "../core/events.ts";
@@ -61,4 +61,9 @@ export function takeItems(adapter: MarketDataAdapter): Item[] {
     items.splice(at < 0 ? items.length : at, 0, { id: gap, gap });
   }
   return items;
+}
+
+/** Has a built-in adapter offer its items between polls too. */
+export function offerBatches(adapter: MarketDataAdapter, onBatch: Outbox["onBatch"]): void {
+  if (adapter instanceof QueuedAdapter) adapter.offerBatches(onBatch);
 }

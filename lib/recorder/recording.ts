@@ -9,7 +9,7 @@ import type { Disk } from "../host/disk.ts";
 import { describeGap } from "../persist/gap_log.ts";
 import { StoreWriter } from "../persist/store_writer.ts";
 import { CircuitBreaker } from "./circuit_breaker.ts";
-import { takeItems } from "./items.ts";
+import { offerBatches, takeItems } from "./items.ts";
 import { serveMetrics } from "./metrics.ts";
 import type { LogEntry, RecorderHealth, RecorderOptions, RecordSource } from "./recorder_types.ts";
 import { SymbolRecording } from "./symbol_recording.ts";
@@ -40,6 +40,7 @@ export class Recording {
   readonly #stop = new AbortController();
   #store: StoreWriter | undefined;
   #failure: unknown;
+  #hasLostItems = false;
 
   constructor(options: RecorderOptions, network: Network, disk: Disk) {
     if (options.sources.length === 0) throw new UsageError("There is nothing to record; name a provider.");
@@ -105,6 +106,7 @@ export class Recording {
     await Promise.all(
       this.#sources.map(({ adapter }) => adapter.close().catch((error) => this.#fail(error))),
     );
+    for (const { adapter } of this.#sources) offerBatches(adapter, undefined);
     this.#guard(() => this.#pollAll(true));
     for (const recording of this.#symbols.values()) this.#guard(() => recording.endGaps());
     await store.close().catch((error) => this.#fail(error));
@@ -127,6 +129,9 @@ export class Recording {
     await adapter.connect();
     if (this.#stop.signal.aborted) return;
     source.isConnected = true;
+    offerBatches(adapter, (take) => {
+      if (!source.breaker.isOpen) this.#guard(() => this.#storeItems(take(), source));
+    });
     const ids = await Promise.all(
       config.symbols.map((symbol) => adapter.subscribe(typeof symbol === "string" ? { symbol } : symbol)),
     );
@@ -150,14 +155,22 @@ export class Recording {
     for (const source of this.#sources) {
       const nowMs = this.#network.clock.elapsed();
       if (!source.isConnected || !(isLast || source.breaker.allows(nowMs))) continue;
-      for (const item of this.#poll(source, nowMs, isLast)) {
-        let recording = this.#byIdObject.get(item.id);
-        if (!recording) this.#byIdObject.set(item.id, recording = this.#recordingOf(item.id, source));
-        if ("message" in item) recording.store(item.message);
-        else recording.noteGap(item.gap);
-      }
+      this.#storeItems(this.#poll(source, nowMs, isLast), source);
     }
     this.#store!.flush();
+  }
+
+  #storeItems(items: readonly Item[], source: Source): void {
+    // After a batch that failed midway, later items would stand behind a hole that no gap states.
+    if (this.#hasLostItems) return;
+    this.#hasLostItems = true;
+    for (const item of items) {
+      let recording = this.#byIdObject.get(item.id);
+      if (!recording) this.#byIdObject.set(item.id, recording = this.#recordingOf(item.id, source));
+      if ("message" in item) recording.store(item.message);
+      else recording.noteGap(item.gap);
+    }
+    this.#hasLostItems = false;
   }
 
   #poll(source: Source, nowMs: number, isLast: boolean): Item[] {
