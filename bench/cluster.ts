@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { NatsCluster } from "../tests/support/nats.ts";
-import { hashOf, memory, ORDERFLOW, race, removed, report, run, WORK } from "./harness.ts";
+import { hashOf, ORDERFLOW, peakOf, race, removed, report, reportMemory, run, WORK } from "./harness.ts";
 import { storeOf } from "./inputs.ts";
 import { replayOf } from "./store.ts";
 
@@ -37,8 +37,8 @@ export async function clusterSpeed(): Promise<void> {
     5,
   );
   assert.equal(await hashOf(replayOf(copy)), await hashOf(replayOf(root)));
-  await memory("publish", publishing());
-  await memory("collect", collecting());
+  reportMemory("publish", await peakOf(publishing()));
+  reportMemory("collect", await peakOf(collecting()));
   const { state } = await nats.manage((manager) => manager.streams.info("S1"));
   report("size in the stream", `${(state.bytes / 2e6).toFixed(1)} bytes an event`, 0);
 }

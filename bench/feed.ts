@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { hashOf, memory, onBoth, race, textOf } from "./harness.ts";
+import { hashOf, onBoth, race, textOf } from "./harness.ts";
 import { feedOf, native } from "./inputs.ts";
 
-const COMMANDS = {
+export const COMMANDS = {
   summary: (feed: string) => ["parse", feed, "--summary"],
   books: (feed: string) => ["book", feed, "--depth", "all", "--raw", "--format", "csv"],
   snapshots: (feed: string) => ["book", feed, "--token", "26000", "--snapshots", "--raw"],
@@ -35,16 +35,5 @@ export async function feedSpeed(): Promise<void> {
       assert.equal(await hashOf(command, { skipHeader: true }), expected);
     }
     await race(work, peer, onBoth(...words), target, rounds);
-  }
-}
-
-export async function feedMemory(): Promise<void> {
-  for (const millions of [20, 200]) {
-    const feed = await feedOf(millions);
-    for (const [work, wordsFor] of Object.entries(COMMANDS)) {
-      for (const [name, command] of Object.entries(onBoth(...wordsFor(feed)))) {
-        await memory(`${work} of ${millions} million, ${name}`, command);
-      }
-    }
   }
 }

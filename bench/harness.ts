@@ -98,11 +98,16 @@ export async function race(
   });
 }
 
-/** Reports a command's peak resident memory, as GNU time measures it. */
-export async function memory(work: string, command: string[]): Promise<void> {
+const MEMORY_LIMIT = 256;
+
+/** A command's peak resident memory in MiB, as GNU time measures it. */
+export async function peakOf(command: string[]): Promise<number> {
   await run(["/usr/bin/time", "--format=%M", `--output=${WORK}/memory`, ...command]);
-  const mebibytes = Number(Deno.readTextFileSync(`${WORK}/memory`)) / 1024;
-  report(`memory: ${work}`, `${Math.round(mebibytes)} MiB`, mebibytes, 256);
+  return Number(Deno.readTextFileSync(`${WORK}/memory`)) / 1024;
+}
+
+export function reportMemory(work: string, mebibytes: number): void {
+  report(`memory: ${work}`, `${Math.round(mebibytes)} MiB`, mebibytes, MEMORY_LIMIT);
 }
 
 /** The same words on Deno, and on the executable if it is built. */

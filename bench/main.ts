@@ -1,9 +1,10 @@
 // deno task bench [SUITE]...    docs/performance.md has the method.
 import { clusterSpeed } from "./cluster.ts";
-import { feedMemory, feedSpeed } from "./feed.ts";
+import { feedSpeed } from "./feed.ts";
 import { DENO, missedTargets, ORDERFLOW, prepared, race } from "./harness.ts";
+import { feedMemory, readMemory, recordMemory } from "./memory.ts";
 import { recordSpeed, sealedSize } from "./record.ts";
-import { barSpeed, replaySpeed, seekSpeed, storeMemory } from "./store.ts";
+import { barSpeed, replaySpeed, seekSpeed } from "./store.ts";
 
 async function startSpeed(): Promise<void> {
   const empty = await prepared("empty.ts", (path) => Deno.writeTextFile(path, ""));
@@ -22,7 +23,7 @@ const SUITES: Record<string, (() => Promise<void>)[]> = {
   record: [recordSpeed, sealedSize],
   analytics: [barSpeed],
   cluster: [clusterSpeed],
-  memory: [storeMemory, feedMemory],
+  memory: [recordMemory, readMemory, feedMemory],
   start: [startSpeed],
 };
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { RollingStore } from "../mod.ts";
-import { DENO, memory, ORDERFLOW, PROJECT, race, removed, run, textOf, WORK } from "./harness.ts";
+import { DENO, ORDERFLOW, PROJECT, race, run, textOf } from "./harness.ts";
 import { feedOf, storeOf } from "./inputs.ts";
 
 export const replayOf = (
@@ -92,40 +92,4 @@ export async function barSpeed(): Promise<void> {
     ["book", "bars"].map((name) => [...ORDERFLOW, name, feed, "--token", "26000"])
   );
   await race("bars FEED --token N, against book", book, { "": feedBars }, 1.5);
-}
-
-export async function storeMemory(): Promise<void> {
-  for (const millions of [2, 20]) {
-    await memory(`replay of ${millions} million`, replayOf(await storeOf(millions, "sealed")));
-  }
-  for (const seconds of [6, 60]) {
-    const flags = [
-      "--endpoint",
-      "mock://market?rate=40000",
-      "--duration",
-      `${seconds}s`,
-      "--rotate",
-      "64MiB",
-      "--root",
-      removed(`${WORK}/recorded`),
-    ];
-    await memory(`record for ${seconds} s, 115,000 events/s`, [
-      ...ORDERFLOW,
-      "record",
-      "--provider",
-      "mock",
-      ...flags,
-    ]);
-  }
-  for (const format of ["parquet", "tardis"]) {
-    const flags = [
-      "--format",
-      format,
-      "--out",
-      removed(`${WORK}/exported`),
-      "--root",
-      await storeOf(2, "sealed"),
-    ];
-    await memory(`export of 2 million as ${format}`, [...ORDERFLOW, "export", "SIM/DEMO", ...flags]);
-  }
 }

@@ -73,6 +73,12 @@ class Bounds {
       block.lastMs(this.#range.timeBase ?? "receive") >= (this.from?.ms ?? 0);
   }
 
+  covers(block: Block): boolean {
+    const base = this.#range.timeBase ?? "receive";
+    return block.seqMin >= this.fromSeq && block.seqMax <= this.toSeq &&
+      block.firstMs(base) > (this.from?.ms ?? -1) && block.lastMs(base) < (this.to?.ms ?? Infinity);
+  }
+
   touchesGap({ fromNs, toNs, afterSequence = 0n, untilSequence }: Gap): boolean {
     return fromNs <= (this.#range.toNs ?? fromNs) &&
       (toNs === undefined || toNs >= (this.#range.fromNs ?? 0n)) &&
@@ -252,7 +258,8 @@ export class SymbolRows {
     if (summary && !this.#bounds.touches(summary)) {
       return void (this.isPastRange ||= !summary.isEmpty && this.#bounds.precedes(summary));
     }
-    if (summary && this.#bounds.isOpen) return yield { from: 0, to: summary.end, block: summary };
+    // A segment keeps the blocks that it has read, so a long range must not ask for them.
+    if (summary && this.#bounds.covers(summary)) return yield { from: 0, to: summary.end, block: summary };
     let covered = start;
     for (const block of start === 0 ? segment.blocks(stream) : []) {
       if (this.#bounds.touches(block)) yield { from: block.start, to: block.end, block };
