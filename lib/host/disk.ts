@@ -174,9 +174,14 @@ export function withFile<T>(
   }
 }
 
-/** Up to `length` bytes from `position`. */
-export function readRange(file: Pick<OpenFile, "read">, position: number, length: number): Uint8Array {
-  const bytes = new Uint8Array(length);
+/** Up to `length` bytes from `position`. They overwrite `scratch`, if that is given and has the room. */
+export function readRange(
+  file: Pick<OpenFile, "read">,
+  position: number,
+  length: number,
+  scratch?: Uint8Array,
+): Uint8Array {
+  const bytes = scratch && scratch.length >= length ? scratch.subarray(0, length) : new Uint8Array(length);
   return bytes.subarray(0, file.read(bytes, position));
 }
 

@@ -92,7 +92,7 @@ export async function compressFrame(content: Uint8Array, level: number): Promise
   const { ZSTD_c_checksumFlag, ZSTD_c_compressionLevel } = zlib.constants;
   const options = {
     pledgedSrcSize: content.length,
-    chunkSize: Math.max(1024, content.length >> 3),
+    chunkSize: Math.max(1024, content.length >> 2),
     params: { [ZSTD_c_checksumFlag]: 1, [ZSTD_c_compressionLevel]: level },
   };
   const frame = await new Promise<Uint8Array>((resolve, reject) =>
@@ -100,7 +100,9 @@ export async function compressFrame(content: Uint8Array, level: number): Promise
   );
   const crc = new Uint8Array(CRC_FRAME_BYTES);
   [CRC_MAGIC, 4, zlib.crc32(content)].forEach((word, i) => viewOf(crc).setUint32(i * 4, word, true));
-  return concatBytes([frame, crc]);
+  const checked = concatBytes([frame, crc]);
+  discard(frame);
+  return checked;
 }
 
 /** The content of one frame, checked against its stated size and its CRC frame. */
@@ -127,8 +129,11 @@ export function decompressFrame(frame: Uint8Array): Uint8Array {
   return content;
 }
 
-/** Frees large content that nothing else refers to. Left to the collector, some 64 MiB of it would pile up. */
-export function discard(content: Uint8Array): void {
-  // Small ones may share a pool, and Node 20 has no `transfer`.
-  if (content.length >= 1 << 15) (content.buffer as ArrayBuffer).transfer?.(0);
+/**
+ * Frees the buffer under bytes that nothing else refers to. A used zlib stream holds its input and output
+ * until a full garbage collection, so tens of megabytes would pile up.
+ */
+export function discard({ buffer }: Uint8Array): void {
+  // Small ones may be a shared pool, and Node 20 has no `transfer`.
+  if (buffer.byteLength >= 1 << 17) (buffer as ArrayBuffer).transfer?.(0);
 }

@@ -33,6 +33,9 @@ interface Frame {
   readonly plainEnd: number;
 }
 
+/** Holds each packed frame for the moment of its unpacking. */
+const scratch = new Uint8Array(1 << 18);
+
 /** Reads anywhere in a zstd file by walking its frame headers, and unpacking only the frames asked for. */
 class SealedFile implements DataFile {
   readonly path: string;
@@ -94,12 +97,7 @@ class SealedFile implements DataFile {
   }
 
   #unpack(start: number, end: number): Uint8Array {
-    return this.#guard(start, () => {
-      const packed = readRange(this.#file, start, end - start);
-      const content = decompressFrame(packed);
-      discard(packed);
-      return content;
-    });
+    return this.#guard(start, () => decompressFrame(readRange(this.#file, start, end - start, scratch)));
   }
 
   #guard<T>(start: number, action: () => T): T {

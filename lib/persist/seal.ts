@@ -12,18 +12,19 @@ async function sealFile(disk: Disk, from: string, to: string): Promise<void> {
   const size = disk.stat(from)?.size;
   if (size === undefined) return;
   const partial = `${to}.partial`;
+  const scratch = new Uint8Array(Math.min(FRAME_BYTES, size));
   const source = disk.open(from, "read");
   try {
     const target = disk.open(partial, "write");
     try {
       target.truncate(0);
       for (let at = 0, written = 0; at < size || written === 0; at += FRAME_BYTES) {
-        const content = readRange(source, at, Math.min(FRAME_BYTES, size - at));
+        const content = readRange(source, at, Math.min(FRAME_BYTES, size - at), scratch);
         const frame = await compressFrame(content, LEVEL);
         target.write(frame, written);
-        const readBack = decompressFrame(readRange(target, written, frame.length));
+        const readBack = decompressFrame(readRange(target, written, frame.length, scratch));
         const isSame = readBack.length === content.length;
-        [content, readBack].forEach(discard);
+        discard(readBack);
         if (!isSame) throw new OrderflowError(`"${partial}" does not read back as it was written.`);
         written += frame.length;
       }
@@ -34,6 +35,7 @@ async function sealFile(disk: Disk, from: string, to: string): Promise<void> {
     disk.rename(partial, to);
     disk.syncDirectory(to.slice(0, to.lastIndexOf("/")));
   } finally {
+    discard(scratch);
     source.close();
     disk.remove(partial);
   }

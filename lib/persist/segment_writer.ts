@@ -90,7 +90,7 @@ export class SegmentWriter {
     this.indexer.saveSummary();
     this.indexer = new Indexer(this.#folder, ++this.#id);
     this.indexer.book = book;
-    this.streams = this.#openStreams();
+    this.streams = this.#openStreams(this.streams);
     this.#commit("idle");
     this.#commitFile.sync();
     return this.#id - 1;
@@ -117,9 +117,9 @@ export class SegmentWriter {
     if (seq > this.#durableSeq) this.#durableSeq = seq;
   }
 
-  #openStreams(): Record<StreamName, StreamFile> {
+  #openStreams(before?: Record<StreamName, StreamFile>): Record<StreamName, StreamFile> {
     const [book, trades] = STREAMS.map((name) =>
-      new StreamFile(this.#folder.disk, this.#folder.openStream(name))
+      new StreamFile(this.#folder.disk, this.#folder.openStream(name), before?.[name].buffer)
     );
     return { book, trades };
   }

@@ -5,15 +5,19 @@ import { hashOf, MARK_BYTES } from "./blocks.ts";
 /** One stream's open file, with the lines that wait to be appended to it. */
 export class StreamFile {
   readonly path: string;
-  buffer = new ByteWriter();
+  buffer: ByteWriter;
   /** The bytes in the file. */
   written: number;
   /** Whether some of them may not be on the device yet. */
   isDirty = false;
   readonly #disk: Disk;
   #file: OpenFile | undefined;
+  /** Since the last `shrink`. */
+  #largestWrite = 0;
 
-  constructor(disk: Disk, path: string) {
+  /** `buffer` is an empty one that the file before has no more use for. */
+  constructor(disk: Disk, path: string, buffer = new ByteWriter()) {
+    this.buffer = buffer;
     this.#disk = disk;
     this.path = path;
     const facts = disk.stat(path);
@@ -42,6 +46,7 @@ export class StreamFile {
   write(): void {
     if (this.buffer.length === 0) return;
     const bytes = this.buffer.take();
+    this.#largestWrite = Math.max(this.#largestWrite, bytes.length);
     this.isDirty = true;
     this.#open().write(bytes, this.written);
     this.written += bytes.length;
@@ -60,7 +65,12 @@ export class StreamFile {
 
   /** Gives back the memory that a snapshot took, which hundreds of symbols would otherwise keep. */
   shrink(): void {
-    if (this.buffer.length === 0 && this.buffer.bytes.length > 1 << 15) this.buffer = new ByteWriter();
+    const { length, bytes } = this.buffer;
+    // A busy stream keeps its buffer: each one given up stays in memory until a full garbage collection.
+    if (length === 0 && bytes.length > Math.max(1 << 15, 16 * this.#largestWrite)) {
+      this.buffer = new ByteWriter();
+    }
+    this.#largestWrite = 0;
   }
 
   close(): void {
