@@ -70,9 +70,12 @@ const SCALE_END = BigInt(LIMITS.scale + 1);
 const optional = (value: bigint | undefined): Exact | undefined =>
   value === undefined ? undefined : exact(value);
 
+/** Whether what came as one line is several, which end in CR alone. */
+export const hasCrLineEnds = (text: string): boolean => /\}\s*\r\s*\{/.test(text);
+
 /** Reads a line in any spelling that JSON allows. `row.isTrade` says which stream it is from. */
 export function parseLine(text: string, row: Row): void {
-  if (/\}\s*\r\{/.test(text)) throw new OrderflowError("its lines end in CR alone, not in LF or CRLF");
+  if (hasCrLineEnds(text)) throw new OrderflowError("its lines end in CR alone, not in LF or CRLF");
   const fields = new Fields(text);
   row.seq = exact(fields.integer("seq"));
   row.venueSeq = optional(fields.optionalInteger("venue_seq"));

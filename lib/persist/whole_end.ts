@@ -4,6 +4,7 @@ import { readRange } from "../host/disk.ts";
 import { encodingOf } from "../host/text_file.ts";
 import type { DataFile } from "./data_file.ts";
 import { NEWLINE } from "./fast_line_parser.ts";
+import { hasCrLineEnds } from "./line_parser.ts";
 import { PersistError } from "./persist_error.ts";
 
 const decoder = new TextDecoder();
@@ -38,7 +39,7 @@ function parsed(text: string): unknown {
 const isTorn = (text: string): boolean =>
   /^\s*[{\0]/.test(text) && (text.length < LIMITS.lineBytes || text.includes("\0")) &&
   parsed(text) === undefined &&
-  !/\}\s*\r\s*\{/.test(text);
+  !hasCrLineEnds(text);
 
 /**
  * Where a file's last whole venue message ends. Behind it may lie a torn line, and lines that say
