@@ -60,6 +60,14 @@ dirTest("an indexed read equals a scan, with the index whole, absent or rebuilt"
       { seed: 5, numRuns },
     );
   await check(25);
+  // Ranges that hold whole segments.
+  for (const [from, to] of [[2, 29_000], [9000, 31_000]]) {
+    const [fromNs, toNs] = [from, to].map((seq) => T0 + BigInt(seq) * SECOND + 7n);
+    const expected = keys(events.filter(({ sequence }) => sequence >= from && sequence <= to));
+    for (const range of [{ fromNs, toNs }, { fromSequence: from, toSequence: to }]) {
+      assert.deepEqual(keys(await store.readEvents("SIM", "TEST", range)), expected);
+    }
+  }
   const described = store.describe("SIM", "TEST");
   assert.deepEqual([described.bookEvents + described.trades, described.firstNs, described.lastNs], [
     events.length,

@@ -11,7 +11,7 @@ test("the recorder keeps its promises through faults of disk, socket and clock",
     );
     for (const fault of result.faults) faults.add(fault);
   }
-  assert.equal(faults.size, 11, "every kind of fault has occurred");
+  assert.equal(faults.size, 12, "every kind of fault has occurred");
 });
 
 test("a seed decides the whole run", async () => {

@@ -40,7 +40,8 @@ export class Recording {
   readonly #stop = new AbortController();
   #store: StoreWriter | undefined;
   #failure: unknown;
-  #hasLostItems = false;
+  /** True while a batch is being stored, and for good once one has failed midway. */
+  #isMidBatch = false;
 
   constructor(options: RecorderOptions, network: Network, disk: Disk) {
     if (options.sources.length === 0) throw new UsageError("There is nothing to record; name a provider.");
@@ -130,7 +131,8 @@ export class Recording {
     if (this.#stop.signal.aborted) return;
     source.isConnected = true;
     offerBatches(adapter, (take) => {
-      if (!source.breaker.isOpen) this.#guard(() => this.#storeItems(take(), source));
+      if (source.breaker.isOpen || this.#isMidBatch) return;
+      this.#guard(() => this.#storeItems(take(), source));
     });
     const ids = await Promise.all(
       config.symbols.map((symbol) => adapter.subscribe(typeof symbol === "string" ? { symbol } : symbol)),
@@ -162,15 +164,15 @@ export class Recording {
 
   #storeItems(items: readonly Item[], source: Source): void {
     // After a batch that failed midway, later items would stand behind a hole that no gap states.
-    if (this.#hasLostItems) return;
-    this.#hasLostItems = true;
+    if (this.#isMidBatch) return;
+    this.#isMidBatch = true;
     for (const item of items) {
       let recording = this.#byIdObject.get(item.id);
       if (!recording) this.#byIdObject.set(item.id, recording = this.#recordingOf(item.id, source));
       if ("message" in item) recording.store(item.message);
       else recording.noteGap(item.gap);
     }
-    this.#hasLostItems = false;
+    this.#isMidBatch = false;
   }
 
   #poll(source: Source, nowMs: number, isLast: boolean): Item[] {

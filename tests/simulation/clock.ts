@@ -27,10 +27,13 @@ export class SimulatedClock implements Clock {
     const end = this.time + ms;
     for (await this.#settle(); !isDone(); await this.#settle()) {
       if (!(this.#timers[0]?.at <= end)) return void (this.time = end);
-      const { at, action } = this.#timers.shift()!;
-      this.time = at;
-      action();
+      this.#runNext();
     }
+  }
+
+  /** Runs the timers of the next `ms` in one turn, as when one read of a socket brings many frames. */
+  runAtOnce(ms: number) {
+    for (const end = this.time + ms; this.#timers[0]?.at <= end;) this.#runNext();
   }
 
   /** Runs until a promise has settled, and gives its outcome. */
@@ -40,6 +43,12 @@ export class SimulatedClock implements Clock {
     await this.run(limitMs, () => isDone);
     if (!isDone) throw new Error(`Not finished after ${limitMs} ms of simulated time`);
     return promise;
+  }
+
+  #runNext() {
+    const { at, action } = this.#timers.shift()!;
+    this.time = at;
+    action();
   }
 
   async #settle() {

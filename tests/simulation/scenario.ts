@@ -94,10 +94,14 @@ export async function simulate(seed: number): Promise<{ faults: string[]; events
     garbage: () => [...network.peers][0]?.send('{"stream":"btcusdt@dep'),
     "clock step": () => clock.wallOffset += (random() - 0.5) * 20_000,
   };
+  // In a quarter of the runs only, as a burst is slow to check.
+  if (seed % 4 === 0) {
+    mishaps.burst = () => Array.from({ length: 30 }, () => random() < 0.4 ? venue.trade() : venue.diff());
+  }
   every(clock, 30, () => {
     for (let burst = 1 + below(3); burst > 0; burst--) random() < 0.4 ? venue.trade() : venue.diff();
     if (random() > 0.03) return;
-    const name = Object.keys(mishaps)[below(7)];
+    const name = Object.keys(mishaps)[below(Object.keys(mishaps).length)];
     faults.push(name);
     mishaps[name]();
   });
