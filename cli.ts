@@ -1,4 +1,4 @@
-#!/usr/bin/env -S deno run --allow-read --allow-write --allow-net --allow-env --allow-sys=hostname
+#!/usr/bin/env -S deno run -RWNE --allow-sys=hostname --v8-flags=--max-semi-space-size=8
 /**
  * The `orderflow` command.
  *

@@ -2,11 +2,17 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
+import project from "../deno.json" with { type: "json" };
 
 export const PROJECT = fileURLToPath(new URL("..", import.meta.url));
 export const WORK = Deno.env.get("ORDERFLOW_BENCH_DIR") ?? `${PROJECT}bench/work`;
 export const DENO = [Deno.execPath(), "run", "--allow-all"];
-export const ORDERFLOW = [...DENO, `${PROJECT}cli.ts`];
+/** With the flags that the command is installed with. */
+export const ORDERFLOW = [
+  Deno.execPath(),
+  ...project.tasks.orderflow.command.split(" ").slice(1, -1),
+  `${PROJECT}cli.ts`,
+];
 export const EXECUTABLE = `${PROJECT}dist/orderflow`;
 Deno.mkdirSync(WORK, { recursive: true });
 

@@ -53,9 +53,10 @@ fi
 installs git "git+file://$project"
 
 cd "$work"
-deno install --quiet --global --root deno --name orderflow --config "$project/deno.json" \
+deno install --quiet --global --root deno --name orderflow --config "$project/deno.json" --v8-flags=--max-semi-space-size=8 \
   --allow-read --allow-write --allow-net --allow-env --allow-sys=hostname "$project/cli.ts"
 parses deno/bin/orderflow
+grep -q max-semi-space-size deno/bin/orderflow
 deno/bin/orderflow book "$feed" --format csv > /dev/null 2>&1
 echo "import { FeedReader, sampleFeed } from '$project/mod.ts'; const n: number = await new FeedReader(sampleFeed(9)).totalMessages(); console.log(n);" > use.ts
 [[ $(NO_COLOR=1 deno run --quiet --check --allow-read --config "$project/deno.json" use.ts) == 9 ]]

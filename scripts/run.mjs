@@ -25,12 +25,12 @@ install("runtimes", "Deno and Bun");
 install(".", "the dependencies");
 
 const [script, ...words] = process.argv.slice(2);
-const permissions = readJson("deno.json").tasks.orderflow.command.match(/--allow-\S+/g);
+const denoFlags = readJson("deno.json").tasks.orderflow.command.match(/--\S+/g);
 // The commands and the helper thread are loaded by address, so a bundler cannot find them itself.
 const commands = readdirSync(join(root, "lib/cli/commands")).map((name) => `./lib/cli/commands/${name}`);
 const entryPoints = ["./cli.ts", "./lib/binary/helper_thread.ts", ...commands];
 const [program, ...args] = {
-  start: ["deno", "run", ...permissions, join(root, "cli.ts"), ...words.length > 0 ? words : ["demo"]],
+  start: ["deno", "run", ...denoFlags, join(root, "cli.ts"), ...words.length > 0 ? words : ["demo"]],
   test: ["deno", "task", "--quiet", "test", ...words],
   "test:bun": [
     "bun",

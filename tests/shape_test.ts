@@ -103,3 +103,16 @@ test("deno.json and package.json agree", () => {
     Object.entries(npm.dependencies).map(([name, version]) => `npm:${name}@${version}`),
   );
 });
+
+test("every way to start the command on Deno caps V8's young generation alike", () => {
+  const { tasks } = JSON.parse(textOf(PROJECT, "deno.json"));
+  const [cap] = /--v8-flags=--max-semi-space-size=\d+/.exec(tasks.orderflow.command)!;
+  const ways = [
+    tasks.compile.command,
+    textOf(PROJECT, "cli.ts").split("\n")[0],
+    ...["docs/install.md", "scripts/check_installs.sh"].map((path) =>
+      /^deno install .*\\\r?\n.*/m.exec(textOf(PROJECT, path))![0]
+    ),
+  ];
+  for (const way of ways) assert.ok(way.split(/\s/).includes(cap), way);
+});
