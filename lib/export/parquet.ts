@@ -11,7 +11,9 @@ import type { StagedFile, Staging } from "./staging.ts";
 /** One scale for all files, so that they read as one table, and small enough that price times size fits 38 digits. */
 export const DEFAULT_DECIMALS = 9;
 const PRECISION = 38;
-/** Fewer would save little memory, and at a quarter of this, files are nearly twice as large. */
+/** The writer makes an object of each decimal in a group, so its memory grows fast with this. */
+const ROWS_IN_GROUP = 16_000;
+/** Of all partitions together. With fewer, a feed of many tokens ends in many more and larger files. */
 const ROWS_IN_MEMORY = 60_000;
 /** A file's row groups stay in memory until it is finished. */
 const GROUPS_IN_MEMORY = 1000;
@@ -133,9 +135,11 @@ class Partition {
 
   writeGroup(): void {
     if (this.rows === 0) return;
-    const columnData = this.#schema.map(({ name }, i) => ({
+    const columnData = this.#schema.map(({ name, converted_type: type }, i) => ({
       name,
       data: this.columns[i],
+      // Left to choose, the writer gives a small group no dictionary, which doubles the file.
+      encoding: type === "DECIMAL" ? "RLE_DICTIONARY" as const : undefined,
       offsetIndex: false,
     }));
     (this.#writer ??= this.#openPart()).write({ columnData, rowGroupSize: this.rows });
@@ -181,7 +185,8 @@ export class ParquetExporter implements Exporter {
   }
 
   add(row: Row, day: number): void {
-    this.#partitionOf(row, day).add([
+    const partition = this.#partitionOf(row, day);
+    partition.add([
       BigInt(row.seq),
       timeOf(row.exchangeMs, row.exchangeSub),
       timeOf(row.recvMs, row.recvSub),
@@ -193,7 +198,7 @@ export class ParquetExporter implements Exporter {
       row.isDelete ? "delete" : "upsert",
       row.snapshot,
     ]);
-    if (++this.#waiting >= ROWS_IN_MEMORY) this.#makeRoom();
+    if (++this.#waiting >= ROWS_IN_MEMORY || partition.rows >= ROWS_IN_GROUP) this.#makeRoom();
   }
 
   finish(gaps: readonly Gap[]): void {
@@ -239,7 +244,7 @@ export class ParquetExporter implements Exporter {
   /** Writes the fullest partitions, so that quiet ones gather rows for a group of useful size. */
   #makeRoom(): void {
     for (const partition of this.#all.toSorted((a, b) => b.rows - a.rows)) {
-      if (this.#waiting < ROWS_IN_MEMORY / 2) break;
+      if (partition.rows < ROWS_IN_GROUP && this.#waiting < ROWS_IN_MEMORY / 2) break;
       this.#waiting -= partition.rows;
       partition.writeGroup();
     }
