@@ -12,7 +12,7 @@ import type { StagedFile, Staging } from "./staging.ts";
 export const DEFAULT_DECIMALS = 9;
 const PRECISION = 38;
 /** The writer makes an object of each decimal in a group, so its memory grows fast with this. */
-const ROWS_IN_GROUP = 16_000;
+const ROWS_IN_GROUP = 8000;
 /** Of all partitions together. With fewer, a feed of many tokens ends in many more and larger files. */
 const ROWS_IN_MEMORY = 60_000;
 /** A file's row groups stay in memory until it is finished. */
