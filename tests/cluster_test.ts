@@ -48,8 +48,12 @@ natsTest("leader, publisher and collector die in mid-transfer, and the copy is i
     return Number(leader[1]);
   };
 
+  // NATS may not answer while it creates a stream, and the whole transfer could pass during that wait.
+  await output([...publishing, "SIM/A"]);
+  const atFirst = await sent();
+  assert.ok(atFirst > 0);
   const doomed = start(publishing);
-  await until("some is sent", async () => await sent() > 20);
+  await until("some is sent", async () => await sent() > atFirst + 20);
   assert.notEqual((await doomed.stop("SIGKILL")).code, 0, "it was still at work");
   const before = await sent();
   const survivor = start(publishing);
