@@ -3,9 +3,10 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { StoreWriter } from "../lib/persist/store_writer.ts";
 import { RollingStore } from "../mod.ts";
 import { readCapture, recordCapture } from "../tests/support/captures.ts";
-import { DENO, prepared, PROJECT, race, removed, report, run, textOf, WORK } from "./harness.ts";
+import { DENO, ORDERFLOW, prepared, PROJECT, race, removed, report, run, textOf, WORK } from "./harness.ts";
 
 const LEVELS = 2e6;
+const V8_FLAGS = ORDERFLOW.filter((word) => word.startsWith("--v8-flags"));
 
 /** The real USD-M capture, played again and again with new ids. A diff between two rounds restores the snapshot. */
 function repeatedCapture(): object {
@@ -62,14 +63,20 @@ export async function recordSpeed(): Promise<void> {
     return ms;
   };
   const ours = timed(
-    () => [...DENO, `${PROJECT}bench/programs/record_frames.ts`, input, removed(`${WORK}/recorded`)],
+    () => [
+      ...DENO,
+      ...V8_FLAGS,
+      `${PROJECT}bench/programs/record_frames.ts`,
+      input,
+      removed(`${WORK}/recorded`),
+    ],
   );
   await race(
     "2 million levels to disk, against tardis-dev",
     timed(() => ["node", `${PROJECT}bench/peers/tardis.cjs`, input]),
     { "": ours },
     1,
-    5,
+    21,
   );
 }
 
