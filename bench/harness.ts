@@ -8,11 +8,11 @@ export const PROJECT = fileURLToPath(new URL("..", import.meta.url));
 export const WORK = Deno.env.get("ORDERFLOW_BENCH_DIR") ?? `${PROJECT}bench/work`;
 export const DENO = [Deno.execPath(), "run", "--allow-all"];
 /** With the flags that the command is installed with. */
-export const ORDERFLOW = [
+export const DENO_AS_INSTALLED = [
   Deno.execPath(),
   ...project.tasks.orderflow.command.split(" ").slice(1, -1),
-  `${PROJECT}cli.ts`,
 ];
+export const ORDERFLOW = [...DENO_AS_INSTALLED, `${PROJECT}cli.ts`];
 export const EXECUTABLE = `${PROJECT}dist/orderflow`;
 Deno.mkdirSync(WORK, { recursive: true });
 

@@ -3,10 +3,9 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { StoreWriter } from "../lib/persist/store_writer.ts";
 import { RollingStore } from "../mod.ts";
 import { readCapture, recordCapture } from "../tests/support/captures.ts";
-import { DENO, ORDERFLOW, prepared, PROJECT, race, removed, report, run, textOf, WORK } from "./harness.ts";
+import { DENO_AS_INSTALLED, prepared, PROJECT, race, removed, report, run, textOf, WORK } from "./harness.ts";
 
 const LEVELS = 2e6;
-const V8_FLAGS = ORDERFLOW.filter((word) => word.startsWith("--v8-flags"));
 
 /** The real USD-M capture, played again and again with new ids. A diff between two rounds restores the snapshot. */
 function repeatedCapture(): object {
@@ -64,8 +63,7 @@ export async function recordSpeed(): Promise<void> {
   };
   const ours = timed(
     () => [
-      ...DENO,
-      ...V8_FLAGS,
+      ...DENO_AS_INSTALLED,
       `${PROJECT}bench/programs/record_frames.ts`,
       input,
       removed(`${WORK}/recorded`),
