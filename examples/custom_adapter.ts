@@ -15,6 +15,8 @@ import {
 
 const VENUE = "ACME";
 const MAX_FRAME = 1 << 20;
+/** The least wait before a new connection, in which `health` shows the fault. */
+const REDIAL_MS = 250;
 const nowNs = (): bigint => BigInt(Date.now()) * 1_000_000n;
 
 export class AcmeAdapter implements MarketDataAdapter {
@@ -26,6 +28,7 @@ export class AcmeAdapter implements MarketDataAdapter {
   #opening?: Promise<void>;
   #watchdog?: ReturnType<typeof setInterval>;
   #heardAt = 0;
+  #lostAt = 0;
   #downSinceNs?: bigint;
   #lastError?: string;
   #rejected = 0;
@@ -38,6 +41,7 @@ export class AcmeAdapter implements MarketDataAdapter {
     const silenceMs = this.#config.silenceTimeoutMs ?? 15_000;
     return this.#opening ??= this.#dial().then(() => {
       this.#watchdog = setInterval(() => {
+        if (Date.now() - this.#lostAt < REDIAL_MS) return;
         if (!this.#socket) this.#dial().catch(() => {});
         else if (Date.now() - this.#heardAt > silenceMs) this.#lose("the venue is silent");
         else if (this.#isUp) this.#socket.send("ping");
@@ -144,6 +148,7 @@ export class AcmeAdapter implements MarketDataAdapter {
 
   #lose(why: string): void {
     this.#lastError = why;
+    this.#lostAt = Date.now();
     this.#downSinceNs ??= BigInt(this.#heardAt) * 1_000_000n;
     this.#hangUp();
   }
