@@ -20,7 +20,7 @@ export interface AdapterConfig {
   readonly market?: string;
   /** The WebSocket address. */
   readonly endpoint?: string;
-  /** The REST address, for Binance. */
+  /** The REST address, for Binance and Fugle. */
   readonly restEndpoint?: string;
   /** Where the login is. */
   readonly credentials?: CredentialsRef;
@@ -28,6 +28,8 @@ export interface AdapterConfig {
   readonly appName?: string;
   /** Lets a CQG logon end the same user's other session. */
   readonly dropConcurrentSession?: boolean;
+  /** For Rithmic: whether the bridge's book events name a `price`, the default, or replace a `level`. */
+  readonly bookBy?: "price" | "level";
   /** How long without a sign of life means a dead connection. Each provider has its own default. */
   readonly silenceTimeoutMs?: number;
   /** Events that may wait for `poll`; beyond that, an `overload` gap. 500,000 by default. */
@@ -50,7 +52,7 @@ export interface SubscribeRequest {
 export interface AdapterHealth {
   /** Whether the session is up. */
   readonly connected: boolean;
-  /** Whether it is reconnecting, resyncing, or losing data. */
+  /** Whether it is reconnecting, resyncing, lagging, or losing data. */
   readonly degraded: boolean;
   /** Whether it has given up, as after a rejected login. */
   readonly failed?: boolean;
@@ -60,6 +62,8 @@ export interface AdapterHealth {
   readonly protocolInfo?: string;
   /** Messages that could not be used. */
   readonly rejectedMessages?: number;
+  /** For each socket, how much later its frames arrive than they did at best, in milliseconds. */
+  readonly lagsMs?: readonly number[];
 }
 
 /** What a provider implements. */
@@ -70,7 +74,7 @@ export interface MarketDataAdapter {
   subscribe(request: SubscribeRequest): Promise<SymbolId>;
   /** Stops one symbol. */
   unsubscribe(id: SymbolId): Promise<void>;
-  /** Takes the waiting events. With none waiting and no connection, it throws `Disconnected`. */
+  /** Takes the waiting events; a message may go on in the next poll. With none waiting and no connection, it throws `Disconnected`. */
   poll(): MarketEvent[];
   /** Takes the gaps that have ended among the events polled so far. */
   pollGaps?(): Gap[];

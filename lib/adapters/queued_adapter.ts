@@ -1,9 +1,11 @@
+import { type Cancel, every } from "../core/clock.ts";
 import { messageOf, printable } from "../core/errors.ts";
 import { type Gap, keyOf, type MarketEvent, type SymbolId } from "../core/events.ts";
 import { eventOf, Row } from "../core/row.ts";
 import type { Message } from "../core/message.ts";
 import type { Network } from "../core/socket.ts";
 import { copyTimes } from "../core/time.ts";
+import { formatDuration } from "../core/units.ts";
 import {
   type Adapter,
   type AdapterConfig,
@@ -13,12 +15,21 @@ import {
   type SubscribeRequest,
 } from "./contract.ts";
 import { iterate } from "./iterate.ts";
+import type { LagWatch } from "./lag_watch.ts";
 import { type Item, Outbox } from "./outbox.ts";
-import { Tape } from "./tape.ts";
+import { type Proofs, Tape } from "./tape.ts";
+import { Timeline, WATCH_MS } from "./timeline.ts";
 
 const UNREAD_GAPS = 10_000;
 /** How long an unusable message keeps an adapter degraded. */
 const DEGRADED_MS = 2000;
+
+/** A socket whose lag is measured. */
+export interface WatchedSocket {
+  readonly lag: LagWatch;
+  /** Gives up what it has yet to deliver, and connects anew. */
+  replace(why: string): void;
+}
 
 function expand(id: SymbolId, message: Message, events: MarketEvent[]): void {
   const row = new Row(id);
@@ -44,9 +55,13 @@ export abstract class QueuedAdapter implements Adapter {
   protected readonly config: AdapterConfig;
   protected readonly network: Network;
   protected readonly tapes = new Map<string, Tape>();
+  protected readonly timeline: Timeline;
   protected lastError: string | undefined;
   readonly #outbox: Outbox;
   readonly #secrets: readonly string[];
+  /** The tapes by their own id objects, which a recorder may still hold after the subscription has ended. */
+  readonly #tapesById = new WeakMap<SymbolId, Tape>();
+  #stopWatching: Cancel | undefined;
   #gaps: Gap[] = [];
   #opening: Promise<void> | undefined;
   #hasFailed = false;
@@ -56,10 +71,12 @@ export abstract class QueuedAdapter implements Adapter {
   constructor(config: AdapterConfig, network: Network, secrets: readonly string[] = []) {
     this.config = config;
     this.network = network;
+    this.timeline = new Timeline(network.clock);
     this.#secrets = secrets;
     this.#outbox = new Outbox(config.queueLimit);
   }
 
+  protected abstract readonly proofs: Proofs;
   protected abstract get isConnected(): boolean;
   protected abstract open(): Promise<void>;
   protected abstract add(request: SubscribeRequest): Promise<SymbolId>;
@@ -73,12 +90,26 @@ export abstract class QueuedAdapter implements Adapter {
     return false;
   }
 
+  /** The sockets that are up. */
+  protected get sockets(): readonly WatchedSocket[] {
+    return [];
+  }
+
+  /** Runs once a second while the adapter is open. */
+  protected watch(): void {}
+
+  /** Asks the venue once more about silent streams. The recorder calls it before it stops. */
+  confirmSilence(): Promise<void> {
+    return Promise.resolve();
+  }
+
   /** Lets a source of invented data catch up before each poll. */
   protected beforePoll(): void {}
 
   async connect(): Promise<void> {
     if (this.#hasFailed) await this.close();
     this.#hasFailed = false;
+    this.#stopWatching ??= every(this.network.clock, WATCH_MS, () => this.#tick());
     const opening = this.#opening ??= this.open().catch(async (error) => {
       const failure = this.asError(error);
       this.lastError = failure.message;
@@ -116,11 +147,16 @@ export abstract class QueuedAdapter implements Adapter {
     this.#outbox.onBatch = onBatch;
   }
 
+  /** Where the recorder reads a symbol's evidence. It speaks of every item that was queued, so ask only after a `drain`. */
+  findTape(id: SymbolId): Tape | undefined {
+    return this.#tapesById.get(id) ?? this.tapes.get(keyOf(id));
+  }
+
   poll(): MarketEvent[] {
     const events: MarketEvent[] = [];
     for (const item of this.drain()) {
       if ("message" in item) expand(item.id, item.message, events);
-      else if (item.gap.toNs !== undefined) this.#keepGap(item.gap);
+      else if ("gap" in item && item.gap.toNs !== undefined) this.#keepGap(item.gap);
     }
     return events;
   }
@@ -132,7 +168,7 @@ export abstract class QueuedAdapter implements Adapter {
   health(): AdapterHealth {
     const connected = this.isConnected;
     const isTroubled = !connected || this.isImpaired || this.network.clock.elapsed() < this.#degradedUntil ||
-      [...this.tapes.values()].some((tape) => tape.hasOpenGap);
+      this.sockets.some(({ lag }) => lag.isLate) || [...this.tapes.values()].some((tape) => tape.hasOpenGap);
     const facts = { provider: this.config.provider, ...this.facts(), rejected: this.#rejected };
     return {
       connected,
@@ -141,11 +177,15 @@ export abstract class QueuedAdapter implements Adapter {
       lastError: this.lastError,
       protocolInfo: Object.entries(facts).map(([key, value]) => `${key}=${value}`).join(";"),
       rejectedMessages: this.#rejected,
+      lagsMs: this.sockets.map(({ lag }) => Math.round(lag.lagMs)),
     };
   }
 
   async close(): Promise<void> {
     this.#opening = undefined;
+    this.#stopWatching?.();
+    this.#stopWatching = undefined;
+    this.timeline.watch.rest();
     await this.shut();
     for (const tape of [...this.tapes.values()]) this.dropTape(tape);
   }
@@ -160,12 +200,14 @@ export abstract class QueuedAdapter implements Adapter {
 
   protected tapeOf(id: SymbolId): Tape {
     let tape = this.tapes.get(keyOf(id));
-    if (!tape) this.tapes.set(keyOf(id), tape = new Tape(id, this.#outbox, this.network.clock));
+    if (tape) return tape;
+    this.tapes.set(keyOf(id), tape = new Tape(id, this.#outbox, this.timeline, this.proofs));
+    this.#tapesById.set(id, tape);
     return tape;
   }
 
   protected dropTape(tape: Tape): void {
-    tape.closeGaps();
+    tape.end();
     this.tapes.delete(keyOf(tape.id));
   }
 
@@ -185,13 +227,14 @@ export abstract class QueuedAdapter implements Adapter {
     if (/^10*$/.test(String(++this.#rejected))) this.warn(`${this.lastError} (${this.#rejected} so far).`);
   }
 
-  /** Opens a gap on every symbol for a lost connection. */
-  protected noteDisconnect(error: Error, sinceMs: number): void {
+  /** Counts such a message where the log has heard of its kind already. */
+  protected countRejected(): void {
+    this.#rejected++;
+  }
+
+  protected noteDisconnect(error: Error): void {
     this.noteError(error.message);
     this.warn(`Lost the connection: ${error.message.replace(/\.$/, "")}.`);
-    for (const tape of this.tapes.values()) {
-      tape.openGap({ stream: "both", cause: "disconnect", sinceMs, detail: this.lastError });
-    }
   }
 
   protected giveUp(error: Error): void {
@@ -205,6 +248,20 @@ export abstract class QueuedAdapter implements Adapter {
       error instanceof AdapterError ? error.kind : "Other",
       text[0].toUpperCase() + text.slice(1),
     );
+  }
+
+  #tick(): void {
+    this.timeline.watch.tick();
+    for (const socket of this.sockets) {
+      const finding = socket.lag.check();
+      if (finding === undefined) continue;
+      const lag = `a socket lags by ${formatDuration(socket.lag.lagMs)}`;
+      this.lastError = lag;
+      if (finding === "late") {
+        this.warn(`Data is arriving late: ${lag}. Check the network, and this machine's load.`);
+      } else socket.replace(`${lag} and does not catch up`);
+    }
+    this.watch();
   }
 
   /** A venue may echo a login in its error text. Very short secrets would match ordinary words. */
@@ -221,12 +278,14 @@ export abstract class QueuedAdapter implements Adapter {
       : this.#gaps.findLastIndex((old) => keyOf(old) === keyOf(gap));
     if (last < 0) this.#gaps.push(gap);
     else {
-      const { venue, symbol, fromNs } = this.#gaps[last];
+      const { venue, symbol, fromNs, fromExchangeNs } = this.#gaps[last];
       this.#gaps[last] = {
         venue,
         symbol,
         fromNs,
         toNs: gap.toNs,
+        fromExchangeNs,
+        toExchangeNs: gap.toExchangeNs,
         stream: "both",
         cause: "overload",
         detail: "several gaps",

@@ -1,3 +1,4 @@
+import type { Coverage } from "../core/coverage.ts";
 import {
   add,
   type Decimal,
@@ -10,9 +11,9 @@ import {
 } from "../core/decimal.ts";
 import type { SymbolId } from "../core/events.ts";
 import type { Row, Scale } from "../core/row.ts";
-import { joinNs } from "../core/time.ts";
+import { earlier, later, type Span } from "../core/spans.ts";
+import { copyTimes, joinNs, type Times, timesOf } from "../core/time.ts";
 import { Flow, FlowByPrice, type PriceVolumes, type Volumes } from "./flow.ts";
-import { fractionalMs, type GapSpans } from "./gap_spans.ts";
 
 /** One bar. Prices are in units of `priceScale`, and volumes of `sizeScale`. */
 export interface Bar extends SymbolId, Volumes {
@@ -34,7 +35,7 @@ export interface Bar extends SymbolId, Volumes {
   readonly priceScale: number;
   /** Decimals in the volumes. */
   readonly sizeScale: number;
-  /** Whether a gap of either stream touches it. */
+  /** Whether trades may be missing from it, because some of its time is not covered. */
   readonly hasGap: boolean;
   /** The volumes at each price, highest first; only if they were asked for. */
   readonly footprint?: readonly PriceVolumes[];
@@ -46,13 +47,11 @@ export interface BarRule {
   readonly volume?: Decimal;
   readonly footprint: boolean;
   readonly byExchange: boolean;
-  /** Whether gaps are timed by the exchange's clock, as in a feed, or by the receiver's. */
-  readonly gapsByExchange: boolean;
+  /** True for a feed, whose coverage is not known by receive time. */
+  readonly hasOnlyExchangeCoverage: boolean;
 }
 
 const VWAP_DIGITS = 8;
-/** The smallest step that fractional milliseconds surely tell apart. */
-const INSTANT_MS = 0.0005;
 /** A time bar stays open this long past its end, for trades that come out of order. */
 const LATENESS_MS = 60_000;
 
@@ -66,9 +65,9 @@ class OpenBar {
   low: Exact;
   close: Exact;
   notional: Exact = 0;
-  /** The span that it stands for, on the gaps' clock. */
-  spanStart = 0;
-  spanEnd = 0;
+  /** The times of its first and its last trade. */
+  readonly first: Times = timesOf(0n, 0n);
+  readonly last: Times = timesOf(0n, 0n);
 
   constructor(ms: number, sub: number, price: Exact, hasFootprint: boolean) {
     this.ms = ms;
@@ -106,43 +105,40 @@ export class BarBuilder implements Scale {
   lateTrades = 0;
   readonly #id: SymbolId;
   readonly #rule: BarRule;
-  readonly #gaps: GapSpans;
+  readonly #coverage: Coverage;
   readonly #emit: (bar: Bar) => void;
   /** Oldest first. */
   readonly #open: OpenBar[] = [];
   #finishedMs = -Infinity;
   #cumulativeDelta: Exact = 0;
-  /** When the trade before came, on the gaps' clock. */
-  #previousAt = -Infinity;
+  /** The times of the last trade of the bar that was finished last. */
+  #previous: Times | undefined;
 
-  constructor(id: SymbolId, rule: BarRule, gaps: GapSpans, emit: (bar: Bar) => void) {
+  constructor(id: SymbolId, rule: BarRule, coverage: Coverage, emit: (bar: Bar) => void) {
     this.#id = id;
     this.#rule = rule;
-    this.#gaps = gaps;
+    this.#coverage = coverage;
     this.#emit = emit;
   }
 
   add(row: Row): void {
     if (row.priceScale > this.priceScale || row.sizeScale > this.sizeScale) this.#widen(row);
-    const { byExchange, gapsByExchange, intervalMs } = this.#rule;
+    const { byExchange, intervalMs } = this.#rule;
     const price = shift(row.price, this.priceScale - row.priceScale);
     const ms = byExchange ? row.exchangeMs : row.recvMs;
-    const sub = byExchange ? row.exchangeSub : row.recvSub;
-    const at = gapsByExchange
-      ? fractionalMs(row.exchangeMs, row.exchangeSub)
-      : fractionalMs(row.recvMs, row.recvSub);
     let bar = this.#open[this.#open.length - 1];
-    if (intervalMs === undefined) bar = this.#countedBar(ms, sub, price, at);
-    else {
-      // The two clocks differ, so the interval is placed on the gaps' clock by its trades, and kept between their neighbours.
-      const skew = at - fractionalMs(ms, sub);
+    if (intervalMs !== undefined) {
       if (bar === undefined || ms < bar.ms || ms >= bar.ms + intervalMs) {
-        bar = this.#otherTimeBar(ms, price, at, skew, intervalMs);
+        bar = this.#otherTimeBar(ms, price, intervalMs);
       }
-      bar.spanEnd = Math.max(at, bar.ms + intervalMs + skew);
+    } else if (bar === undefined) {
+      this.#open.push(
+        bar = new OpenBar(ms, byExchange ? row.exchangeSub : row.recvSub, price, this.#rule.footprint),
+      );
     }
+    if (bar.flow.trades === 0) copyTimes(row, bar.first);
+    copyTimes(row, bar.last);
     bar.add(price, row.side, shift(row.size, this.sizeScale - row.sizeScale));
-    this.#previousAt = at;
     if (intervalMs === undefined && this.#isFull(bar)) this.finish();
   }
 
@@ -151,17 +147,22 @@ export class BarBuilder implements Scale {
     while (this.#open.length > 0) this.#finishOldest();
   }
 
-  #countedBar(ms: number, sub: number, price: Exact, at: number): OpenBar {
-    if (this.#open.length === 0) {
-      this.#open.push(new OpenBar(ms, sub, price, this.#rule.footprint));
+  /** Whether every trade of the time that a bar stands for is there. */
+  #isCovered({ ms, first, last }: OpenBar): boolean {
+    const { byExchange, hasOnlyExchangeCoverage, intervalMs } = this.#rule;
+    const asksByExchange = byExchange || hasOnlyExchangeCoverage;
+    const timeOf = (times: Times, isExchange = asksByExchange): bigint =>
+      isExchange ? joinNs(times.exchangeMs, times.exchangeSub) : joinNs(times.recvMs, times.recvSub);
+    let span: Span;
+    if (intervalMs === undefined) {
       // Trades lost since the last bar's end would have been in this one.
-      this.#open[0].spanStart = Math.min(
-        at,
-        this.#previousAt === -Infinity ? at : this.#previousAt + INSTANT_MS,
-      );
+      const from = this.#previous ? earlier(timeOf(first), timeOf(this.#previous) + 1n) : timeOf(first);
+      span = [earlier(from, timeOf(last)), later(timeOf(first), timeOf(last))];
+    } else {
+      const skewAt = (times: Times): bigint => timeOf(times) - timeOf(times, byExchange);
+      span = [joinNs(ms, 0) + skewAt(first), joinNs(ms + intervalMs, 0) + skewAt(last)];
     }
-    this.#open[0].spanEnd = at;
-    return this.#open[0];
+    return this.#coverage.hasEveryTrade(asksByExchange ? "exchange" : "receive", span);
   }
 
   #isFull({ flow }: OpenBar): boolean {
@@ -172,7 +173,7 @@ export class BarBuilder implements Scale {
   }
 
   /** Finds or opens the bar of a trade that is not in the newest one. */
-  #otherTimeBar(ms: number, price: Exact, at: number, skew: number, intervalMs: number): OpenBar {
+  #otherTimeBar(ms: number, price: Exact, intervalMs: number): OpenBar {
     const open = this.#open;
     let startMs = Math.floor(ms / intervalMs) * intervalMs;
     if (startMs <= this.#finishedMs) {
@@ -182,9 +183,7 @@ export class BarBuilder implements Scale {
     const index = open.findLastIndex((each) => each.ms <= startMs);
     const before: OpenBar | undefined = open[index];
     if (before?.ms === startMs) return before;
-    if (before) before.spanEnd = Math.min(before.spanEnd, at);
     const bar = new OpenBar(startMs, 0, price, this.#rule.footprint);
-    bar.spanStart = Math.min(at, Math.max(startMs + skew, this.#previousAt + INSTANT_MS));
     open.splice(index + 1, 0, bar);
     while (open[0].ms + intervalMs + LATENESS_MS < startMs) this.#finishOldest();
     return bar;
@@ -221,8 +220,9 @@ export class BarBuilder implements Scale {
       vwap: { units: BigInt(mean), scale: priceScale + VWAP_DIGITS },
       priceScale,
       sizeScale,
-      hasGap: this.#gaps.touches(bar.spanStart, bar.spanEnd),
+      hasGap: !this.#isCovered(bar),
       footprint: bar.byPrice?.levels(),
     });
+    this.#previous = bar.last;
   }
 }

@@ -1,11 +1,9 @@
 import { breathe } from "../core/clock.ts";
 import { parseDecimal } from "../core/decimal.ts";
 import { plural, UsageError } from "../core/errors.ts";
-import type { Gap, SymbolId } from "../core/events.ts";
-import { readGaps } from "../persist/gap_log.ts";
+import type { SymbolId } from "../core/events.ts";
 import { type Bar, BarBuilder, type BarRule } from "./bar_builder.ts";
-import { GapSpans } from "./gap_spans.ts";
-import { folderOf, isFeed, openRows, type Source, type SourceOptions } from "./source.ts";
+import { isFeed, openTrades, type Source, type SourceOptions } from "./source.ts";
 
 /** What ends a bar: exactly one of `intervalMs`, `trades` and `volume`. Bars go by exchange time unless told otherwise. */
 export interface BarOptions extends SourceOptions {
@@ -36,7 +34,7 @@ function ruleOf(
     volume,
     footprint,
     byExchange: timeBase !== "receive",
-    gapsByExchange: isFeed(source),
+    hasOnlyExchangeCoverage: isFeed(source),
   };
 }
 
@@ -55,13 +53,9 @@ function ruleOf(
  */
 export async function* bars(source: Source, options: BarOptions): AsyncGenerator<Bar> {
   const rule = ruleOf(source, options);
-  const gaps = new GapSpans();
   const builders = new Map<SymbolId, BarBuilder>();
   const finished: Bar[] = [];
-  // A store's gaps are all known beforehand, and a feed's before the bars that they touch are finished.
-  if (!isFeed(source)) { for (const gap of readGaps(folderOf(source))) gaps.add(gap); }
-  const onGap = isFeed(source) ? (gap: Gap): void => (gaps.add(gap), options.onGap?.(gap)) : options.onGap;
-  const rows = openRows(source, { ...options, timeBase: options.timeBase ?? "exchange", onGap }, "trades");
+  const { rows, coverage } = openTrades(source, { ...options, timeBase: options.timeBase ?? "exchange" });
   const takeReadyRows = (): void => {
     let builder: BarBuilder | undefined;
     for (let row, id; (row = rows.next());) {
@@ -69,7 +63,7 @@ export async function* bars(source: Source, options: BarOptions): AsyncGenerator
       if (!builder) {
         builders.set(
           row.id,
-          builder = new BarBuilder(row.id, rule, gaps, (bar) => finished.push(bar)),
+          builder = new BarBuilder(row.id, rule, coverage, (bar) => finished.push(bar)),
         );
       }
       builder.add(row);

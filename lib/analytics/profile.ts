@@ -3,7 +3,7 @@ import { UsageError } from "../core/errors.ts";
 import type { SymbolId } from "../core/events.ts";
 import { forEachRow, type Scale } from "../core/row.ts";
 import { FlowByPrice, type PriceVolumes } from "./flow.ts";
-import { openRows, type Source, type SourceOptions } from "./source.ts";
+import { isFeed, openTrades, type Source, type SourceOptions } from "./source.ts";
 
 /** One symbol's volume by price. */
 export interface VolumeProfile extends SymbolId {
@@ -19,7 +19,7 @@ export interface VolumeProfile extends SymbolId {
   readonly priceScale: number;
   /** Decimals in the volumes. */
   readonly sizeScale: number;
-  /** Whether a gap lies in the span that was read. */
+  /** Whether trades may be missing, because some of the time that was asked for is not covered. */
   readonly hasGap: boolean;
 }
 
@@ -56,9 +56,8 @@ export async function volumeProfiles(source: Source, options: ProfileOptions = {
     throw new UsageError("The value area is a whole percentage from 1 to 100.");
   }
   const symbols = new Map<SymbolId, Scale & { flows: FlowByPrice }>();
-  let hasGap = false;
-  const onGap: SourceOptions["onGap"] = (gap) => (hasGap = true, options.onGap?.(gap));
-  await forEachRow(openRows(source, { ...options, timeBase, onGap }, "trades"), (row) => {
+  const { rows, coverage } = openTrades(source, { ...options, timeBase });
+  await forEachRow(rows, (row) => {
     let symbol = symbols.get(row.id);
     if (!symbol) symbols.set(row.id, symbol = { priceScale: 0, sizeScale: 0, flows: new FlowByPrice() });
     const priceDigits = Math.max(0, row.priceScale - symbol.priceScale);
@@ -72,6 +71,9 @@ export async function volumeProfiles(source: Source, options: ProfileOptions = {
       shift(row.size, symbol.sizeScale - row.sizeScale),
     );
   });
+  const hasGap = isFeed(source) && timeBase === "receive"
+    ? coverage.lacksTrades("exchange")
+    : coverage.lacksTrades(timeBase, options.fromNs, options.toNs);
   return Array.from(symbols, ([{ venue, symbol }, { priceScale, sizeScale, flows }]) => {
     const levels = flows.levels();
     return { venue, symbol, levels, ...valueArea(levels, valueAreaPercent), priceScale, sizeScale, hasGap };

@@ -1,8 +1,8 @@
 import type { Contracts } from "../binary/contracts.ts";
 import type { FeedInput, FeedOptions } from "../binary/feed_options.ts";
-import { FeedRows } from "../binary/feed_rows.ts";
+import { type FeedRowOptions, FeedRows } from "../binary/feed_rows.ts";
 import { priceScaleOf, type Segment } from "../binary/segment.ts";
-
+import { type Claim, Coverage } from "../core/coverage.ts";
 import type { Gap, MarketEvent, SymbolId } from "../core/events.ts";
 import { eventsOf, type RowCursor } from "../core/row.ts";
 import { Instant, type TimeBase } from "../core/time.ts";
@@ -10,6 +10,7 @@ import { systemDisk } from "../host/disk.ts";
 import { bookAt } from "../persist/book_at.ts";
 import { describeSymbol } from "../persist/describe.ts";
 import { SymbolFolder } from "../persist/folder.ts";
+import { readCoverage } from "../persist/read_coverage.ts";
 import { ReplayCursor } from "../persist/replay_cursor.ts";
 import { withView } from "../persist/symbol_view.ts";
 import { RangeRows } from "./range_rows.ts";
@@ -66,11 +67,15 @@ function tokenName({ contracts }: Pick<FeedSource, "contracts">, token: number):
 /** What a reader needs: only trades, or the book as well, which a range then starts with whole. */
 export type Need = "trades" | "everything";
 
-function feedRows(source: FeedSource, options: SourceOptions, need: Need): RowCursor {
-  const { onGap, onWarning, onProgress } = options;
+/** A feed's coverage comes to light only as it is read. */
+type RowOptions = SourceOptions & Pick<FeedRowOptions, "onClaim">;
+
+function feedRows(source: FeedSource, options: RowOptions, need: Need): RowCursor {
+  const { onGap, onClaim, onWarning, onProgress } = options;
   const rows = new FeedRows(source.feed, {
     ...source,
     onGap,
+    onClaim,
     onWarning,
     onProgress,
     priceScale: priceScaleOf(source.segment),
@@ -105,7 +110,7 @@ function storeRows(source: StoreSource, options: SourceOptions, need: Need): Row
 }
 
 /** The one stream of rows behind bars, exports and pictures. */
-export function openRows(source: Source, options: SourceOptions, need: Need): RowCursor {
+export function openRows(source: Source, options: RowOptions, need: Need): RowCursor {
   const { signal, onProgress } = options;
   const rows = isFeed(source) ? feedRows(source, options, need) : storeRows(source, options, need);
   const isCounted = onProgress && !isFeed(source);
@@ -123,6 +128,17 @@ export function openRows(source: Source, options: SourceOptions, need: Need): Ro
     next: () => (done++, rows.next()),
     close: () => rows.close(),
   };
+}
+
+/** A source's trades, and their coverage as far as they have been read. A feed's coverage is in exchange time. */
+export function openTrades(source: Source, options: SourceOptions): { rows: RowCursor; coverage: Coverage } {
+  if (!isFeed(source)) {
+    return { coverage: readCoverage(folderOf(source)), rows: openRows(source, options, "trades") };
+  }
+  const coverage = new Coverage({ venue: "", symbol: "" }, { streams: ["trades"], claims: [], gaps: [] });
+  const onGap = (gap: Gap): void => (coverage.addGap(gap), options.onGap?.(gap));
+  const onClaim = (claim: Claim): void => coverage.addClaim(claim);
+  return { coverage, rows: openRows(source, { ...options, onGap, onClaim }, "trades") };
 }
 
 /**

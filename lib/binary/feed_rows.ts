@@ -1,9 +1,10 @@
 import type { Levels } from "../book/levels.ts";
 import { OrderBooks } from "../book/order_books.ts";
 import { highHalf, lowHalf } from "../book/order_table.ts";
+import { type Claim, earliest, latest, type Moment } from "../core/coverage.ts";
 import type { Gap, SymbolId } from "../core/events.ts";
 import { ASK, BID, Row, type RowCursor, UNKNOWN } from "../core/row.ts";
-import { copyTimes, timesOf } from "../core/time.ts";
+import { copyTimes, joinNs, timesOf } from "../core/time.ts";
 import { applyRecord, BOOK_TYPES } from "./book_rules.ts";
 import { FeedBatches } from "./feed_batches.ts";
 import type { FeedInput, FeedOptions } from "./feed_options.ts";
@@ -19,6 +20,8 @@ export interface FeedRowOptions extends FeedOptions {
   readonly tradesOnly?: boolean;
   /** A feed's gaps are in exchange time, and concern every token on the stream: their symbol is `*`. */
   readonly onGap?: (gap: Gap) => void;
+  /** Hears, ahead of each batch of rows, how far the feed's numbered messages reach, by exchange time. */
+  readonly onClaim?: (claim: Claim) => void;
 }
 
 /** What is remembered of one token. */
@@ -56,7 +59,10 @@ export class FeedRows implements RowCursor {
 
   async fill(): Promise<boolean> {
     this.#index = 0;
-    if (await this.#batches.next()) return true;
+    if (await this.#batches.next()) {
+      if (this.#options.onClaim) this.#claim(this.#options.onClaim);
+      return true;
+    }
     this.#batches.finish();
     if (this.#annulled > 0) {
       (this.#options.onWarning ?? console.warn)(
@@ -77,6 +83,14 @@ export class FeedRows implements RowCursor {
 
   close(): Promise<void> {
     return this.#batches.close();
+  }
+
+  #claim(onClaim: (claim: Claim) => void): void {
+    const streams = [...this.#batches.scanner.streams.values()];
+    const at = (exchange: bigint): Moment => ({ exchange, receive: 0n });
+    const from = earliest(streams.map((stream) => at(stream.firstNs)));
+    const to = latest(streams.map((stream) => at(joinNs(stream.newestMs, stream.newestSub))));
+    onClaim({ stream: "trades", evidence: "ids", from, to });
   }
 
   #read(view: DataView, at: number): void {

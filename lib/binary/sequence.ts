@@ -1,4 +1,5 @@
 import { LIMITS } from "../core/limits.ts";
+import { joinNs } from "../core/time.ts";
 
 /** What one stream's sequence numbers showed, before any filter. */
 export interface StreamReport {
@@ -37,6 +38,8 @@ export class StreamSequence {
   /** The exchange time, in Unix milliseconds, of the newest message. */
   newestMs = 0;
   newestSub = 0;
+  /** The exchange time, in Unix nanoseconds, of the first message; 0 before it. */
+  firstNs = 0n;
   #holes: Hole[] = [];
   #counts = { firstSeq: 0, gaps: 0, missing: 0, duplicates: 0, late: 0, restarts: 0 };
 
@@ -48,8 +51,10 @@ export class StreamSequence {
     // Messages of a recovery snapshot have no number.
     if (seq === 0) return "next";
     let arrival: Arrival = "next";
-    if (this.next === 0) this.#begin(this.#counts.firstSeq = seq);
-    else if (seq >= this.next) arrival = this.skipTo(seq) ? "gap" : "next";
+    if (this.next === 0) {
+      this.#begin(this.#counts.firstSeq = seq);
+      this.firstNs = joinNs(ms, sub);
+    } else if (seq >= this.next) arrival = this.skipTo(seq) ? "gap" : "next";
     else if (this.#isRestart(seq, ms, sub)) {
       this.#counts.restarts++;
       this.#begin(seq);

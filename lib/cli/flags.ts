@@ -32,6 +32,10 @@ export const clockFlag = (byDefault: string): Record<string, Flag> => ({
   clock: { value: ["receive", "exchange"], help: `Which time counts (default: ${byDefault})` },
 });
 
+export const COVERAGE_CLOCK_FLAG = {
+  clock: { value: ["receive", "exchange"], help: "Which time coverage goes by (default: receive)" },
+} satisfies Record<string, Flag>;
+
 export const RANGE_FLAGS = {
   from: { value: "TIME", help: "The earliest time: ISO 8601, a date, or Unix time" },
   to: { value: "TIME", help: "The latest time" },

@@ -1,16 +1,36 @@
 import { Levels } from "../book/levels.ts";
+import { isRoutineWait, spanOfGap } from "../core/coverage.ts";
 import { OrderflowError, plural } from "../core/errors.ts";
 import { nameOf } from "../core/events.ts";
 import { forEachRow } from "../core/row.ts";
 import { formatTime, type TimeBase } from "../core/time.ts";
 import { describeGap } from "../persist/gap_log.ts";
 import { ReplayCursor } from "../persist/replay_cursor.ts";
-import { readStoredBook } from "../persist/stored_book.ts";
+import { readStoredBook, type StoredBook } from "../persist/stored_book.ts";
 import { printBooks, RAW_SCALE, snapshotTable, writeSnapshot } from "./book_output.ts";
 import type { Arguments } from "./command.ts";
 import { formatOf, rootOf } from "./flags.ts";
 import { findOneSymbol, folderAt, warnOfGap } from "./store_source.ts";
 import { warn } from "./terminal.ts";
+
+function warnOfCoverage({ gaps, isStale }: StoredBook, atNs: bigint | undefined, base: TimeBase): void {
+  const faults = gaps.filter((gap) => !isRoutineWait(gap))
+    .sort((a, b) => Number(spanOfGap(a, base)[1] - spanOfGap(b, base)[1]));
+  const last = faults.at(-1);
+  if (!isStale) {
+    if (last) {
+      warn(`This book comes after ${plural(faults.length, "gap")}. The latest: ${describeGap(last, base)}`);
+    }
+  } else if (last && (atNs === undefined || spanOfGap(last, base)[1] >= atNs)) {
+    warn(`This book lies in a gap, and may be wrong. ${describeGap(last, base)}`);
+  } else {warn(
+      "This book lies in a gap, and may be wrong: no evidence shows that it was current at that time.",
+    );}
+}
+
+function isCrossed({ bids, asks }: StoredBook): boolean {
+  return bids.length > 0 && asks.length > 0 && bids[0].price >= asks[0].price;
+}
 
 /** `orderflow book VENUE/SYMBOL`. */
 export async function showStoreBook(
@@ -27,7 +47,12 @@ export async function showStoreBook(
     const table = snapshotTable();
     const book = new Levels();
     await forEachRow(
-      new ReplayCursor([folder], { toNs: atNs, timeBase, onGap: warnOfGap, onWarning: warn }),
+      new ReplayCursor([folder], {
+        toNs: atNs,
+        timeBase,
+        onGap: (gap) => warnOfGap(gap, timeBase),
+        onWarning: warn,
+      }),
       (row) => {
         if (!row.isTrade) book.applyRow(row);
         if (!row.more) writeSnapshot(table, row, book, args.has("raw") ? RAW_SCALE : book);
@@ -42,10 +67,11 @@ export async function showStoreBook(
     );
   }
   if (book.sequence === undefined) warn(`${nameOf(id)} has no book events.`);
-  const lastGap = book.gaps.toSorted((a, b) => Number(a.fromNs - b.fromNs)).at(-1);
-  if (lastGap && book.isStale) warn(`This book lies in a gap, and may be wrong. ${describeGap(lastGap)}`);
-  else if (lastGap) {
-    warn(`This book comes after ${plural(book.gaps.length, "gap")}. The latest: ${describeGap(lastGap)}`);
+  warnOfCoverage(book, atNs, timeBase ?? "receive");
+  if (isCrossed(book)) {
+    warn(
+      "This book is crossed. That is normal in an auction; a Rithmic bridge may need `record --book-by level`.",
+    );
   }
   if (book.isPastEnd) {
     warn(

@@ -1,7 +1,10 @@
 import type { Source } from "../analytics/source.ts";
+import { isRoutineWait } from "../core/coverage.ts";
 import { OrderflowError, quote } from "../core/errors.ts";
 import { type Gap, nameOf, type SymbolId } from "../core/events.ts";
 import { didYouMean, looseName } from "../core/suggest.ts";
+import type { Table } from "../core/table.ts";
+import type { TimeBase } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
 import { listAll, SymbolFolder } from "../persist/folder.ts";
 import { describeGap } from "../persist/gap_log.ts";
@@ -58,4 +61,15 @@ export async function sourceOf(args: Arguments): Promise<Source> {
     : { root: rootOf(args), ...findOneSymbol(args, word) };
 }
 
-export const warnOfGap = (gap: Gap): void => warn(describeGap(gap));
+/** Every recording begins with a moment's wait for its first book, which is not worth a warning each time. */
+export const isWorthWarning = (gap: Gap): boolean =>
+  !isRoutineWait(gap) || gap.toNs! - gap.fromNs > 1_000_000_000n;
+
+export function warnOfGap(gap: Gap, base?: TimeBase): void {
+  if (isWorthWarning(gap)) warn(describeGap(gap, base));
+}
+
+/** Rounds down, so that only whole coverage reads 100. */
+export function writePercent(table: Table, share: number): void {
+  table.decimal(Math.floor(share * 100_000), 3);
+}

@@ -6,6 +6,7 @@ import { integerOf, parseExactObject } from "../core/json.ts";
 import type { Row } from "../core/row.ts";
 import { compressFrame, decompressFrame } from "../host/zstd.ts";
 import type { DataFile } from "../persist/data_file.ts";
+import { encodePeriod, parsePeriod, type Period } from "../persist/evidence_log.ts";
 import { parseGap } from "../persist/gap_log.ts";
 import { LineCursor } from "../persist/line_cursor.ts";
 
@@ -31,15 +32,19 @@ export interface Envelope {
   /** A batch beyond the server's payload limit travels in parts, counted from 1. */
   readonly part: number;
   readonly parts: number;
+  /** How far the streams are proved by what was sent so far. It travels in batches without lines. */
+  readonly periods?: readonly Period[];
 }
 
 export function encodeEnvelope(
-  { origin, after, until, followsLoss, sections, part, parts }: Envelope,
+  { origin, after, until, followsLoss, sections, part, parts, periods = [] }: Envelope,
 ): string {
   const position = ({ book, trades, gaps, recvNs }: Position): string =>
     `[${book},${trades},${gaps},${recvNs}]`;
   return `{"version":${VERSION},"origin":"${origin}","after":${position(after)},"until":${position(until)},` +
-    `"follows_loss":${followsLoss},"sections":[${sections}],"part":[${part},${parts}]}`;
+    `"follows_loss":${followsLoss},"sections":[${sections}],"part":[${part},${parts}]${
+      periods.length > 0 ? `,"evidence":[${periods.map(encodePeriod)}]` : ""
+    }}`;
 }
 
 export class NewerFormat extends OrderflowError {}
@@ -83,6 +88,9 @@ export function decodeEnvelope(text: string | undefined): Envelope {
     sections,
     part,
     parts,
+    periods: Array.isArray(fields.evidence)
+      ? fields.evidence.map((item) => parsePeriod(JSON.stringify(item)))
+      : [],
   };
 }
 

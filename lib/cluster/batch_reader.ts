@@ -3,6 +3,7 @@ import type { Exact } from "../core/decimal.ts";
 import type { Gap } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import { joinNs } from "../core/time.ts";
+import { encodePeriod, type Period, readPeriods } from "../persist/evidence_log.ts";
 import { STREAMS, type SymbolFolder } from "../persist/folder.ts";
 import { encodeGap, readGaps } from "../persist/gap_log.ts";
 import { SymbolRows } from "../persist/symbol_rows.ts";
@@ -12,6 +13,8 @@ import type { Position } from "./batch.ts";
 /** The plain lines in one batch, which compress to far less than the usual payload limit. */
 const BATCH_BYTES = 2 << 20;
 const BATCH_GAPS = 2000;
+/** They go in the header, which must stay small. */
+const BATCH_PERIODS = 2;
 
 export interface Draft {
   readonly after: Position;
@@ -20,6 +23,7 @@ export interface Draft {
   /** Gap, book and trade lines. They are valid until the next draft. */
   readonly sections: Uint8Array[];
   readonly events: number;
+  readonly periods: readonly Period[];
 }
 
 const higher = (a: Exact, b: Exact): Exact => a > b ? a : b;
@@ -34,11 +38,17 @@ export class BatchReader {
   #gaps: Gap[] = [];
   /** The open gaps that this reader has sent. */
   readonly #sentOpen = new Set<string>();
+  #periods: Period[] = [];
+  /** The evidence that the stream holds, as far as this reader knows: all of it, line by line. */
+  #sentEvidence: string[] | undefined;
+  /** The evidence in the stream's last message, when this reader began. */
+  readonly #lastSent: readonly string[];
   #signature = "";
   #removedUpTo = 0;
   #buffers: ByteWriter[] = [];
 
-  constructor(folder: SymbolFolder, position: Position) {
+  constructor(folder: SymbolFolder, position: Position, lastSent: readonly Period[] = []) {
+    this.#lastSent = lastSent.map(encodePeriod);
     this.#folder = folder;
     this.#position = position;
   }
@@ -48,11 +58,12 @@ export class BatchReader {
     const folder = this.#folder;
     const { disk } = folder;
     const paths = [...STREAMS.map((stream) => folder.openStream(stream)), folder.file("commit")];
-    const signature = [...paths, folder.file("gaps.jsonl"), folder.file("gaps.open")].map((path) =>
-      Object.values(disk.stat(path) ?? {})
-    ).join();
+    const signature = [...paths, folder.file("gaps.jsonl"), folder.file("gaps.open"), folder.file("evidence")]
+      .map((path) => Object.values(disk.stat(path) ?? {})).join();
     if (signature === this.#signature) return false;
     this.#signature = signature;
+    // Evidence is read first and sent last, so that a copy never claims what it does not hold yet.
+    this.#loadPeriods();
     this.#noteLoss();
     const { book, trades } = this.#position;
     const fromSequence = book < trades ? book : trades;
@@ -99,15 +110,32 @@ export class BatchReader {
     }
     const followsLoss = this.#followsLoss;
     const sections = this.#buffers.map((buffer) => buffer.take());
-    if (!followsLoss && sections.every((section) => section.length === 0)) return void this.#rest();
+    const hasLines = followsLoss || sections.some((section) => section.length > 0);
+    const periods = hasLines
+      ? []
+      : this.#periods.splice(0, this.#periods.length % BATCH_PERIODS || BATCH_PERIODS);
+    if (!hasLines && periods.length === 0) return void this.#rest();
     if (events > 0) until.recvNs = joinNs(recvMs, recvSub);
     this.#position = until;
     this.#followsLoss = false;
-    return { after, until, followsLoss, sections, events };
+    return { after, until, followsLoss, sections, events, periods };
   }
 
   close(): void {
     this.#rows?.close();
+  }
+
+  #loadPeriods(): void {
+    const periods = readPeriods(this.#folder);
+    const lines = periods.map(encodePeriod);
+    // The last batch of evidence holds the newest periods. If those are unchanged, so are the ones before.
+    const isUpToDate = lines.slice(-BATCH_PERIODS).join() === this.#lastSent.join();
+    const sent = this.#sentEvidence ?? (isUpToDate ? lines : []);
+    const first = lines.findIndex((line) => !sent.includes(line));
+    this.#periods = first < 0
+      ? []
+      : periods.slice(Math.min(first, Math.max(0, periods.length - BATCH_PERIODS)));
+    this.#sentEvidence = lines;
   }
 
   /** A thousand idle symbols must hold neither files nor buffers. */

@@ -60,6 +60,9 @@ export class SymbolCollector {
     });
     if (batch.envelope.until.recvNs > this.#recvNs) this.#recvNs = batch.envelope.until.recvNs;
     writer.flush();
+    // A batch that is delivered again must not take back evidence that came after it.
+    const isCurrent = batch.envelope.until.book >= has.book && batch.envelope.until.trades >= has.trades;
+    for (const period of isCurrent ? batch.envelope.periods ?? [] : []) writer.notePeriod(period);
   }
 
   #checkOrigin({ id, envelope: { origin } }: Batch): void {

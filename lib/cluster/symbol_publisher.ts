@@ -90,7 +90,7 @@ export class SymbolPublisher {
       );
     }
     this.#lastMessage = last?.seq ?? 0;
-    this.#reader = new BatchReader(this.#folder, position);
+    this.#reader = new BatchReader(this.#folder, position, envelope?.periods);
   }
 
   /** Returns false if the subject has moved on without us, so that the position must be read again. */
@@ -111,7 +111,7 @@ export class SymbolPublisher {
   }
 
   async #send(
-    { after, until, followsLoss, events }: Draft,
+    { after, until, followsLoss, events, periods }: Draft,
     sections: Envelope["sections"],
     payload: Uint8Array,
   ): Promise<boolean> {
@@ -125,6 +125,7 @@ export class SymbolPublisher {
         sections,
         part,
         parts,
+        periods,
       });
       const bytes = payload.subarray((part - 1) * this.#payloadLimit, part * this.#payloadLimit);
       const what = `publish ${nameOf(this.#folder.id)}`;

@@ -68,10 +68,16 @@ export interface Gap extends SymbolId {
   readonly stream: StreamName | "both";
   /** Such as `disconnect`, `restart` or `overload`; docs/store.md has the list. */
   readonly cause: string;
-  /** The last receive time known to be whole, in Unix nanoseconds. */
+  /** When the venue sent the last good event or other evidence, on the receiver's clock, in Unix nanoseconds. */
   readonly fromNs: bigint;
   /** The receive time from which data is whole again; absent while the gap lasts. */
   readonly toNs?: bigint;
+  /** The start on the exchange's clock, where known. */
+  readonly fromExchangeNs?: bigint;
+  /** The end on the exchange's clock, where known. */
+  readonly toExchangeNs?: bigint;
+  /** What `fromNs` was while the gap lasted, if the receiver's clock stepped back meanwhile. */
+  readonly openedNs?: bigint;
   /** The first of the venue's ids that are missing, where known. */
   readonly firstMissingId?: bigint;
   /** The last of them. */

@@ -3,6 +3,7 @@
  *
  * @module
  */
+export type { CoveredSpan, Evidence } from "./coverage.ts";
 export { type Decimal, formatDecimal, parseDecimal } from "./decimal.ts";
 export { OrderflowError, UsageError } from "./errors.ts";
 export type {

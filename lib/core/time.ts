@@ -27,6 +27,10 @@ export const subOf = (ns: bigint): number => Number(ns % 1_000_000n);
 export const subOfReading = (reading: number): number => Math.floor((reading % 1) * 1000) * 1000;
 export const nsOfReading = (reading: number): bigint => joinNs(Math.floor(reading), subOfReading(reading));
 
+/** The same for a venue's time, which is a whole number of microseconds that a float may have missed by a hair. */
+export const subOfVenueTime = (ms: number): number => Math.min(999, Math.round((ms % 1) * 1000)) * 1000;
+export const nsOfVenueTime = (ms: number): bigint => joinNs(Math.floor(ms), subOfVenueTime(ms));
+
 export function timesOf(exchangeNs: bigint, recvNs: bigint): Times {
   return {
     exchangeMs: msOf(exchangeNs),

@@ -1,6 +1,7 @@
 import { ByteWriter, ParquetWriter } from "hyparquet-writer";
 import { type Exact, normalize } from "../core/decimal.ts";
 import { OrderflowError } from "../core/errors.ts";
+import { spanOfGap } from "../core/coverage.ts";
 import type { Gap, SymbolId } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import { DAY_MS, joinNs, msOf } from "../core/time.ts";
@@ -80,6 +81,8 @@ function schemasOf(scale: number): Record<Kind, SchemaElement[]> {
       count("first_missing_id"),
       count("last_missing_id"),
       text("detail"),
+      time("ts_exchange_from"),
+      time("ts_exchange_to"),
     ],
   };
 }
@@ -206,6 +209,7 @@ export class ParquetExporter implements Exporter {
     for (const gap of gaps) {
       const day = Math.floor(msOf(gap.fromNs) / DAY_MS);
       if (!byDay.has(day)) byDay.set(day, new Partition(this.#staging, "gaps", gap, day, this.#schemas.gaps));
+      const [exchangeFromNs, exchangeToNs] = spanOfGap(gap, "exchange");
       byDay.get(day)!.add([
         gap.fromNs,
         gap.toNs,
@@ -214,6 +218,8 @@ export class ParquetExporter implements Exporter {
         gap.firstMissingId,
         gap.lastMissingId,
         gap.detail,
+        exchangeFromNs,
+        gap.toNs === undefined ? undefined : exchangeToNs,
       ]);
     }
     for (const partition of [...this.#all, ...byDay.values()]) partition.finishPart();

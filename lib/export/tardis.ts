@@ -1,8 +1,10 @@
 import { Levels } from "../book/levels.ts";
+import { spanOfGap } from "../core/coverage.ts";
 import type { Exact } from "../core/decimal.ts";
 import type { Gap, SymbolId } from "../core/events.ts";
 import type { Row, Scale } from "../core/row.ts";
 import { createTable, type Table } from "../core/table.ts";
+import type { TimeBase } from "../core/time.ts";
 import { escapeName } from "../persist/names.ts";
 import { BOOK_SIDES, dateOf, type Exporter, TRADE_SIDES } from "./exporter.ts";
 import { GzipFile } from "./gzip_file.ts";
@@ -19,7 +21,16 @@ const START = ["exchange", "symbol", "timestamp", "local_timestamp"];
 const COLUMNS = {
   trades: [...START, "id", "side", "price", "amount"],
   incremental_book_L2: [...START, "is_snapshot", "side", "price", "amount"],
-  gaps: ["exchange", "symbol", "from_timestamp", "to_timestamp", "stream", "cause"],
+  gaps: [
+    "exchange",
+    "symbol",
+    "from_timestamp",
+    "to_timestamp",
+    "stream",
+    "cause",
+    "from_exchange_timestamp",
+    "to_exchange_timestamp",
+  ],
 };
 
 interface Sheet {
@@ -37,6 +48,14 @@ interface Instrument {
 
 const exchangeOf = ({ venue }: SymbolId): string => EXCHANGE_IDS.get(venue) ?? venue.toLowerCase();
 const microseconds = (ms: number, sub: number): number => ms * 1000 + Math.floor(sub / 1000);
+
+/** Rounds outwards, so that microseconds never shorten a gap. */
+function writeSpan(table: Table, gap: Gap, base: TimeBase): void {
+  const [fromNs, toNs] = spanOfGap(gap, base);
+  table.integer(fromNs / 1000n);
+  if (gap.toNs === undefined) table.empty();
+  else table.integer((toNs + 999n) / 1000n);
+}
 
 function finishSheet(sheet: Sheet | undefined): void {
   sheet?.table.flush();
@@ -69,11 +88,10 @@ export class TardisExporter implements Exporter {
     for (const gap of gaps) {
       table.text(exchangeOf(gap));
       table.text(gap.symbol);
-      table.integer(gap.fromNs / 1000n);
-      if (gap.toNs === undefined) table.empty();
-      else table.integer((gap.toNs + 999n) / 1000n);
+      writeSpan(table, gap, "receive");
       table.text(gap.stream);
       table.text(gap.cause);
+      writeSpan(table, gap, "exchange");
       table.endRow();
     }
     finishSheet(sheet);

@@ -1,11 +1,10 @@
 import type { StreamName, SymbolId } from "../core/events.ts";
-import type { Row } from "../core/row.ts";
-import { joinNs } from "../core/time.ts";
+import { joinNs, type TimeBase } from "../core/time.ts";
 import { STREAMS, type SymbolFolder } from "./folder.ts";
-import { readGaps } from "./gap_log.ts";
+import { readCoverage } from "./read_coverage.ts";
 import { bytesOnDisk } from "./retention.ts";
 import type { Segment } from "./segment.ts";
-import { type SymbolView, withView } from "./symbol_view.ts";
+import { firstRowOf, withView } from "./symbol_view.ts";
 
 /** What a store holds of one symbol. */
 export interface SymbolInfo extends SymbolId {
@@ -27,6 +26,8 @@ export interface SymbolInfo extends SymbolId {
   readonly segments: number;
   /** The count of gaps. */
   readonly gaps: number;
+  /** The share of its span, from 0 to 1, in which every stream is covered. */
+  readonly coverage: number;
 }
 
 /** Lines without an index are counted up to this size, and estimated from a sample beyond it. */
@@ -48,23 +49,17 @@ function countEvents(segment: Segment, stream: StreamName): { events: number; is
   return { events: indexed.events + events, isEstimate: false };
 }
 
-/** The first line of each stream that has one. */
-export function firstRows(view: SymbolView): Row[] {
-  return STREAMS.flatMap((stream) => {
-    const lines = view.segments.find((segment) => segment.end(stream) > 0)?.lines(stream);
-    if (lines) lines.onBadLine = () => {};
-    return lines?.advance() ? [lines.row] : [];
-  });
-}
-
 /** Describes a symbol from its index and the ends of its files. */
-export function describeSymbol(folder: SymbolFolder): SymbolInfo {
+export function describeSymbol(folder: SymbolFolder, base: TimeBase = "receive"): SymbolInfo {
+  const coverage = readCoverage(folder);
   return withView(folder, (view) => {
     const [book, trades] = STREAMS.map((stream) =>
       view.segments.map((segment) => countEvents(segment, stream))
     );
     const sum = (counts: typeof book): number => counts.reduce((total, count) => total + count.events, 0);
-    const starts = firstRows(view).map((row) => joinNs(row.recvMs, row.recvSub)).filter((ns) => ns > 0n);
+    const starts = STREAMS.flatMap((stream) => firstRowOf(view, stream) ?? []).map((row) =>
+      joinNs(row.recvMs, row.recvSub)
+    ).filter((ns) => ns > 0n);
     return {
       ...folder.id,
       streams: folder.listStreams(),
@@ -75,7 +70,8 @@ export function describeSymbol(folder: SymbolFolder): SymbolInfo {
       lastNs: view.reach().recvNs || undefined,
       bytes: bytesOnDisk(folder),
       segments: view.segments.length,
-      gaps: readGaps(folder).length,
+      gaps: coverage.gaps.length,
+      coverage: coverage.share(base),
     };
   });
 }

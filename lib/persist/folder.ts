@@ -34,7 +34,9 @@ export class SymbolFolder {
     this.path = childOf(disk, childOf(disk, root, venue), symbol);
   }
 
-  file(name: "commit" | "gaps.jsonl" | "gaps.open" | "origin" | "segments" | "index" | "set-aside"): string {
+  file(
+    name: "commit" | "evidence" | "gaps.jsonl" | "gaps.open" | "origin" | "segments" | "index" | "set-aside",
+  ): string {
     return `${this.path}/${name}`;
   }
 

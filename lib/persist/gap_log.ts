@@ -1,6 +1,7 @@
+import { spanOfGap } from "../core/coverage.ts";
 import { messageOf, printable } from "../core/errors.ts";
 import { type Gap, nameOf, type SymbolId } from "../core/events.ts";
-import { formatTime } from "../core/time.ts";
+import { formatTime, type TimeBase } from "../core/time.ts";
 import { formatDuration } from "../core/units.ts";
 import { readRange, withFile } from "../host/disk.ts";
 import { openPlain } from "./data_file.ts";
@@ -26,6 +27,9 @@ export function encodeGap(gap: Gap): string {
     after_seq: gap.afterSequence,
     until_seq: gap.untilSequence,
     detail: gap.detail?.slice(0, 500),
+    from_exchange_ns: gap.fromExchangeNs,
+    to_exchange_ns: gap.toExchangeNs,
+    opened_ns: gap.openedNs,
   };
   const pairs = Object.entries(fields).filter(([, value]) => value !== undefined)
     .map(([key, value]) => `"${key}":${typeof value === "string" ? JSON.stringify(value) : value}`);
@@ -34,6 +38,7 @@ export function encodeGap(gap: Gap): string {
 
 export function parseGap(text: string, { venue, symbol }: SymbolId): Gap {
   const fields = new Fields(text);
+  const openedNs = fields.optionalInteger("opened_ns");
   return {
     venue,
     symbol,
@@ -46,13 +51,16 @@ export function parseGap(text: string, { venue, symbol }: SymbolId): Gap {
     afterSequence: fields.optionalInteger("after_seq"),
     untilSequence: fields.optionalInteger("until_seq"),
     detail: fields.optionalText("detail"),
+    fromExchangeNs: fields.optionalInteger("from_exchange_ns"),
+    toExchangeNs: fields.optionalInteger("to_exchange_ns"),
+    ...openedNs !== undefined && { openedNs },
   };
 }
 
 /** What a gap keeps from its opening to its end. */
-export const gapKey = (gap: Gap): string => `${gap.stream} ${gap.cause} ${gap.fromNs}`;
+export const gapKey = (gap: Gap): string => `${gap.stream} ${gap.cause} ${gap.openedNs ?? gap.fromNs}`;
 
-type BadLineHandler = (error: PersistError) => void;
+export type BadLineHandler = (error: PersistError) => void;
 
 function readGapFile(folder: SymbolFolder, path: string, onBadLine?: BadLineHandler): Gap[] {
   const file = openPlain(folder.disk, path);
@@ -74,7 +82,10 @@ function readGapFile(folder: SymbolFolder, path: string, onBadLine?: BadLineHand
   }
 }
 
-/** The gaps that have ended, in the order in which they did, then those that still last. */
+/**
+ * The gap lines as they are stored: those that have ended, in that order, then those that still last.
+ * This is for writers and copiers. A reader of the data asks `readCoverage`.
+ */
 export function readGaps(folder: SymbolFolder, onBadLine?: BadLineHandler): Gap[] {
   // In this order, so that a gap which ends meanwhile is seen in one file or the other.
   const opened = readGapFile(folder, folder.file("gaps.open"), onBadLine);
@@ -102,17 +113,16 @@ export function appendGap(folder: SymbolFolder, gap: Gap): void {
     }));
 }
 
-/** A gap in one sentence. */
-export function describeGap(gap: Gap): string {
+/** A gap in one sentence, with its times on one clock. */
+export function describeGap(gap: Gap, base: TimeBase = "receive"): string {
   const what = gap.stream === "both" ? "book and trades" : gap.stream;
+  const [fromNs, toNs] = spanOfGap(gap, base);
   const span = gap.toNs === undefined
     ? "and it has not ended"
-    : `to ${formatTime(gap.toNs)} (${formatDuration(Math.max(0, Number(gap.toNs - gap.fromNs)) / 1e6)})`;
+    : `to ${formatTime(toNs)} (${formatDuration(Number(toNs - fromNs) / 1e6)})`;
   const ids = gap.firstMissingId === undefined ? "" : `, ids ${gap.firstMissingId} to ${gap.lastMissingId}`;
   const detail = gap.detail ? ` (${gap.detail})` : "";
   return printable(
-    `${nameOf(gap)} has a gap in ${what} from ${
-      formatTime(gap.fromNs)
-    } ${span}: ${gap.cause}${ids}${detail}.`,
+    `${nameOf(gap)} has a gap in ${what} from ${formatTime(fromNs)} ${span}: ${gap.cause}${ids}${detail}.`,
   );
 }

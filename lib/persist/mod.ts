@@ -12,4 +12,4 @@ export type { BookOptions, StoredBook } from "./stored_book.ts";
 export type { RotationPolicy } from "./rotation.ts";
 export type { WriteOptions } from "./store_writer.ts";
 export type { ReadRange } from "./symbol_rows.ts";
-export type { VerifyReport } from "./verify.ts";
+export type { StreamCoverage, VerifyReport } from "./verify.ts";

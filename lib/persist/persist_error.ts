@@ -48,3 +48,13 @@ export function badLine(path: string, line: number, why: string): PersistError {
     `Cannot read line ${line} of "${path}": ${why}. Correct the line, or move it out of the file.`;
   return new PersistError("invalid-data", message, { path, line });
 }
+
+/** The result of `action`, or undefined where a file is damaged. Whoever reads that file's events reports it. */
+export function unlessDamaged<T>(action: () => T): T | undefined {
+  try {
+    return action();
+  } catch (error) {
+    if (error instanceof PersistError) return undefined;
+    throw error;
+  }
+}

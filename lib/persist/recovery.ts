@@ -9,7 +9,7 @@ import { type DataFile, openPlain } from "./data_file.ts";
 import { STREAMS, type SymbolFolder } from "./folder.ts";
 import { indexClosedSegment, Indexer } from "./indexer.ts";
 import { PersistError } from "./persist_error.ts";
-import { lastRowOf, type Reach, withView } from "./symbol_view.ts";
+import { newestRowOf, type Reach, withView } from "./symbol_view.ts";
 import { wholeEnd } from "./whole_end.ts";
 import type { Row } from "../core/row.ts";
 import { Segment } from "./segment.ts";
@@ -111,7 +111,7 @@ export interface Resumption {
   readonly reach: Reach;
   /** The last line of each stream in the newest segment that has one. */
   readonly lastBook: Row | undefined;
-  readonly lastTradeId: Exact | undefined;
+  readonly lastTrade: Row | undefined;
   /** The book to restate, if a crash came between a rotation and the new segment's opening lines. */
   readonly unstatedBook: Levels | undefined;
 }
@@ -128,25 +128,21 @@ export function resume(folder: SymbolFolder, warn: Warn): Resumption {
     }
   }
   return withView(folder, (view) => {
-    const { openSegment, segments } = view;
+    const { openSegment } = view;
     const indexer = Indexer.resume(openSegment, onBadLine);
     if (openSegment.blocks("book").length + openSegment.blocks("trades").length === 0) {
       folder.disk.remove(folder.index(openSegment.id, "blocks"));
     }
     indexer.save();
-    const { seq, recvNs } = view.reach();
+    const { seq, ...times } = view.reach();
     const highest = (stream: "book" | "trades"): Exact =>
       indexer.total(stream).seqMax > seq[stream] ? indexer.total(stream).seqMax : seq[stream];
-    const newest = (stream: "book" | "trades"): Row | undefined => {
-      const segment = segments.findLast((candidate) => candidate.end(stream) > 0);
-      return segment && lastRowOf(segment, stream);
-    };
     return {
       segment: openSegment.id,
       indexer,
-      reach: { seq: { book: highest("book"), trades: highest("trades") }, recvNs },
-      lastBook: newest("book"),
-      lastTradeId: newest("trades")?.venueSeq,
+      reach: { seq: { book: highest("book"), trades: highest("trades") }, ...times },
+      lastBook: newestRowOf(view, "book"),
+      lastTrade: newestRowOf(view, "trades"),
       unstatedBook: openSegment.end("book") === 0 ? bookAt(view).book : undefined,
     };
   });

@@ -1,14 +1,16 @@
 import { type Cancel, systemClock } from "../core/clock.ts";
+import type { CoveredSpan } from "../core/coverage.ts";
 import { messageOf } from "../core/errors.ts";
 import type { BookEvent, Gap, MarketEvent, StreamName, SymbolId, TradeEvent } from "../core/events.ts";
 import { eventOf, eventsOf, forEachRow, Row } from "../core/row.ts";
+import type { TimeBase } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
 import { inBackground } from "../host/process.ts";
 import { checkEvent } from "./check_event.ts";
 import { describeSymbol, type SymbolInfo } from "./describe.ts";
 import { listSymbols, listVenues, SymbolFolder } from "./folder.ts";
-import { readGaps } from "./gap_log.ts";
 import { attempt } from "./persist_error.ts";
+import { readCoverage } from "./read_coverage.ts";
 import { ReplayCursor, type ReplayOptions } from "./replay_cursor.ts";
 import { prune, type RetentionPolicy } from "./retention.ts";
 import { StoreWriter, type WriteOptions } from "./store_writer.ts";
@@ -135,9 +137,18 @@ export class RollingStore {
     return eventsOf(new ReplayCursor(folders, { onWarning: this.#warn, ...options }));
   }
 
-  /** A symbol's gaps. */
+  /** A symbol's gaps, on both clocks. */
   readGaps(venue: string, symbol: string): Gap[] {
-    return readGaps(this.#folder({ venue, symbol }));
+    return readCoverage(this.#folder({ venue, symbol })).gaps;
+  }
+
+  /**
+   * The spans in which a symbol's book and its trades are whole: the book's first, each in order.
+   * Their times are receive times unless `timeBase` says otherwise. All other time may lack data.
+   */
+  readCoverage(venue: string, symbol: string, options: { readonly timeBase?: TimeBase } = {}): CoveredSpan[] {
+    const coverage = readCoverage(this.#folder({ venue, symbol }));
+    return coverage.streams.flatMap((stream) => coverage.spans(stream, options.timeBase ?? "receive"));
   }
 
   /** A symbol's book at the end of its data, or at a time. */
@@ -169,11 +180,11 @@ export class RollingStore {
   async verify(
     venue: string,
     symbol: string,
-    options: { readonly repair?: boolean } = {},
+    options: { readonly repair?: boolean; readonly timeBase?: TimeBase } = {},
   ): Promise<VerifyReport> {
     const folder = this.#folder({ venue, symbol });
     if (options.repair) await repairSymbol(folder, this.#warn);
-    return verifySymbol(folder);
+    return verifySymbol(folder, options.timeBase);
   }
 
   /** Applies the retention policy now, and returns how many segments it removed. */

@@ -1,12 +1,14 @@
+import { spanOfGap } from "../core/coverage.ts";
 import { type Exact, exact } from "../core/decimal.ts";
 import type { Gap, StreamName } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import { Instant, joinNs, type TimeBase } from "../core/time.ts";
 import type { Block } from "./blocks.ts";
 import { STREAMS, type SymbolFolder } from "./folder.ts";
-import { gapKey, readGaps } from "./gap_log.ts";
+import { gapKey } from "./gap_log.ts";
 import { LineCursor, type Piece, type StreamCursor } from "./line_cursor.ts";
 import { PersistError } from "./persist_error.ts";
+import { readCoverage } from "./read_coverage.ts";
 import type { Segment } from "./segment.ts";
 import { SortedCursor } from "./sorted_cursor.ts";
 import { SymbolView } from "./symbol_view.ts";
@@ -79,9 +81,10 @@ class Bounds {
       block.firstMs(base) > (this.from?.ms ?? -1) && block.lastMs(base) < (this.to?.ms ?? Infinity);
   }
 
-  touchesGap({ fromNs, toNs, afterSequence = 0n, untilSequence }: Gap): boolean {
-    return fromNs <= (this.#range.toNs ?? fromNs) &&
-      (toNs === undefined || toNs >= (this.#range.fromNs ?? 0n)) &&
+  touchesGap(gap: Gap): boolean {
+    const { afterSequence = 0n, untilSequence } = gap;
+    const [fromNs, toNs] = spanOfGap(gap, this.#range.timeBase ?? "receive");
+    return fromNs <= (this.#range.toNs ?? fromNs) && toNs >= (this.#range.fromNs ?? 0n) &&
       afterSequence < this.toSeq && (untilSequence === undefined || untilSequence + 1n >= this.fromSeq);
   }
 }
@@ -278,13 +281,16 @@ export class SymbolRows {
     ).join();
     if (sizes === this.#gapFileSizes) return;
     this.#gapFileSizes = sizes;
-    const fresh = readGaps(this.#folder).filter((gap) => {
+    const fresh = readCoverage(this.#folder).gaps.filter((gap) => {
       const key = `${gapKey(gap)} ${gap.afterSequence} ${gap.firstMissingId} ${gap.toNs}`;
       return this.#bounds.touchesGap(gap) && !this.#knownGaps.has(key) && this.#knownGaps.add(key);
     });
-    const order = (gap: Gap): bigint => gap.afterSequence ?? 0n;
-    this.#gaps = [...this.#gaps, ...fresh].sort((a, b) => Number(order(a) - order(b) || a.fromNs - b.fromNs))
-      .reverse();
+    const order = (a: Gap, b: Gap): number =>
+      Number(
+        (a.afterSequence ?? b.afterSequence ?? 0n) - (b.afterSequence ?? a.afterSequence ?? 0n) ||
+          a.fromNs - b.fromNs,
+      );
+    this.#gaps = [...this.#gaps, ...fresh].sort(order).reverse();
   }
 
   #crossGaps(row: Row | undefined): void {

@@ -1,6 +1,7 @@
 import { type Exact, exact } from "../core/decimal.ts";
 import type { StreamName } from "../core/events.ts";
 import { Row } from "../core/row.ts";
+import { later } from "../core/spans.ts";
 import { joinNs } from "../core/time.ts";
 import { readText } from "../host/disk.ts";
 import { type Commit, readCommit } from "./commit.ts";
@@ -16,12 +17,14 @@ export interface Reach {
   /** The last sequence number of each stream; -1 for none. */
   readonly seq: Record<StreamName, Exact>;
   readonly recvNs: bigint;
+  /** 0 in a removal mark of an earlier release. */
+  readonly exchangeNs: bigint;
 }
 
-const NO_REACH: Reach = { seq: { book: -1, trades: -1 }, recvNs: 0n };
+const NO_REACH: Reach = { seq: { book: -1, trades: -1 }, recvNs: 0n, exchangeNs: 0n };
 
-export function encodeReach({ seq, recvNs }: Reach): string {
-  return `{"schema":1,"book_seq":${seq.book},"trades_seq":${seq.trades},"ts_recv_ns":${recvNs}}\n`;
+export function encodeReach({ seq, recvNs, exchangeNs }: Reach): string {
+  return `{"schema":1,"book_seq":${seq.book},"trades_seq":${seq.trades},"ts_recv_ns":${recvNs},"ts_exchange_ns":${exchangeNs}}\n`;
 }
 
 /** How far the data went that retention has removed. */
@@ -31,7 +34,11 @@ export function removedReach(folder: SymbolFolder, removedUpTo: number): Reach {
   return attempt("read", folder.removalMark(removedUpTo), () => {
     const fields = new Fields(text);
     const seq = { book: exact(fields.signed("book_seq")), trades: exact(fields.signed("trades_seq")) };
-    return { seq, recvNs: fields.integer("ts_recv_ns") };
+    return {
+      seq,
+      recvNs: fields.integer("ts_recv_ns"),
+      exchangeNs: fields.optionalInteger("ts_exchange_ns") ?? 0n,
+    };
   });
 }
 
@@ -55,21 +62,35 @@ export function lastRowOf(segment: Segment, stream: StreamName): Row | undefined
   }
 }
 
+/** A stream's first line that can be read. */
+export function firstRowOf(view: SymbolView, stream: StreamName): Row | undefined {
+  const lines = view.segments.find((segment) => segment.end(stream) > 0)?.lines(stream);
+  if (lines) lines.onBadLine = () => {};
+  return lines?.advance() ? lines.row : undefined;
+}
+
+/** The last line of a stream in the newest segment that has one. */
+export function newestRowOf(view: SymbolView, stream: StreamName): Row | undefined {
+  const segment = view.segments.findLast((candidate) => candidate.end(stream) > 0);
+  return segment && lastRowOf(segment, stream);
+}
+
 /** How far `segments` go, or the data before them where they have no line of a stream. */
 export function reachOf(segments: readonly Segment[], before: Reach): Reach {
   const seq = { ...before.seq };
-  let { recvNs } = before;
+  let { recvNs, exchangeNs } = before;
   for (const stream of STREAMS) {
     for (const segment of segments.toReversed()) {
       const row = lastRowOf(segment, stream);
       if (!row) continue;
       const { seqMax } = segment.indexed(stream);
       seq[stream] = seqMax > row.seq ? seqMax : row.seq;
-      if (joinNs(row.recvMs, row.recvSub) > recvNs) recvNs = joinNs(row.recvMs, row.recvSub);
+      recvNs = later(recvNs, joinNs(row.recvMs, row.recvSub));
+      exchangeNs = later(exchangeNs, joinNs(row.exchangeMs, row.exchangeSub));
       break;
     }
   }
-  return { seq, recvNs };
+  return { seq, recvNs, exchangeNs };
 }
 
 interface Glimpse {

@@ -4,6 +4,7 @@ import type { Change, Message } from "../core/message.ts";
 import { Row } from "../core/row.ts";
 import { copyTimes } from "../core/time.ts";
 import type { Commit } from "./commit.ts";
+import { EvidenceLog, type Period } from "./evidence_log.ts";
 import { STREAMS, type SymbolFolder } from "./folder.ts";
 import { appendGap, gapKey, readGaps } from "./gap_log.ts";
 import { LineEncoder } from "./line_encoder.ts";
@@ -20,6 +21,8 @@ export interface WriterOptions {
 }
 
 const FLUSH_BYTES = 1 << 18;
+/** An event this much older than our clock may just have waited to be stored. */
+const CLOCK_SLACK_MS = 100;
 
 /** Appends one symbol's events and gaps. It holds the symbol's lock until it is closed. */
 export class SymbolWriter {
@@ -37,6 +40,7 @@ export class SymbolWriter {
   readonly #segment: SegmentWriter;
   readonly #encoder = new LineEncoder();
   readonly #row: Row;
+  #evidence: EvidenceLog | undefined;
   /** The last book row, whose number and times the next opening lines carry. */
   readonly #lastBook: Row;
   #bufferedMessages = 0;
@@ -45,6 +49,10 @@ export class SymbolWriter {
   /** When the open segment's period ends; Infinity while it has no event. */
   #periodEndMs = Infinity;
   #hasEvents: boolean;
+  /** The receive time of the last event, if one came since `rotateIfOver` last looked. */
+  #newRecvMs: number | undefined = undefined;
+  /** How far the events' clock is behind ours. */
+  #behindMs = 0;
 
   constructor(folder: SymbolFolder, options: WriterOptions) {
     this.folder = folder;
@@ -120,6 +128,12 @@ export class SymbolWriter {
     this.#guard(() => this.#storeGap(gap));
   }
 
+  /** Stores how far a stream is proved. The lines that it speaks of go first. */
+  notePeriod(period: Period): void {
+    this.flush();
+    this.#guard(() => (this.#evidence ??= new EvidenceLog(this.folder)).write(period));
+  }
+
   /** Hands the buffered lines to the system, where readers see them and a killed process cannot lose them. */
   flush(): void {
     if (this.failure) throw this.failure;
@@ -142,7 +156,10 @@ export class SymbolWriter {
 
   /** Closes the segment of a quiet symbol when its period is over. */
   rotateIfOver(nowMs: number): void {
-    if (nowMs >= this.#periodEndMs && !this.#isInMessage) this.#rotate();
+    // Periods go by the events' receive times, which a user's adapter may take from another clock than ours.
+    if (this.#newRecvMs !== undefined) this.#behindMs = Math.max(0, nowMs - this.#newRecvMs - CLOCK_SLACK_MS);
+    this.#newRecvMs = undefined;
+    if (nowMs - this.#behindMs >= this.#periodEndMs && !this.#isInMessage) this.#rotate();
   }
 
   close(): void {
@@ -150,6 +167,7 @@ export class SymbolWriter {
       if (this.failure || this.#isInMessage) return;
       this.flush();
       this.#guard(() => this.#segment.finish(this.lastSeq));
+      this.#guard(() => this.#evidence?.rewrite());
     } finally {
       this.#segment.close();
       this.#unlock();
@@ -183,6 +201,7 @@ export class SymbolWriter {
     }
     if (!this.#hasEvents) this.#startPeriod(row.recvMs);
     this.#hasEvents = true;
+    this.#newRecvMs = row.recvMs;
   }
 
   #writeChanges(row: Row, changes: readonly Change[]): void {

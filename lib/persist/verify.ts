@@ -1,18 +1,30 @@
 import { breathe } from "../core/clock.ts";
+import type { Coverage, Evidence } from "../core/coverage.ts";
 import { messageOf, OrderflowError, plural } from "../core/errors.ts";
 import type { Gap, StreamName, SymbolId } from "../core/events.ts";
-import { joinNs } from "../core/time.ts";
+import { joinNs, type TimeBase } from "../core/time.ts";
 import { Block, encodeBlock, totalOf } from "./blocks.ts";
+import { type Period, readPeriods } from "./evidence_log.ts";
 import { STREAMS, type SymbolFolder } from "./folder.ts";
-import { readGaps } from "./gap_log.ts";
 import { indexClosedSegment } from "./indexer.ts";
 import { isSameBook, LineChecks } from "./line_checks.ts";
 import { type LineCursor, lineNumberAt } from "./line_cursor.ts";
 import { attempt, ioError } from "./persist_error.ts";
+import { readCoverage } from "./read_coverage.ts";
 import { lockSymbol, resume, tidyUp } from "./recovery.ts";
 import { sealSegment } from "./seal.ts";
 import { Segment } from "./segment.ts";
 import { SymbolView } from "./symbol_view.ts";
+
+/** How much of one stream is covered. */
+export interface StreamCoverage {
+  /** The stream. */
+  readonly stream: StreamName;
+  /** The share of the symbol's span, from 0 to 1. */
+  readonly coverage: number;
+  /** What that rests on; empty if the stream never had any evidence. */
+  readonly evidence: readonly Evidence[];
+}
 
 /** What `verify` found in one symbol. */
 export interface VerifyReport extends SymbolId {
@@ -22,9 +34,15 @@ export interface VerifyReport extends SymbolId {
   readonly firstNs?: bigint;
   /** The last receive time. */
   readonly lastNs?: bigint;
-  /** The share of that span, from 0 to 1, that no gap touches. */
+  /** The share of the symbol's span, from 0 to 1, in which every stream is covered. */
   readonly coverage: number;
-  /** Every stored gap. */
+  /** The same for each stream that the symbol has, or that was to be recorded. */
+  readonly streams: readonly StreamCoverage[];
+  /** How often the recorder compared the book with a fresh snapshot. */
+  readonly audits: number;
+  /** How often the two differed. Each such audit is a gap too. */
+  readonly failedAudits: number;
+  /** Every gap. */
   readonly gaps: readonly Gap[];
   /** What is wrong, each with its place. The store is sound when this is empty. */
   readonly damage: readonly string[];
@@ -130,17 +148,6 @@ class Verifier {
   }
 }
 
-function coverageOf(gaps: readonly Gap[], firstNs = 0n, lastNs = 0n): number {
-  let missing = 0n;
-  let reached = firstNs;
-  for (const gap of gaps.toSorted((a, b) => Number(a.fromNs - b.fromNs))) {
-    const from = gap.fromNs > reached ? gap.fromNs : reached;
-    const to = gap.toNs === undefined || gap.toNs > lastNs ? lastNs : gap.toNs;
-    if (to > from) [missing, reached] = [missing + to - from, to];
-  }
-  return lastNs > firstNs ? 1 - Number(missing) / Number(lastNs - firstNs) : 1;
-}
-
 function notesOn(view: SymbolView, checks: LineChecks): string[] {
   const lacksIndex = (segment: Segment): boolean =>
     segment.open ? segment.end("book") - segment.indexed("book").end > 16 << 20 : !segment.summary("book");
@@ -163,6 +170,7 @@ function notesOn(view: SymbolView, checks: LineChecks): string[] {
 /** Reads every line of a symbol, and checks order, segments, index and book. */
 export async function verifySymbol(
   folder: SymbolFolder,
+  base: TimeBase = "receive",
   onProgress?: (done: number, total: number) => void,
 ): Promise<VerifyReport> {
   const verifier = new Verifier();
@@ -171,14 +179,16 @@ export async function verifySymbol(
     verifier.report(() => messageOf(error));
   };
   let view: SymbolView | undefined;
-  let gaps: Gap[] = [];
+  let coverage: Coverage | undefined;
+  let periods: Period[] = [];
   let notes: string[] = [];
   let crossedStates = 0;
   try {
     view = new SymbolView(folder);
-    gaps = readGaps(folder, fail);
+    periods = readPeriods(folder);
+    coverage = readCoverage(folder, fail);
     const checks = new LineChecks(
-      gaps,
+      coverage.gaps,
       view.commit?.state === "closed" ? undefined : view.commit?.durableSeq,
     );
     if (view.segments[0].id > view.removedUpTo + 1) {
@@ -217,8 +227,15 @@ export async function verifySymbol(
     events,
     firstNs,
     lastNs,
-    coverage: coverageOf(gaps, firstNs, lastNs),
-    gaps,
+    coverage: coverage?.share(base) ?? 0,
+    streams: coverage?.streams.map((stream) => ({
+      stream,
+      coverage: coverage.share(base, [stream]),
+      evidence: coverage.evidenceOf(stream),
+    })) ?? [],
+    audits: periods.reduce((sum, period) => sum + period.audits, 0),
+    failedAudits: periods.reduce((sum, period) => sum + period.failedAudits, 0),
+    gaps: coverage?.gaps ?? [],
     damage,
     crossedStates,
     notes,

@@ -1,69 +1,192 @@
-import type { MarketDataAdapter } from "../adapters/contract.ts";
+import { AdapterError, type MarketDataAdapter } from "../adapters/contract.ts";
 import type { Item, Outbox } from "../adapters/outbox.ts";
 import { QueuedAdapter } from "../adapters/queued_adapter.ts";
+import type { Tape } from "../adapters/tape.ts";
+import type { Clock } from "../core/clock.ts";
 import { exact, shift } from "../core/decimal.ts";
-import type { MarketEvent } from "../core/events.ts";
+import { OrderflowError } from "../core/errors.ts";
+import { type BookEvent, type Gap, keyOf, type MarketEvent, nameOf, type SymbolId } from "../core/events.ts";
 import { change, type Message, widenMessage } from "../core/message.ts";
 import { SIDE_NAMES } from "../core/row.ts";
-import { timesOf } from "../core/time.ts";
+import { later } from "../core/spans.ts";
+import { joinNs, nsOfReading, timesOf } from "../core/time.ts";
 import { checkEvent } from "../persist/check_event.ts";
 
-/** Whether two events that follow one another are levels of one venue message. */
-function isSameMessage(a: MarketEvent, b: MarketEvent): boolean {
-  return a.kind === "book" && b.kind === "book" && a.symbol === b.symbol && a.venue === b.venue &&
-    (a.more ?? (a.sequence === b.sequence && a.tsRecvNs === b.tsRecvNs));
+/** What the recorder takes from an adapter. */
+export interface ItemSource {
+  /** Polls for whole messages and gaps. `isLast` says that no more will come. */
+  take(isLast: boolean): Item[];
+  /** Has items offered between polls too, where the adapter can do that. */
+  offerBatches(onBatch: Outbox["onBatch"]): void;
+  /** A symbol's evidence. A user's own adapter has none, and its data counts as assumed. */
+  findTape(id: SymbolId): Tape | undefined;
+  confirmSilence(): Promise<void>;
 }
 
-function itemsOf(events: readonly MarketEvent[]): Item[] {
-  const items: Item[] = [];
-  let message!: Message;
-  events.forEach((event, i) => {
+/** Far more than any book has. An adapter that goes past it has set `more` on every event. */
+const MESSAGE_LEVELS = 1_000_000;
+
+/** What is remembered of one symbol between polls. */
+interface Track {
+  readonly id: SymbolId;
+  /** A message whose last level has not come yet. */
+  unfinished?: Message;
+  lastBook?: BookEvent;
+  /** The receive time of the last whole message. */
+  lastNs?: bigint;
+  /** The gap that lasts from a failed poll until the symbol's next message. */
+  outage?: Gap;
+}
+
+/** Without `more`, only their number and their time show that two levels belong to one message. */
+const isUnmarkedSequel = (a: BookEvent | undefined, b: BookEvent): boolean =>
+  a !== undefined && a.more === undefined && a.sequence === b.sequence && a.tsRecvNs === b.tsRecvNs;
+
+function addTo(message: Message, event: MarketEvent): void {
+  const { priceScale, sizeScale } = event;
+  widenMessage(message, {
+    priceScale: Math.max(priceScale, message.priceScale),
+    sizeScale: Math.max(sizeScale, message.sizeScale),
+  });
+  const side = SIDE_NAMES.indexOf(event.kind === "book" ? event.side : event.aggressor);
+  const size = event.kind === "book" && event.action === "Delete" ? 0 : exact(event.size);
+  const price = shift(exact(event.price), message.priceScale - priceScale);
+  if (
+    message.changes.push(change(side, price, shift(size, message.sizeScale - sizeScale))) > MESSAGE_LEVELS
+  ) {
+    throw new OrderflowError(
+      `A message of ${
+        nameOf(event)
+      } has more than a million levels; its adapter must leave "more" off the last level of each message.`,
+    );
+  }
+}
+
+/** Puts the events of a user's own adapter together into messages, however they are spread over polls. */
+class OwnAdapterItems implements ItemSource {
+  readonly #adapter: MarketDataAdapter;
+  readonly #clock: Clock;
+  readonly #tracks = new Map<string, Track>();
+  #isDown = false;
+  /** Set when a poll first finds the adapter disconnected, until that is stored. */
+  #hasNewOutage = false;
+
+  constructor(adapter: MarketDataAdapter, clock: Clock) {
+    this.#adapter = adapter;
+    this.#clock = clock;
+  }
+
+  take(isLast: boolean): Item[] {
+    const items: Item[] = [];
+    const events = this.#poll(isLast);
+    const gaps = this.#adapter.pollGaps?.() ?? [];
+    if (this.#hasNewOutage) this.#beginOutages(items, gaps);
+    const nowNs = nsOfReading(this.#clock.now());
+    for (const [i, event] of events.entries()) this.#add(event, events[i + 1], nowNs, gaps, items);
+    for (const gap of gaps) {
+      // A gap's notice goes before the first message that follows its end.
+      const isLater = (item: Item): boolean =>
+        "message" in item && gap.toNs !== undefined && item.message.recvMs >= Number(gap.toNs / 1_000_000n);
+      const at = items.findIndex(isLater);
+      items.splice(at < 0 ? items.length : at, 0, { id: gap, gap });
+    }
+    for (const track of isLast ? this.#tracks.values() : []) {
+      if (!track.unfinished) continue;
+      const detail = "the recording ended in the middle of a message";
+      const fromNs = track.lastNs ?? joinNs(track.unfinished.recvMs, track.unfinished.recvSub);
+      items.push({
+        id: track.id,
+        gap: { ...track.id, stream: "book", cause: "bad-message", fromNs, detail },
+      });
+      track.unfinished = undefined;
+    }
+    return items;
+  }
+
+  offerBatches(): void {}
+
+  findTape(): undefined {
+    return undefined;
+  }
+
+  confirmSilence(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  #poll(isLast: boolean): MarketEvent[] {
+    try {
+      const events = this.#adapter.poll();
+      this.#isDown = false;
+      return events;
+    } catch (error) {
+      if (isLast && error instanceof AdapterError) return [];
+      if (error instanceof AdapterError && error.kind === "Disconnected") {
+        this.#hasNewOutage ||= !this.#isDown;
+        this.#isDown = true;
+      }
+      throw error;
+    }
+  }
+
+  /** An adapter that was disconnected has a gap, whether or not it says so. */
+  #beginOutages(items: Item[], stated: readonly Gap[]): void {
+    this.#hasNewOutage = false;
+    for (const track of this.#tracks.values()) {
+      track.unfinished = undefined;
+      const { id, lastNs: fromNs } = track;
+      if (fromNs === undefined || track.outage || stated.some((gap) => keyOf(gap) === keyOf(id))) continue;
+      items.push({ id, gap: track.outage = { ...id, stream: "both", cause: "disconnect", fromNs } });
+    }
+  }
+
+  #add(event: MarketEvent, next: MarketEvent | undefined, nowNs: bigint, stated: Gap[], items: Item[]): void {
     checkEvent(event);
     const { venue, symbol, priceScale, sizeScale } = event;
-    if (i === 0 || !isSameMessage(events[i - 1], event)) {
-      const kind = event.kind === "trade" ? "trade" : event.snapshot ? "snapshot" : "diff";
-      message = {
-        kind,
-        venueSeq: exact(event.sequence),
-        changes: [],
-        priceScale,
-        sizeScale,
-        ...timesOf(event.tsExchangeNs, event.tsRecvNs),
-      };
-      items.push({ id: { venue, symbol }, message });
+    let track = this.#tracks.get(keyOf(event));
+    if (!track) this.#tracks.set(keyOf(event), track = { id: { venue, symbol } });
+    const book = event.kind === "book" ? event : undefined;
+    const recvNs = event.tsRecvNs || nowNs;
+    const message = (book && track.unfinished) ?? {
+      // The rest of a snapshot that came in two parts must add to the first part, not replace it.
+      kind: !book ? "trade" : book.snapshot && !isUnmarkedSequel(track.lastBook, book) ? "snapshot" : "diff",
+      venueSeq: exact(event.sequence),
+      changes: [],
+      priceScale,
+      sizeScale,
+      ...timesOf(event.tsExchangeNs || recvNs, recvNs),
+    };
+    addTo(message, event);
+    if (book) {
+      const goesOn = book.more ??
+        (next?.kind === "book" && keyOf(next) === keyOf(book) && isUnmarkedSequel(book, next));
+      track.lastBook = book;
+      track.unfinished = goesOn ? message : undefined;
+      if (goesOn) return;
     }
-    widenMessage(message, {
-      priceScale: Math.max(priceScale, message.priceScale),
-      sizeScale: Math.max(sizeScale, message.sizeScale),
-    });
-    const side = SIDE_NAMES.indexOf(event.kind === "book" ? event.side : event.aggressor);
-    const size = event.kind === "book" && event.action === "Delete" ? 0 : exact(event.size);
-    message.changes.push(
-      change(
-        side,
-        shift(exact(event.price), message.priceScale - priceScale),
-        shift(size, message.sizeScale - sizeScale),
-      ),
-    );
-  });
-  return items;
-}
-
-/** Polls any adapter for whole messages and gaps. The built-in ones hand them over as they are. */
-export function takeItems(adapter: MarketDataAdapter): Item[] {
-  if (adapter instanceof QueuedAdapter) return adapter.drain();
-  const items = itemsOf(adapter.poll());
-  for (const gap of adapter.pollGaps?.() ?? []) {
-    // A gap's notice goes before the first message that follows its end.
-    const isLater = (item: Item): boolean =>
-      "message" in item && gap.toNs !== undefined && item.message.recvMs >= Number(gap.toNs / 1_000_000n);
-    const at = items.findIndex(isLater);
-    items.splice(at < 0 ? items.length : at, 0, { id: gap, gap });
+    if (track.outage) this.#endOutage(track, recvNs, stated, items);
+    track.lastNs = recvNs;
+    items.push({ id: track.id, message });
   }
-  return items;
+
+  /** Where the adapter tells of the same outage, its account is merged into ours, and there is one gap. */
+  #endOutage(track: Track, toNs: bigint, stated: Gap[], items: Item[]): void {
+    const outage = track.outage!;
+    const index = stated.findIndex((gap) =>
+      keyOf(gap) === keyOf(outage) && gap.cause === outage.cause && gap.fromNs >= outage.fromNs
+    );
+    const [own] = index < 0 ? [] : stated.splice(index, 1);
+    items.push({ id: track.id, gap: { ...own, ...outage, toNs: later(toNs, own?.toNs ?? 0n) } });
+    track.outage = undefined;
+  }
 }
 
-/** Has a built-in adapter offer its items between polls too. */
-export function offerBatches(adapter: MarketDataAdapter, onBatch: Outbox["onBatch"]): void {
-  if (adapter instanceof QueuedAdapter) adapter.offerBatches(onBatch);
+/** The built-in adapters hand over whole messages as they are. */
+export function itemSourceOf(adapter: MarketDataAdapter, clock: Clock): ItemSource {
+  if (!(adapter instanceof QueuedAdapter)) return new OwnAdapterItems(adapter, clock);
+  return {
+    take: () => adapter.drain(),
+    offerBatches: (onBatch) => adapter.offerBatches(onBatch),
+    findTape: (id) => adapter.findTape(id),
+    confirmSilence: () => adapter.confirmSilence(),
+  };
 }

@@ -1,5 +1,7 @@
 import { type HttpServer, parseListenAddress, serveHttp } from "../host/http.ts";
+import { STREAMS } from "../persist/folder.ts";
 import type { RecorderHealth } from "./recorder_types.ts";
+import type { StreamState } from "./symbol_recording.ts";
 
 type Sample = [labels: Record<string, string>, value: number];
 
@@ -13,7 +15,7 @@ function family(name: string, type: "counter" | "gauge", help: string, samples: 
 }
 
 /** The Prometheus text format. */
-function formatMetrics({ healthy, sources, symbols }: RecorderHealth): string {
+function formatMetrics({ healthy, sources, symbols, clockSteps, freezes }: RecorderHealth): string {
   const bySource = (value: (source: RecorderHealth["sources"][number]) => number): Sample[] =>
     sources.map((source, i) => [{ provider: source.provider, source: String(i) }, value(source)]);
   const bySymbol = (value: (stats: RecorderHealth["symbols"][number]) => number, more = {}): Sample[] =>
@@ -22,6 +24,14 @@ function formatMetrics({ healthy, sources, symbols }: RecorderHealth): string {
     ...bySymbol((s) => s.bookEvents, { stream: "book" }),
     ...bySymbol((s) => s.trades, { stream: "trades" }),
   ];
+  const byStream = (value: (state: StreamState) => number): Sample[] =>
+    STREAMS.flatMap((stream) => bySymbol((s) => value(s.streams[stream]), { stream }));
+  const lags = sources.flatMap(({ provider, lagsMs = [] }, source) =>
+    lagsMs.map((
+      ms,
+      socket,
+    ): Sample => [{ provider, source: String(source), socket: String(socket) }, ms / 1000])
+  );
   return [
     family("healthy", "gauge", "1 when every provider is connected and sound.", [[{}, +healthy]]),
     family("connected", "gauge", "1 when the provider's session is up.", bySource((s) => +s.connected)),
@@ -39,13 +49,40 @@ function formatMetrics({ healthy, sources, symbols }: RecorderHealth): string {
       bySource((s) => s.rejectedMessages ?? 0),
     ),
     family("events_total", "counter", "Events stored.", events),
-    family("gaps_total", "counter", "Gaps stored.", bySymbol((s) => s.gaps)),
+    family(
+      "gaps_total",
+      "counter",
+      "Gaps stored, apart from the wait for the first book.",
+      bySymbol((s) => s.gaps),
+    ),
     family(
       "last_event_timestamp_seconds",
       "gauge",
       "When the last event arrived.",
       bySymbol((s) => s.lastEventMs / 1000),
     ),
+    family("covered", "gauge", "1 while the stream is being covered.", byStream((state) => +state.covered)),
+    family(
+      "last_evidence_timestamp_seconds",
+      "gauge",
+      "Up to when the stream is proved.",
+      byStream((state) => state.lastEvidenceMs / 1000),
+    ),
+    family(
+      "audits_total",
+      "counter",
+      "Comparisons of the book with a fresh snapshot.",
+      bySymbol((s) => s.audits),
+    ),
+    family(
+      "failed_audits_total",
+      "counter",
+      "Audits that found a difference.",
+      bySymbol((s) => s.failedAudits),
+    ),
+    family("lag_seconds", "gauge", "How much later a socket's frames arrive than they did at best.", lags),
+    family("clock_steps_total", "counter", "Steps of the wall clock.", [[{}, clockSteps]]),
+    family("freezes_total", "counter", "Times that the process stood still.", [[{}, freezes]]),
   ].join("");
 }
 
@@ -56,11 +93,14 @@ export function serveMetrics(address: number | string, health: () => RecorderHea
       return { type: "text/plain; version=0.0.4", body: formatMetrics(health()) };
     }
     if (url.pathname !== "/healthz") return { status: 404, body: "There are /metrics and /healthz.\n" };
-    const { healthy, sources } = health();
+    const { healthy, sources, symbols } = health();
+    const uncovered = symbols.flatMap(({ venue, symbol, streams }) =>
+      STREAMS.filter((stream) => !streams[stream].covered).map((stream) => ({ venue, symbol, stream }))
+    );
     return {
       status: healthy ? 200 : 503,
       type: "application/json",
-      body: `${JSON.stringify({ healthy, sources })}\n`,
+      body: `${JSON.stringify({ healthy, sources, uncovered })}\n`,
     };
   });
 }

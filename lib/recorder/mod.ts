@@ -13,4 +13,4 @@ export type {
   RecordSource,
   SourceHealth,
 } from "./recorder_types.ts";
-export type { SymbolStats } from "./symbol_recording.ts";
+export type { StreamState, SymbolStats } from "./symbol_recording.ts";

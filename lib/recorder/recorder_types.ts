@@ -54,10 +54,14 @@ export interface SourceHealth extends AdapterHealth {
 
 /** The state of a whole recording. */
 export interface RecorderHealth {
-  /** Whether every provider is connected, none is degraded, and no circuit is open. */
+  /** Whether every provider is connected, every stream is being covered, and no circuit is open. */
   readonly healthy: boolean;
   /** Each provider, in the order given. */
   readonly sources: readonly SourceHealth[];
   /** What this run has stored. */
   readonly symbols: readonly SymbolStats[];
+  /** How often the wall clock has stepped by a second or more. */
+  readonly clockSteps: number;
+  /** How often the process has stood still. */
+  readonly freezes: number;
 }

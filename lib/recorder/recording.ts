@@ -2,24 +2,31 @@ import { AdapterError, type MarketDataAdapter } from "../adapters/contract.ts";
 import { createAdapterOn } from "../adapters/factory.ts";
 import type { Item } from "../adapters/outbox.ts";
 import { every, sleep } from "../core/clock.ts";
+import { ClockWatch } from "../core/clock_watch.ts";
 import { grouped, OrderflowError, printable, UsageError } from "../core/errors.ts";
 import { keyOf, nameOf, type SymbolId } from "../core/events.ts";
 import type { Network } from "../core/socket.ts";
+import { formatDuration } from "../core/units.ts";
 import type { Disk } from "../host/disk.ts";
-import { describeGap } from "../persist/gap_log.ts";
 import { StoreWriter } from "../persist/store_writer.ts";
 import { CircuitBreaker } from "./circuit_breaker.ts";
-import { offerBatches, takeItems } from "./items.ts";
+import { type ItemSource, itemSourceOf } from "./items.ts";
 import { serveMetrics } from "./metrics.ts";
 import type { LogEntry, RecorderHealth, RecorderOptions, RecordSource } from "./recorder_types.ts";
 import { SymbolRecording } from "./symbol_recording.ts";
 
 /** Events wait this long at most before they are written, which is far inside the crash promise. */
 const TICK_MS = 20;
+/** A smaller step of the clock is allowed for like any other, but is not worth a warning. */
+const NOTABLE_STEP_MS = 1000;
+
+type Phase = "running" | "closing" | "closed";
 
 interface Source {
   readonly config: RecordSource;
   readonly adapter: MarketDataAdapter;
+  readonly items: ItemSource;
+  readonly recordings: SymbolRecording[];
   readonly breaker: CircuitBreaker;
   isConnected: boolean;
   hasFailed: boolean;
@@ -38,6 +45,7 @@ export class Recording {
   readonly #byIdObject = new WeakMap<SymbolId, SymbolRecording>();
   readonly #owners = new Map<string, Source>();
   readonly #stop = new AbortController();
+  readonly #upsets = { clockSteps: 0, freezes: 0 };
   #store: StoreWriter | undefined;
   #failure: unknown;
   /** True while a batch is being stored, and for good once one has failed midway. */
@@ -54,6 +62,8 @@ export class Recording {
       return {
         config,
         adapter,
+        items: itemSourceOf(adapter, network.clock),
+        recordings: [],
         breaker: new CircuitBreaker(options.circuitBreaker),
         isConnected: false,
         hasFailed: false,
@@ -63,16 +73,23 @@ export class Recording {
   }
 
   health(): RecorderHealth {
-    const sources = this.#sources.map(({ config, adapter, breaker }) => ({
-      provider: config.provider,
-      ...adapter.health(),
-      pollFailures: breaker.failures,
-      circuitOpen: breaker.isOpen,
-    }));
+    const symbols = this.#sources.map(({ recordings }) => recordings.map(({ stats }) => stats));
+    const sources = this.#sources.map(({ config, adapter, breaker }, i) => {
+      const own = adapter.health();
+      const isCovered = symbols[i].every(({ streams }) => streams.book.covered && streams.trades.covered);
+      return {
+        provider: config.provider,
+        ...own,
+        degraded: own.degraded || !isCovered,
+        pollFailures: breaker.failures,
+        circuitOpen: breaker.isOpen,
+      };
+    });
     return {
       healthy: sources.every((source) => source.connected && !source.degraded && !source.circuitOpen),
       sources,
-      symbols: Array.from(this.#symbols.values(), ({ stats }) => ({ ...stats })),
+      symbols: symbols.flat(),
+      ...this.#upsets,
     };
   }
 
@@ -92,24 +109,26 @@ export class Recording {
     const stop = (): void => this.#stop.abort();
     signal?.addEventListener("abort", stop);
     if (signal?.aborted) stop();
-    const stopTicking = every(clock, TICK_MS, () => this.#guard(() => this.#tick()));
+    const watch = new ClockWatch(clock, TICK_MS);
+    const stopTicking = every(clock, TICK_MS, () => this.#guard(() => this.#tick(watch)));
     const starting = Promise.all(this.#sources.map((source) => this.#start(source))).then(
       () => sleep(durationMs, this.#stop.signal, clock),
       (error) => this.#stop.signal.aborted || this.#fail(error),
     );
     await Promise.race([starting, sleep(Infinity, this.#stop.signal, clock)]);
     stop();
+    if (!this.#failure) await Promise.all(this.#sources.map(({ items }) => items.confirmSilence()));
     stopTicking();
     signal?.removeEventListener("abort", stop);
 
     // What arrives while the sockets close is stored too.
-    this.#guard(() => this.#pollAll(true));
+    this.#guard(() => this.#pollAll("closing"));
     await Promise.all(
       this.#sources.map(({ adapter }) => adapter.close().catch((error) => this.#fail(error))),
     );
-    for (const { adapter } of this.#sources) offerBatches(adapter, undefined);
-    this.#guard(() => this.#pollAll(true));
-    for (const recording of this.#symbols.values()) this.#guard(() => recording.endGaps());
+    for (const { items } of this.#sources) items.offerBatches(undefined);
+    this.#guard(() => this.#pollAll("closed"));
+    for (const recording of this.#symbols.values()) this.#guard(() => recording.finish(!this.#isMidBatch));
     await store.close().catch((error) => this.#fail(error));
     await server?.close();
     const failed = this.#sources.find((source) => source.hasFailed);
@@ -130,7 +149,7 @@ export class Recording {
     await adapter.connect();
     if (this.#stop.signal.aborted) return;
     source.isConnected = true;
-    offerBatches(adapter, (take) => {
+    source.items.offerBatches((take) => {
       if (source.breaker.isOpen || this.#isMidBatch) return;
       this.#guard(() => this.#storeItems(take(), source));
     });
@@ -146,18 +165,44 @@ export class Recording {
     this.#log("info", `Recording ${shown} to "${this.#options.root}".`, config.provider);
   }
 
-  #tick(): void {
-    this.#pollAll(false);
+  #tick(watch: ClockWatch): void {
+    this.#noticeUpsets(watch);
+    this.#pollAll("running");
     this.#store!.rotateQuietSymbols();
     this.#store!.tick();
     if (this.#sources.every((source) => source.hasFailed)) this.#stop.abort();
   }
 
-  #pollAll(isLast: boolean): void {
+  #noticeUpsets(watch: ClockWatch): void {
+    const { stepMs, frozenMs } = watch.tick();
+    if (frozenMs > 0) {
+      this.#upsets.freezes++;
+      this.#log(
+        "warning",
+        `The recorder was frozen for ${
+          formatDuration(frozenMs)
+        }, so data has arrived late or is missing. Check this machine's load.`,
+      );
+    }
+    if (Math.abs(stepMs) >= NOTABLE_STEP_MS) {
+      this.#upsets.clockSteps++;
+      const effect = stepMs < 0 ? "back" : "forward, or the machine slept,";
+      this.#log(
+        "warning",
+        `The clock stepped ${effect} by ${
+          formatDuration(Math.abs(stepMs))
+        }. Receive times jump here; exchange times do not.`,
+      );
+    }
+  }
+
+  #pollAll(phase: Phase): void {
     for (const source of this.#sources) {
       const nowMs = this.#network.clock.elapsed();
-      if (!source.isConnected || !(isLast || source.breaker.allows(nowMs))) continue;
-      this.#storeItems(this.#poll(source, nowMs, isLast), source);
+      if (!source.isConnected || !(phase !== "running" || source.breaker.allows(nowMs))) continue;
+      this.#storeItems(this.#poll(source, nowMs, phase), source);
+      // Evidence speaks of all that the adapter has queued, so it waits until that is stored.
+      if (!this.#isMidBatch) { for (const recording of source.recordings) recording.keepEvidence(nowMs); }
     }
     this.#store!.flush();
   }
@@ -170,16 +215,17 @@ export class Recording {
       let recording = this.#byIdObject.get(item.id);
       if (!recording) this.#byIdObject.set(item.id, recording = this.#recordingOf(item.id, source));
       if ("message" in item) recording.store(item.message);
-      else recording.noteGap(item.gap);
+      else if ("gap" in item) recording.noteGap(item.gap);
+      else recording.noteAudit(item.audit === "passed");
     }
     this.#isMidBatch = false;
   }
 
-  #poll(source: Source, nowMs: number, isLast: boolean): Item[] {
-    const { adapter, breaker, config: { provider } } = source;
+  #poll(source: Source, nowMs: number, phase: Phase): Item[] {
+    const { breaker, config: { provider } } = source;
     const wasOpen = breaker.isOpen;
     try {
-      const items = takeItems(adapter);
+      const items = source.items.take(phase === "closed");
       breaker.succeeded();
       if (wasOpen) this.#log("info", "The circuit breaker has closed.", provider);
       if (items.length === 0) this.#noticeFailure(source);
@@ -187,7 +233,7 @@ export class Recording {
     } catch (error) {
       // Anything else may have lost events that were already taken.
       if (!(error instanceof AdapterError)) throw error;
-      if (isLast) return [];
+      if (phase !== "running") return [];
       breaker.failed(nowMs);
       if (breaker.failures === 1 && error.kind !== "Disconnected") {
         this.#log("warning", error.message, provider);
@@ -229,8 +275,10 @@ export class Recording {
     recording = new SymbolRecording(
       this.#store!.writerOf(id),
       this.#network.clock,
-      (gap) => this.#log("warning", describeGap(gap), provider),
+      source.items.findTape(id),
+      (message) => this.#log("warning", message, provider),
     );
+    source.recordings.push(recording);
     this.#symbols.set(key, recording);
     this.#owners.set(key, source);
     return recording;

@@ -34,6 +34,7 @@ export const SOURCE_READERS = {
   secretEnv: text,
   appName: text,
   depth: count,
+  bookBy: (typed: string): "price" | "level" => oneOf("It", typed.trim(), ["price", "level"]),
   silenceTimeout: positive(parseDuration),
   dropConcurrentSession: (typed: string): boolean => oneOf("It", typed, ["true", "false"]) === "true",
 };
@@ -84,6 +85,9 @@ function sourceOf(settings: SourceSettings, notices: string[]): RecordSource {
   if (market && ["cqg", "rithmic", "mock"].includes(provider)) {
     throw new UsageError(`--market is for binance and fugle, not for ${provider}.`);
   }
+  if (settings.bookBy && provider !== "rithmic") {
+    throw new UsageError(`--book-by is for rithmic, not for ${provider}.`);
+  }
   const fallback = provider === "binance"
     ? marketOf(market).defaultSymbol
     : provider === "mock"
@@ -113,6 +117,7 @@ function sourceOf(settings: SourceSettings, notices: string[]): RecordSource {
     restEndpoint: settings.restEndpoint,
     credentials: { keyIdEnv: settings.keyEnv, secretEnv: settings.secretEnv },
     appName: settings.appName,
+    bookBy: settings.bookBy,
     silenceTimeoutMs: settings.silenceTimeout,
     dropConcurrentSession: settings.dropConcurrentSession,
   };

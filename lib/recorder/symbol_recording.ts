@@ -1,11 +1,33 @@
+import type { Tape } from "../adapters/tape.ts";
 import type { Clock } from "../core/clock.ts";
+import {
+  concerns,
+  FIRST_SNAPSHOT,
+  gapEndedAt,
+  gapStartingAt,
+  isRoutineWait,
+  type Moment,
+  UNPROVED_LIMIT_MS,
+} from "../core/coverage.ts";
 import { add, type Exact } from "../core/decimal.ts";
-import type { Gap, SymbolId } from "../core/events.ts";
+import { type Gap, nameOf, type StreamName, type SymbolId } from "../core/events.ts";
 import type { Message } from "../core/message.ts";
-import { joinNs, nsOfReading } from "../core/time.ts";
-import { gapKey } from "../persist/gap_log.ts";
-import { SymbolRows } from "../persist/symbol_rows.ts";
+import { later } from "../core/spans.ts";
+import { joinNs, msOf, nsOfReading } from "../core/time.ts";
+import { STREAMS } from "../persist/folder.ts";
+import { describeGap, gapKey } from "../persist/gap_log.ts";
+import { readCoverage } from "../persist/read_coverage.ts";
 import type { SymbolWriter } from "../persist/symbol_writer.ts";
+import { PeriodKeeper } from "./period_keeper.ts";
+import { Restart } from "./restart.ts";
+
+/** The present state of one stream. */
+export interface StreamState {
+  /** Whether it is being covered: it has no open gap, and its evidence is not overdue. */
+  readonly covered: boolean;
+  /** When it last had evidence, in Unix milliseconds; 0 if this run has had none. */
+  readonly lastEvidenceMs: number;
+}
 
 /** What one run has stored of a symbol. */
 export interface SymbolStats extends SymbolId {
@@ -13,122 +35,219 @@ export interface SymbolStats extends SymbolId {
   readonly bookEvents: number;
   /** Trades written. */
   readonly trades: number;
-  /** Gaps that have ended. */
+  /** Gaps that have ended, apart from the wait for the first book. */
   readonly gaps: number;
   /** The last event's receive time, in Unix milliseconds; 0 before the first. */
   readonly lastEventMs: number;
+  /** How often the book was compared with a fresh snapshot. */
+  readonly audits: number;
+  /** How often the two differed. */
+  readonly failedAudits: number;
+  /** Whether each stream is being covered now. */
+  readonly streams: Readonly<Record<StreamName, StreamState>>;
 }
 
-/** Binance's aggregate trade ids rise by exactly 1, so they tell what a restart has missed. */
-const COUNTS_ITS_TRADES = /^BINANCE(_|$)/;
+/** Evidence that events do not show is stored this often. A crash loses no more of it. */
+const EVIDENCE_EVERY_MS = 5000;
 
-/** The last event before which nothing is missing. After a power loss, one stream may have lost more than the other. */
-function lastWholeEvent({ folder, found, lastSeq }: SymbolWriter): { seq: Exact; recvNs: bigint } {
-  const last = { seq: lastSeq, recvNs: found.reach.recvNs };
-  if (!found.commit || found.commit.state === "closed") return last;
-  const { durableSeq } = found.commit;
-  const rows = new SymbolRows(folder, { fromSequence: durableSeq });
-  let whole = { seq: durableSeq, recvNs: 0n };
-  try {
-    rows.refresh();
-    for (let row; (row = rows.next());) {
-      const recvNs = joinNs(row.recvMs, row.recvSub);
-      if (row.seq > add(whole.seq, 1) && row.venueSeq !== undefined) {
-        return { seq: whole.seq, recvNs: whole.recvNs || recvNs };
-      }
-      whole = { seq: row.seq, recvNs };
-    }
-    return last;
-  } catch {
-    // A malformed line was reported when the writer opened; what follows it cannot be vouched for.
-    return { seq: whole.seq, recvNs: whole.recvNs || last.recvNs };
-  } finally {
-    rows.close();
-  }
-}
+const momentOfMessage = (message: Message): Moment => ({
+  receive: joinNs(message.recvMs, message.recvSub),
+  exchange: joinNs(message.exchangeMs, message.exchangeSub),
+});
 
-/** One symbol in one run: it numbers the messages, and stores the time since the last run as a gap. */
+/** One symbol in one run: it numbers the messages, keeps the evidence, and states the time before the run as a gap. */
 export class SymbolRecording {
-  readonly stats: { -readonly [Key in keyof SymbolStats]: SymbolStats[Key] };
+  readonly #counts = { bookEvents: 0, trades: 0, gaps: 0, lastEventMs: 0, audits: 0, failedAudits: 0 };
   readonly #writer: SymbolWriter;
   readonly #clock: Clock;
-  readonly #onGap: (gap: Gap) => void;
+  readonly #tape: Tape | undefined;
+  readonly #warn: (message: string) => void;
+  readonly #periods: PeriodKeeper[];
+  #savedAtMs = -Infinity;
   #seq: Exact;
-  #restart: Gap | undefined;
-  #tradeBeforeRestart: { id: Exact; fromNs: bigint } | undefined;
+  /** The store's last number when the book was last known to equal a snapshot. */
+  #auditedSeq: Exact = 0;
+  #hasBookOfRun = false;
+  /** The gaps with which the run began, until their streams have evidence. */
+  #startGaps: Gap[] = [];
+  /** The last trade of the run before, while this run's ids may yet continue it or repeat it. */
+  #lastTrade: { id: Exact; exchangeNs: bigint; gap?: Gap; hasRepeats?: boolean } | undefined;
 
-  constructor(writer: SymbolWriter, clock: Clock, onGap: (gap: Gap) => void) {
-    const { id } = writer.folder;
+  /** `tape` is absent for a user's own adapter. */
+  constructor(writer: SymbolWriter, clock: Clock, tape: Tape | undefined, warn: (message: string) => void) {
     this.#writer = writer;
     this.#clock = clock;
-    this.#onGap = onGap;
-    this.stats = { ...id, bookEvents: 0, trades: 0, gaps: 0, lastEventMs: 0 };
+    this.#tape = tape;
+    this.#warn = warn;
     this.#seq = writer.lastSeq < 0 ? 0 : writer.lastSeq;
-    if (writer.lastSeq >= 0) {
-      const { seq, recvNs: fromNs } = lastWholeEvent(writer);
-      const hasCrashed = writer.found.commit !== undefined && writer.found.commit.state !== "closed";
-      const detail = hasCrashed ? "the last recording did not end in good order" : undefined;
-      writer.noteGap(
-        this.#restart = {
-          ...id,
-          stream: "both",
-          cause: "restart",
-          fromNs,
-          afterSequence: BigInt(seq),
-          detail,
-        },
-      );
-      const lastId = COUNTS_ITS_TRADES.test(id.venue) ? writer.found.lastTradeId : undefined;
-      if (lastId !== undefined) this.#tradeBeforeRestart = { id: lastId, fromNs };
+    const before = readCoverage(writer.folder, () => {});
+    const leftOpen = [...writer.openGaps.values()];
+    if (writer.lastSeq >= 0 || before.extent("receive")) this.#beginAgain(new Restart(writer, before));
+    else if (tape && !tape.proofs.startsAtOnce) {
+      const { fromNs } = gapStartingAt(tape.timeline.momentOf(tape.subscribedAt));
+      this.#startGaps = [{ ...writer.folder.id, stream: "book", cause: FIRST_SNAPSHOT, fromNs }];
     }
-    this.endGaps(this.#restart);
+    for (const gap of this.#startGaps) writer.noteGap(gap);
+    this.#startGaps = this.#startGaps.map((gap) => writer.openGaps.get(gapKey(gap))!);
+    this.#endAll(leftOpen.filter((gap) => !this.#startGaps.includes(gap)));
+    this.#periods = tape ? STREAMS.map((stream) => new PeriodKeeper(writer, tape, stream, before)) : [];
+  }
+
+  get stats(): SymbolStats {
+    const [book, trades] = STREAMS.map((stream) => this.#stateOf(stream));
+    return { ...this.#writer.folder.id, ...this.#counts, streams: { book, trades } };
   }
 
   store(message: Message): void {
     const isTrade = message.kind === "trade";
-    if (this.#restart && (!isTrade || !this.#writer.hasBook)) {
-      this.noteGap({ ...this.#restart, toNs: joinNs(message.recvMs, message.recvSub) });
-      this.#restart = undefined;
+    if (isTrade && this.#lastTrade && this.#wasStoredBefore(message)) return;
+    if (this.#startGaps.length > 0) this.#endStartGaps(isTrade ? "trades" : "book", momentOfMessage(message));
+    if (!isTrade && !this.#hasBookOfRun) {
       // The stored book is stale, so even a venue without snapshots must replace it.
-      if (!isTrade) message.kind = "snapshot";
+      if (this.#writer.hasBook) message.kind = "snapshot";
+      this.#hasBookOfRun = true;
     }
-    if (isTrade && this.#tradeBeforeRestart) this.#noteMissedTrades(message, this.#tradeBeforeRestart);
     const seq = add(this.#seq, 1);
     const lines = this.#writer.appendMessage(message, seq);
-    if (lines === 0) return;
-    this.#seq = seq;
-    this.stats[isTrade ? "trades" : "bookEvents"] += lines;
-    this.stats.lastEventMs = message.recvMs;
+    if (lines > 0) {
+      this.#seq = seq;
+      this.#counts[isTrade ? "trades" : "bookEvents"] += lines;
+      this.#counts.lastEventMs = message.recvMs;
+    }
+    if (message.kind === "snapshot") this.#auditedSeq = this.#seq;
   }
 
   noteGap(notice: Gap): void {
-    const gap = notice.toNs !== undefined && notice.toNs < notice.fromNs
-      ? { ...notice, toNs: notice.fromNs }
-      : notice;
+    const gap = {
+      ...notice,
+      toNs: notice.toNs === undefined ? undefined : later(notice.fromNs, notice.toNs),
+      afterSequence: notice.cause === "audit-failed" ? BigInt(this.#auditedSeq) : notice.afterSequence,
+    };
     this.#writer.noteGap(gap);
-    if (gap.toNs === undefined) return;
-    this.stats.gaps++;
-    this.#onGap(gap);
+    if (gap.toNs === undefined || isRoutineWait(gap)) return;
+    this.#counts.gaps++;
+    this.#warn(describeGap(gap));
   }
 
-  /** Ends the open gaps now: those of a run that died, or of this one as it stops. */
-  endGaps(except?: Gap): void {
-    for (const [key, gap] of [...this.#writer.openGaps]) {
-      if (!except || key !== gapKey(except)) this.noteGap({ ...gap, toNs: nsOfReading(this.#clock.now()) });
+  noteAudit(hasPassed: boolean): void {
+    this.#counts.audits++;
+    if (!hasPassed) this.#counts.failedAudits++;
+    this.#auditedSeq = this.#seq;
+    this.#periods[0].countAudit(hasPassed);
+  }
+
+  /** Stores the evidence, if that is due. Call only when every item that the adapter has queued is stored. */
+  keepEvidence(nowMs: number): void {
+    const isDue = nowMs - this.#savedAtMs >= EVIDENCE_EVERY_MS;
+    if (!(this.#noticeTradeEvidence() || isDue)) return;
+    this.#savedAtMs = nowMs;
+    for (const period of this.#periods) period.save(false);
+  }
+
+  /** Ends the open gaps and the periods of evidence, as the run stops. */
+  finish(isWhole: boolean): void {
+    if (isWhole) this.#noticeTradeEvidence();
+    this.#endAll([...this.#writer.openGaps.values()]);
+    if (isWhole) { for (const period of this.#periods) period.save(true); }
+  }
+
+  #stateOf(stream: StreamName): StreamState {
+    const hasGap = [...this.#writer.openGaps.values()].some((gap) => concerns(gap, stream));
+    if (!this.#tape) return { covered: !hasGap, lastEvidenceMs: this.#counts.lastEventMs };
+    const { evidence: { [stream]: { reach } }, subscribedAt, timeline } = this.#tape;
+    const isOverdue = this.#clock.elapsed() - (reach ?? subscribedAt).elapsedMs > UNPROVED_LIMIT_MS;
+    return {
+      covered: !hasGap && !isOverdue,
+      lastEvidenceMs: reach ? msOf(timeline.momentOf(reach).receive) : 0,
+    };
+  }
+
+  #beginAgain(restart: Restart): void {
+    const proofs = this.#tape?.proofs;
+    const last = this.#writer.found.lastTrade;
+    if (proofs?.trades === "ids" && last?.venueSeq !== undefined) {
+      const exchangeNs = joinNs(last.exchangeMs, last.exchangeSub);
+      this.#lastTrade = { id: last.venueSeq, exchangeNs, gap: restart.gapIn("trades") };
+      this.#startGaps = [restart.gapIn("book")];
+    } else if (!proofs || proofs.trades === "liveness") this.#startGaps = [restart.gapIn("both")];
+    else this.#startGaps = STREAMS.map((stream) => restart.gapIn(stream));
+  }
+
+  /** Settles what the trades' first evidence shows, where that came without a trade. Returns whether it just came. */
+  #noticeTradeEvidence(): boolean {
+    const isWaiting = this.#lastTrade?.gap || this.#startGaps.some((gap) => concerns(gap, "trades"));
+    const first = isWaiting && this.#tape?.evidence.trades.first;
+    if (!first) return false;
+    const at = this.#tape!.firstMomentOf(first);
+    this.#stateMissedTrades(at);
+    this.#endStartGaps("trades", at);
+    return true;
+  }
+
+  /** Whether a trade is one that the run before has stored, as when a capture is played twice. */
+  #wasStoredBefore(message: Message): boolean {
+    const last = this.#lastTrade!;
+    const at = momentOfMessage(message);
+    if (message.venueSeq! <= last.id && at.exchange <= last.exchangeNs) {
+      if (!last.hasRepeats) {
+        this.#warn(
+          `${
+            nameOf(this.#writer.folder.id)
+          } has its trades up to id ${last.id} already, so those are not stored again.`,
+        );
+      }
+      [last.hasRepeats, last.gap] = [true, undefined];
+      return true;
+    }
+    this.#stateMissedTrades(at);
+    this.#lastTrade = undefined;
+    return false;
+  }
+
+  /** Trades whose ids go on from the last stored one are whole, however long no recorder ran. */
+  #stateMissedTrades(to: Moment): void {
+    const last = this.#lastTrade;
+    if (!last?.gap) return;
+    const { precedingId = -1 } = this.#tape!.evidence.trades;
+    const ids = precedingId > last.id &&
+      { firstMissingId: BigInt(last.id) + 1n, lastMissingId: BigInt(precedingId) };
+    if (precedingId !== last.id) this.noteGap(this.#ended({ ...last.gap, ...ids }, to));
+    last.gap = undefined;
+  }
+
+  #endStartGaps(stream: StreamName, to: Moment): void {
+    const over = this.#startGaps.filter((gap) => concerns(gap, stream));
+    this.#startGaps = this.#startGaps.filter((gap) => !over.includes(gap));
+    for (const gap of over) {
+      if (gap.stream === "both" && stream === "trades" && (this.#writer.hasBook || this.#tape)) {
+        const rest: Gap = { ...gap, stream: "book" };
+        this.#writer.noteGap(rest);
+        this.#startGaps.push(rest);
+      }
+      this.noteGap(this.#ended(gap, to));
     }
   }
 
-  #noteMissedTrades({ venueSeq = 0, recvMs, recvSub }: Message, before: { id: Exact; fromNs: bigint }): void {
-    this.#tradeBeforeRestart = undefined;
-    if (venueSeq <= add(before.id, 1)) return;
-    const ids = { firstMissingId: BigInt(before.id) + 1n, lastMissingId: BigInt(venueSeq) - 1n };
-    this.noteGap({
-      ...this.#writer.folder.id,
-      stream: "trades",
-      cause: "restart",
-      fromNs: before.fromNs,
-      toNs: joinNs(recvMs, recvSub),
-      ...ids,
-    });
+  #endAll(gaps: readonly Gap[]): void {
+    const receive = nsOfReading(this.#clock.now());
+    for (const gap of gaps) {
+      const detail = gap.cause === FIRST_SNAPSHOT ? "no book came" : gap.detail;
+      // An exchange time that is not known follows from the gap's length.
+      const exchange = this.#tape?.timeline.knowsVenueClock || gap.fromExchangeNs === undefined
+        ? this.#tape?.now().exchange
+        : gap.fromExchangeNs + later(0n, receive - gap.fromNs);
+      this.noteGap(
+        exchange === undefined
+          ? { ...gap, detail, toNs: receive }
+          : this.#ended({ ...gap, detail }, { receive, exchange }),
+      );
+    }
+  }
+
+  /** If the clock was set back while no recorder ran, the exchange's clock still shows how long that was. */
+  #ended(gap: Gap, to: Moment): Gap {
+    if (to.receive >= gap.fromNs || gap.fromExchangeNs === undefined) return gapEndedAt(gap, to);
+    const fromNs = later(0n, to.receive - later(0n, to.exchange - gap.fromExchangeNs));
+    return gapEndedAt({ ...gap, fromNs, openedNs: gap.fromNs }, to);
   }
 }

@@ -39,7 +39,7 @@ export async function storeFeed(
         `Token ${source.tokens[0]} has no events in the feed, so there is nothing to draw.`,
       );
     }
-    for (const gap of gaps) writer.noteGap(gap);
+    for (const gap of gaps) writer.noteGap({ ...gap, fromExchangeNs: gap.fromNs, toExchangeNs: gap.toNs });
     return writer.folder;
   } finally {
     await store.close();

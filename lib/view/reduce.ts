@@ -1,14 +1,14 @@
-import { spanOf } from "../analytics/gap_spans.ts";
 import type { Levels } from "../book/levels.ts";
+import { concerns, type Coverage, spanOfGap } from "../core/coverage.ts";
 import { approximate, formatFixed } from "../core/decimal.ts";
 import { OrderflowError } from "../core/errors.ts";
 import { nameOf } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
+import { Spans } from "../core/spans.ts";
 import type { TimeBase } from "../core/time.ts";
-import { firstRows } from "../persist/describe.ts";
 import { STREAMS, type SymbolFolder } from "../persist/folder.ts";
-import { readGaps } from "../persist/gap_log.ts";
-import { lastRowOf, type SymbolView, withView } from "../persist/symbol_view.ts";
+import { readCoverage } from "../persist/read_coverage.ts";
+import { firstRowOf, newestRowOf, type SymbolView, withView } from "../persist/symbol_view.ts";
 import type { Column, LadderSide, Picture, PictureRequest } from "./picture.ts";
 import { Grid, sampleBooks, sampleTrades } from "./sampling.ts";
 
@@ -16,6 +16,8 @@ const LADDER_LEVELS = 14;
 const HEAT_LEVELS = 2000;
 /** The price axis reaches at least this many levels into a typical book. */
 const CONTEXT_LEVELS = 25;
+/** The two streams never begin or end at the very same moment, and that is not worth drawing. */
+const SHORTEST_SHADE_NS = 1_000_000_000n;
 
 /** A book, copied for drawing: for each side, price and size in turn. */
 interface Sketch {
@@ -88,33 +90,44 @@ function heatOf({ sides }: Sketch, { lowPrice, rowPrice, rows }: ReturnType<type
   return heat.map((size) => size && Number(size.toPrecision(3)));
 }
 
-/** The span of a symbol's data, and how far its receive times are ahead of `base`. */
+/** The span of a symbol's events. */
 export function extentOf(
   view: SymbolView,
   base: TimeBase,
-): { firstMs: number; lastMs: number; skewMs: number } {
+): { firstMs: number; lastMs: number } {
   const msOf = (row: Row): number => base === "exchange" ? row.exchangeMs : row.recvMs;
-  const last = STREAMS.flatMap((stream) => {
-    const segment = view.segments.findLast((each) => each.end(stream) > 0);
-    return (segment && lastRowOf(segment, stream)) ?? [];
-  }).sort((a, b) => msOf(b) - msOf(a))[0];
-  const starts = firstRows(view).map(msOf).filter((ms) => ms > 0);
+  const last =
+    STREAMS.flatMap((stream) => newestRowOf(view, stream) ?? []).sort((a, b) => msOf(b) - msOf(a))[0];
+  const starts = STREAMS.flatMap((stream) => firstRowOf(view, stream) ?? []).map(msOf).filter((ms) => ms > 0);
   if (!last || msOf(last) === 0) {
     throw new OrderflowError(
       `${nameOf(view.folder.id)} has no events with times, so there is nothing to draw.`,
     );
   }
-  return {
-    firstMs: Math.min(msOf(last), ...starts),
-    lastMs: msOf(last) + 1,
-    skewMs: last.recvMs - msOf(last),
-  };
+  return { firstMs: Math.min(msOf(last), ...starts), lastMs: msOf(last) + 1 };
+}
+
+/** What to shade: each gap, and the time before a stream's first evidence or after its last. */
+function shadesOf(coverage: Coverage, base: TimeBase): Picture["gaps"] {
+  const shades = coverage.gaps.map((gap) => ({ span: spanOfGap(gap, base), cause: gap.cause }));
+  for (const stream of coverage.streams) {
+    const stated = new Spans();
+    for (const gap of coverage.gaps) if (concerns(gap, stream)) stated.add(spanOfGap(gap, base));
+    for (const span of coverage.uncovered(stream, base).flatMap((part) => stated.outside(part))) {
+      if (span[1] - span[0] >= SHORTEST_SHADE_NS) shades.push({ span, cause: `no evidence for ${stream}` });
+    }
+  }
+  return shades.map(({ span: [from, to], cause }) => ({
+    fromMs: Number(from) / 1e6,
+    toMs: Number(to) / 1e6,
+    cause,
+  }));
 }
 
 /** Reduces a span of a stored symbol to a picture. */
 export function pictureOf(folder: SymbolFolder, base: TimeBase, request: PictureRequest): Picture {
   return withView(folder, (view) => {
-    const { firstMs, lastMs, skewMs } = extentOf(view, base);
+    const { firstMs, lastMs } = extentOf(view, base);
     const fromMs = Math.floor(Math.min(Math.max(request.fromMs ?? firstMs, firstMs), lastMs - 1));
     const toMs = Math.ceil(Math.max(Math.min(request.toMs ?? lastMs, lastMs), fromMs + 1));
     const grid = new Grid(fromMs, toMs, request.columns, base);
@@ -126,10 +139,9 @@ export function pictureOf(folder: SymbolFolder, base: TimeBase, request: Picture
       column.heat = books[i] === books[i - 1] ? trades.columns[i - 1].heat : heatOf(books[i], axis);
       [column.bids, column.asks] = books[i].ladders;
     });
-    const gaps = readGaps(folder).map((gap) => {
-      const [from, to] = spanOf(gap);
-      return { fromMs: from - skewMs, toMs: Math.min(to - skewMs, lastMs), cause: gap.cause };
-    }).filter((gap) => gap.fromMs <= toMs && gap.toMs >= fromMs);
+    const gaps = shadesOf(readCoverage(folder), base)
+      .map((gap) => ({ ...gap, toMs: Math.min(gap.toMs, lastMs) }))
+      .filter((gap) => gap.fromMs <= toMs && gap.toMs >= fromMs);
     const priceDecimals = Math.max(books.at(-1)!.priceScale, books.at(-1)!.sides[0].length > 0 ? 0 : 2);
     const title = nameOf(folder.id);
     return {

@@ -25,7 +25,7 @@ export class Driven {
   async start(...symbols: string[]) {
     await this.clock.finish(this.adapter.connect());
     await this.clock.finish(Promise.all(symbols.map((symbol) => this.adapter.subscribe({ symbol }))));
-    return this.pass(100);
+    return this.pass(300);
   }
 
   /** Lets time pass, then polls. */

@@ -6,6 +6,7 @@ export class TrueMarket {
   sides = [new Map<number, number>(), new Map<number, number>()];
   updateId = 100;
   tradeId = 0;
+  lastTrade?: object;
   /** The book after each update id. */
   history = new Map<number, string>();
 
@@ -75,6 +76,7 @@ export class FakeBinance {
       };
     }
     const market = this.markets.get(url.searchParams.get("symbol")!)!;
+    if (url.pathname.endsWith("/aggTrades")) return { body: market.lastTrade ? [market.lastTrade] : [] };
     const [bids, asks] = market.both().map((side) => side.slice(0, Number(url.searchParams.get("limit"))));
     return { body: { lastUpdateId: market.updateId, bids, asks } };
   }
@@ -129,17 +131,9 @@ export class FakeBinance {
   }
 
   trade(symbol = "BTCUSDT", { isLost = false, fields = {} } = {}) {
-    const a = ++this.markets.get(symbol)!.tradeId;
-    if (!isLost) {
-      this.emit(symbol, "aggTrade", {
-        e: "aggTrade",
-        a,
-        p: "1000.00",
-        q: "2",
-        T: Math.floor(this.now()),
-        m: a % 2 === 0,
-        ...fields,
-      });
-    }
+    const market = this.markets.get(symbol)!;
+    const a = ++market.tradeId;
+    market.lastTrade = { a, p: "1000.00", q: "2", T: Math.floor(this.now()), m: a % 2 === 0, ...fields };
+    if (!isLost) this.emit(symbol, "aggTrade", { e: "aggTrade", ...market.lastTrade });
   }
 }

@@ -1,11 +1,13 @@
-import { backoffMs, type Cancel, every, sleep } from "../../core/clock.ts";
+import { backoffMs, sleep } from "../../core/clock.ts";
 import { messageOf, OrderflowError, quote } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
 import type { JsonObject } from "../../core/json.ts";
 import { LinkFault, type Network, safeUrl } from "../../core/socket.ts";
 import { didYouMean, matchName } from "../../core/suggest.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
-import { QueuedAdapter } from "../queued_adapter.ts";
+import { QueuedAdapter, type WatchedSocket } from "../queued_adapter.ts";
+import type { SilenceCheck } from "../silence_check.ts";
+import { SilenceWatch } from "../silence_watch.ts";
 import type { Tape } from "../tape.ts";
 import { HeldBudget } from "./book_sync.ts";
 import {
@@ -14,57 +16,77 @@ import {
   type Channel,
   type Market,
   marketOf,
-  type Route,
+  routesOf,
   streamName,
 } from "./markets.ts";
-import { type Instrument, readExchangeInfo, timeIn } from "./payloads.ts";
+import { type Instrument, readExchangeInfo } from "./payloads.ts";
 import { BinanceRest, HttpRefusal } from "./rest.ts";
+import { RestCalls } from "./rest_calls.ts";
 import { Shard } from "./shard.ts";
+import { ShardPool } from "./shard_pool.ts";
 import { SymbolFeed } from "./symbol_feed.ts";
 
-const STREAMS_PER_SOCKET = 1000;
 const DEFAULT_DEPTH = 1000;
 const INFO_LIFETIME_MS = 60_000;
-/** A book that breaks again within this time after a snapshot waits longer for the next. */
-const STABLE_BOOK_MS = 10_000;
+const CHANNELS = ["book", "trades"] as const;
+/** A stream that could not be checked for this long is worth a warning. */
+const UNCHECKED_MS = 20_000;
+/** A book that has changed this often has surely had a trade. */
+const BUSY_MESSAGES = 100;
 
 interface Subscription {
   readonly feed: SymbolFeed;
-  /** Whether its diffs are flowing. A snapshot taken before that could not be joined. */
-  isDepthFlowing: boolean;
-  isFetching: boolean;
-  recentSnapshots: number;
-  lastSnapshotAt: number;
+  readonly calls: RestCalls;
 }
 
 /** Binance spot, US, USD-M and COIN-M: aggregate trades, and depth diffs joined to REST snapshots. */
 export class BinanceAdapter extends QueuedAdapter {
+  protected readonly proofs = { book: "ids", trades: "ids" } as const;
   readonly #market: Market;
   readonly #addresses: Addresses;
   readonly #heldBudget = new HeldBudget();
   readonly #bySymbol = new Map<string, Subscription>();
   readonly #byStream = new Map<string, { subscription: Subscription; channel: Channel }>();
-  #shards: { shard: Shard; route: Route; opened: Promise<void> }[] = [];
+  readonly #pool: ShardPool;
+  readonly #silence: SilenceWatch;
   #rest!: BinanceRest;
   #stop = new AbortController();
   #instruments = new Map<string, Instrument>();
   #infoAt = 0;
-  /** The time in the latest payload. */
-  #venueMs: number | undefined;
-  #stopWatching: Cancel | undefined;
+  #isOpen = false;
+  #hasWarnedOfUnchecked = false;
 
   constructor(config: AdapterConfig, network: Network) {
     super(config, network);
     this.#market = marketOf(config.market);
     this.#addresses = addressesOf(this.#market, config);
+    this.#pool = new ShardPool(routesOf(this.#market, config.endpoint), (path) => this.#createShard(path));
+    this.#silence = new SilenceWatch(network.clock, {
+      concurrency: 4,
+      ask: ({ tape, stream }, onSend) => this.#bySymbol.get(tape.id.symbol)!.calls.askLast(stream, onSend),
+      onUnanswered: (check, why) => this.#onUnanswered(check, why),
+      lagMs: ({ tape, stream }) => this.#pool.shardOf(streamName(tape.id.symbol, stream))?.lag.lagMs ?? 0,
+    });
+  }
+
+  override confirmSilence(): Promise<void> {
+    return this.#silence.finish();
   }
 
   protected get isConnected(): boolean {
-    return this.#stopWatching !== undefined && this.#shards.some(({ shard }) => shard.socket.isUp);
+    return this.#isOpen && this.#pool.shards.some((shard) => shard.socket.isUp);
   }
 
   protected override get isImpaired(): boolean {
-    return [...this.#bySymbol.values()].some(({ feed }) => !feed.book.isLive);
+    return this.#pool.shards.some((shard) => !shard.socket.isUp) ||
+      [...this.#bySymbol.values()].some(({ feed }) => !feed.book.isLive);
+  }
+
+  protected override get sockets(): WatchedSocket[] {
+    return this.#pool.shards.filter((shard) => shard.socket.isUp).map((shard) => ({
+      lag: shard.lag,
+      replace: (why) => void (shard.replace() && this.warn(`Replacing a connection to Binance: ${why}.`)),
+    }));
   }
 
   protected async open(): Promise<void> {
@@ -74,15 +96,13 @@ export class BinanceAdapter extends QueuedAdapter {
     try {
       // REST comes first, because a WebSocket hides the status of a refused handshake.
       await this.#loadInstruments();
-      await Promise.all(this.#market.routes.map((route) => this.#addShard(route).opened));
+      await this.#pool.open();
     } catch (error) {
       throw error instanceof LinkFault
         ? new OrderflowError(`${error.message}. Check the network, or the endpoint`)
         : error;
     }
-    if (!signal.aborted) {
-      this.#stopWatching = every(this.network.clock, 5000, () => this.#warnOfSilentChannels());
-    }
+    this.#isOpen = !signal.aborted;
   }
 
   protected async add({ symbol: typed, depthLevels = DEFAULT_DEPTH }: SubscribeRequest): Promise<SymbolId> {
@@ -92,7 +112,7 @@ export class BinanceAdapter extends QueuedAdapter {
       await this.#loadInstruments();
     }
     const symbol = find();
-    const { venue, depthWeights, isFutures, routes } = this.#market;
+    const { venue, depthWeights } = this.#market;
     if (!symbol) {
       throw new OrderflowError(
         `${venue} has no symbol ${quote(typed)}.${didYouMean(typed, this.#instruments.keys())}`,
@@ -106,16 +126,13 @@ export class BinanceAdapter extends QueuedAdapter {
     }
     tape.widen(instrument);
     const [limit] = depthWeights.find(([levels]) => levels >= depthLevels) ?? depthWeights.at(-1)!;
-    const feed = new SymbolFeed(tape, isFutures, limit, this.#heldBudget);
-    const subscription = {
-      feed,
-      isDepthFlowing: false,
-      isFetching: false,
-      recentSnapshots: 0,
-      lastSnapshotAt: -Infinity,
-    };
+    const subscription = this.#subscriptionOf(tape, limit);
     this.#bySymbol.set(symbol, subscription);
-    await Promise.all(routes.map((route) => this.#place(subscription, route))).catch((error) => {
+    await Promise.all(CHANNELS.map((channel) => {
+      this.#byStream.set(streamName(symbol, channel), { subscription, channel });
+      this.#silence.checks.add(subscription.feed.checks[channel]);
+      return this.#pool.add(streamName(symbol, channel), channel);
+    })).catch((error) => {
       this.remove(tape);
       this.dropTape(tape);
       throw error;
@@ -124,27 +141,35 @@ export class BinanceAdapter extends QueuedAdapter {
   }
 
   protected remove({ id: { symbol } }: Tape): void {
-    this.#bySymbol.get(symbol)?.feed.book.reset();
+    const subscription = this.#bySymbol.get(symbol);
+    if (!subscription) return;
+    subscription.calls.close();
+    subscription.feed.book.reset();
     this.#bySymbol.delete(symbol);
-    for (const channel of ["book", "trades"] as const) {
-      const name = streamName(symbol, channel);
-      this.#byStream.delete(name);
-      for (const { shard } of this.#shards) if (shard.streams.delete(name)) shard.update();
+    for (const channel of CHANNELS) {
+      this.#byStream.delete(streamName(symbol, channel));
+      this.#silence.checks.delete(subscription.feed.checks[channel]);
+      this.#pool.remove(streamName(symbol, channel));
     }
   }
 
   protected async shut(): Promise<void> {
     this.#stop.abort();
     this.#rest?.close();
-    this.#stopWatching?.();
-    this.#stopWatching = undefined;
-    const shards = this.#shards.splice(0);
+    this.#isOpen = false;
+    const closing = this.#pool.close();
     for (const { feed } of [...this.#bySymbol.values()]) this.remove(feed.tape);
-    await Promise.all(shards.map(({ shard }) => shard.close()));
+    await closing;
+  }
+
+  protected override watch(): void {
+    this.#silence.tick();
+    const nowMs = this.network.clock.elapsed();
+    for (const { calls } of this.#bySymbol.values()) calls.auditIfDue(nowMs);
   }
 
   protected facts(): Record<string, string | number> {
-    const sockets = this.#shards.map(({ shard }) => shard.socket);
+    const sockets = this.#pool.shards.map((shard) => shard.socket);
     const lastDataMs = Math.max(0, ...Array.from(this.tapes.values(), (tape) => tape.lastMs));
     return {
       venue: this.#market.venue,
@@ -162,11 +187,11 @@ export class BinanceAdapter extends QueuedAdapter {
     this.#infoAt = this.network.clock.elapsed();
     for (let attempt = 1;; attempt++) {
       try {
-        const body = await this.#rest.get("/exchangeInfo", this.#market.infoWeight);
+        const body = await this.#rest.getObject("/exchangeInfo", this.#market.infoWeight);
         if (!body || this.#stop.signal.aborted) throw new OrderflowError("the adapter was closed");
         const { instruments, weightPerMinute } = readExchangeInfo(body);
         this.#instruments = instruments;
-        this.#rest.budget.limit = weightPerMinute ?? this.#rest.budget.limit;
+        this.#rest.weightPerMinute = weightPerMinute ?? this.#rest.weightPerMinute;
         return;
       } catch (error) {
         const isPassing = error instanceof HttpRefusal && (error.status === 429 || error.status >= 500);
@@ -177,38 +202,38 @@ export class BinanceAdapter extends QueuedAdapter {
     }
   }
 
-  #addShard(route: Route): { shard: Shard; opened: Promise<void> } {
+  #subscriptionOf(tape: Tape, depthLimit: number): Subscription {
+    const { symbol } = tape.id;
+    const feed = new SymbolFeed(tape, this.#market.isFutures, depthLimit, this.#heldBudget, {
+      onStopped: (channel) => this.#onStopped(symbol, channel),
+      onBookQuiet: () => void calls.fetchSnapshots(),
+      onWarning: (message) => this.warn(message),
+    });
+    const calls: RestCalls = new RestCalls(feed, this.#market, this.#rest, {
+      onStale: (why) => this.lastError = why,
+      onFailure: (why) => {
+        this.noteError(why);
+        this.warn(`Cannot get a snapshot of ${symbol}: ${why.replace(/\.$/, "")}. Trying again.`);
+      },
+      onRefusedForGood: (error) => this.giveUp(error),
+    });
+    return { feed, calls };
+  }
+
+  #createShard(path: string): Shard {
     const shard: Shard = new Shard(
-      this.#addresses.stream + route.path,
+      this.#addresses.stream + path,
       {
         onPayload: (payload, stream, nowMs) => this.#onPayload(payload, stream, nowMs),
         onSubscribed: (streams) => streams.forEach((name) => this.#onFlowing(name)),
-        onDown: (error, sinceMs) => this.#onDown(shard, error, sinceMs),
+        onDown: (error) => this.#onDown(shard, error),
         onUnusable: (error) => this.reject(error),
       },
       this.network,
+      this.timeline,
       this.config.silenceTimeoutMs,
     );
-    const opened = shard.open().catch((error) => {
-      this.#shards = this.#shards.filter((entry) => entry.shard !== shard);
-      throw error;
-    });
-    this.#shards.push({ shard, route, opened });
-    return { shard, opened };
-  }
-
-  #place(subscription: Subscription, route: Route): Promise<void> {
-    const hasRoom = (shard: Shard): boolean =>
-      shard.streams.size + route.channels.length <= STREAMS_PER_SOCKET;
-    const { shard, opened } = this.#shards.find((entry) => entry.route === route && hasRoom(entry.shard)) ??
-      this.#addShard(route);
-    for (const channel of route.channels) {
-      const name = streamName(subscription.feed.tape.id.symbol, channel);
-      this.#byStream.set(name, { subscription, channel });
-      shard.streams.add(name);
-    }
-    shard.update();
-    return opened;
+    return shard;
   }
 
   #onPayload(payload: JsonObject, stream: string | undefined, nowMs: number): void {
@@ -217,13 +242,13 @@ export class BinanceAdapter extends QueuedAdapter {
     const target = this.#byStream.get(
       stream ?? (bare && typeof payload.s === "string" ? streamName(payload.s, bare) : ""),
     );
-    this.#venueMs = timeIn(payload, "E") ?? this.#venueMs;
     if (!target) return;
-    const { subscription } = target;
+    const { subscription: { feed, calls }, channel } = target;
+    this.#pool.hasDelivered[channel] = true;
     try {
-      if (target.channel === "trades") return subscription.feed.onTrade(payload, nowMs);
-      subscription.feed.onDepth(payload, nowMs);
-      if (subscription.feed.book.wantsSnapshot) this.#fetchSnapshots(subscription);
+      if (channel === "trades") return feed.onTrade(payload, nowMs);
+      feed.onDepth(payload, nowMs);
+      if (feed.book.wantsSnapshot) calls.fetchSnapshots();
     } catch (error) {
       // The next id shows what was lost, and makes the gap.
       if (!(error instanceof OrderflowError)) throw error;
@@ -233,88 +258,57 @@ export class BinanceAdapter extends QueuedAdapter {
 
   #onFlowing(name: string): void {
     const target = this.#byStream.get(name);
-    if (target?.channel === "trades") target.subscription.feed.tape.closeGaps("disconnect", "trades");
-    if (target?.channel !== "book") return;
-    target.subscription.isDepthFlowing = true;
-    this.#fetchSnapshots(target.subscription);
+    target?.subscription.feed.checks[target.channel].onSubscribed();
+    if (target?.channel === "book") target.subscription.calls.fetchSnapshots();
   }
 
-  #onDown(shard: Shard, error: Error, sinceMs: number): void {
+  #onDown(shard: Shard, error: Error): void {
     this.noteError(error.message);
-    this.#venueMs = undefined;
     this.warn(`Lost a connection to Binance: ${error.message}. Reconnecting.`);
     for (const name of shard.streams) {
-      const { subscription, channel } = this.#byStream.get(name)!;
-      subscription.feed.tape.openGap({
-        stream: channel,
-        cause: "disconnect",
-        sinceMs,
-        detail: error.message,
-      });
-      if (channel !== "book") continue;
-      subscription.isDepthFlowing = false;
-      subscription.feed.book.reset();
+      const { subscription: { feed }, channel } = this.#byStream.get(name)!;
+      feed.checks[channel].onUnsubscribed();
+      if (channel === "trades") feed.tape.doubtTrades(error.message);
+      else {
+        feed.tape.disconnect("book", error.message);
+        feed.book.reset();
+      }
     }
   }
 
-  /** Fetches until the book has what it wants. Each symbol has its own loop, so none waits for another. */
-  async #fetchSnapshots(subscription: Subscription): Promise<void> {
-    if (subscription.isFetching) return;
-    subscription.isFetching = true;
-    const { feed } = subscription;
-    const { symbol } = feed.tape.id;
-    const { clock } = this.network;
-    const { signal } = this.#stop;
-    const [, weight] = this.#market.depthWeights.find(([limit]) => limit === feed.depthLimit)!;
-    const isWanted = (): boolean =>
-      !signal.aborted && this.#bySymbol.get(symbol) === subscription && subscription.isDepthFlowing &&
-      feed.book.wantsSnapshot;
-    while (isWanted()) {
-      if (clock.elapsed() - subscription.lastSnapshotAt > STABLE_BOOK_MS + this.#pauseMs(subscription)) {
-        subscription.recentSnapshots = 0;
-      }
-      if (subscription.recentSnapshots > 1) await sleep(this.#pauseMs(subscription), signal, clock);
-      subscription.recentSnapshots++;
-      try {
-        const body = await this.#rest.get(
-          `/depth?symbol=${encodeURIComponent(symbol)}&limit=${feed.depthLimit}`,
-          weight,
-          isWanted,
-        );
-        const isRefresh = feed.book.isLive;
-        if (!body || !isWanted()) continue;
-        const isUsed = feed.onSnapshot(body, clock.now(), this.#venueMs);
-        if (!isUsed) this.lastError = `the snapshot of ${symbol} is older than its diffs`;
-        // A fast market needs one refresh after another, and that is no reason to back off.
-        else if (isRefresh) subscription.recentSnapshots = 0;
-      } catch (error) {
-        if (signal.aborted) break;
-        if (error instanceof HttpRefusal && error.status === 451) return this.giveUp(error);
-        this.noteError(messageOf(error));
-        this.warn(
-          `Cannot get a snapshot of ${symbol}: ${messageOf(error).replace(/\.$/, "")}. Trying again.`,
-        );
-      }
-      subscription.lastSnapshotAt = clock.elapsed();
+  #onStopped(symbol: string, channel: Channel): void {
+    const what = `${symbol} is active, but its ${channel === "book" ? "depth" : "trade"} stream is silent`;
+    this.lastError = what;
+    const path = this.#pool.otherPathFor(channel, this.network.clock.elapsed());
+    if (path !== undefined) {
+      this.warn(`${what}. Trying the address ${safeUrl(this.#addresses.stream)}${path}.`);
+      this.#pool.reroute(channel).catch((error) =>
+        this.#stop.signal.aborted || this.warn(`That address does not work either: ${messageOf(error)}.`)
+      );
+    } else if (this.#pool.shardOf(streamName(symbol, channel))?.replace()) {
+      this.warn(`${what}. Replacing its connection.`);
     }
-    subscription.isFetching = false;
   }
 
-  #pauseMs({ recentSnapshots }: Subscription): number {
-    return backoffMs(recentSnapshots, 100, 30_000);
-  }
-
-  #warnOfSilentChannels(): void {
-    for (const [symbol, { feed }] of this.#bySymbol) {
-      const channel = feed.silentChannel(this.network.clock.now());
-      if (channel === "book") {
-        this.warn(`${symbol} is trading, but its depth stream is silent, so its book may be stale.`);
-      }
-      if (channel === "trades") {
-        this.warn(
-          `${symbol} has a busy book, but its trade stream is silent; check that it really has no trades.`,
-        );
-      }
+  #onUnanswered(check: SilenceCheck, why: string): void {
+    const { tape, stream, subscribedAt } = check;
+    const nowMs = this.network.clock.elapsed();
+    const { book, [stream]: own } = tape.evidence;
+    if (!subscribedAt || nowMs - (own.last ?? subscribedAt).elapsedMs < UNCHECKED_MS) return;
+    // Without an answer, a busy book beside a channel that has never delivered is the sign of a wrong address.
+    const isBookBusy = tape.messages >= BUSY_MESSAGES &&
+      nowMs - (book.last?.elapsedMs ?? 0) < UNCHECKED_MS / 4;
+    if (stream === "trades" && isBookBusy && this.#pool.canReroute("trades")) {
+      return check.stop({ id: Infinity });
     }
+    this.lastError = `cannot check the silence of ${tape.id.symbol}: ${why}`;
+    if (this.#hasWarnedOfUnchecked) return;
+    this.#hasWarnedOfUnchecked = true;
+    this.warn(
+      `The ${
+        stream === "book" ? "depth" : "trade"
+      } stream is silent for ${tape.id.symbol}, and REST does not tell ` +
+        `whether that is right (${why}). Such time counts as covered only once the stream's ids continue.`,
+    );
   }
 }

@@ -3,10 +3,16 @@ import { type Exact, shift } from "../../core/decimal.ts";
 import type { Message } from "../../core/message.ts";
 import { ASK, BID } from "../../core/row.ts";
 import type { GapStart, Tape } from "../tape.ts";
-import { type DiffIds, judge, lastMissingId } from "./sequence.ts";
+import type { SendTime } from "../timeline.ts";
+import { type DiffIds, judge, lastMissingId, RestartDetector } from "./sequence.ts";
+
+// Binance's procedure "How to manage a local order book correctly", in its WebSocket streams document:
+// 1. Subscribe, and hold the diffs. 2. Fetch a snapshot. 3. If it is older than the held diffs, fetch
+// another. 4. Drop the diffs that it contains, and apply the rest. 5. At a break in the ids, begin again.
 
 export interface Diff extends DiffIds {
   readonly message: Message;
+  readonly sent: SendTime;
 }
 
 /** Bounds the diffs that all symbols together hold while their snapshots load. */
@@ -18,27 +24,52 @@ const weightOf = (diff: Diff): number => diff.message.changes.length + 4;
 
 /** A refresh is due when fewer than this share of a snapshot's levels lie between the best price and its edge. */
 const EDGE_SHARE = 0.25;
+/** Diffs that are this much newer than a snapshot, and whose ids are still below its own, will never join it. */
+const JOIN_MS = 15_000;
+
+/** The worst price of each side in a snapshot that was cut off at its limit. Levels beyond are unknown until they change. */
+interface Edges {
+  readonly prices: readonly (Exact | undefined)[];
+  readonly scale: number;
+}
+
+function edgeOf({ prices, scale }: Edges, side: number, book: Levels): Exact | undefined {
+  return prices[side] === undefined ? undefined : shift(prices[side], book.priceScale - scale);
+}
+
+/** Whether two books of one scale have the same levels, as deep as all of `edges` reach. */
+function agreeWithin(a: Levels, b: Levels, edges: readonly Edges[]): boolean {
+  return [[a, b], [b, a]].every(([one, other]) =>
+    one.picture().every(({ side, price, size }) =>
+      other.sides[side].sizeOf(price) === size ||
+      edges.some((each) => one.sides[side].isBetter(edgeOf(each, side, one) ?? price, price))
+    )
+  );
+}
 
 /**
- * Joins one symbol's diffs to its snapshots. It has no socket, clock or HTTP: its owner reads
- * `wantsSnapshot`, and brings one.
+ * Joins one symbol's diffs to its snapshots, and audits the book against later ones. It has no
+ * socket or HTTP: its owner reads `wantsSnapshot`, and brings one.
  */
 export class BookSync {
+  /** The last update id in the book; undefined while there is no book to trust. */
+  reached: number | undefined = undefined;
+  /** The last moment at which the book is known to have equalled a snapshot. */
+  auditedAt: SendTime | undefined = undefined;
   readonly #tape: Tape;
   readonly #limit: number;
   readonly #budget: HeldBudget;
-  /** The last update id in the book; undefined while there is no book to trust. */
-  #reached: number | undefined;
+  readonly #restarts = new RestartDetector();
   #isJoining = false;
-  /** Diffs that wait for a snapshot; during a refresh, diffs that were applied since it was asked for. */
+  /** When a diff last had to be dropped as older than the book. */
+  #skippedAtMs = -Infinity;
+  /** Diffs that wait for a snapshot; during a refresh or an audit, diffs that were applied since it began. */
   #held: Diff[] = [];
   #isRefreshing = false;
-  /** A refreshed snapshot that the diffs have yet to catch up with. */
+  #isAuditing = false;
+  /** A later snapshot that the diffs have yet to catch up with. */
   #ahead: Message | undefined;
-  /** The worst price of each side in the last snapshot, if that was cut off at its limit. */
-  #edges: (Exact | undefined)[] = [];
-  #edgeScale = 0;
-  #lastDiffMs = 0;
+  #edges: Edges = { prices: [], scale: 0 };
 
   constructor(tape: Tape, limit: number, budget: HeldBudget) {
     this.#tape = tape;
@@ -47,80 +78,125 @@ export class BookSync {
   }
 
   get isLive(): boolean {
-    return this.#reached !== undefined;
+    return this.reached !== undefined;
   }
 
   get wantsSnapshot(): boolean {
-    return this.#reached === undefined || (this.#isRefreshing && this.#ahead === undefined);
+    return this.reached === undefined || (this.#isRefreshing && this.#ahead === undefined);
+  }
+
+  /** Whether an audit has begun, and waits for its snapshot. */
+  get isAuditing(): boolean {
+    return this.#isAuditing && this.#ahead === undefined;
   }
 
   /** Stops trusting the book, as after a disconnect. */
   reset(): void {
-    this.#reached = this.#ahead = undefined;
-    this.#isRefreshing = false;
+    this.reached = this.#ahead = undefined;
+    this.#isRefreshing = this.#isAuditing = false;
     this.#takeHeld();
   }
 
+  /** Keeps the diffs from now on, so that the next snapshot can be brought forward and compared. */
+  beginAudit(): void {
+    this.#isAuditing = this.isLive;
+  }
+
+  cancelAudit(): void {
+    if (!this.isAuditing) return;
+    this.#isAuditing = false;
+    if (!this.#isRefreshing) this.#takeHeld();
+  }
+
+  /** The venue has said that the book's id was still its last one. */
+  onConfirmed(sent: SendTime): void {
+    // While older diffs keep coming, the stream has not reached the book, and the answer says nothing of it.
+    if (this.isLive && sent.elapsedMs - this.#skippedAtMs > 1000) this.#tape.prove("book", sent);
+  }
+
   onDiff(diff: Diff): void {
-    if (this.#reached === undefined) return this.#hold(diff);
-    const verdict = judge(this.#reached, this.#isJoining, diff);
-    if (verdict === "skip") return;
-    if (verdict === "gap") {
-      const ids = { firstMissingId: BigInt(this.#reached + 1), lastMissingId: BigInt(lastMissingId(diff)) };
-      this.#break({ cause: "lost-diff", ...ids.lastMissingId >= ids.firstMissingId && ids });
-      return this.#hold(diff);
+    if (this.#restarts.follow(diff.last, diff.sent.venueMs)) {
+      if (this.isLive) {
+        this.#break({ cause: "ids-restarted", detail: `from ${this.reached} to ${diff.first}` });
+      } else this.#takeHeld();
     }
-    this.#reached = diff.last;
-    this.#isJoining = false;
-    // The recorder completes a queued message in place, so a refresh keeps a copy.
-    if (this.#isRefreshing) this.#hold({ ...diff, message: structuredClone(diff.message) });
-    this.#publish(diff.message);
-    if (this.#ahead !== undefined && diff.last >= this.#ahead.venueSeq!) {
-      this.#finishRefresh(this.#ahead, diff.message);
-    } else if (this.#reached !== undefined) this.#watchEdges();
+    this.#apply(diff);
   }
 
   /** Returns false for a snapshot that is older than the diffs at hand, so that another is needed. */
-  onSnapshot(snapshot: Message, id: number): boolean {
+  onSnapshot(snapshot: Message, id: number, sent: SendTime): boolean {
     const next = this.#held.find((diff) => judge(id, true, diff) !== "skip");
-    if (next ? judge(id, true, next) === "gap" : id < (this.#reached ?? -1)) return false;
-    if (this.#reached !== undefined) {
-      if (id > this.#reached) this.#ahead = snapshot;
-      else this.#finishRefresh(snapshot, snapshot);
+    if (next ? judge(id, true, next) === "gap" : id < (this.reached ?? -1)) return false;
+    if (this.reached !== undefined) {
+      if (id > this.reached) this.#ahead = snapshot;
+      else this.#compare(snapshot, snapshot);
       return true;
     }
     if (next && next.message.exchangeMs < snapshot.exchangeMs) {
-      [snapshot.exchangeMs, snapshot.exchangeSub] = [next.message.exchangeMs, 0];
+      [snapshot.exchangeMs, snapshot.exchangeSub] = [next.message.exchangeMs, next.message.exchangeSub];
+      sent = next.sent;
     }
-    this.#reached = id;
+    this.reached = id;
+    this.auditedAt = sent;
     this.#isJoining = true;
-    this.#noteEdges(snapshot);
+    this.#edges = this.#edgesOf(snapshot);
     const held = this.#takeHeld();
-    this.#publish(snapshot);
+    this.#publish(snapshot, sent);
     for (const diff of held) {
       // A held diff can be used only from now on, and receive times must not run backwards.
       diff.message.recvMs = snapshot.recvMs;
       diff.message.recvSub = snapshot.recvSub;
-      this.onDiff(diff);
+      this.#apply(diff);
     }
     return true;
   }
 
-  #publish(message: Message): void {
-    const nowMs = message.recvMs + message.recvSub / 1e6;
-    if (message.kind === "snapshot") this.#lastDiffMs = nowMs;
-    this.#tape.publish(message, this.#checkCrossed);
-    this.#lastDiffMs = nowMs;
+  #apply(diff: Diff): void {
+    if (this.reached === undefined) return this.#hold(diff);
+    const verdict = judge(this.reached, this.#isJoining, diff);
+    if (verdict === "skip") return this.#skip(diff);
+    if (verdict === "gap") {
+      const ids = { firstMissingId: BigInt(this.reached + 1), lastMissingId: BigInt(lastMissingId(diff)) };
+      this.#break({ cause: "lost-diff", ...ids.lastMissingId >= ids.firstMissingId && ids });
+      return this.#hold(diff);
+    }
+    this.reached = diff.last;
+    this.#isJoining = false;
+    // The recorder completes a queued message in place, so a refresh keeps a copy.
+    if (this.#isRefreshing || this.#isAuditing) {
+      this.#hold({ ...diff, message: structuredClone(diff.message) });
+    }
+    this.#publish(diff.message, diff.sent);
+    if (this.#ahead === undefined) return;
+    if (diff.last >= this.#ahead.venueSeq!) this.#compare(this.#ahead, diff.message);
+    else if (diff.sent.elapsedMs - this.#tape.timeline.sentAt(this.#ahead.exchangeMs).elapsedMs > JOIN_MS) {
+      this.#ahead = undefined;
+      this.cancelAudit();
+    }
   }
 
-  /** There is no checksum, so a crossed book is the only sign of one that has gone wrong. */
-  readonly #checkCrossed = (): void => {
+  #skip(diff: Diff): void {
+    this.#skippedAtMs = this.#tape.timeline.clock.elapsed();
+    if (!this.#isJoining || diff.sent.elapsedMs - this.auditedAt!.elapsedMs < JOIN_MS) return;
+    const detail = `the snapshot has the id ${this.reached}, and the diffs have come to ${diff.last}`;
+    this.#break({ cause: "unjoined-snapshot", since: this.auditedAt, detail });
+    this.#hold(diff);
+  }
+
+  #publish(message: Message, sent: SendTime): void {
+    this.#tape.publish(message, this.#inspect);
+    if (this.isLive) this.#tape.prove("book", sent);
+  }
+
+  /** There is no checksum, so between audits a crossed book is the only sign of one that has gone wrong. */
+  readonly #inspect = (): void => {
     if (this.#tape.book.isCrossed) this.#break({ cause: "crossed-book" });
+    else if (!this.#isJoining) this.#watchEdges();
   };
 
-  #break(facts: Omit<GapStart, "stream" | "sinceMs">): void {
+  #break(facts: Omit<GapStart, "stream">): void {
     this.reset();
-    this.#tape.openGap({ stream: "book", sinceMs: this.#lastDiffMs, ...facts });
+    this.#tape.openGap({ stream: "book", ...facts });
   }
 
   #hold(diff: Diff): void {
@@ -135,58 +211,63 @@ export class BookSync {
     return this.#held.splice(0);
   }
 
-  #noteEdges({ changes, priceScale }: Message): void {
-    this.#edgeScale = priceScale;
-    this.#edges = [BID, ASK].map((side) => {
+  #edgesOf({ changes, priceScale }: Message): Edges {
+    const prices = [BID, ASK].map((side) => {
       const levels = changes.filter((level) => level.side === side);
       return levels.length >= this.#limit ? levels.at(-1)!.price : undefined;
     });
+    return { prices, scale: priceScale };
   }
 
-  #edgeOf(side: number, book: Levels): Exact | undefined {
-    const edge = this.#edges[side];
-    return edge === undefined ? undefined : shift(edge, book.priceScale - this.#edgeScale);
-  }
-
-  /** Beyond a snapshot's last level, only the levels that have changed since are known. */
   #watchEdges(): void {
     const { book } = this.#tape;
     const margin = Math.floor(this.#limit * EDGE_SHARE);
     for (let side = BID; side <= ASK; side++) {
-      const edge = this.#edgeOf(side, book);
+      const edge = edgeOf(this.#edges, side, book);
       const ladder = book.sides[side];
       if (edge === undefined || (ladder.depth > margin && !ladder.isBetter(edge, ladder.priceAt(margin)))) {
         continue;
       }
       this.#isRefreshing = true;
       if (ladder.depth > 0 && !ladder.isBetter(edge, ladder.priceAt(0))) continue;
-      this.#tape.openGap({ stream: "book", cause: "depth-exhausted", sinceMs: this.#lastDiffMs });
+      this.#tape.openGap({ stream: "book", cause: "depth-exhausted" });
     }
   }
 
-  /** Brings a new snapshot up to the live book with the diffs since, and publishes what that adds. */
-  #finishRefresh(snapshot: Message, latest: Message): void {
+  /**
+   * Brings a later snapshot up to the live book with the diffs since, and compares the two. Where they
+   * agree, the snapshot adds the levels that only it knows. Where they differ, it replaces the book.
+   */
+  #compare(snapshot: Message, latest: Message): void {
+    const tape = this.#tape;
+    const { book } = tape;
     const fresh = new Levels();
     const id = Number(snapshot.venueSeq);
-    const { book } = this.#tape;
-    this.#noteEdges(snapshot);
+    const edges = this.#edgesOf(snapshot);
     fresh.applyMessage(snapshot);
     for (const diff of this.#takeHeld()) if (diff.last > id) fresh.applyMessage(diff.message);
     fresh.widen(book);
     book.widen(fresh);
-    for (const { side, price, size } of book.picture()) {
-      const edge = this.#edgeOf(side, book);
-      if (edge !== undefined && fresh.sides[side].isBetter(edge, price)) fresh.sides[side].set(price, size);
+    const hasPassed = agreeWithin(book, fresh, [this.#edges, edges]);
+    if (hasPassed) {
+      for (const { side, price, size } of book.picture()) {
+        if (fresh.sides[side].isBetter(edgeOf(edges, side, book) ?? price, price)) {
+          fresh.sides[side].set(price, size);
+        }
+      }
+    } else {
+      const detail = "the book differed from a fresh snapshot";
+      tape.openGap({ stream: "book", cause: "audit-failed", since: this.auditedAt, detail });
     }
-    const { priceScale, sizeScale } = fresh;
+    const { last } = tape.evidence.book;
+    this.#edges = edges;
     this.#ahead = undefined;
-    this.#isRefreshing = false;
-    this.#tape.publishPicture({
-      ...latest,
-      priceScale,
-      sizeScale,
-      venueSeq: this.#reached!,
-      changes: fresh.picture(),
-    });
+    this.#isRefreshing = this.#isAuditing = false;
+    this.auditedAt = last;
+    const { priceScale, sizeScale } = fresh;
+    const receivedMs = latest.recvMs + latest.recvSub / 1e6;
+    const picture = tape.message("snapshot", this.reached!, fresh.picture(), receivedMs, last?.venueMs);
+    tape.publishPicture({ ...picture, recvSub: latest.recvSub, priceScale, sizeScale });
+    tape.noteAudit(hasPassed);
   }
 }

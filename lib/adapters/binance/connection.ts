@@ -2,14 +2,17 @@ import { backoffMs, type Cancel } from "../../core/clock.ts";
 import { OrderflowError } from "../../core/errors.ts";
 import { isObject, type JsonObject, parseObject } from "../../core/json.ts";
 import { type Frame, type Network, SupervisedSocket } from "../../core/socket.ts";
+import { LagWatch } from "../lag_watch.ts";
+import type { Timeline } from "../timeline.ts";
 import { peekDepthFrame } from "./depth_frame.ts";
+import { timeIn } from "./payloads.ts";
 
 export interface ConnectionListener {
   /** A market-data payload. `stream` is its name, unless it came without the wrapper. */
   onPayload(payload: JsonObject, stream: string | undefined, nowMs: number): void;
   /** These streams are flowing, as Binance acknowledged them or sent their data. */
   onSubscribed(streams: readonly string[]): void;
-  onDown(error: Error, sinceMs: number): void;
+  onDown(error: Error): void;
   onUnusable(error: unknown): void;
   onShutdownNotice(): void;
 }
@@ -24,6 +27,7 @@ const SILENCE_MS = 25_000;
 /** One socket and the streams that it should carry. It keeps Binance in step with that set, at a lawful pace. */
 export class Connection {
   readonly socket: SupervisedSocket;
+  readonly lag: LagWatch;
   listener: ConnectionListener;
   readonly #wanted: ReadonlySet<string>;
   readonly #network: Network;
@@ -40,19 +44,24 @@ export class Connection {
     wanted: ReadonlySet<string>,
     listener: ConnectionListener,
     network: Network,
+    timeline: Timeline,
     silenceMs = SILENCE_MS,
   ) {
+    this.lag = new LagWatch(timeline);
     this.#wanted = wanted;
     this.listener = listener;
     this.#network = network;
     this.socket = new SupervisedSocket({
       url: () => url,
       onOpen: () => this.socket.ready(),
-      onUp: () => this.update(),
+      onUp: () => {
+        this.lag.onConnect();
+        this.update();
+      },
       onFrame: (frame) => this.#onFrame(frame),
       onDown: (error) => {
         this.#forget();
-        this.listener.onDown(error, this.socket.heardAtMs);
+        this.listener.onDown(error);
       },
       retryDelayMs: (attempt) => backoffMs(attempt, 250, 30_000),
       // An unchanged book sends nothing, so silence alone proves nothing.
@@ -126,6 +135,7 @@ export class Connection {
       if (payload.e === "serverShutdown") return this.listener.onShutdownNotice();
       if (stream === undefined && payload.e === undefined) return this.#onAnswer(message);
       if (this.#unconfirmed.size > 0 && stream !== undefined) this.#confirm([stream]);
+      this.lag.onFrame(timeIn(payload, "E"));
       this.listener.onPayload(payload, stream, this.socket.heardAtMs);
     } catch (error) {
       if (!(error instanceof OrderflowError)) throw error;

@@ -16,11 +16,14 @@ export interface Market {
   readonly restOrigin: string;
   readonly restPath: string;
   readonly routes: readonly Route[];
+  /** Another form of address, which is tried for a channel that never delivers on the first. */
+  readonly otherRoutes?: readonly Route[];
   /** Futures chain their diffs by `pu`, and spot by consecutive ids. */
   readonly isFutures: boolean;
   /** Until exchangeInfo says otherwise. */
   readonly weightPerMinute: number;
   readonly infoWeight: number;
+  readonly tradesWeight: number;
   /** Each `limit` that we ask /depth for, with its weight. */
   readonly depthWeights: readonly (readonly [limit: number, weight: number])[];
   readonly defaultSymbol: string;
@@ -37,6 +40,7 @@ const spot: Market = {
   isFutures: false,
   weightPerMinute: 6000,
   infoWeight: 20,
+  tradesWeight: 4,
   depthWeights: [[100, 5], [500, 25], [1000, 50], [5000, 250]],
   defaultSymbol: "BTCUSDT",
 };
@@ -51,6 +55,7 @@ const usdm: Market = {
   isFutures: true,
   weightPerMinute: 2400,
   infoWeight: 1,
+  tradesWeight: 20,
   depthWeights: [[50, 2], [100, 5], [500, 10], [1000, 20]],
   defaultSymbol: "BTCUSDT",
 };
@@ -64,7 +69,9 @@ export const MARKETS = {
     streamOrigin: "wss://dstream.binance.com",
     restOrigin: "https://dapi.binance.com",
     restPath: "/dapi/v1",
+    // Whether COIN-M has USD-M's routes is unconfirmed: Binance's own clients use none, and some others do.
     routes: ONE_ROUTE,
+    otherRoutes: usdm.routes,
     defaultSymbol: "BTCUSD_PERP",
   },
   us: {
@@ -73,12 +80,21 @@ export const MARKETS = {
     streamOrigin: "wss://stream.binance.us:9443",
     restOrigin: "https://api.binance.us",
     weightPerMinute: 1200,
+    tradesWeight: 1,
     depthWeights: [[100, 1], [500, 5], [1000, 10], [5000, 50]],
   },
 } satisfies Record<string, Market>;
 
 export function marketOf(name = "spot"): Market {
   return MARKETS[oneOf("Binance's market", name, Object.keys(MARKETS) as (keyof typeof MARKETS)[])];
+}
+
+const PATH = /((?<!\/)\/(public|market))?(\/(ws|stream))?$/;
+
+/** The routes to begin with, and the others. An endpoint that names `/public` or `/market` chooses those. */
+export function routesOf({ routes, otherRoutes }: Market, endpoint = ""): (readonly Route[])[] {
+  if (!otherRoutes) return [routes];
+  return PATH.exec(endpoint.trim().replace(/\/+$/, ""))![1] ? [otherRoutes, routes] : [routes, otherRoutes];
 }
 
 export interface Addresses {
@@ -92,7 +108,7 @@ export interface Addresses {
 /** With one endpoint given, the other is at the same host: it never falls back to the live service. */
 export function addressesOf(market: Market, { endpoint, restEndpoint }: AdapterConfig): Addresses {
   const givenStream = endpoint &&
-    checkUrl("The endpoint", endpoint, ["wss", "ws"]).replace(/(\/(public|market))?\/(ws|stream)$/, "");
+    checkUrl("The endpoint", endpoint, ["wss", "ws"]).replace(PATH, "");
   const givenRest = restEndpoint && checkUrl("The REST endpoint", restEndpoint, ["https", "http"]);
   const stream = givenStream ||
     (givenRest ? new URL(givenRest).origin.replace("http", "ws") : market.streamOrigin);

@@ -3,6 +3,7 @@ import { OrderflowError } from "../../core/errors.ts";
 import { isObject, type JsonObject } from "../../core/json.ts";
 import { type Change, change } from "../../core/message.ts";
 import { ASK, BID, type Scale } from "../../core/row.ts";
+import type { LastEvent } from "../silence_check.ts";
 import { UnreadLevels } from "./depth_frame.ts";
 
 export function idIn(payload: JsonObject, key: string): number {
@@ -11,10 +12,11 @@ export function idIn(payload: JsonObject, key: string): number {
   throw new OrderflowError(`its "${key}" is not an id`);
 }
 
-/** A time in Unix milliseconds, if the field holds one. */
+/** A time in Unix milliseconds, if the field holds one. Spot gives microseconds when its address asks for them. */
 export function timeIn(payload: JsonObject, key: string): number | undefined {
-  const ms = payload[key];
-  return Number.isSafeInteger(ms) && (ms as number) > 0 && (ms as number) < 1e13 ? ms as number : undefined;
+  const time = payload[key] as number;
+  if (!Number.isSafeInteger(time) || time <= 0) return undefined;
+  return time < 1e13 ? time : time >= 1e14 ? time / 1000 : undefined;
 }
 
 /** Reads a price and a size at `scale`. If either is finer, it widens the scale and returns undefined. */
@@ -51,6 +53,15 @@ export function readLevels(bids: unknown, asks: unknown, scale: Scale): Change[]
     const levels: Change[] = [];
     if (readSide(BID, bids, scale, levels) && readSide(ASK, asks, scale, levels)) return levels;
   }
+}
+
+/** The newest trade in an answer of /aggTrades. */
+export function readLastTrade(body: unknown): LastEvent {
+  if (!Array.isArray(body) || !body.every(isObject)) {
+    throw new OrderflowError("the answer is no list of trades");
+  }
+  const last = body.at(-1);
+  return last ? { id: idIn(last, "a"), venueMs: timeIn(last, "T") } : { id: -1 };
 }
 
 export interface Instrument extends Scale {

@@ -1,29 +1,30 @@
-import { sleep } from "../../core/clock.ts";
+import type { Cancel } from "../../core/clock.ts";
 import { messageOf, OrderflowError } from "../../core/errors.ts";
 import { type HttpAnswer, httpGet } from "../../core/http_get.ts";
-import { type JsonObject, parseObject } from "../../core/json.ts";
+import { checkNesting, isObject, type JsonObject } from "../../core/json.ts";
 import type { Network } from "../../core/socket.ts";
 import { formatDuration } from "../../core/units.ts";
 
 const MINUTE_MS = 60_000;
-/** The share of the weight limit that we use, which leaves room for other programs at this address. */
-const SHARE = 0.8;
+
+/**
+ * What calls are for, most urgent first, each with the share of the weight limit up to which it may go.
+ * The highest leaves room for other programs at this address, and each leaves room for those above it.
+ */
+const SHARES = { check: 0.8, snapshot: 0.75, audit: 0.7 };
+/** Checks of silence alone take no more than this share, so that they never hold up a snapshot for long. */
+const CHECKS_SHARE = 0.5;
 const CONCURRENT_REQUESTS = 4;
 
 /** The weight spent in the last minute. */
 class WeightBudget {
-  limit: number;
   #spent: { atMs: number; weight: number }[] = [];
   #pausedUntilMs = 0;
 
-  constructor(limit: number) {
-    this.limit = limit;
-  }
-
-  /** How long until `weight` may be spent. */
-  waitMs(weight: number, nowMs: number): number {
+  /** How long until `weight` may be spent without going past `limit`. */
+  waitMs(weight: number, limit: number, nowMs: number): number {
     let readyMs = Math.max(nowMs, this.#pausedUntilMs);
-    let excess = this.#total(nowMs) + weight - this.limit * SHARE;
+    let excess = this.#total(nowMs) + weight - limit;
     for (const entry of this.#spent) {
       if (excess <= 0) break;
       excess -= entry.weight;
@@ -77,59 +78,102 @@ function refusalOf({ status, text }: HttpAnswer, path: string, pauseMs: number):
   );
 }
 
-/** REST calls in turn, within the weight limit. */
+export interface CallOptions {
+  /** `snapshot` by default. */
+  readonly purpose?: keyof typeof SHARES;
+  /** Is asked when the call's turn comes. */
+  readonly isWanted?: () => boolean;
+  /** Runs as the request leaves. */
+  readonly onSend?: () => void;
+}
+
+interface Call extends CallOptions {
+  readonly path: string;
+  readonly weight: number;
+  resolve(body: Promise<unknown> | undefined): void;
+}
+
+/** REST calls by urgency and then in turn, within the weight limit. */
 export class BinanceRest {
-  readonly budget: WeightBudget;
+  weightPerMinute: number;
   readonly #base: string;
   readonly #network: Network;
   readonly #stop = new AbortController();
-  readonly #underWay = new Set<Promise<unknown>>();
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #budget = new WeightBudget();
+  readonly #checksBudget = new WeightBudget();
+  readonly #waiting: Record<keyof typeof SHARES, Call[]> = { check: [], snapshot: [], audit: [] };
+  #underWay = 0;
+  #cancelTimer: Cancel = () => {};
 
   constructor(base: string, weightPerMinute: number, network: Network) {
     this.#base = base;
     this.#network = network;
-    this.budget = new WeightBudget(weightPerMinute);
+    this.weightPerMinute = weightPerMinute;
   }
 
-  /** Resolves to undefined, having spent nothing, if the call is no longer wanted when its turn comes. */
-  async get(
-    path: string,
-    weight: number,
-    isWanted: () => boolean = () => true,
-  ): Promise<JsonObject | undefined> {
-    const admitted = this.#turn.then(() => this.#admit(path, weight, isWanted));
-    this.#turn = admitted;
-    return (await admitted)?.answer;
+  /** The answer's JSON. Resolves to undefined, having spent nothing, if the call is no longer wanted at its turn. */
+  get(path: string, weight: number, options: CallOptions = {}): Promise<unknown> {
+    return new Promise((resolve) => {
+      this.#waiting[options.purpose ?? "snapshot"].push({ ...options, path, weight, resolve });
+      this.#startCalls();
+    });
+  }
+
+  /** The same for an answer that must be an object. */
+  async getObject(path: string, weight: number, options?: CallOptions): Promise<JsonObject | undefined> {
+    const body = await this.get(path, weight, options);
+    if (body === undefined || isObject(body)) return body;
+    throw new OrderflowError(
+      `Binance's answer to ${path.split("?")[0]} cannot be read: it is not a JSON object`,
+    );
   }
 
   close(): void {
     this.#stop.abort(new OrderflowError("the adapter was closed"));
+    this.#startCalls();
   }
 
-  async #admit(
-    path: string,
-    weight: number,
-    isWanted: () => boolean,
-  ): Promise<{ answer: Promise<JsonObject> } | undefined> {
+  #startCalls(): void {
     const { clock } = this.#network;
-    const { signal } = this.#stop;
-    while (this.#underWay.size >= CONCURRENT_REQUESTS) await Promise.race(this.#underWay);
-    for (
-      let waitMs;
-      !signal.aborted && isWanted() && (waitMs = this.budget.waitMs(weight, clock.elapsed())) > 0;
-    ) {
-      await sleep(waitMs, signal, clock);
+    let soonestMs = Infinity;
+    this.#cancelTimer();
+    for (const purpose of Object.keys(SHARES) as (keyof typeof SHARES)[]) {
+      const calls = this.#waiting[purpose];
+      while (calls.length > 0) {
+        if (this.#stop.signal.aborted || calls[0].isWanted?.() === false) {
+          calls.shift()!.resolve(undefined);
+          continue;
+        }
+        if (this.#underWay >= CONCURRENT_REQUESTS) return;
+        const waitMs = this.#waitMs(calls[0].weight, purpose);
+        if (waitMs > 0) {
+          soonestMs = Math.min(soonestMs, waitMs);
+          break;
+        }
+        this.#start(calls.shift()!);
+      }
     }
-    if (signal.aborted || !isWanted()) return undefined;
-    this.budget.spend(weight, clock.elapsed());
-    const answer = this.#fetch(path);
-    const settled: Promise<unknown> = answer.catch(() => {}).then(() => this.#underWay.delete(settled));
-    this.#underWay.add(settled);
-    return { answer };
+    if (soonestMs < Infinity) this.#cancelTimer = clock.after(soonestMs, () => this.#startCalls());
   }
 
-  async #fetch(path: string): Promise<JsonObject> {
+  #waitMs(weight: number, purpose: keyof typeof SHARES): number {
+    const nowMs = this.#network.clock.elapsed();
+    return Math.max(
+      this.#budget.waitMs(weight, this.weightPerMinute * SHARES[purpose], nowMs),
+      purpose === "check" ? this.#checksBudget.waitMs(weight, this.weightPerMinute * CHECKS_SHARE, nowMs) : 0,
+    );
+  }
+
+  #start({ path, weight, purpose, onSend, resolve }: Call): void {
+    const nowMs = this.#network.clock.elapsed();
+    this.#budget.spend(weight, nowMs);
+    if (purpose === "check") this.#checksBudget.spend(weight, nowMs);
+    this.#underWay++;
+    onSend?.();
+    resolve(this.#fetch(path).finally(() => (this.#underWay--, this.#startCalls())));
+  }
+
+  async #fetch(path: string): Promise<unknown> {
     const answer = await httpGet(this.#network, this.#base + path, {
       timeoutMs: 15_000,
       signal: this.#stop.signal,
@@ -137,13 +181,18 @@ export class BinanceRest {
     const nowMs = this.#network.clock.elapsed();
     const endpoint = path.split("?")[0];
     const pauseMs = (Number(answer.headers.get("retry-after")) || (answer.status === 418 ? 120 : 60)) * 1000;
-    if (answer.status === 429 || answer.status === 418) this.budget.pause(nowMs + pauseMs);
-    else this.budget.observe(Number(answer.headers.get("x-mbx-used-weight-1m")), nowMs);
+    if (answer.status === 429 || answer.status === 418) this.#budget.pause(nowMs + pauseMs);
+    else this.#budget.observe(Number(answer.headers.get("x-mbx-used-weight-1m")), nowMs);
     if (answer.status !== 200) throw refusalOf(answer, endpoint, pauseMs);
     try {
-      return parseObject(answer.text);
+      checkNesting(answer.text);
+      return JSON.parse(answer.text);
     } catch (error) {
-      throw new OrderflowError(`Binance's answer to ${endpoint} cannot be read: ${messageOf(error)}`);
+      throw new OrderflowError(
+        `Binance's answer to ${endpoint} cannot be read: ${
+          error instanceof SyntaxError ? "it is not valid JSON" : messageOf(error)
+        }`,
+      );
     }
   }
 }

@@ -1,6 +1,9 @@
 import type { Cancel } from "../../core/clock.ts";
 import type { JsonObject } from "../../core/json.ts";
 import type { Network } from "../../core/socket.ts";
+import type { LagWatch } from "../lag_watch.ts";
+import { ReplacementPace } from "../silence_watch.ts";
+import type { Timeline } from "../timeline.ts";
 import { Connection, type ConnectionListener } from "./connection.ts";
 
 /** Binance cuts every socket at 24 hours. */
@@ -18,8 +21,9 @@ interface Successor {
 }
 
 /**
- * A set of streams that always has a socket. Before the daily cut, and on notice of a shutdown, a
- * second socket takes over. Its payloads wait during the overlap, as they may be ahead of the old
+ * A set of streams that always has a socket. Before the daily cut, on notice of a shutdown, and when
+ * the socket lags or a stream stops on it, a second socket takes over.
+ * Its payloads wait during the overlap, as they may be ahead of the old
  * one's; those that both delivered are then dropped by their ids.
  */
 export class Shard {
@@ -27,20 +31,40 @@ export class Shard {
   readonly #listener: ShardListener;
   readonly #network: Network;
   readonly #connect: (listener: ConnectionListener) => Connection;
+  readonly #pace = new ReplacementPace();
   #current: Connection;
   #successor: Successor | undefined;
   #cancelTimer: Cancel = () => {};
   #isClosed = false;
 
-  constructor(url: string, listener: ShardListener, network: Network, silenceMs?: number) {
+  constructor(
+    url: string,
+    listener: ShardListener,
+    network: Network,
+    timeline: Timeline,
+    silenceMs?: number,
+  ) {
     this.#listener = listener;
     this.#network = network;
-    this.#connect = (own) => new Connection(url, this.streams, own, network, silenceMs);
+    this.#connect = (own) => new Connection(url, this.streams, own, network, timeline, silenceMs);
     this.#current = this.#connect(this.#liveListener());
   }
 
   get socket(): Connection["socket"] {
     return this.#current.socket;
+  }
+
+  get lag(): LagWatch {
+    return this.#current.lag;
+  }
+
+  /** Lets a new socket take over, unless one did so only just now. Returns whether that has begun. */
+  replace(): boolean {
+    if (this.#successor || !this.socket.isUp || !this.#pace.allows(this.#network.clock.elapsed())) {
+      return false;
+    }
+    this.#beginReplacement();
+    return true;
   }
 
   async open(): Promise<void> {
@@ -65,10 +89,10 @@ export class Shard {
     return {
       ...this.#listener,
       onShutdownNotice: () => this.#successor || this.#beginReplacement(),
-      onDown: (error, sinceMs) => {
+      onDown: (error) => {
         if (this.#successor?.connection.isSettled) return this.#takeOver();
         this.#abandonSuccessor(LIFETIME_MS);
-        this.#listener.onDown(error, sinceMs);
+        this.#listener.onDown(error);
       },
     };
   }

@@ -1,35 +1,70 @@
+import { OrderflowError } from "../../core/errors.ts";
+import type { StreamName } from "../../core/events.ts";
 import type { JsonObject } from "../../core/json.ts";
 import type { Change } from "../../core/message.ts";
 import { ASK, BID } from "../../core/row.ts";
-import { OrderflowError } from "../../core/errors.ts";
+import { SilenceCheck, SILENT_STREAM } from "../silence_check.ts";
 import type { Tape } from "../tape.ts";
+import type { SendTime } from "../timeline.ts";
 import { BookSync, type HeldBudget } from "./book_sync.ts";
-import type { Channel } from "./markets.ts";
 import { idIn, readLevels, readPair, timeIn } from "./payloads.ts";
+import { TradeIds } from "./trade_ids.ts";
 
-/** A channel counts as silent after this long, if the other one has had this many messages meanwhile. */
-const SILENCE: Record<Channel, { ms: number; others: number }> = {
-  book: { ms: 30_000, others: 10 },
-  trades: { ms: 60_000, others: 300 },
-};
+export interface FeedListener {
+  /** A stream has stopped on a live socket, and needs another. */
+  onStopped(stream: StreamName): void;
+  /** A stopped book has fallen quiet at the venue too, so a snapshot will hold. */
+  onBookQuiet(): void;
+  onWarning(message: string): void;
+}
 
-/** Turns one symbol's payloads into messages. It is given the time, and does no I/O. */
+/** After the answer that there is no trade, an id this low is a new listing's. A higher one shows that the answer meant no recent trade. */
+const NEW_LISTING_IDS = 1000;
+
+function idsBetween(
+  last: number | undefined,
+  next: number,
+): { firstMissingId: bigint; lastMissingId: bigint } | undefined {
+  return last !== undefined && last >= 0 && next > last + 1
+    ? { firstMissingId: BigInt(last + 1), lastMissingId: BigInt(next - 1) }
+    : undefined;
+}
+
+/** Turns one symbol's payloads into messages and evidence. It is given the time, and does no I/O. */
 export class SymbolFeed {
   readonly tape: Tape;
   readonly book: BookSync;
   readonly depthLimit: number;
+  readonly checks: Record<StreamName, SilenceCheck>;
   readonly #isFutures: boolean;
-  #lastTradeId: number | undefined;
-  /** For each channel, when it was last heard and how many messages the other has had since. */
-  readonly #quiet: Record<Channel, { sinceMs: number; others: number; isReported: boolean }>;
+  readonly #listener: FeedListener;
+  readonly #tradeIds = new TradeIds();
+  #hasWarnedOfStrays = false;
 
-  constructor(tape: Tape, isFutures: boolean, depthLimit: number, budget: HeldBudget) {
+  constructor(
+    tape: Tape,
+    isFutures: boolean,
+    depthLimit: number,
+    budget: HeldBudget,
+    listener: FeedListener,
+  ) {
     this.tape = tape;
     this.depthLimit = depthLimit;
-    this.book = new BookSync(tape, depthLimit, budget);
+    const book = this.book = new BookSync(tape, depthLimit, budget);
     this.#isFutures = isFutures;
-    const quiet = { sinceMs: tape.lastMs, others: 0, isReported: false };
-    this.#quiet = { book: { ...quiet }, trades: { ...quiet } };
+    this.#listener = listener;
+    this.checks = {
+      book: new SilenceCheck(tape, "book", {
+        lastId: () => book.reached,
+        goOnFrom: (_, sent, isLoss) => isLoss ? listener.onBookQuiet() : book.onConfirmed(sent),
+        onStopped: () => (book.reset(), listener.onStopped("book")),
+      }),
+      trades: new SilenceCheck(tape, "trades", {
+        lastId: () => this.#tradeIds.last,
+        goOnFrom: (id, sent, isLoss) => this.#goOnFromTrade(id, sent, isLoss),
+        onStopped: () => listener.onStopped("trades"),
+      }),
+    };
   }
 
   onDepth(payload: JsonObject, nowMs: number): void {
@@ -38,20 +73,28 @@ export class SymbolFeed {
     const last = idIn(payload, "u");
     const previous = this.#isFutures ? idIn(payload, "pu") : undefined;
     const levels = readLevels(payload.b, payload.a, tape);
-    const message = tape.message("diff", Math.max(0, last), levels, nowMs, timeIn(payload, "E"));
-    this.#hear(this.#quiet.book, this.#quiet.trades, nowMs);
-    this.book.onDiff({ first, last, previous, message });
+    const venueMs = timeIn(payload, "E");
+    const message = tape.message("diff", Math.max(0, last), levels, nowMs, venueMs);
+    this.checks.book.onEvent(tape.timeline.clock.elapsed());
+    this.book.onDiff({ first, last, previous, message, sent: tape.timeline.sentAt(venueMs) });
   }
 
-  /** Returns false if the snapshot is too old to use. Spot's have no time, and take the venue's latest. */
-  onSnapshot(body: JsonObject, nowMs: number, venueMs?: number): boolean {
-    // A new listing has the id -1.
-    const id = Math.max(0, idIn(body, "lastUpdateId"));
-    const levels = readLevels(body.bids, body.asks, this.tape);
-    return this.book.onSnapshot(
-      this.tape.message("snapshot", id, levels, nowMs, timeIn(body, "E") ?? venueMs),
+  /** Returns false if the snapshot is too old to use. Spot's have no time, and take the venue's present one. */
+  onSnapshot(body: JsonObject, nowMs: number): boolean {
+    const { tape, tape: { timeline } } = this;
+    const id = snapshotIdOf(body);
+    const levels = readLevels(body.bids, body.asks, tape);
+    const stated = timeIn(body, "E");
+    if (stated !== undefined && !timeline.knowsVenueClock) timeline.observe(stated, timeline.clock.elapsed());
+    const venueMs = stated ?? (timeline.knowsVenueClock ? Math.ceil(timeline.venueNowMs()) : undefined);
+    const wasLive = this.book.isLive;
+    const isUsed = this.book.onSnapshot(
+      tape.message("snapshot", id, levels, nowMs, venueMs),
       id,
+      timeline.sentAt(venueMs),
     );
+    if (isUsed && !wasLive) this.checks.book.onEvent(timeline.clock.elapsed());
+    return isUsed;
   }
 
   onTrade(payload: JsonObject, nowMs: number): void {
@@ -61,46 +104,54 @@ export class SymbolFeed {
     let trade: Change | undefined;
     // m means that the buyer's order was resting, so the aggressor sold.
     while (!trade) trade = readPair(payload.m ? BID : ASK, payload.p, payload.q, tape);
-    const lastId = this.#lastTradeId ?? id - 1;
-    if (id <= lastId) return;
-    if (id > lastId + 1) {
-      const ids = { firstMissingId: BigInt(lastId + 1), lastMissingId: BigInt(id - 1) };
-      tape.noteGap({
-        stream: "trades",
-        cause: "skipped-trade-id",
-        sinceMs: this.#quiet.trades.sinceMs,
-        ...ids,
-      });
-    }
-    this.#lastTradeId = id;
-    this.#hear(this.#quiet.trades, this.#quiet.book, nowMs);
+    const venueMs = timeIn(payload, "T");
+    const lastId = this.#tradeIds.last;
+    const { p, q, f, l, m } = payload;
+    const verdict = this.#tradeIds.judge(id, venueMs, `${p} ${q} ${m} ${Number(f)} ${Number(l)}`);
+    if (verdict === "repeat") return;
+    if (verdict === "restart") {
+      const detail = `from ${lastId} to ${id}`;
+      tape.closeGaps(SILENT_STREAM, "trades", venueMs);
+      tape.noteGap({ stream: "trades", cause: "ids-restarted", detail }, venueMs);
+    } else if (verdict === "stray") this.#warnOfStray(id);
+    else if (verdict !== "next" || tape.hasOpenGap) this.#stateMissingTrades(lastId, id, venueMs);
     // Futures send placeholders that use up an id.
     if (trade.size !== 0 && trade.price !== 0) {
-      tape.publish(tape.message("trade", id, [trade], nowMs, timeIn(payload, "T")));
+      tape.publish(tape.message("trade", id, [trade], nowMs, venueMs));
     }
+    if (verdict === "stray") return;
+    tape.evidence.trades.precedingId ??= id - 1;
+    tape.prove("trades", tape.timeline.sentAt(venueMs));
+    this.checks.trades.onEvent(tape.timeline.clock.elapsed());
   }
 
-  /** The channel that has newly fallen silent while the other is busy. */
-  silentChannel(nowMs: number): Channel | undefined {
-    for (const channel of ["book", "trades"] as const) {
-      const quiet = this.#quiet[channel];
-      if (
-        quiet.isReported || nowMs - quiet.sinceMs < SILENCE[channel].ms ||
-        quiet.others < SILENCE[channel].others
-      ) continue;
-      quiet.isReported = true;
-      return channel;
-    }
+  /** Stores or ends the gap of the trades between two ids, if there is one. */
+  #stateMissingTrades(lastId: number | undefined, nextId: number, venueMs?: number): void {
+    const { tape } = this;
+    const { doubt } = tape.evidence.trades;
+    const ids = idsBetween(lastId === -1 && nextId < NEW_LISTING_IDS ? 0 : lastId, nextId);
+    if (tape.hasGap(SILENT_STREAM, "trades")) return tape.closeGaps(SILENT_STREAM, "trades", venueMs, ids);
+    if (!ids && !(doubt !== undefined && lastId === undefined)) return;
+    const cause = doubt === undefined ? "skipped-trade-id" : "disconnect";
+    tape.noteGap({ stream: "trades", cause, detail: doubt, ...ids }, venueMs);
   }
 
-  #hear(
-    own: { sinceMs: number; others: number; isReported: boolean },
-    other: { others: number },
-    nowMs: number,
-  ): void {
-    own.sinceMs = nowMs;
-    own.others = 0;
-    own.isReported = false;
-    other.others++;
+  #goOnFromTrade(id: number, sent: SendTime, isLoss: boolean): void {
+    const { tape } = this;
+    if (isLoss) this.#stateMissingTrades(this.#tradeIds.last, id + 1);
+    this.#tradeIds.last = id;
+    tape.evidence.trades.precedingId ??= id;
+    tape.prove("trades", sent);
+  }
+
+  #warnOfStray(id: number): void {
+    if (this.#hasWarnedOfStrays) return;
+    this.#hasWarnedOfStrays = true;
+    this.#listener.onWarning(
+      `${this.tape.id.symbol} has a new trade under the id ${id}, which was used or passed before. It is kept, as any more such trades will be.`,
+    );
   }
 }
+
+/** A new listing has the id -1. */
+export const snapshotIdOf = (body: JsonObject): number => Math.max(0, idIn(body, "lastUpdateId"));

@@ -5,9 +5,10 @@ import { type Network, safeUrl } from "../../core/socket.ts";
 import { formatDuration } from "../../core/units.ts";
 import { Acknowledgement } from "../acknowledgement.ts";
 import { type AdapterConfig, AdapterError, type SubscribeRequest } from "../contract.ts";
-import { QueuedAdapter } from "../queued_adapter.ts";
+import { LagWatch } from "../lag_watch.ts";
+import { QueuedAdapter, type WatchedSocket } from "../queued_adapter.ts";
 import type { Tape } from "../tape.ts";
-import { ContractFeed } from "./market_data.ts";
+import { ContractFeed, venueMsOf } from "./market_data.ts";
 import {
   DEPTH_LEVEL,
   FIRST_FAILURE,
@@ -17,6 +18,7 @@ import {
   type Status,
 } from "./schema.ts";
 import { CqgSession } from "./session.ts";
+import { Shortfalls } from "./shortfalls.ts";
 
 export const CQG_VENUE = "CQG";
 const MAX_SUBSCRIPTIONS = 200;
@@ -34,6 +36,7 @@ interface Subscription {
   readonly tape: Tape;
   readonly depthLevels: number | undefined;
   readonly first: Acknowledgement;
+  readonly shortfalls: Shortfalls;
   /** The id of this logon's resolution request. */
   resolutionId: number;
   /** The contract's full name, which outlasts a logon and so shows a roll. */
@@ -44,6 +47,10 @@ interface Subscription {
 
 /** CQG's WebAPI: trades and depth by price. */
 export class CqgAdapter extends QueuedAdapter {
+  protected readonly proofs = { book: "liveness", trades: "liveness" } as const;
+  readonly #lag = new LagWatch(this.timeline);
+  /** The contracts whose end of subscription CQG has yet to confirm, with a status of level 0. */
+  readonly #released = new Set<number>();
   readonly #endpoint: string;
   readonly #session: CqgSession;
   readonly #subscriptions = new Map<Tape, Subscription>();
@@ -65,12 +72,20 @@ export class CqgAdapter extends QueuedAdapter {
     }
     this.#endpoint = endpoint;
     this.#session = new CqgSession(endpoint, login, config, {
-      onLogon: () => this.#subscriptions.forEach((subscription) => this.#resolve(subscription)),
+      onLogon: () => {
+        this.#lag.onConnect();
+        this.#released.clear();
+        this.#subscriptions.forEach((subscription) => this.#resolve(subscription));
+      },
+      onProbe: () => this.#lag.onProbe(),
       onMessage: (message) => this.#onMessage(message),
       onUnusable: (error) => this.reject(error),
       onDown: (error) => {
-        for (const subscription of this.#subscriptions.values()) subscription.first.settle(error);
-        this.noteDisconnect(error, this.#session.socket.heardAtMs);
+        this.noteDisconnect(error);
+        for (const { first, tape } of this.#subscriptions.values()) {
+          first.settle(error);
+          tape.disconnect("both", this.lastError);
+        }
       },
       onGiveUp: (error) => this.giveUp(error),
     }, network);
@@ -80,10 +95,9 @@ export class CqgAdapter extends QueuedAdapter {
     return this.#session.socket.isUp;
   }
 
-  protected override get isImpaired(): boolean {
-    return [...this.#subscriptions.values()].some(({ feed }) =>
-      feed !== undefined && feed.level < DEPTH_LEVEL
-    );
+  protected override get sockets(): WatchedSocket[] {
+    const replace = (why: string): void => this.#session.socket.fail(new OrderflowError(why));
+    return this.isConnected ? [{ lag: this.#lag, replace }] : [];
   }
 
   protected open(): Promise<void> {
@@ -99,10 +113,12 @@ export class CqgAdapter extends QueuedAdapter {
           throw new OrderflowError(`CQG allows ${MAX_SUBSCRIPTIONS} symbols at once`);
         }
         const first = new Acknowledgement(this.network.clock, `The subscription to ${symbol}`);
-        this.#subscriptions.set(
+        const shortfalls = new Shortfalls(
           tape,
-          subscription = { tape, depthLevels, first, resolutionId: 0, isInterrupted: false },
+          (message) => (this.noteError(message), this.warn(`${message}.`)),
         );
+        subscription = { tape, depthLevels, first, shortfalls, resolutionId: 0, isInterrupted: false };
+        this.#subscriptions.set(tape, subscription);
         this.#resolve(subscription);
       }
       await subscription.first.done;
@@ -168,7 +184,9 @@ export class CqgAdapter extends QueuedAdapter {
   #release(subscription: Subscription): void {
     const contractId = subscription.feed?.contractId;
     subscription.feed = undefined;
-    if (contractId !== undefined && this.#using(contractId).length === 0) this.#setLevel(contractId, 0);
+    if (contractId === undefined || this.#using(contractId).length > 0) return;
+    this.#released.add(contractId);
+    this.#setLevel(contractId, 0);
   }
 
   #using(contractId: number | undefined): Subscription[] {
@@ -178,6 +196,7 @@ export class CqgAdapter extends QueuedAdapter {
   }
 
   #onMessage(message: ServerMessage): void {
+    if (!message.realTimeMarketData?.length) this.#lag.onFrame();
     for (const { messageType = 3, text = "" } of message.userMessages ?? []) {
       if (messageType === 1) this.noteError(`CQG says: ${text}`);
       if (messageType <= 2) this.warn(`CQG says: ${text}`);
@@ -189,11 +208,15 @@ export class CqgAdapter extends QueuedAdapter {
       if (subscription) this.#onReport(subscription, report);
     }
     for (const status of message.marketDataSubscriptionStatuses ?? []) {
+      if (status.level === 0 && this.#released.delete(status.contractId!)) continue;
       for (const subscription of this.#using(status.contractId)) this.#onStatus(subscription, status);
     }
     for (const data of message.realTimeMarketData ?? []) {
       this.#corrections += data.corrections?.length ?? 0;
-      for (const subscription of this.#using(data.contractId)) this.#onData(subscription, data);
+      const subscriptions = this.#using(data.contractId);
+      const venueMs = subscriptions.length > 0 ? venueMsOf(data, this.#session.baseMs) : undefined;
+      this.#lag.onFrame(venueMs && venueMs + subscriptions[0].feed!.delayMs);
+      for (const subscription of subscriptions) this.#onData(subscription, data);
     }
   }
 
@@ -220,13 +243,19 @@ export class CqgAdapter extends QueuedAdapter {
       return this.#refuse(subscription, `${symbol} has expired`);
     }
     if (!metadata || metadata.contractId === subscription.feed?.contractId) return;
-    const feed = new ContractFeed(tape, metadata, subscription.depthLevels);
+    const feed = new ContractFeed(
+      tape,
+      metadata,
+      subscription.depthLevels,
+      subscription.shortfalls,
+      this.#lag,
+    );
     if (
       subscription.feed ||
       (subscription.contractSymbol ?? metadata.contractSymbol) !== metadata.contractSymbol
     ) {
       const detail = `from ${subscription.contractSymbol} to ${metadata.contractSymbol}`;
-      tape.openGap({ stream: "both", cause: "contract-roll", sinceMs: this.network.clock.now(), detail });
+      tape.openGap({ stream: "both", cause: "contract-roll", detail });
       this.warn(`${symbol} has rolled ${detail}.`);
     }
     if (metadata.marketDataDelay) {
@@ -257,28 +286,17 @@ export class CqgAdapter extends QueuedAdapter {
     // CQG restores an interrupted subscription by itself.
     subscription.isInterrupted = statusCode === INTERRUPTED;
     if (subscription.isInterrupted) {
-      return tape.openGap({ stream: "both", cause: "interrupted", sinceMs: tape.lastMs });
+      return tape.openGap({ stream: "both", cause: "interrupted" });
     }
-    if (statusCode !== 0 || level === 0 || level === feed!.level) return;
-    feed!.level = level;
-    if (level >= DEPTH_LEVEL) return;
-    const message = `CQG granted level ${level} for ${symbol}, not ${DEPTH_LEVEL}: ${
-      level === 3 ? "its book has the best bid and ask only" : "it has no book"
-    }`;
-    this.noteError(message);
-    this.warn(`${message}.`);
-    // The depth that was known is no longer kept up to date.
-    if (tape.book.count > 0) tape.publish(tape.compose("snapshot", ++this.#counter, []));
+    if (statusCode === 0) feed!.grant(level, () => ++this.#counter);
   }
 
   #onData(subscription: Subscription, data: MarketData): void {
     const { tape, feed } = subscription;
     subscription.first.settle();
     if (!subscription.isInterrupted && data.quotes?.length) tape.closeGaps("interrupted");
-    const sinceMs = tape.lastMs;
-    if (feed!.apply(data, this.#session.baseMs, () => ++this.#counter) === 0) return;
-    this.reject("a quote has no price or no volume");
-    tape.noteGap({ stream: "both", cause: "bad-message", sinceMs });
+    // The gap and the warning come from the feed, once.
+    if (feed!.apply(data, this.#session.baseMs, () => ++this.#counter) > 0) this.countRejected();
   }
 
   #refuse(subscription: Subscription, why: string): void {
@@ -286,6 +304,6 @@ export class CqgAdapter extends QueuedAdapter {
     this.noteError(why);
     if (first.isPending) return first.settle(new OrderflowError(why));
     this.warn(`${why}.`);
-    tape.openGap({ stream: "both", cause: "refused", sinceMs: tape.lastMs, detail: why });
+    tape.openGap({ stream: "both", cause: "refused", detail: why });
   }
 }

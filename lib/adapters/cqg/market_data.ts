@@ -3,7 +3,9 @@ import { OrderflowError } from "../../core/errors.ts";
 import { ASK, BID, UNKNOWN } from "../../core/row.ts";
 import type { Entry, Tape } from "../tape.ts";
 import { Levels } from "../../book/levels.ts";
-import { DEPTH_LEVEL, type MarketData, type Metadata, type WireDecimal } from "./schema.ts";
+import type { LagWatch } from "../lag_watch.ts";
+import type { Shortfalls } from "./shortfalls.ts";
+import { DEPTH_LEVEL, type MarketData, type Metadata, type Quote, type WireDecimal } from "./schema.ts";
 
 const TRADE = 0;
 const BEST_SIDES: Record<number, number> = { 1: BID, 2: ASK };
@@ -11,6 +13,12 @@ const DEPTH_SIDES: Record<number, number> = { 3: BID, 4: ASK };
 /** Sales conditions: hit, take, buyer was the aggressor, seller was. */
 const AGGRESSORS: Record<number, number> = { 1: BID, 2: ASK, 4: ASK, 5: BID };
 const LOSES_TRADES = 3;
+/** Levels are kinds of feed, and not in order: 5 and 6 give only settlements, and 7 gives all that 4 does. */
+const DEPTH_LEVELS = [DEPTH_LEVEL, 7];
+const BEST_LEVEL = 3;
+const TRADE_LEVELS = [1, 2, BEST_LEVEL, ...DEPTH_LEVELS];
+/** Trades with and without volumes that alternate within this time make one gap. */
+const SOUND_AGAIN_MS = 5000;
 
 const decimalOf = ({ significand = 0, exponent = 0 }: WireDecimal): Decimal =>
   normalize(BigInt(significand), -exponent);
@@ -23,72 +31,181 @@ function priceFactor(scale: number | undefined): Decimal {
   return parseDecimal(Number.isInteger(scale * 2 ** 30) && scale < 1 ? scale.toFixed(30) : String(scale));
 }
 
-/** Turns one contract's market data into messages. It has no socket. */
+/** The venue's time of the last live quote in a message. A snapshot's quotes have the times of their last change. */
+export function venueMsOf({ quotes = [], isSnapshot }: MarketData, baseMs: number): number | undefined {
+  const offsetMs = quotes.findLast((quote) => quote.quoteUtcTime !== undefined)?.quoteUtcTime;
+  return isSnapshot || offsetMs === undefined ? undefined : timeMsOf(offsetMs, baseMs);
+}
+
+const timeMsOf = (offsetMs: number, baseMs: number): number => Math.min(1e13, Math.max(0, baseMs + offsetMs));
+
+/** Turns one contract's market data into messages and evidence. It has no socket. */
 export class ContractFeed {
   readonly contractId: number;
-  /** The level of data that CQG granted. */
-  level = DEPTH_LEVEL;
+  /** How long after the exchange CQG passes this contract's data on, for a user without real-time rights. */
+  readonly delayMs: number;
   readonly #tape: Tape;
+  readonly #shortfalls: Shortfalls;
+  readonly #socket: LagWatch;
   readonly #volumeFactor: Decimal;
   #priceFactor: Decimal;
   readonly #depthLimit: number | undefined;
+  /** The level of data that CQG granted. */
+  #level = DEPTH_LEVEL;
+  /** Whether the book is made of the best bid and ask, for want of depth. */
+  #usesBest = false;
+  #hasSeenDepth = false;
   /** The whole depth, when the tape gets only a part of it. */
   readonly #whole = new Levels();
   #best: (Entry | undefined)[] = [];
+  /** The levels whose last quote had no volume, by side and price. */
+  readonly #unknownLevels = new Set<string>();
+  #tradeWithoutVolumeAtMs = -Infinity;
 
-  constructor(tape: Tape, metadata: Metadata, depthLimit: number | undefined) {
+  constructor(
+    tape: Tape,
+    metadata: Metadata,
+    depthLimit: number | undefined,
+    shortfalls: Shortfalls,
+    socket: LagWatch,
+  ) {
     this.contractId = metadata.contractId ?? 0;
+    this.delayMs = metadata.marketDataDelay ?? 0;
     this.#tape = tape;
+    this.#shortfalls = shortfalls;
+    this.#socket = socket;
     this.#priceFactor = priceFactor(metadata.correctPriceScale);
     this.#volumeFactor = decimalOf(metadata.volumeScale ?? { significand: 1 });
     this.#depthLimit = depthLimit;
+    tape.delayMs = this.delayMs;
+  }
+
+  /** Takes the level that CQG granted. Less than depth is a gap for as long as it lasts. */
+  grant(level: number, nextSeq: () => number): void {
+    const tape = this.#tape;
+    const hadDepth = DEPTH_LEVELS.includes(this.#level);
+    this.#level = level;
+    if (!DEPTH_LEVELS.includes(level)) {
+      const hasTrades = TRADE_LEVELS.includes(level);
+      const effect = level === BEST_LEVEL
+        ? "its book has the best bid and ask only"
+        : `it has no book${hasTrades ? "" : " and no trades"}`;
+      const detail = `CQG granted level ${level} for ${tape.id.symbol}, not ${DEPTH_LEVEL}: ${effect}`;
+      this.#shortfalls.begin("no-depth", hasTrades ? "book" : "both", detail);
+      this.#usesBest = true;
+      // The depth that was known is no longer kept up to date.
+      if (hadDepth && tape.book.count > 0) this.#applyLevels([], true, nextSeq(), undefined);
+    }
+    if (!TRADE_LEVELS.includes(level)) return;
+    this.#shortfalls.end("no-depth", "both");
+    if (!tape.evidence.trades.first) tape.prove("trades", tape.timeline.at(), this.#socket);
   }
 
   /** `nextSeq` numbers the messages, as CQG does not. Returns how many quotes could not be used. */
   apply(data: MarketData, baseMs: number, nextSeq: () => number): number {
     const tape = this.#tape;
-    if (data.isSnapshot && data.correctPriceScale !== undefined) {
+    const { quotes = [], isSnapshot = false } = data;
+    if (isSnapshot && data.correctPriceScale !== undefined) {
       this.#priceFactor = priceFactor(data.correctPriceScale);
     }
-    if (!data.isSnapshot && !data.quotes?.length) return 0;
+    if (!isSnapshot && quotes.length === 0) return 0;
     this.#noteCollapsing(data.collapsingLevel ?? 0);
     tape.widen({ priceScale: this.#priceFactor.scale });
-    // Best quotes may briefly disagree with the depth, so they count only where there is none.
-    const sides = this.level >= DEPTH_LEVEL ? DEPTH_SIDES : BEST_SIDES;
+    const startsAnew = this.#chooseQuotes(data) || isSnapshot;
+    if (startsAnew) this.#unknownLevels.clear();
+    const sides = this.#usesBest ? BEST_SIDES : DEPTH_SIDES;
+    const hasBook = DEPTH_LEVELS.includes(this.#level) || this.#level === BEST_LEVEL;
     const levels: Entry[] = [];
-    let timeNs: bigint | undefined;
-    let levelsNs: bigint | undefined;
+    let timeMs: number | undefined;
+    let levelsMs: number | undefined;
     let unusable = 0;
-    for (const quote of data.quotes ?? []) {
+    for (const quote of quotes) {
       // A time holds for the quotes after it too, whatever their type.
-      if (quote.quoteUtcTime !== undefined) {
-        timeNs = BigInt(Math.min(1e13, Math.max(0, baseMs + quote.quoteUtcTime))) * 1_000_000n;
-      }
+      if (quote.quoteUtcTime !== undefined) timeMs = timeMsOf(quote.quoteUtcTime, baseMs);
       // A snapshot's trade is only the last one known.
-      const isTrade = quote.type === TRADE && !data.isSnapshot;
+      const isTrade = quote.type === TRADE && !isSnapshot;
       const side = isTrade ? AGGRESSORS[quote.salesCondition ?? 0] ?? UNKNOWN : sides[quote.type ?? -1];
-      if (side === undefined) continue;
-      const size = quote.volume ? decimalOf(quote.volume) : this.#oldVolume(quote.scaledVolume);
-      if (size === undefined || size.units < 0n || quote.scaledPrice === undefined) {
-        if (isTrade || this.level > 2) unusable++;
-        continue;
-      }
-      const price = {
-        units: BigInt(quote.scaledPrice) * this.#priceFactor.units,
-        scale: this.#priceFactor.scale,
-      };
-      if (!isTrade) {
-        levels.push({ side, price, size });
-        levelsNs = timeNs;
-      } else if (size.units > 0n) {
-        // A volume of zero clears a quote; it is no trade.
-        tape.publish(tape.compose("trade", nextSeq(), [{ side, price, size }], timeNs));
+      if (side === undefined || !(isTrade || hasBook)) continue;
+      const entry = this.#entryOf(side, quote);
+      if (!entry) unusable++;
+      if (isTrade) this.#applyTrade(entry, nextSeq, timeMs);
+      else if (entry) {
+        this.#unknownLevels.delete(`${side} ${quote.scaledPrice}`);
+        levels.push(entry);
+        levelsMs = timeMs;
+      } else if (!this.#usesBest) {
+        this.#unknownLevels.add(`${side} ${quote.scaledPrice}`);
+        this.#shortfalls.begin(
+          "no-volume",
+          "book",
+          `CQG sends levels of ${tape.id.symbol} without a volume or a price`,
+        );
       }
     }
-    if (data.isSnapshot || levels.length > 0) {
-      this.#applyLevels(levels, data.isSnapshot ?? false, nextSeq(), levelsNs);
+    if (this.#unknownLevels.size === 0 && (startsAnew || levels.length > 0)) {
+      this.#shortfalls.end("no-volume", "book");
     }
+    if (startsAnew && !this.#usesBest) this.#shortfalls.end("no-depth", "book");
+    // A snapshot's quotes carry the times at which they last changed, if any; it is as of now.
+    if (startsAnew || levels.length > 0) {
+      this.#applyLevels(levels, startsAnew, nextSeq(), isSnapshot ? undefined : levelsMs);
+    }
+    const sent = this.#socket.lastSent;
+    tape.prove("trades", sent, this.#socket);
+    if (startsAnew || tape.evidence.book.first) tape.prove("book", sent, this.#socket);
     return unusable;
+  }
+
+  /**
+   * Best quotes may briefly disagree with the depth, so they count only where there is none.
+   * Returns whether that has changed with this message.
+   */
+  #chooseQuotes({ quotes = [], isSnapshot }: MarketData): boolean {
+    if (!DEPTH_LEVELS.includes(this.#level)) return false;
+    const has = (sides: Record<number, number>): boolean => quotes.some(({ type = -1 }) => type in sides);
+    this.#hasSeenDepth = has(DEPTH_SIDES) || (this.#hasSeenDepth && !isSnapshot);
+    const isEmpty = (quote: Quote): boolean => this.#entryOf(BID, quote)?.size.units === 0n;
+    const hasBest = quotes.some((quote) => (quote.type ?? -1) in BEST_SIDES && !isEmpty(quote));
+    const usedBest = this.#usesBest;
+    this.#usesBest = !this.#hasSeenDepth && (hasBest || (usedBest && !isSnapshot));
+    if (this.#usesBest && !this.#tape.hasGap("no-depth", "book")) {
+      const detail = `CQG sends no depth for ${this.#tape.id.symbol}: its book has the best bid and ask only`;
+      this.#shortfalls.begin("no-depth", "book", detail);
+    }
+    return usedBest !== this.#usesBest;
+  }
+
+  #entryOf(side: number, { volume, scaledVolume, scaledPrice }: Quote): Entry | undefined {
+    const size = volume ? decimalOf(volume) : this.#oldVolume(scaledVolume);
+    if (size === undefined || size.units < 0n || scaledPrice === undefined) return undefined;
+    const { units, scale } = this.#priceFactor;
+    return { side, price: { units: BigInt(scaledPrice) * units, scale }, size };
+  }
+
+  #applyTrade(entry: Entry | undefined, nextSeq: () => number, timeMs: number | undefined): void {
+    const tape = this.#tape;
+    const nowMs = tape.timeline.clock.elapsed();
+    if (!entry) {
+      this.#tradeWithoutVolumeAtMs = nowMs;
+      this.#shortfalls.begin(
+        "no-volume",
+        "trades",
+        `CQG sends trades of ${tape.id.symbol} without a volume or a price`,
+      );
+    } else if (entry.size.units > 0n) {
+      // A volume of zero clears a quote; it is no trade.
+      if (nowMs - this.#tradeWithoutVolumeAtMs > SOUND_AGAIN_MS) {
+        this.#shortfalls.end("no-volume", "trades", timeMs);
+      }
+      tape.publish(tape.compose("trade", nextSeq(), [entry], this.#stamp(timeMs)));
+    }
+  }
+
+  /** A quote's time, or where it has none, the venue's time of its message as far as that is known. */
+  #stamp(timeMs: number | undefined): bigint | undefined {
+    const { venueMs } = this.#socket.lastSent;
+    const ms = timeMs ?? (venueMs === undefined ? undefined : Math.floor(venueMs) - this.delayMs);
+    return ms === undefined ? undefined : BigInt(Math.max(0, ms)) * 1_000_000n;
   }
 
   #oldVolume(scaled: number | undefined): Decimal | undefined {
@@ -97,21 +214,15 @@ export class ContractFeed {
       : normalize(BigInt(scaled) * this.#volumeFactor.units, this.#volumeFactor.scale);
   }
 
-  #applyLevels(levels: Entry[], isSnapshot: boolean, seq: number, timeNs: bigint | undefined): void {
+  #applyLevels(levels: Entry[], isSnapshot: boolean, seq: number, timeMs: number | undefined): void {
     const tape = this.#tape;
-    const hasDepth = this.level >= DEPTH_LEVEL;
+    const hasDepth = !this.#usesBest;
     if (!hasDepth) {
       if (isSnapshot) this.#best = [];
       for (const level of levels) this.#best[level.side] = level.size.units === 0n ? undefined : level;
     }
-    // A snapshot's quotes carry the times at which they last changed, if any; it is as of now.
     const entries = hasDepth ? levels : this.#best.filter((level) => level !== undefined);
-    const message = tape.compose(
-      isSnapshot ? "snapshot" : "diff",
-      seq,
-      entries,
-      isSnapshot ? undefined : timeNs,
-    );
+    const message = tape.compose(isSnapshot ? "snapshot" : "diff", seq, entries, this.#stamp(timeMs));
     if (hasDepth && this.#depthLimit !== undefined) {
       this.#whole.applyMessage(message);
       message.changes = this.#whole.picture().filter(({ rank }) => rank < this.#depthLimit!);
@@ -127,7 +238,6 @@ export class ContractFeed {
     tape.openGap({
       stream,
       cause: "collapsed",
-      sinceMs: tape.lastMs,
       outlastsSnapshot: true,
       detail: `collapsing level ${level}`,
     });

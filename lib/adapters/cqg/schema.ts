@@ -94,6 +94,7 @@ export type Metadata = Decoded<typeof ContractMetadata>;
 export type Report = Decoded<typeof InformationReport>;
 export type Status = Decoded<typeof SubscriptionStatus>;
 export type MarketData = Decoded<typeof RealTimeMarketData>;
+export type Quote = Decoded<typeof Quote>;
 export type WireDecimal = Decoded<typeof Decimal>;
 
 /** Codes from here on are failures, known or not. */

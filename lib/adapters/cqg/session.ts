@@ -18,6 +18,8 @@ export interface SessionListener {
   onLogon(): void;
   /** Reports, statuses, market data and notices. It may throw to end the connection. */
   onMessage(message: ServerMessage): void;
+  /** A ping is about to leave. */
+  onProbe(): void;
   onUnusable(error: unknown): void;
   onDown(error: Error): void;
   onGiveUp(error: Error): void;
@@ -83,7 +85,10 @@ export class CqgSession {
           ? undefined
           : Math.max(leastMs, this.allowance.delayMs(attempt, network.clock.elapsed()));
       },
-      probe: () => this.send({ ping: { token: `c-${++this.#pings}`, pingUtcTime: this.#nowOffset() } }),
+      probe: () => {
+        listener.onProbe();
+        this.send({ ping: { token: `c-${++this.#pings}`, pingUtcTime: this.#nowOffset() } });
+      },
       probeAfterMs: deadAfterMs / 3,
       deadAfterMs,
       stableAfterMs: 60_000,

@@ -3,24 +3,32 @@ import type { SymbolId } from "../../core/events.ts";
 import { checkUrl, isBareOrigin } from "../../core/http_get.ts";
 import { type Network, safeUrl } from "../../core/socket.ts";
 import { oneOf } from "../../core/suggest.ts";
-import { authFromEnvironment, type FugleAuth, secretOf } from "../../fugle/auth.ts";
-import { streamUrl } from "../../fugle/addresses.ts";
+import { authFromEnvironment, authHeaders, type FugleAuth, secretOf } from "../../fugle/auth.ts";
+import { restUrl, streamUrl } from "../../fugle/addresses.ts";
 import { StreamSession } from "../../fugle/stream_session.ts";
 import { DEFAULT_HEARTBEAT_TIMEOUT_MS, DEFAULT_MAX_DELAY_MS } from "../../fugle/stream_config.ts";
 import type { ConnectionEvent, StreamMessage, Subscription } from "../../fugle/stream_types.ts";
 import { Acknowledgement } from "../acknowledgement.ts";
 import { type AdapterConfig, AdapterError, type SubscribeRequest } from "../contract.ts";
-import { QueuedAdapter } from "../queued_adapter.ts";
+import { LagWatch } from "../lag_watch.ts";
+import { QueuedAdapter, type WatchedSocket } from "../queued_adapter.ts";
 import { requireSecret } from "../settings.ts";
+import { ReplacementPace, SilenceWatch } from "../silence_watch.ts";
 import type { Tape } from "../tape.ts";
-import { FugleFeed } from "./symbol_feed.ts";
+import { LastTrades } from "./last_trade.ts";
+import { FugleFeed, venueMsOf } from "./symbol_feed.ts";
 
 /** Odd lots and the night session have books of their own, so each is a venue. */
 const MARKETS = {
-  stock: { product: "stock", venue: "FUGLE", flags: {} },
-  futopt: { product: "futopt", venue: "FUGLE", flags: {} },
-  oddlot: { product: "stock", venue: "FUGLE_ODDLOT", flags: { intradayOddLot: true } },
-  afterhours: { product: "futopt", venue: "FUGLE_AFTERHOURS", flags: { afterHours: true } },
+  stock: { product: "stock", venue: "FUGLE", flags: {}, query: "" },
+  futopt: { product: "futopt", venue: "FUGLE", flags: {}, query: "" },
+  oddlot: { product: "stock", venue: "FUGLE_ODDLOT", flags: { intradayOddLot: true }, query: "?type=oddlot" },
+  afterhours: {
+    product: "futopt",
+    venue: "FUGLE_AFTERHOURS",
+    flags: { afterHours: true },
+    query: "?session=afterhours",
+  },
 } as const;
 
 const CHANNELS = ["trades", "books"] as const;
@@ -46,6 +54,11 @@ export function fugleBaseOf(
 
 /** Taiwan stocks, futures and options: trades, and five levels of each side. */
 export class FugleAdapter extends QueuedAdapter {
+  protected readonly proofs = { book: "liveness", trades: "volume" } as const;
+  readonly #lag = new LagWatch(this.timeline);
+  readonly #pace = new ReplacementPace();
+  readonly #silence: SilenceWatch;
+  #stop = new AbortController();
   readonly #market: typeof MARKETS[keyof typeof MARKETS];
   readonly #url: string;
   readonly #session: StreamSession;
@@ -60,6 +73,22 @@ export class FugleAdapter extends QueuedAdapter {
     const rest = fugleBaseOf("The REST endpoint", config.restEndpoint, ["https", "http"]);
     const base = fugleBaseOf("The endpoint", config.endpoint, ["wss", "ws"]) ?? rest?.replace("http", "ws");
     this.#url = base?.endsWith("/streaming") ? base : streamUrl(this.#market.product, base);
+    // With only the stream's address given, REST is at the same host: it never falls back to the live service.
+    const quotes = restUrl(
+      rest ?? base?.replace("ws", "http").replace(/(\/v[\d.]+)?(\/(stock|futopt))?\/streaming$/, ""),
+    );
+    const { product, query } = this.#market;
+    const urlOf = (symbol: string): string =>
+      `${quotes}/${product}/intraday/quote/${encodeURIComponent(symbol)}${query}`;
+    const lastTrades = new LastTrades(network, urlOf, authHeaders(auth));
+    this.#silence = new SilenceWatch(network.clock, {
+      concurrency: 1,
+      ask: ({ tape: { id: { symbol } } }, onSend) =>
+        lastTrades.ask(this.#feeds.get(symbol)?.feed.contract ?? symbol, this.#stop.signal, onSend),
+      // The socket's signs of life vouch for the trades meanwhile, and the next running volume settles it.
+      onUnanswered() {},
+      lagMs: () => this.#lag.lagMs,
+    });
     this.#session = new StreamSession({
       url: this.#url,
       auth,
@@ -80,7 +109,16 @@ export class FugleAdapter extends QueuedAdapter {
     return this.#session.socket.isUp;
   }
 
+  protected override get sockets(): WatchedSocket[] {
+    return this.isConnected ? [{ lag: this.#lag, replace: (why) => this.#reconnect(why) }] : [];
+  }
+
+  protected override watch(): void {
+    this.#silence.tick();
+  }
+
   protected open(): Promise<void> {
+    this.#stop = new AbortController();
     if (this.config.restEndpoint && !this.config.endpoint) {
       this.warn(`No --endpoint was given, so the stream comes from ${safeUrl(this.#url)}.`);
     }
@@ -92,11 +130,16 @@ export class FugleAdapter extends QueuedAdapter {
     const tape = this.tapeOf({ venue: this.#market.venue, symbol });
     if (!this.#feeds.has(symbol)) {
       const first = new Acknowledgement(this.network.clock, `The subscription to ${symbol}`);
-      this.#feeds.set(symbol, {
-        feed: new FugleFeed(tape, this.#market.product === "stock"),
-        first,
-        unconfirmed: new Set(CHANNELS),
+      const feed = new FugleFeed(tape, this.#market.product === "stock", this.#lag, {
+        onStopped: () => {
+          if (this.#pace.allows(this.network.clock.elapsed())) {
+            this.#reconnect(`${symbol} is trading, but its stream is silent`);
+          }
+        },
+        onWarning: (message) => this.warn(message),
       });
+      this.#feeds.set(symbol, { feed, first, unconfirmed: new Set(CHANNELS) });
+      this.#silence.checks.add(feed.check);
       this.#session.subscribe(this.#subscriptionsOf(symbol));
     }
     await this.#feeds.get(symbol)!.first.done.catch((error) => {
@@ -108,7 +151,9 @@ export class FugleAdapter extends QueuedAdapter {
   }
 
   protected remove({ id: { symbol } }: Tape): void {
-    this.#feeds.get(symbol)?.first.settle();
+    const entry = this.#feeds.get(symbol);
+    entry?.first.settle();
+    if (entry) this.#silence.checks.delete(entry.feed.check);
     this.#feeds.delete(symbol);
     this.#session.unsubscribe(this.#subscriptionsOf(symbol));
   }
@@ -116,6 +161,8 @@ export class FugleAdapter extends QueuedAdapter {
   protected shut(): Promise<void> {
     for (const { first } of this.#feeds.values()) first.settle(new OrderflowError("the adapter was closed"));
     this.#feeds.clear();
+    this.#silence.checks.clear();
+    this.#stop.abort();
     return this.#session.close();
   }
 
@@ -127,6 +174,7 @@ export class FugleAdapter extends QueuedAdapter {
       reconnect_attempt: socket.attempt,
       subscribed: this.#feeds.size,
       last_message_age_ms: socket.ages().frameMs,
+      repeated_trades: [...this.#feeds.values()].reduce((sum, { feed }) => sum + feed.repeats, 0),
     };
   }
 
@@ -134,7 +182,13 @@ export class FugleAdapter extends QueuedAdapter {
     return CHANNELS.map((channel) => ({ channel, symbol, ...this.#market.flags }));
   }
 
+  #reconnect(why: string): void {
+    this.#session.socket.fail(new OrderflowError(why));
+  }
+
   #onMessage(message: StreamMessage): void {
+    // Only live data has the exchange's present time. A heartbeat's is Fugle's own, and a snapshot's is old.
+    const sent = this.#lag.onFrame(message.event === "data" ? venueMsOf({ ...message.data }) : undefined);
     if (message.event === "subscribed") {
       for (const { channel, symbol } of message.data) this.#confirm(symbol, channel);
     } else if (message.event === "error") {
@@ -147,14 +201,12 @@ export class FugleAdapter extends QueuedAdapter {
         const data = { ...message.data };
         this.#confirm(symbol, message.channel);
         try {
-          if (message.channel === "books") feed?.onBook(data);
-          if (message.channel === "trades") {
-            feed?.onTrades(data, message.event === "snapshot", this.#session.socket.heardAtMs);
-          }
+          if (message.channel === "books") feed?.onBook(data, sent);
+          if (message.channel === "trades") feed?.onTrades(data, message.event === "snapshot", sent);
         } catch (error) {
-          // The next picture mends the book, and the running volume shows a lost trade.
           if (!(error instanceof OrderflowError)) throw error;
           this.reject(error);
+          feed?.onUnusable(message.channel === "books" ? "book" : "trades", error.message);
         }
       }
     }
@@ -163,7 +215,7 @@ export class FugleAdapter extends QueuedAdapter {
   #confirm(symbol: string, channel: string): void {
     const entry = this.#feeds.get(symbol);
     if (!entry?.unconfirmed.delete(channel)) return;
-    if (channel === "trades") entry.feed.tape.closeGaps("disconnect", "trades");
+    if (channel === "trades") entry.feed.onSubscribed();
     if (entry.unconfirmed.size === 0) entry.first.settle();
   }
 
@@ -183,7 +235,11 @@ export class FugleAdapter extends QueuedAdapter {
   }
 
   #onEvent(event: ConnectionEvent): void {
-    if (event.type === "error") this.reject(event.error);
+    if (event.type === "error") {
+      this.reject(event.error);
+      // Nothing shows whose frame it was, so every book may have missed a picture.
+      for (const { feed } of this.#feeds.values()) feed.onUnusable("book", event.error.message);
+    }
     if (event.type === "reconnectFailed") this.giveUp(event.error);
     if (event.type !== "disconnected" || !event.error) return;
     this.noteError(event.error.message);
@@ -191,14 +247,10 @@ export class FugleAdapter extends QueuedAdapter {
     for (const { feed, first, unconfirmed } of this.#feeds.values()) {
       first.settle(event.error);
       for (const channel of CHANNELS) unconfirmed.add(channel);
-      for (const stream of ["book", "trades"] as const) {
-        feed.tape.openGap({
-          stream,
-          cause: "disconnect",
-          sinceMs: this.#session.socket.heardAtMs,
-          detail: this.lastError,
-        });
-      }
+      feed.check.onUnsubscribed();
+      feed.tape.disconnect("book", this.lastError);
+      feed.tape.doubtTrades(this.lastError!);
     }
+    this.#lag.onConnect();
   }
 }

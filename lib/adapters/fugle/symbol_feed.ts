@@ -1,12 +1,13 @@
 import { decimalOfFloat } from "../../core/decimal.ts";
 import { OrderflowError } from "../../core/errors.ts";
+import type { StreamName } from "../../core/events.ts";
 import { isObject, type JsonObject } from "../../core/json.ts";
 import { ASK, BID, UNKNOWN } from "../../core/row.ts";
+import { type LastEvent, SilenceCheck, SILENT_STREAM } from "../silence_check.ts";
+import type { Witness } from "../stream_evidence.ts";
 import type { Entry, Tape } from "../tape.ts";
-
-const HOUR_US = 3_600_000_000;
-/** Serials and running totals begin again with each session, and no session is longer than this. */
-const SESSION_US = 15 * HOUR_US;
+import type { SendTime } from "../timeline.ts";
+import { RunningVolume } from "./running_volume.ts";
 
 function entryOf(side: number, { price, size }: JsonObject): Entry {
   if (typeof price !== "number" || typeof size !== "number" || size < 0) {
@@ -31,20 +32,63 @@ function inferAggressor({ price, bid, ask }: JsonObject): number {
   return at >= rounded(ask) ? ASK : at <= rounded(bid) ? BID : UNKNOWN;
 }
 
-/** Turns one symbol's `books` and `trades` frames into messages. It has no socket. */
+/** The venue's time of a frame, in milliseconds. */
+export function venueMsOf(data: JsonObject): number | undefined {
+  const timeUs = countIn(data.time);
+  return timeUs === undefined ? undefined : timeUs / 1000;
+}
+
+export interface FeedListener {
+  /** The trades have stopped on a live socket. */
+  onStopped(): void;
+  onWarning(message: string): void;
+}
+
+const ROLL = "contract-roll";
+
+/** Turns one symbol's `books` and `trades` frames into messages and evidence. It has no socket. */
 export class FugleFeed {
   readonly tape: Tape;
+  readonly check: SilenceCheck;
+  /** The contract that the frames name, which an alias such as `TXF1!` stands for. */
+  contract: string | undefined = undefined;
+  /** Trades that were sent again, and not stored again. */
+  repeats = 0;
   readonly #isStock: boolean;
+  readonly #socket: Witness;
+  readonly #listener: FeedListener;
+  readonly #volume = new RunningVolume();
+  readonly #retired = new Set<string>();
   #pictures = 0;
-  #last: { serial?: number; timeUs?: number; volume?: number; atMs: number } | undefined;
+  /** The time of the last trade that REST has named, while the stream has named none as late. */
+  #namedUs: number | undefined;
 
-  constructor(tape: Tape, isStock: boolean) {
+  constructor(tape: Tape, isStock: boolean, socket: Witness, listener: FeedListener) {
     this.tape = tape;
     this.#isStock = isStock;
+    this.#socket = socket;
+    this.#listener = listener;
     tape.widen({ priceScale: isStock ? 2 : 4 });
+    this.check = new SilenceCheck(tape, "trades", {
+      lastId: () => this.#namedUs ?? this.#volume.timeUs,
+      goOnFrom: (timeUs, sent, isLoss) => this.#goOnFrom(timeUs, sent, isLoss),
+      onStopped: (last) => this.#onStopped(last),
+    });
   }
 
-  onBook(data: JsonObject): void {
+  /** The trades channel is acknowledged, for the first time or after a reconnect. */
+  onSubscribed(): void {
+    const { tape } = this;
+    const { doubt, last } = tape.evidence.trades;
+    this.check.onSubscribed();
+    // Once a frame has told the running volume, the next one will show whether the break cost anything.
+    if (doubt !== undefined && this.#volume.timeUs !== undefined) return;
+    if (doubt !== undefined) tape.noteGap({ stream: "trades", cause: "disconnect", detail: doubt });
+    if (doubt !== undefined || !last) tape.prove("trades", tape.timeline.at(), this.#socket);
+  }
+
+  /** `sent` is when the venue sent the frame. A snapshot's own time is that of the last change. */
+  onBook(data: JsonObject, sent: SendTime): void {
     const levels = [data.bids ?? [], data.asks ?? []].flatMap((list, side) => {
       if (!Array.isArray(list) || !list.every(isObject)) {
         throw new OrderflowError("its levels are not a list");
@@ -54,57 +98,102 @@ export class FugleFeed {
       return list.filter((level) => level.size && level.price !== null && (level.price !== 0 || isSpread))
         .map((level) => entryOf(side, level));
     });
+    if (!this.#followContract(data, "book")) return;
     const serial = countIn(data.serial) ?? ++this.#pictures;
     this.tape.publishPicture(this.tape.compose("diff", serial, levels, nanoseconds(countIn(data.time))));
+    this.tape.prove("book", sent, this.#socket);
   }
 
   /** A snapshot repeats the latest trade: it is no new one, but it tells the running volume. */
-  onTrades(data: JsonObject, isSnapshot: boolean, nowMs: number): void {
+  onTrades(data: JsonObject, isSnapshot: boolean, sent: SendTime): void {
     if (data.isTrial) return;
-    const rows = (Array.isArray(data.trades) ? data.trades : [data]).filter(isObject)
+    const { tape } = this;
+    const rows = (isSnapshot ? [] : Array.isArray(data.trades) ? data.trades : [data]).filter(isObject)
       .filter((row) => (row.price ?? undefined) !== undefined && row.size);
-    const serial = countIn(data.serial);
-    const timeUs = countIn(data.time);
-    if (this.#isRepeat(serial, timeUs)) return;
     // An auction has no aggressor, though it may have both quotes.
     const isAuction = data.isOpen || data.isClose || (this.#isStock && !data.isContinuous);
-    const trades = isSnapshot
-      ? []
-      : rows.map((row) => entryOf(isAuction ? UNKNOWN : inferAggressor(row), row));
+    const trades = rows.map((row) => entryOf(isAuction ? UNKNOWN : inferAggressor(row), row));
+    if (!this.#followContract(data, "trades")) return;
+    const [serial, timeUs] = [countIn(data.serial), countIn(data.time)];
     const volume = countIn(isObject(data.total) ? data.total.tradeVolume : data.volume);
-    const traded = isSnapshot ? 0 : rows.reduce((sum, row) => sum + (row.size as number), 0);
-    const expected = this.#volumeBefore(serial, volume, traded);
-    if (expected !== undefined && volume !== undefined && volume > expected + traded) {
-      const detail = `the running volume shows ${volume - expected - traded} more than was received`;
-      this.tape.noteGap({ stream: "trades", cause: "volume-jump", sinceMs: this.#last!.atMs, detail });
-    }
-    this.#last = {
+    const tally = this.#volume.count({
       serial,
       timeUs,
-      volume: volume ?? (expected === undefined ? undefined : expected + traded),
-      atMs: nowMs,
-    };
+      volume,
+      sizes: rows.map((row) => row.size as number),
+    });
+    this.repeats += tally?.repeats ?? trades.length;
+    if (!tally) return;
+    this.#stateMissing(tally.missing, isSnapshot ? undefined : sent.venueMs);
     trades.forEach((trade, i) => {
       // The entries of one frame share its serial.
-      this.tape.publish(
-        this.tape.compose("trade", (serial ?? 0) + i, [trade], nanoseconds(countIn(rows[i].time) ?? timeUs)),
-      );
+      const exchangeNs = nanoseconds(countIn(rows[i].time) ?? timeUs);
+      if (i >= tally.repeats) tape.publish(tape.compose("trade", (serial ?? 0) + i, [trade], exchangeNs));
     });
+    this.#namedUs = undefined;
+    tape.prove("trades", sent, this.#socket);
+    this.check.onEvent(tape.timeline.clock.elapsed());
   }
 
-  #isRepeat(serial: number | undefined, timeUs: number | undefined): boolean {
-    const { serial: lastSerial, timeUs: lastUs } = this.#last ?? {};
-    if (serial === undefined || timeUs === undefined || lastSerial === undefined || lastUs === undefined) {
-      return false;
+  /** A frame could not be used. The running volume will show a lost trade, and the next picture mends the book. */
+  onUnusable(stream: StreamName, detail: string): void {
+    const { book, trades } = this.tape.evidence;
+    if (stream === "trades") trades.witness = undefined;
+    else if (book.reach) this.tape.openGap({ stream, cause: "bad-message", since: book.reach, detail });
+  }
+
+  #stateMissing(lots: number | undefined, venueMs: number | undefined): void {
+    const { tape } = this;
+    const { doubt } = tape.evidence.trades;
+    if (tape.hasGap(SILENT_STREAM, "trades")) return tape.closeGaps(SILENT_STREAM, "trades", venueMs);
+    if (lots) {
+      const detail = `the running volume shows ${Math.abs(lots)} ${
+        lots > 0 ? "more" : "less"
+      } than was received`;
+      tape.noteGap({ stream: "trades", cause: "volume-jump", detail }, venueMs);
+    } else if (lots === undefined && doubt !== undefined) {
+      tape.noteGap({ stream: "trades", cause: "disconnect", detail: doubt }, venueMs);
     }
-    return serial <= lastSerial && timeUs <= lastUs && lastUs - timeUs < SESSION_US;
   }
 
-  /** The running volume that the frame should add to; undefined when that is not known. */
-  #volumeBefore(serial: number | undefined, volume: number | undefined, traded: number): number | undefined {
-    const last = this.#last;
-    const isNewSession = last?.volume !== undefined && (serial ?? Infinity) < (last.serial ?? 0) &&
-      (volume ?? Infinity) < last.volume + traded;
-    return isNewSession ? 0 : last?.volume;
+  #goOnFrom(timeUs: number, sent: SendTime, isLoss: boolean): void {
+    const { tape } = this;
+    if (isLoss) {
+      this.#stateMissing(undefined, undefined);
+      // The gap has stated what the total has gained, so that must not be stated again.
+      this.#volume.forget();
+    }
+    this.#namedUs = timeUs;
+    tape.prove("trades", sent, this.#socket);
+  }
+
+  #onStopped({ venueMs = 0 }: LastEvent): void {
+    const { tape } = this;
+    const { last } = tape.evidence.book;
+    // A trade changes the book. If no picture has come since, the book's channel has stopped too.
+    if (last && Number(tape.timeline.momentOf(last).exchange) / 1e6 < venueMs) {
+      tape.openGap({ stream: "book", cause: SILENT_STREAM, detail: "the venue traded, and no picture came" });
+    }
+    this.#listener.onStopped();
+  }
+
+  /** Notices an alias that has rolled. Returns false for a straggler of the contract before. */
+  #followContract(data: JsonObject, stream: StreamName): boolean {
+    const { tape, contract } = this;
+    const { symbol } = data;
+    if (typeof symbol !== "string" || symbol === contract || symbol.endsWith("!")) return true;
+    if (this.#retired.has(symbol)) return false;
+    this.contract = symbol;
+    if (contract === undefined) return true;
+    const detail = `from ${contract} to ${symbol}`;
+    this.#retired.add(contract);
+    this.#volume.forget();
+    this.#listener.onWarning(`${tape.id.symbol} has rolled ${detail}.`);
+    tape.openGap({ stream: "both", cause: ROLL, detail });
+    if (stream === "book") return true;
+    // The trades go on with this frame. The book is the old contract's until a picture of the new one comes.
+    tape.closeGaps(ROLL, "both", venueMsOf(data));
+    if (tape.evidence.book.last) tape.openGap({ stream: "book", cause: ROLL, detail });
+    return true;
   }
 }

@@ -5,11 +5,13 @@ import type { Network } from "../../core/socket.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
 import { QueuedAdapter } from "../queued_adapter.ts";
 import type { Tape } from "../tape.ts";
+import { INVENTED } from "./simulated_adapter.ts";
 
 const LATENCY_NS = 500_000;
 
 /** The `mock://` endpoint of the futures feeds: one fixed burst on subscribing, and one for each poll. */
 export class BurstAdapter extends QueuedAdapter {
+  protected readonly proofs = INVENTED;
   protected isConnected = false;
   readonly #venue: string;
   readonly #priceScale: number;
@@ -72,12 +74,13 @@ export class BurstAdapter extends QueuedAdapter {
 
   #burst(tape: Tape): void {
     const base = /nq/i.test(tape.id.symbol) ? 1_780_000 : 505_000;
+    const nowMs = this.network.clock.now();
     const publish = (kind: Message["kind"], side: number, price: number, size: number): void => {
       const message = tape.message(
         kind,
         ++this.#counter,
         [change(side, price, size)],
-        this.network.clock.now(),
+        nowMs,
       );
       if (message.recvSub < LATENCY_NS) message.exchangeMs--;
       message.exchangeSub = (message.recvSub + 1e6 - LATENCY_NS) % 1e6;
@@ -88,5 +91,8 @@ export class BurstAdapter extends QueuedAdapter {
     for (let i = 0; i < depth; i++) publish("diff", ASK, base + 25 + 25 * i, 4 + i);
     const s = this.#counter + 1;
     publish("trade", s % 2 === 0 ? ASK : BID, base + 25 * (s % 4), 1 + s % 4);
+    for (const stream of ["book", "trades"] as const) {
+      tape.prove(stream, this.timeline.sentAt(nowMs - LATENCY_NS / 1e6));
+    }
   }
 }

@@ -3,14 +3,19 @@ import type { SymbolId } from "../../core/events.ts";
 import type { Network } from "../../core/socket.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
 import { QueuedAdapter } from "../queued_adapter.ts";
-import type { Tape } from "../tape.ts";
+import type { Proofs, Tape } from "../tape.ts";
 import { SIMULATED_SCALE, SimulatedMarket } from "./simulated_market.ts";
 
 /** Steps made in one poll at most, so that a slow reader slows the market down instead of overloading. */
 const STEPS_PER_POLL = 20_000;
 
+/** Invented data passes no network, so it is whole for as long as its adapter is polled. */
+export const INVENTED: Proofs = { book: "liveness", trades: "liveness", startsAtOnce: true };
+const LATENCY_MS = 2;
+
 /** A simulated market at `mock://market?rate=200&seed=1`, where the rate is in steps a second. */
 export class SimulatedAdapter extends QueuedAdapter {
+  protected readonly proofs = INVENTED;
   protected isConnected = false;
   readonly #stepMs: number;
   readonly #seed: number;
@@ -42,7 +47,8 @@ export class SimulatedAdapter extends QueuedAdapter {
       );
       const atMs = this.network.clock.now();
       tape.widen(SIMULATED_SCALE);
-      tape.publish(tape.message("snapshot", 0, market.opening(), atMs));
+      tape.publish(tape.message("snapshot", 0, market.opening(), atMs, Math.floor(atMs) - LATENCY_MS));
+      this.#prove(tape, atMs);
       this.#markets.set(tape, { market, atMs, steps: 0, trades: 0 });
     }
     return Promise.resolve(tape.id);
@@ -57,9 +63,12 @@ export class SimulatedAdapter extends QueuedAdapter {
       for (let i = 0; i < count; i++) {
         const atMs = state.atMs += this.#stepMs;
         const { trade, levels } = state.market.step();
-        if (trade) tape.publish(tape.message("trade", ++state.trades, [trade], atMs, Math.floor(atMs) - 2));
-        tape.publish(tape.message("diff", ++state.steps, levels, atMs, Math.floor(atMs) - 2));
+        if (trade) {
+          tape.publish(tape.message("trade", ++state.trades, [trade], atMs, Math.floor(atMs) - LATENCY_MS));
+        }
+        tape.publish(tape.message("diff", ++state.steps, levels, atMs, Math.floor(atMs) - LATENCY_MS));
       }
+      this.#prove(tape, nowMs);
     }
   }
 
@@ -75,5 +84,11 @@ export class SimulatedAdapter extends QueuedAdapter {
 
   protected facts(): Record<string, string | number> {
     return { mode: "simulated", subscribed: this.tapes.size };
+  }
+
+  #prove(tape: Tape, nowMs: number): void {
+    const venueMs = Math.floor(nowMs) - LATENCY_MS;
+    this.timeline.observe(venueMs, this.network.clock.elapsed());
+    for (const stream of ["book", "trades"] as const) tape.prove(stream, this.timeline.sentAt(venueMs));
   }
 }

@@ -8,11 +8,14 @@ import { U64_END } from "../../core/time.ts";
 import type { Entry } from "../tape.ts";
 
 export const DEFAULT_VENUE = "RITHMIC";
+const MAX_LEVEL = 65535;
 
 export interface BridgeEvent {
   readonly type: "book" | "trade";
   readonly id: SymbolId;
   readonly entry: Entry;
+  /** The level that a book event replaces. Only a book that is keyed by level goes by it. */
+  readonly level: number;
   readonly sequence?: Exact;
   readonly exchangeNs?: bigint;
   readonly recvNs?: bigint;
@@ -65,7 +68,7 @@ function sideOf(type: "book" | "trade", fields: JsonObject): number {
   return aggressor === "ask" || aggressor === "buy" ? ASK : aggressor === "unknown" ? UNKNOWN : BID;
 }
 
-function eventOf(type: "book" | "trade", fields: JsonObject): BridgeFrame {
+function eventOf(type: "book" | "trade", fields: JsonObject, isByLevel: boolean): BridgeFrame {
   const { symbol } = fields;
   const venue = typeof fields.venue === "string" && fields.venue !== "" ? fields.venue : DEFAULT_VENUE;
   if (!isName(symbol) || !isName(venue)) {
@@ -76,10 +79,16 @@ function eventOf(type: "book" | "trade", fields: JsonObject): BridgeFrame {
     const isDelete = type === "book" && word(fields.action) === "delete";
     const size = isDelete ? { units: 0n, scale: 0 } : amount(fields, "size");
     const sequence = unsigned(fields.sequence);
+    const level = isByLevel && type === "book" ? unsigned(fields.level ?? "0") : 0n;
+    if (level === undefined || level > MAX_LEVEL) {
+      throw new OrderflowError(`its "level" is not 0 to ${MAX_LEVEL}`);
+    }
+    const price = isDelete && isByLevel ? size : amount(fields, "price");
     return {
       type,
       id,
-      entry: { side: sideOf(type, fields), price: amount(fields, "price"), size },
+      entry: { side: sideOf(type, fields), price, size },
+      level: Number(level),
       sequence: sequence === undefined ? undefined : exact(sequence),
       exchangeNs: unsigned(fields.ts_exchange_ns),
       recvNs: unsigned(fields.ts_recv_ns),
@@ -93,7 +102,7 @@ function eventOf(type: "book" | "trade", fields: JsonObject): BridgeFrame {
   }
 }
 
-export function readBridgeFrame(text: string): BridgeFrame {
+export function readBridgeFrame(text: string, isByLevel = false): BridgeFrame {
   let fields: JsonObject;
   try {
     fields = parseExactObject(text);
@@ -101,7 +110,7 @@ export function readBridgeFrame(text: string): BridgeFrame {
     return { type: "unusable", why: (error as Error).message };
   }
   const type = word(fields.type);
-  if (type === "book" || type === "trade") return eventOf(type, fields);
+  if (type === "book" || type === "trade") return eventOf(type, fields, isByLevel);
   if (["heartbeat", "heartbeat_ack", "subscribed"].includes(type)) return { type: "alive" };
   if (type !== "error") return { type: "ignored" };
   const message = typeof fields.message === "string" ? fields.message.slice(0, 500) : "rithmic live error";

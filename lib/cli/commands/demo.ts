@@ -50,7 +50,8 @@ export const command: Command = {
 
     print(`Recording ten minutes of a simulated market, at high speed, into ${root}\n`);
     const sources = [{ provider: "mock", endpoint: "mock://market?rate=25", symbols: ["DEMO"] }];
-    const options = { root, sources, durationMs: RECORDED_MS, syncIntervalMs: 1000 * SPEED };
+    // On the fast clock, a pause of a few real milliseconds would be reported as a frozen recorder.
+    const options = { root, sources, durationMs: RECORDED_MS, syncIntervalMs: 1000 * SPEED, onLog() {} };
     await new Recording(options, { ...systemNetwork, clock: fastClock() }, systemDisk).run();
     await show("What the store holds", "list", "--root", root);
     await show(

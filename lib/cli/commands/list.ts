@@ -1,22 +1,34 @@
 import { grouped } from "../../core/errors.ts";
 import { createTable } from "../../core/table.ts";
-import { formatMs, msOf, subOf } from "../../core/time.ts";
+import { formatMs, msOf, subOf, type TimeBase } from "../../core/time.ts";
 import { formatSize } from "../../core/units.ts";
 import { describeSymbol, type SymbolInfo } from "../../persist/describe.ts";
 import { PersistError } from "../../persist/persist_error.ts";
 import type { Command } from "../command.ts";
-import { FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
-import { emptyStore, findSymbols, folderAt } from "../store_source.ts";
+import { COVERAGE_CLOCK_FLAG, FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
+import { emptyStore, findSymbols, folderAt, writePercent } from "../store_source.ts";
 import { print, report } from "../terminal.ts";
 
-const FOR_PEOPLE = ["venue", "symbol", "streams", "from (UTC)", "to (UTC)", "events", "size", "gaps"];
+const FOR_PEOPLE = [
+  "venue",
+  "symbol",
+  "streams",
+  "from (UTC)",
+  "to (UTC)",
+  "events",
+  "size",
+  "gaps",
+  "covered %",
+];
 const FOR_PROGRAMS =
-  "venue,symbol,streams,from_ns,to_ns,events,bytes,gaps,book_events,trades,segments,is_estimate".split(",");
+  "venue,symbol,streams,from_ns,to_ns,events,bytes,gaps,book_events,trades,segments,is_estimate,coverage_percent"
+    .split(",");
 
 export const command: Command = {
   usage: "[VENUE[/SYMBOL]] [FLAGS]",
-  about: "Shows each stored symbol's streams, time span, events, size and gaps, without reading whole files.",
-  flags: { ...FORMAT_FLAG, ...ROOT_FLAG },
+  about:
+    "Shows each stored symbol's streams, time span, events, size, gaps and coverage, without reading whole files.",
+  flags: { ...COVERAGE_CLOCK_FLAG, ...FORMAT_FLAG, ...ROOT_FLAG },
   examples: ["list", "list BINANCE --format csv"],
   run(args) {
     const [root, format] = [rootOf(args), formatOf(args)];
@@ -40,6 +52,7 @@ export const command: Command = {
         }
         table.boolean(info.isEstimate);
       }
+      writePercent(table, info.coverage);
       table.endRow();
       if (info.isEstimate) {
         report(
@@ -53,7 +66,7 @@ export const command: Command = {
     let exitCode = 0;
     for (const id of ids) {
       try {
-        write(describeSymbol(folderAt(root, id)));
+        write(describeSymbol(folderAt(root, id), args.choice<TimeBase>("clock")));
       } catch (error) {
         if (!(error instanceof PersistError)) throw error;
         report("error", error.message);

@@ -1,3 +1,4 @@
+import { LAG_LIMIT_MS } from "../../adapters/lag_watch.ts";
 import { every, systemClock } from "../../core/clock.ts";
 import { grouped, plural } from "../../core/errors.ts";
 import { formatDuration } from "../../core/units.ts";
@@ -41,15 +42,18 @@ function showLiveStatus(recorder: Recorder): () => void {
     const health = recorder.health();
     const { events, text } = totalsOf(health);
     const ms = systemClock.elapsed();
+    const lagMs = Math.max(0, ...health.sources.flatMap((source) => source.lagsMs ?? []));
     const state = health.healthy
       ? "● live"
-      : health.sources.every((source) => source.connected)
-      ? "◐ syncing"
-      : "○ connecting";
+      : !health.sources.every((source) => source.connected)
+      ? "○ connecting"
+      : lagMs >= LAG_LIMIT_MS
+      ? "◐ lagging"
+      : "◐ syncing";
     showStatus(
       `${state}  ${formatDuration(ms - startMs)}  ${text}  ${
         grouped(Math.round((events - before.events) / (ms - before.ms) * 1000))
-      }/s`,
+      }/s  lag ${formatDuration(lagMs)}`,
     );
     before = { events, ms };
   });
@@ -75,6 +79,7 @@ export const command: Command = {
     "app-name": { value: "NAME", help: "The client's name for CQG and Rithmic (default: orderflow)" },
     "drop-concurrent-session": { help: "Let a CQG logon end the user's other session" },
     depth: { value: "N", help: "The levels wanted (Binance's default: 1000)" },
+    "book-by": { value: ["price", "level"], help: "What a Rithmic bridge keys its book by (default: price)" },
     "silence-timeout": { value: "30s", help: "How long without a sign of life means a dead connection" },
     ...RETENTION_FLAGS,
     fsync: { value: "1s", help: "The most that a power loss may take (default: 1s)" },

@@ -98,7 +98,7 @@ export const command: Command = {
         ...options,
         signal,
         onWarning: warn,
-        onGap: (gap) => (table.flush(), warnOfGap(gap)),
+        onGap: (gap) => (table.flush(), warnOfGap(gap, options.timeBase)),
       });
       try {
         while (left > 0 && await rows.fill()) {

@@ -1,13 +1,14 @@
+import { isRoutineWait } from "../../core/coverage.ts";
 import { OrderflowError, plural } from "../../core/errors.ts";
 import { nameOf } from "../../core/events.ts";
-import { createTable } from "../../core/table.ts";
-import { msOf, subOf } from "../../core/time.ts";
+import { createTable, type Table } from "../../core/table.ts";
+import { msOf, subOf, type TimeBase } from "../../core/time.ts";
 import { describeGap } from "../../persist/gap_log.ts";
-import { repairSymbol, type VerifyReport, verifySymbol } from "../../persist/verify.ts";
+import { repairSymbol, type StreamCoverage, type VerifyReport, verifySymbol } from "../../persist/verify.ts";
 import type { Command } from "../command.ts";
-import { FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
+import { COVERAGE_CLOCK_FLAG, FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
 import { progressBar } from "../progress.ts";
-import { emptyStore, findSymbols, folderAt } from "../store_source.ts";
+import { emptyStore, findSymbols, folderAt, writePercent } from "../store_source.ts";
 import { print, report, warn } from "../terminal.ts";
 
 const COLUMNS = [
@@ -19,22 +20,36 @@ const COLUMNS = [
   "ts_last_ns",
   "coverage_percent",
   "gaps",
+  "book_percent",
+  "book_evidence",
+  "trades_percent",
+  "trades_evidence",
+  "audits",
+  "failed_audits",
 ];
 const SHOWN_GAPS = 20;
+
+function writeStream(table: Table, stream: StreamCoverage | undefined): void {
+  if (!stream) return void (table.empty(), table.empty());
+  writePercent(table, stream.coverage);
+  table.text(stream.evidence.join(" ") || "none");
+}
 
 export const command: Command = {
   usage: "[VENUE[/SYMBOL]] [FLAGS]",
   about:
-    "Reads every line, checks order, segments, index and book, and prints coverage and gaps.\nIt exits with 1 on damage.",
+    "Reads every line, checks order, segments, index and book, and prints each stream's coverage, its evidence and the gaps.\nIt exits with 1 on damage.",
   flags: {
-    strict: { help: "Exit with 1 on gaps and crossed books too" },
+    strict: { help: "Exit with 1 on crossed books too, and on any gap but the wait for a first book" },
     repair: { help: "First rebuild indexes and set unfinished writes aside; no data is deleted" },
+    ...COVERAGE_CLOCK_FLAG,
     ...FORMAT_FLAG,
     ...ROOT_FLAG,
   },
   examples: ["verify", "verify BINANCE/BTCUSDT --strict", "verify --repair"],
   async run(args) {
     const [root, format] = [rootOf(args), formatOf(args)];
+    const base = args.choice<TimeBase>("clock");
     const ids = findSymbols(root, args.only());
     if (ids.length === 0) throw new OrderflowError(emptyStore(root));
     const table = createTable(format, COLUMNS, print);
@@ -45,7 +60,7 @@ export const command: Command = {
       if (args.has("repair")) {
         await repairSymbol(folder, warn).catch((error) => (report("error", error.message), hasFailed = true));
       }
-      const found = await verifySymbol(folder, progressBar("bytes"));
+      const found = await verifySymbol(folder, base, progressBar("bytes"));
       reports.push(found);
       table.text(id.venue);
       table.text(id.symbol);
@@ -54,9 +69,16 @@ export const command: Command = {
       for (const ns of [found.firstNs, found.lastNs]) {
         ns === undefined ? table.empty() : table.time(msOf(ns), subOf(ns));
       }
-      // Rounded down, so that only whole coverage reads 100.
-      table.decimal(Math.floor(found.coverage * 100_000), 3);
+      writePercent(table, found.coverage);
       table.integer(found.gaps.length);
+      for (const name of ["book", "trades"]) {
+        writeStream(
+          table,
+          found.streams.find(({ stream }) => stream === name),
+        );
+      }
+      table.integer(found.audits);
+      table.integer(found.failedAudits);
       table.endRow();
     }
     table.flush();
@@ -66,16 +88,19 @@ export const command: Command = {
         ? [`${nameOf(found)} has ${plural(gaps.length - SHOWN_GAPS, "earlier gap")}, in gaps.jsonl.`]
         : [];
       if (format === "text") {
-        for (const line of [...earlier, ...gaps.slice(-SHOWN_GAPS).map(describeGap)]) print(`${line}\n`);
+        for (const line of [...earlier, ...gaps.slice(-SHOWN_GAPS).map((gap) => describeGap(gap, base))]) {
+          print(`${line}\n`);
+        }
       }
       for (const note of notes) report("info", `${nameOf(found)}: ${note}`);
       for (const fault of damage) report("error", fault);
-      const isStrictFailure = args.has("strict") && gaps.length + crossedStates > 0;
+      const faults = gaps.filter((gap) => !isRoutineWait(gap));
+      const isStrictFailure = args.has("strict") && faults.length + crossedStates > 0;
       if (isStrictFailure) {
         report(
           "error",
           `${nameOf(found)} has ${
-            gaps.length > 0 ? plural(gaps.length, "gap") : "a crossed book"
+            faults.length > 0 ? plural(faults.length, "gap") : "a crossed book"
           }, which --strict does not allow.`,
         );
       }

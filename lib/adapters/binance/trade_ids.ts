@@ -1,0 +1,42 @@
+import { RestartDetector } from "./sequence.ts";
+
+/** How many trades back a repeat is known by its content. Further back, its time tells. */
+const REMEMBERED = 256;
+
+/**
+ * `next` continues the ids, and `skipped` leaves some out. `restart` begins a new count. `repeat` was
+ * delivered before. `stray` is a new trade under an id that was used or passed before.
+ */
+export type TradeVerdict = "first" | "next" | "skipped" | "restart" | "repeat" | "stray";
+
+/** Follows one symbol's aggregate trade ids, which rise by exactly 1. */
+export class TradeIds {
+  /** The id up to which every trade was delivered or stated as missing. */
+  last: number | undefined = undefined;
+  /** The content of the latest trades, oldest first. */
+  readonly #recent = new Set<string>();
+  readonly #restarts = new RestartDetector();
+  #hasDelivered = false;
+
+  /** `content` tells two trades with one id apart. */
+  judge(id: number, timeMs: number | undefined, content: string): TradeVerdict {
+    const { last } = this;
+    const key = `${id} ${content}`;
+    const isOlder = timeMs !== undefined && timeMs < this.#restarts.lastMs;
+    let verdict: TradeVerdict;
+    if (last === undefined) verdict = "first";
+    else if (id > last) verdict = id === last + 1 ? "next" : "skipped";
+    else if (this.#hasDelivered && this.#restarts.isRestart(id, timeMs)) verdict = "restart";
+    else if (this.#recent.has(key)) return "repeat";
+    else if (isOlder && this.#recent.size === REMEMBERED && id <= last - REMEMBERED / 2) return "repeat";
+    else verdict = "stray";
+    if (verdict === "restart") this.#recent.clear();
+    if (verdict !== "stray") {
+      this.last = id;
+      this.#restarts.note(id, timeMs);
+      this.#hasDelivered = true;
+    }
+    if (this.#recent.add(key).size > REMEMBERED) this.#recent.delete(this.#recent.values().next().value!);
+    return verdict;
+  }
+}

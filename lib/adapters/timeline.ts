@@ -1,0 +1,105 @@
+import type { Clock } from "../core/clock.ts";
+import { ClockWatch } from "../core/clock_watch.ts";
+import type { Moment } from "../core/coverage.ts";
+import { nsOfReading, nsOfVenueTime } from "../core/time.ts";
+
+/** How often an adapter looks after its streams. */
+export const WATCH_MS = 1000;
+/** Two clocks may drift apart by this share of the time that passes, and that is no lag. */
+const DRIFT = 1e-4;
+
+/** When the venue sent something: on our monotonic clock, and on the venue's own if that is known. */
+export interface SendTime {
+  readonly elapsedMs: number;
+  readonly venueMs: number | undefined;
+}
+
+/**
+ * The steady difference between our monotonic clock and a venue's: the least that any frame has shown.
+ * It holds the clocks' disagreement and the network's best time. What a frame takes beyond it is lag.
+ */
+export class ClockOffset {
+  ms: number | undefined = undefined;
+  #observedAtMs = 0;
+
+  /** Takes in a frame's time, and returns its lag. */
+  observe(venueMs: number, elapsedMs: number): number {
+    const offsetMs = elapsedMs - venueMs;
+    this.ms = Math.min(offsetMs, (this.ms ?? Infinity) + (elapsedMs - this.#observedAtMs) * DRIFT);
+    this.#observedAtMs = elapsedMs;
+    return offsetMs - this.ms;
+  }
+}
+
+/** Relates an adapter's three clocks: the venue's, the wall clock, and the monotonic one, which alone never steps. */
+export class Timeline {
+  readonly clock: Clock;
+  readonly watch: ClockWatch;
+  readonly #offset = new ClockOffset();
+  /** The first offset that was seen, which also places what happened before it. */
+  #firstOffsetMs: number | undefined;
+  #steppedAtLastFrameMs = 0;
+  #shouldForget = false;
+
+  constructor(clock: Clock) {
+    this.clock = clock;
+    this.watch = new ClockWatch(clock, WATCH_MS);
+  }
+
+  get knowsVenueClock(): boolean {
+    return this.#offset.ms !== undefined;
+  }
+
+  /** Takes in the venue's time of a frame that has just arrived. */
+  observe(venueMs: number, elapsedMs: number): void {
+    if (this.#shouldForget) this.#offset.ms = undefined;
+    this.#shouldForget = false;
+    this.#offset.observe(venueMs, elapsedMs);
+    this.#firstOffsetMs ??= this.#offset.ms;
+    this.#steppedAtLastFrameMs = this.watch.steppedMs;
+  }
+
+  /** Learns the offset anew from the next frame, as a lag that never ends may be a step of the venue's clock. */
+  relearn(): void {
+    this.#shouldForget = true;
+  }
+
+  /** A moment of ours. The venue's clock had reached at least this result's `venueMs` by then. */
+  at(elapsedMs: number = this.clock.elapsed()): SendTime {
+    const offsetMs = this.#offset.ms;
+    return { elapsedMs, venueMs: offsetMs === undefined ? undefined : elapsedMs - offsetMs };
+  }
+
+  /** When an event with this venue time was sent, however late it has come. */
+  sentAt(venueMs: number | undefined): SendTime {
+    const nowMs = this.clock.elapsed();
+    if (venueMs === undefined) return this.at(nowMs);
+    return { elapsedMs: Math.min(nowMs, venueMs + (this.#offset.ms ?? Infinity)), venueMs };
+  }
+
+  /** The venue's time now, or our wall clock's where that is unknown. */
+  venueNowMs(): number {
+    this.watch.look();
+    // A machine that slept wakes with its wall clock ahead of the monotonic one, and the venue's has moved on too.
+    const sleptMs = Math.max(0, this.watch.steppedMs - this.#steppedAtLastFrameMs);
+    return this.knowsVenueClock ? this.at().venueMs! + sleptMs : this.clock.now();
+  }
+
+  /** The end of what is known to be whole, on both stored clocks. A step of the wall clock can only make it earlier. */
+  momentOf({ elapsedMs, venueMs }: SendTime): Moment {
+    const wallMs = this.watch.earliestReadingAt(elapsedMs);
+    const exchangeMs = venueMs ??
+      (this.#firstOffsetMs === undefined ? wallMs : elapsedMs - this.#firstOffsetMs);
+    return { receive: nsOfReading(Math.max(0, wallMs)), exchange: nsOfVenueTime(Math.max(0, exchangeMs)) };
+  }
+
+  /** The start of what is known to be whole, as the wall clock read then. */
+  firstMomentOf(first: SendTime): Moment {
+    return { ...this.momentOf(first), receive: nsOfReading(this.watch.readingAt(first.elapsedMs)) };
+  }
+
+  /** The present on both stored clocks, with `venueMs` where an event gives the venue's time. */
+  now(venueMs: number = this.venueNowMs()): Moment {
+    return { receive: nsOfReading(this.clock.now()), exchange: nsOfVenueTime(Math.max(0, venueMs)) };
+  }
+}

@@ -1,0 +1,152 @@
+import {
+  type Claim,
+  Coverage,
+  earliest,
+  type Evidence,
+  latest,
+  type Moment,
+  momentOf,
+  spanOfGap,
+} from "../core/coverage.ts";
+import type { Exact } from "../core/decimal.ts";
+import type { Gap, StreamName } from "../core/events.ts";
+import { type Period, readPeriods } from "./evidence_log.ts";
+import { STREAMS, type SymbolFolder } from "./folder.ts";
+import { type BadLineHandler, readGaps } from "./gap_log.ts";
+import { type Landmark, landmarkOf } from "./neighbours.ts";
+import { unlessDamaged } from "./persist_error.ts";
+import { placeGaps } from "./place_gaps.ts";
+import {
+  firstRowOf,
+  newestRowOf,
+  type Reach,
+  removedReach,
+  type SymbolView,
+  withView,
+} from "./symbol_view.ts";
+
+/** The venues whose ids every release has checked, so that its lines prove the time between them. */
+const ALWAYS_CHECKED = /^BINANCE(_|$)/;
+/** A line that arrived this much later than the last evidence suggests was delayed on its way. */
+const LAG_NS = 1_000_000_000n;
+
+const NEVER_COPIED = ["retention", "expired"];
+
+/** What a stream's own lines show. */
+interface Lines {
+  readonly first?: Landmark;
+  readonly last?: Landmark;
+  /** The last sequence number, also where retention has removed its line; -1 for none. */
+  readonly lastSeq: Exact;
+}
+
+/** When the venue sent a line, going by the difference of the clocks at `mark`. */
+function whenSent(line: Moment, mark: Moment | undefined): Moment {
+  const sentNs = mark ? line.exchange + mark.receive - mark.exchange : line.receive;
+  return { exchange: line.exchange, receive: sentNs < line.receive - LAG_NS ? sentNs : line.receive };
+}
+
+/** The claim of lines that came with no record of their evidence. */
+function unrecordedClaim(
+  stream: StreamName,
+  lines: Record<StreamName, Lines>,
+  hasIds: boolean,
+): Claim | undefined {
+  const evidence: Evidence = hasIds ? "ids" : "assumed";
+  const ends = (hasIds ? [stream] : STREAMS).flatMap((name) => [lines[name].first, lines[name].last])
+    .filter((line) => line !== undefined);
+  if (ends.length === 0 || lines[stream].lastSeq < 0) return undefined;
+  return { stream, evidence, from: earliest(ends), to: latest(ends) };
+}
+
+/** A stream's periods as claims, with `unrecorded` for the lines that other writers put between them. */
+function claimsOf(periods: readonly Period[], lines: Lines, unrecorded: Claim | undefined): Claim[] {
+  const claims: Claim[] = [];
+  const addUnrecorded = (to: Moment | undefined): void =>
+    void (unrecorded &&
+      claims.push({ ...unrecorded, from: claims.at(-1)?.to ?? unrecorded.from, to: to ?? unrecorded.to }));
+  let seq: Exact = -1;
+  for (const period of periods) {
+    if (period.afterSeq > seq) addUnrecorded(period.from);
+    const isLast = period === periods.at(-1);
+    const ownsLastLine = isLast && lines.lastSeq > period.afterSeq &&
+      !(period.isEnded && lines.lastSeq > period.untilSeq);
+    // After a power loss, the evidence may speak of lines that never reached the device.
+    const ends = [
+      !isLast || lines.lastSeq >= period.untilSeq ? period.to : undefined,
+      ownsLastLine && lines.last ? whenSent(lines.last, period.to) : undefined,
+    ].filter((end) => end !== undefined);
+    const from = period.from ?? claims.at(-1)?.to ?? lines.first;
+    if (from && ends.length > 0) {
+      claims.push({ stream: period.stream, evidence: period.evidence, from, to: latest(ends) });
+    }
+    seq = ownsLastLine ? lines.lastSeq : period.untilSeq;
+  }
+  if (lines.lastSeq > seq) addUnrecorded(undefined);
+  return claims;
+}
+
+function boundsOf(gap: Gap): Moment[] {
+  return (gap.toNs === undefined ? [0] : [0, 1]).map((end) => momentOf((base) => spanOfGap(gap, base)[end]));
+}
+
+/** Nothing is claimed for the time that retention has removed, or that a copy never got. */
+function floorOf(
+  removed: Reach | undefined,
+  gaps: readonly Gap[],
+  first: Moment | undefined,
+): Moment | undefined {
+  const ends = gaps.filter((gap) => gap.afterSequence === 0n && NEVER_COPIED.includes(gap.cause))
+    .map((gap) => boundsOf(gap).at(-1)!);
+  if (removed?.recvNs) {
+    const exchange = removed.exchangeNs || (first ? removed.recvNs - first.receive + first.exchange : 0n);
+    ends.push({ receive: removed.recvNs, exchange });
+  }
+  return ends.length > 0 ? latest(ends) : undefined;
+}
+
+function coverageOf(view: SymbolView, periods: readonly Period[], stated: readonly Gap[]): Coverage {
+  const { folder } = view;
+  const removed = unlessDamaged(() => removedReach(folder, view.removedUpTo));
+  const [book, trades] = STREAMS.map((stream): Lines => {
+    const [first, last] = [firstRowOf, newestRowOf].map((find) => {
+      const row = unlessDamaged(() => find(view, stream));
+      return row && landmarkOf(row);
+    });
+    return { first, last, lastSeq: last?.seq ?? removed?.seq[stream] ?? -1 };
+  });
+  const lines = { book, trades };
+  const first = trades.first ?? book.first;
+  const hasIds = ALWAYS_CHECKED.test(folder.id.venue) && first?.isRecorded === true;
+  const gaps = placeGaps(view, stated, hasIds, first);
+
+  const floor = floorOf(removed, gaps, first);
+  const kept = (moment: Moment): Moment => floor ? latest([moment, floor]) : moment;
+  const claims = STREAMS.flatMap((stream) =>
+    claimsOf(
+      periods.filter((period) => period.stream === stream),
+      lines[stream],
+      unrecordedClaim(stream, lines, hasIds),
+    )
+  ).filter(({ to }) => !floor || to.receive >= floor.receive)
+    .map((claim) => ({ ...claim, from: kept(claim.from) }));
+  const isRecorded = periods.length > 0;
+  return new Coverage(folder.id, {
+    streams: STREAMS.filter((stream) =>
+      lines[stream].lastSeq >= 0 || periods.some((period) => period.stream === stream)
+    ),
+    claims,
+    gaps,
+    bounds: isRecorded ? gaps.flatMap(boundsOf).map(kept) : [],
+    // Earlier releases never asked about silence, and a long time without a trade is no sign of a fault.
+    watched: isRecorded ? STREAMS : ["book"],
+  });
+}
+
+/** A stored symbol's coverage, from its evidence, its gaps and the ends of its lines. */
+export function readCoverage(folder: SymbolFolder, onBadLine?: BadLineHandler): Coverage {
+  // A running recorder states a gap before the lines that follow it, and those before its evidence.
+  // Reading in the opposite order can therefore never find a claim without the gaps inside it.
+  const periods = readPeriods(folder);
+  return withView(folder, (view) => coverageOf(view, periods, readGaps(folder, onBadLine)));
+}
