@@ -90,6 +90,10 @@ export abstract class QueuedAdapter implements Adapter {
     return false;
   }
 
+  protected isLosingData(tape: Tape): boolean {
+    return tape.hasOpenGap;
+  }
+
   /** The sockets that are up. */
   protected get sockets(): readonly WatchedSocket[] {
     return [];
@@ -168,7 +172,8 @@ export abstract class QueuedAdapter implements Adapter {
   health(): AdapterHealth {
     const connected = this.isConnected;
     const isTroubled = !connected || this.isImpaired || this.network.clock.elapsed() < this.#degradedUntil ||
-      this.sockets.some(({ lag }) => lag.isLate) || [...this.tapes.values()].some((tape) => tape.hasOpenGap);
+      this.sockets.some(({ lag }) => lag.isLate) ||
+      [...this.tapes.values()].some((tape) => this.isLosingData(tape));
     const facts = { provider: this.config.provider, ...this.facts(), rejected: this.#rejected };
     return {
       connected,

@@ -183,7 +183,8 @@ export class Tape implements Scale {
     const evidence = this.evidence[stream];
     // By receive time, a stream begins when its first event arrives, however long that was on its way.
     evidence.first ??= { elapsedMs: this.timeline.clock.elapsed(), venueMs: sent.venueMs };
-    evidence.last = sent;
+    const { elapsedMs } = evidence.first;
+    evidence.last = sent.elapsedMs < elapsedMs ? { elapsedMs, venueMs: sent.venueMs } : sent;
     evidence.witness = witness;
     evidence.doubt = undefined;
   }

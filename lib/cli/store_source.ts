@@ -62,8 +62,7 @@ export async function sourceOf(args: Arguments): Promise<Source> {
 }
 
 /** Every recording begins with a moment's wait for its first book, which is not worth a warning each time. */
-export const isWorthWarning = (gap: Gap): boolean =>
-  !isRoutineWait(gap) || gap.toNs! - gap.fromNs > 1_000_000_000n;
+const isWorthWarning = (gap: Gap): boolean => !isRoutineWait(gap) || gap.toNs! - gap.fromNs > 1_000_000_000n;
 
 export function warnOfGap(gap: Gap, base?: TimeBase): void {
   if (isWorthWarning(gap)) warn(describeGap(gap, base));

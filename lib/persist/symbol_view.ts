@@ -43,7 +43,7 @@ export function removedReach(folder: SymbolFolder, removedUpTo: number): Reach {
 }
 
 /** The last line of a segment's stream that can be read. */
-export function lastRowOf(segment: Segment, stream: StreamName): Row | undefined {
+function lastRowOf(segment: Segment, stream: StreamName): Row | undefined {
   const end = segment.end(stream);
   if (end === 0) return undefined;
   const row = new Row(segment.folder.id);

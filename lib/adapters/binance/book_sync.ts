@@ -61,6 +61,8 @@ export class BookSync {
   readonly #budget: HeldBudget;
   readonly #restarts = new RestartDetector();
   #isJoining = false;
+  /** When the last snapshot arrived, and the venue's time of it. */
+  #snapshotAt: SendTime = { elapsedMs: 0, venueMs: undefined };
   /** When a diff last had to be dropped as older than the book. */
   #skippedAtMs = -Infinity;
   /** Diffs that wait for a snapshot; during a refresh or an audit, diffs that were applied since it began. */
@@ -127,6 +129,7 @@ export class BookSync {
   onSnapshot(snapshot: Message, id: number, sent: SendTime): boolean {
     const next = this.#held.find((diff) => judge(id, true, diff) !== "skip");
     if (next ? judge(id, true, next) === "gap" : id < (this.reached ?? -1)) return false;
+    this.#snapshotAt = { elapsedMs: this.#tape.timeline.clock.elapsed(), venueMs: sent.venueMs };
     if (this.reached !== undefined) {
       if (id > this.reached) this.#ahead = snapshot;
       else this.#compare(snapshot, snapshot);
@@ -169,7 +172,7 @@ export class BookSync {
     this.#publish(diff.message, diff.sent);
     if (this.#ahead === undefined) return;
     if (diff.last >= this.#ahead.venueSeq!) this.#compare(this.#ahead, diff.message);
-    else if (diff.sent.elapsedMs - this.#tape.timeline.sentAt(this.#ahead.exchangeMs).elapsedMs > JOIN_MS) {
+    else if (this.#isPastSnapshot(diff)) {
       this.#ahead = undefined;
       this.cancelAudit();
     }
@@ -177,10 +180,17 @@ export class BookSync {
 
   #skip(diff: Diff): void {
     this.#skippedAtMs = this.#tape.timeline.clock.elapsed();
-    if (!this.#isJoining || diff.sent.elapsedMs - this.auditedAt!.elapsedMs < JOIN_MS) return;
+    if (!this.#isJoining || !this.#isPastSnapshot(diff)) return;
     const detail = `the snapshot has the id ${this.reached}, and the diffs have come to ${diff.last}`;
     this.#break({ cause: "unjoined-snapshot", since: this.auditedAt, detail });
     this.#hold(diff);
+  }
+
+  /** A socket that lags delivers old diffs for a long time, and a capture that is played fast delivers new ones at once. */
+  #isPastSnapshot({ sent }: Diff): boolean {
+    const { elapsedMs, venueMs = -Infinity } = this.#snapshotAt;
+    return this.#tape.timeline.clock.elapsed() - elapsedMs > JOIN_MS &&
+      (sent.venueMs ?? Infinity) - venueMs > JOIN_MS;
   }
 
   #publish(message: Message, sent: SendTime): void {

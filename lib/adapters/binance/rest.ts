@@ -12,8 +12,8 @@ const MINUTE_MS = 60_000;
  * The highest leaves room for other programs at this address, and each leaves room for those above it.
  */
 const SHARES = { check: 0.8, snapshot: 0.75, audit: 0.7 };
-/** Checks of silence alone take no more than this share, so that they never hold up a snapshot for long. */
-const CHECKS_SHARE = 0.5;
+/** Checks of silence alone take no more than this share, and far less while books wait for snapshots. */
+const CHECKS_SHARE = { alone: 0.5, besideSnapshots: 0.1 };
 const CONCURRENT_REQUESTS = 4;
 
 /** The weight spent in the last minute. */
@@ -158,9 +158,10 @@ export class BinanceRest {
 
   #waitMs(weight: number, purpose: keyof typeof SHARES): number {
     const nowMs = this.#network.clock.elapsed();
+    const checksShare = CHECKS_SHARE[this.#waiting.snapshot.length > 0 ? "besideSnapshots" : "alone"];
     return Math.max(
       this.#budget.waitMs(weight, this.weightPerMinute * SHARES[purpose], nowMs),
-      purpose === "check" ? this.#checksBudget.waitMs(weight, this.weightPerMinute * CHECKS_SHARE, nowMs) : 0,
+      purpose === "check" ? this.#checksBudget.waitMs(weight, this.weightPerMinute * checksShare, nowMs) : 0,
     );
   }
 

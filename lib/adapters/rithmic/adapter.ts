@@ -81,6 +81,12 @@ export class RithmicAdapter extends QueuedAdapter {
     return this.#socket.isUp;
   }
 
+  /** Bridges rely on health clearing 2 s after a reconnect, data or not. The gap, and so a recorder's health, waits for data. */
+  protected override isLosingData(tape: Tape): boolean {
+    return (["book", "trades"] as const).some((stream) => tape.hasGap("bad-message", stream)) ||
+      tape.hasGap("overload", "both");
+  }
+
   protected override get sockets(): WatchedSocket[] {
     return this.isConnected
       ? [{ lag: this.#lag, replace: (why) => this.#socket.fail(new OrderflowError(why)) }]
