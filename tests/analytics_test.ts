@@ -99,32 +99,37 @@ dirTest("volume bars, late trades, changing scales and sums past 2^53", async (d
   await assert.rejects(shown({ trades: 0 }), /exactly one size/);
 });
 
-dirTest("has_gap marks the bars that touch a gap, whatever the clocks' difference", async (dir) => {
-  const skew = 5000n * SECOND;
-  const store = new RollingStore(dir);
-  store.append(
-    [5, 15, 25, 45, 55, 65].map((second) => trade(second, { tsRecvNs: T0 + BigInt(second) * SECOND + skew })),
-  );
-  store.appendGap({
-    ...ID,
-    stream: "book",
-    cause: "disconnect",
-    fromNs: T0 + 27n * SECOND + skew,
-    toNs: T0 + 42n * SECOND + skew,
-  });
-  await store.close();
-  const marks = async (source, options) =>
-    (await all(bars(source, { ...options, onWarning() {} }))).map((bar) => +bar.hasGap).join("");
-  assert.equal(await marks({ root: dir, ...ID }, { intervalMs: 10_000 }), "001100");
-  assert.equal(await marks({ root: dir, ...ID }, { trades: 1 }), "000100");
-  const ticks = [1, 2, 3, 9, 10].map((seq, i) => ({
-    type: "T",
-    seq,
-    sellId: 1,
-    time: OPEN + BigInt(i) * SECOND + 500_000_000n,
-  }));
-  assert.equal(await marks({ feed: feed(ticks) }, { intervalMs: 1000 }), "00110");
-});
+dirTest(
+  "has_gap marks the bars that touch a gap or an end of the data, whatever the clocks' difference",
+  async (dir) => {
+    const skew = 5000n * SECOND;
+    const store = new RollingStore(dir);
+    store.append(
+      [5, 15, 25, 45, 55, 65].map((second) =>
+        trade(second, { tsRecvNs: T0 + BigInt(second) * SECOND + skew })
+      ),
+    );
+    store.appendGap({
+      ...ID,
+      stream: "book",
+      cause: "disconnect",
+      fromNs: T0 + 27n * SECOND + skew,
+      toNs: T0 + 42n * SECOND + skew,
+    });
+    await store.close();
+    const marks = async (source, options) =>
+      (await all(bars(source, { ...options, onWarning() {} }))).map((bar) => +bar.hasGap).join("");
+    assert.equal(await marks({ root: dir, ...ID }, { intervalMs: 10_000 }), "101101");
+    assert.equal(await marks({ root: dir, ...ID }, { trades: 1 }), "000100");
+    const ticks = [1, 2, 3, 9, 10].map((seq, i) => ({
+      type: "T",
+      seq,
+      sellId: 1,
+      time: OPEN + BigInt(i) * SECOND + 500_000_000n,
+    }));
+    assert.equal(await marks({ feed: feed(ticks) }, { intervalMs: 1000 }), "10111");
+  },
+);
 
 dirTest("the profile has its point of control and value area", async (dir) => {
   await writeStore(

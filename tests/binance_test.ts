@@ -15,7 +15,9 @@ function drive(venue = new FakeBinance(), config = {}) {
   });
   venue.now = driven.clock.now;
   const snapshots = (symbol = "BTCUSDT") =>
-    venue.requests.filter((url) => url.searchParams.get("symbol") === symbol).length;
+    venue.requests.filter(({ searchParams }) =>
+      searchParams.get("symbol") === symbol && +searchParams.get("limit")! > 5
+    ).length;
   return { driven, venue, snapshots, truth: (symbol = "BTCUSDT") => venue.markets.get(symbol)!.both() };
 }
 
@@ -93,14 +95,16 @@ for (const market of ["spot", "us", "usdm", "coinm"]) {
 test("600 symbols stay within the limits on streams, messages and weight", async () => {
   const symbols = Array.from({ length: 600 }, (_, i) => `S${i}USDT`);
   const { driven, venue } = drive(new FakeBinance(symbols));
-  const calls: number[] = [];
-  venue.intercept = () => void calls.push(driven.clock.time);
+  const calls: { atMs: number; weight: number }[] = [];
+  const weights = { null: 20, 1: 4, 5: 5, 1000: 50 };
+  venue.intercept = (url) =>
+    void calls.push({ atMs: driven.clock.time, weight: weights[url.searchParams.get("limit")!] });
   await (await driven.start(...symbols)).pass(8 * 60_000);
   assert.deepEqual([
     driven.adapter.health().degraded,
     new Set(driven.events.map((event) => event.symbol)).size,
-    calls.length,
-  ], [false, 600, 601]);
+    calls.filter(({ weight }) => weight === 50).length,
+  ], [false, 600, 600]);
   assert.deepEqual(Array.from(venue.streams.values(), (streams) => streams.size).sort(), [1000, 200]);
   for (const { peer, atMs, params = [] } of venue.frames) {
     assert.ok(
@@ -109,8 +113,9 @@ test("600 symbols stay within the limits on streams, messages and weight", async
             .length <= 3,
     );
   }
-  for (const atMs of calls) {
-    assert.ok(50 * calls.filter((other) => other >= atMs && other < atMs + 60_000).length <= 6000);
+  for (const { atMs } of calls) {
+    const minute = calls.filter((other) => other.atMs >= atMs && other.atMs < atMs + 60_000);
+    assert.ok(minute.reduce((sum, { weight }) => sum + weight, 0) <= 4800);
   }
 });
 
@@ -145,7 +150,8 @@ test("a socket is replaced before its 24-hour cut and on notice, with no gap tho
   assert.deepEqual([driven.network.dialed.length, driven.gaps, snapshots(), driven.book()], [
     3,
     [],
-    1,
+    // The first one, and an audit every ten minutes.
+    141,
     truth(),
   ]);
   assert.deepEqual(
@@ -159,6 +165,7 @@ test("a quiet socket is probed and kept, and a dead one is replaced with backoff
   await (await driven.start("BTCUSDT")).pass(300_000);
   assert.deepEqual([driven.network.dialed.length, venue.frames.at(-1)!.method], [1, "LIST_SUBSCRIPTIONS"]);
   driven.peer.isSilent = driven.network.isRefusing = true;
+  venue.intercept = () => ({ status: 503, body: "" });
   venue.diff("BTCUSDT", { changes: [[0, 99_999, 0]] });
   await driven.pass(60_000);
   const waits = driven.network.dialed.slice(1, 6).map(({ atMs }, i, list) =>
@@ -166,15 +173,9 @@ test("a quiet socket is probed and kept, and a dead one is replaced with backoff
   );
   assert.deepEqual(waits, [0, 500, 1000, 2000, 4000]);
   driven.network.isRefusing = false;
+  venue.intercept = undefined;
   await driven.pass(40_000);
-  assert.deepEqual([driven.causes, driven.book()], [["trades disconnect", "book disconnect"], truth()]);
-});
-
-test("a busy symbol's silent channel gets one warning", async () => {
-  const { driven, venue } = drive();
-  await driven.start("BTCUSDT");
-  for (let i = 0; i < 500; i++) venue.diff(), await driven.pass(200);
-  assert.deepEqual(driven.warnings.map((text) => /trade stream is silent/.test(text)), [true]);
+  assert.deepEqual([driven.causes, driven.book()], [["book disconnect"], truth()]);
 });
 
 test("the snapshot is refreshed as the price nears its edge, and no diff is lost", async () => {

@@ -44,7 +44,12 @@ async function startRecording(options: Partial<RecorderOptions> = {}, wrap = (di
       rows.refresh();
       for (let row; (row = rows.next());) if (row.isTrade) tradeIds.push(Number(eventOf(row).venueSequence));
       rows.close();
-      return { tradeIds, causes: readGaps(folder).map((gap) => `${gap.stream} ${gap.cause}`) };
+      return {
+        tradeIds,
+        causes: readGaps(folder).filter((gap) => gap.cause !== "first-snapshot").map((gap) =>
+          `${gap.stream} ${gap.cause}`
+        ),
+      };
     },
   };
 }
@@ -71,8 +76,8 @@ test("behind an open circuit breaker a burst waits, and what does not fit is a g
   const { tradeIds, causes } = stored("AUSDT");
   assert.ok(tradeIds.length > 0 && tradeIds.length < 40);
   assert.deepEqual([tradeIds, causes], [upTo(tradeIds.length), [
-    "trades disconnect",
     "book disconnect",
+    "trades disconnect",
     "both overload",
   ]]);
 });

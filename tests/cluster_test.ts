@@ -9,7 +9,9 @@ import { collect, publish, subscribe } from "../lib/cluster/mod.ts";
 import { dirTest, testNeeding, textOf, until } from "./support/basics.ts";
 import { fails, output, start } from "./support/cli.ts";
 import { ID, NaiveBook, randomEvents, SECOND, T0, trade, writeStore } from "./support/events.ts";
+import { FakeBinance } from "./support/fake_binance.ts";
 import { NATS_SERVER, NatsCluster } from "./support/nats.ts";
+import { Recorded } from "./support/recorded.ts";
 
 const natsTest = (name: string, body: (at: (name: string) => string) => unknown) =>
   testNeeding("nats-server", NATS_SERVER, name, (dir) => body((name) => join(dir, name)));
@@ -114,6 +116,46 @@ natsTest("what is delivered again is stored once, and filters share the work", a
   await collect({ ...options, root: at("copy") });
   assert.equal(await replayOf(at("copy")), await replayOf(at("source")));
   assert.deepEqual(new RollingStore(at("copy")).listVenues(), ["SIM"]);
+});
+
+natsTest("a copy has the coverage of its source, and none for what the stream no longer held", async (at) => {
+  await using nats = await NatsCluster.start(at("nats"), 1);
+  const options = { servers: nats.urls, ...quiet };
+  const venue = new FakeBinance();
+  const id = { venue: "BINANCE", symbol: "BTCUSDT" };
+  const recorded = new Recorded(at("source"), id, { provider: "binance" }, {
+    onRequest: (url) => venue.onRequest(url),
+    onFrame: (peer, frame) => venue.onFrame(peer, frame),
+  });
+  venue.now = recorded.venueNow;
+  const spansOf = (root: string) =>
+    (["receive", "exchange"] as const).map((timeBase) =>
+      new RollingStore(at(root)).readCoverage(id.venue, id.symbol, { timeBase })
+    );
+  for (const second of [0, 100]) {
+    await recorded.until(second, () => {}, 50_000);
+    await recorded.start().until(second + 5, () => (venue.diff(), venue.trade()));
+    await recorded.until(second + 50);
+    await recorded.stop();
+    const before = (await nats.info())?.state.last_seq ?? 0;
+    await publish({ ...options, root: at("source") });
+    await collect({ ...options, root: at("copy") });
+    assert.deepEqual(spansOf("copy"), spansOf("source"));
+    if (second > 0) await nats.manage((manager) => manager.streams.purge("ORDERFLOW", { seq: before + 1 }));
+  }
+  assert.deepEqual(recorded.spans(), ["book ids 0.1 50", "book ids 100.1 150", "trades ids 0.1 150"]);
+  assert.equal(
+    textOf(at("copy"), "BINANCE/BTCUSDT/evidence"),
+    textOf(at("source"), "BINANCE/BTCUSDT/evidence"),
+  );
+  const sent = (await nats.info())!.state.last_seq;
+  await publish({ ...options, root: at("source") });
+  assert.equal((await nats.info())!.state.last_seq, sent);
+  await collect({ ...options, root: at("late") });
+  assert.deepEqual(spansOf("late").map((spans) => spans.every(({ fromNs }) => fromNs >= T0 + 4n * SECOND)), [
+    true,
+    true,
+  ]);
 });
 
 natsTest("two recordings of one symbol are refused at both ends", async (at) => {

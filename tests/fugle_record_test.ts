@@ -103,8 +103,8 @@ dirTest(
     ]);
     assert.deepEqual([NaiveBook.of(events).both(), gaps.map(({ stream, cause }) => `${stream} ${cause}`)], [[[
       ["118", "1"],
-    ], []], ["trades volume-jump", "trades disconnect", "book disconnect"]]);
-    assert.match(gaps[0].detail!, /6 more/);
+    ], []], ["book first-snapshot", "trades volume-jump", "book disconnect"]]);
+    assert.match(gaps[1].detail!, /6 more/);
   },
 );
 

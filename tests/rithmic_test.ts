@@ -98,8 +98,13 @@ test("liveness, backoff and warming follow the protocol", async () => {
   assert.deepEqual([(await driven.pass(2000)).adapter.health().degraded, driven.book(), driven.causes], [
     false,
     [[], []],
-    ["both disconnect"],
+    [],
   ]);
+  // The trades are whole again when the bridge answers, and the book when its levels come.
+  driven.peer.send({ type: "subscribed" });
+  assert.deepEqual((await driven.pass()).causes, ["trades disconnect"]);
+  driven.peer.send({ type: "book", venue: "CME", symbol: "ESM6", price: 2, size: 1 });
+  assert.deepEqual((await driven.pass()).causes, ["trades disconnect", "book disconnect"]);
   driven.peer.send({ type: "error", message: "go away", reconnect: "true" });
   assert.deepEqual([(await driven.pass()).adapter.health().connected, driven.adapter.health().lastError], [
     false,

@@ -311,8 +311,8 @@ dirTest("replay and book say when they cross a gap", async (dir) => {
   assert.match(await said("book"), /comes after 1 gap/);
   assert.match(await said("book", "--at", "2020-01-01"), /has no book at/);
   assert.deepEqual(
-    Object.values(csvRows(await output(["verify", "--format", "csv", "--root", dir]))[0]).slice(-2),
-    ["53.846", "1"],
+    Object.values(csvRows(await output(["verify", "--format", "csv", "--root", dir]))[0]).slice(6),
+    ["53.846", "1", "53.846", "assumed", "100", "assumed", "0", "0"],
   );
   assert.equal(csvRows(await output(["list", "SIM", "--format", "csv", "--root", dir]))[0].gaps, "1");
 });

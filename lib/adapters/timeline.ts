@@ -50,6 +50,11 @@ export class Timeline {
     return this.#offset.ms !== undefined;
   }
 
+  /** Whether the venue's time is in doubt: no frame has shown it, or none has since the wall clock stepped forward. */
+  get needsFrame(): boolean {
+    return !this.knowsVenueClock || this.#sleptMs() > 0;
+  }
+
   /** Takes in the venue's time of a frame that has just arrived. */
   observe(venueMs: number, elapsedMs: number): void {
     if (this.#shouldForget) this.#offset.ms = undefined;
@@ -79,10 +84,7 @@ export class Timeline {
 
   /** The venue's time now, or our wall clock's where that is unknown. */
   venueNowMs(): number {
-    this.watch.look();
-    // A machine that slept wakes with its wall clock ahead of the monotonic one, and the venue's has moved on too.
-    const sleptMs = Math.max(0, this.watch.steppedMs - this.#steppedAtLastFrameMs);
-    return this.knowsVenueClock ? this.at().venueMs! + sleptMs : this.clock.now();
+    return this.knowsVenueClock ? this.at().venueMs! + this.#sleptMs() : this.clock.now();
   }
 
   /** The end of what is known to be whole, on both stored clocks. A step of the wall clock can only make it earlier. */
@@ -101,5 +103,11 @@ export class Timeline {
   /** The present on both stored clocks, with `venueMs` where an event gives the venue's time. */
   now(venueMs: number = this.venueNowMs()): Moment {
     return { receive: nsOfReading(this.clock.now()), exchange: nsOfVenueTime(Math.max(0, venueMs)) };
+  }
+
+  /** A machine that slept wakes with its wall clock ahead of the monotonic one, and the venue's has moved on too. */
+  #sleptMs(): number {
+    this.watch.look();
+    return Math.max(0, this.watch.steppedMs - this.#steppedAtLastFrameMs);
   }
 }

@@ -117,7 +117,8 @@ function coverageOf(view: SymbolView, periods: readonly Period[], stated: readon
   });
   const lines = { book, trades };
   const first = trades.first ?? book.first;
-  const hasIds = ALWAYS_CHECKED.test(folder.id.venue) && first?.isRecorded === true;
+  const hasIds = ALWAYS_CHECKED.test(folder.id.venue) &&
+    [book.first, book.last, trades.first, trades.last].every((line) => line?.isRecorded ?? true);
   const gaps = placeGaps(view, stated, hasIds, first);
 
   const floor = floorOf(removed, gaps, first);

@@ -139,6 +139,7 @@ export class BookSync {
       [snapshot.exchangeMs, snapshot.exchangeSub] = [next.message.exchangeMs, next.message.exchangeSub];
       sent = next.sent;
     }
+    this.#restarts.forgetAbove(id);
     this.reached = id;
     this.auditedAt = sent;
     this.#isJoining = true;

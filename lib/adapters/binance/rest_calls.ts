@@ -134,11 +134,10 @@ export class RestCalls {
   }
 
   async #awaitVenueClock(): Promise<void> {
-    const { timeline, subscribedAt } = this.#feed.tape;
+    const { tape: { timeline }, checks } = this.#feed;
     const { signal } = this.#stop;
-    const isWorthWaiting = (): boolean =>
-      timeline.clock.elapsed() - subscribedAt.elapsedMs < VENUE_CLOCK_WAIT_MS;
-    while (!timeline.knowsVenueClock && !signal.aborted && isWorthWaiting()) {
+    const untilMs = (checks.book.subscribedAt?.elapsedMs ?? 0) + VENUE_CLOCK_WAIT_MS;
+    while (timeline.needsFrame && !signal.aborted && timeline.clock.elapsed() < untilMs) {
       await sleep(5, signal, timeline.clock);
     }
   }

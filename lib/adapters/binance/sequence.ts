@@ -39,6 +39,11 @@ export class RestartDetector {
     this.#suspectId = undefined;
   }
 
+  /** The count is known to stand at `id`, so anything higher was of the count before. */
+  forgetAbove(id: number): void {
+    this.#lastId = Math.min(this.#lastId, id);
+  }
+
   isRestart(id: number, timeMs: number | undefined): boolean {
     if (id >= this.#lastId) return false;
     const isFarBelow = 2 * id < this.#lastId || this.#lastId - id > FAR_BELOW;

@@ -97,6 +97,10 @@ export class ContractFeed {
       if (hadDepth && tape.book.count > 0) this.#applyLevels([], true, nextSeq(), undefined);
     }
     if (!TRADE_LEVELS.includes(level)) return;
+    // The trades flow again from here. The book is not whole before its next snapshot.
+    if (tape.hasGap("no-depth", "both")) {
+      tape.openGap({ stream: "book", cause: "no-depth", outlastsSnapshot: true });
+    }
     this.#shortfalls.end("no-depth", "both");
     if (!tape.evidence.trades.first) tape.prove("trades", tape.timeline.at(), this.#socket);
   }
