@@ -279,6 +279,16 @@ dirTest("nothing is claimed for the time that retention has removed", async (dir
   }
 });
 
+dirTest("a recording of the simulated market is wholly covered, from its very first event", async (dir) => {
+  await output(["record", "--provider", "mock", "--duration", "200ms", "--root", dir]);
+  const store = new RollingStore(dir);
+  const { coverage, firstNs, lastNs } = await store.verify("SIM", "DEMO");
+  assert.deepEqual([
+    coverage,
+    ...[firstNs, lastNs].map((atNs) => store.readBook("SIM", "DEMO", { atNs }).isStale),
+  ], [1, false, false]);
+});
+
 dirTest("metrics and /healthz name the stream that is not covered", async (dir) => {
   const venue = await new FakeBinance(["AUSDT", "BUSDT"]).listen();
   venue.intercept = (url) => url.search.includes("BUSDT&limit=1000") ? { status: 500, body: "" } : undefined;

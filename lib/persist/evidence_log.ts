@@ -8,7 +8,7 @@ import { Fields } from "./line_parser.ts";
 import { attempt } from "./persist_error.ts";
 
 // Events show how far a busy stream is whole. What they cannot show, such as a quiet stretch that the
-// venue confirmed, stands in the file `evidence`. Losing a line of it loses a claim and never adds one,
+// venue confirmed, stands in the file `evidence`. Losing a line of it only loses a proof,
 // so it needs no sync, and a line that cannot be read is passed over.
 
 /** A stretch of a stream that was recorded with one kind of evidence, perhaps over several runs. */
@@ -63,16 +63,20 @@ export function parsePeriod(text: string): Period {
 }
 
 /** The latest state of each period, oldest first. */
-export function readPeriods(folder: SymbolFolder): Period[] {
+export function readPeriods(folder: SymbolFolder, onBadLine?: (why: string) => void): Period[] {
   const path = folder.file("evidence");
   const periods = new Map<string, Period>();
-  for (const line of attempt("read", path, () => readText(folder.disk, path))?.split("\n") ?? []) {
+  const lines = attempt("read", path, () => readText(folder.disk, path))?.split(/\r\n|[\r\n]/) ?? [];
+  for (const [i, line] of lines.entries()) {
     try {
       if (line.trim() === "") continue;
       const period = parsePeriod(line);
       periods.set(keyOf(period), period);
     } catch (error) {
       if (!(error instanceof OrderflowError)) throw error;
+      onBadLine?.(
+        `Line ${i + 1} of "${path}" cannot be read (${error.message}), so what it proved does not count.`,
+      );
     }
   }
   return [...periods.values()].sort((a, b) => a.number - b.number);

@@ -46,6 +46,20 @@ function whenSent(line: Moment, mark: Moment | undefined): Moment {
   return { exchange: line.exchange, receive: sentNs < line.receive - LAG_NS ? sentNs : line.receive };
 }
 
+/**
+ * The recorder notes a stream's first evidence a moment after the event itself. This moves the start
+ * of a first period back to that event's arrival. A live subscription carries trades from any event on.
+ */
+function startingAtFirstLine(period: Period, lines: Record<StreamName, Lines>): Period {
+  const { stream, evidence, from, afterSeq } = period;
+  const firsts = (stream === "trades" && evidence === "liveness" ? STREAMS : [stream]).flatMap((name) =>
+    lines[name].first ?? []
+  );
+  const { receive } = earliest(firsts);
+  const isJustBefore = from && afterSeq < 0 && receive < from.receive && from.receive - receive < LAG_NS;
+  return isJustBefore ? { ...period, from: { ...from, receive } } : period;
+}
+
 /** The claim of lines that came with no record of their evidence. */
 function unrecordedClaim(
   stream: StreamName,
@@ -125,7 +139,9 @@ function coverageOf(view: SymbolView, periods: readonly Period[], stated: readon
   const kept = (moment: Moment): Moment => floor ? latest([moment, floor]) : moment;
   const claims = STREAMS.flatMap((stream) =>
     claimsOf(
-      periods.filter((period) => period.stream === stream),
+      periods.filter((period) => period.stream === stream).map((period) =>
+        startingAtFirstLine(period, lines)
+      ),
       lines[stream],
       unrecordedClaim(stream, lines, hasIds),
     )

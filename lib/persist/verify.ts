@@ -181,11 +181,11 @@ export async function verifySymbol(
   let view: SymbolView | undefined;
   let coverage: Coverage | undefined;
   let periods: Period[] = [];
-  let notes: string[] = [];
+  const notes: string[] = [];
   let crossedStates = 0;
   try {
     view = new SymbolView(folder);
-    periods = readPeriods(folder);
+    periods = readPeriods(folder, (why) => notes.length === 0 && notes.push(why));
     coverage = readCoverage(folder, fail);
     const checks = new LineChecks(
       coverage.gaps,
@@ -214,7 +214,7 @@ export async function verifySymbol(
       done += sizes[i];
     }
     crossedStates = checks.crossedStates;
-    notes = notesOn(view, checks);
+    notes.push(...notesOn(view, checks));
   } catch (error) {
     fail(error);
   } finally {

@@ -5,7 +5,7 @@ import type { Network } from "../../core/socket.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
 import { QueuedAdapter } from "../queued_adapter.ts";
 import type { Tape } from "../tape.ts";
-import { INVENTED } from "./simulated_adapter.ts";
+import { INVENTED, proveInvented } from "./simulated_adapter.ts";
 
 const LATENCY_NS = 500_000;
 
@@ -91,8 +91,6 @@ export class BurstAdapter extends QueuedAdapter {
     for (let i = 0; i < depth; i++) publish("diff", ASK, base + 25 + 25 * i, 4 + i);
     const s = this.#counter + 1;
     publish("trade", s % 2 === 0 ? ASK : BID, base + 25 * (s % 4), 1 + s % 4);
-    for (const stream of ["book", "trades"] as const) {
-      tape.prove(stream, this.timeline.sentAt(nowMs - LATENCY_NS / 1e6));
-    }
+    proveInvented(tape, nowMs - LATENCY_NS / 1e6);
   }
 }

@@ -13,6 +13,15 @@ const STEPS_PER_POLL = 20_000;
 export const INVENTED: Proofs = { book: "liveness", trades: "liveness", startsAtOnce: true };
 const LATENCY_MS = 2;
 
+/** Both streams of invented data are whole up to this very moment. */
+export function proveInvented(tape: Tape, venueMs: number): void {
+  const sent = { elapsedMs: tape.timeline.clock.elapsed(), venueMs };
+  for (const stream of ["book", "trades"] as const) {
+    tape.evidence[stream].first ??= sent;
+    tape.prove(stream, sent);
+  }
+}
+
 /** A simulated market at `mock://market?rate=200&seed=1`, where the rate is in steps a second. */
 export class SimulatedAdapter extends QueuedAdapter {
   protected readonly proofs = INVENTED;
@@ -48,7 +57,7 @@ export class SimulatedAdapter extends QueuedAdapter {
       const atMs = this.network.clock.now();
       tape.widen(SIMULATED_SCALE);
       tape.publish(tape.message("snapshot", 0, market.opening(), atMs, Math.floor(atMs) - LATENCY_MS));
-      this.#prove(tape, atMs);
+      proveInvented(tape, Math.floor(atMs) - LATENCY_MS);
       this.#markets.set(tape, { market, atMs, steps: 0, trades: 0 });
     }
     return Promise.resolve(tape.id);
@@ -68,7 +77,7 @@ export class SimulatedAdapter extends QueuedAdapter {
         }
         tape.publish(tape.message("diff", ++state.steps, levels, atMs, Math.floor(atMs) - LATENCY_MS));
       }
-      this.#prove(tape, nowMs);
+      proveInvented(tape, Math.floor(nowMs) - LATENCY_MS);
     }
   }
 
@@ -84,11 +93,5 @@ export class SimulatedAdapter extends QueuedAdapter {
 
   protected facts(): Record<string, string | number> {
     return { mode: "simulated", subscribed: this.tapes.size };
-  }
-
-  #prove(tape: Tape, nowMs: number): void {
-    const venueMs = Math.floor(nowMs) - LATENCY_MS;
-    this.timeline.observe(venueMs, this.network.clock.elapsed());
-    for (const stream of ["book", "trades"] as const) tape.prove(stream, this.timeline.sentAt(venueMs));
   }
 }
