@@ -89,6 +89,11 @@ test("Fugle: the running volume starts from zero with each session, and a night 
     assert.deepEqual(volume.count(frame(time, serial, total, sizes)), { repeats, missing }, time);
   }
   assert.equal(volume.count(frame("06T13:00", 9000, 700, [1])), undefined, "a frame of the session before");
+  assert.deepEqual(
+    [frame("07T10:00", 9, 2, [2]), frame("07T10:01", 10, 5, [3])].map((each) => volume.count(each)),
+    [undefined, { repeats: 0, missing: 2 }],
+    "a total that begins again within a session",
+  );
 });
 
 dirTest("Fugle: an alias that rolls is a gap that names both contracts", async (dir) => {

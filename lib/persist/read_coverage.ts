@@ -145,8 +145,8 @@ function coverageOf(view: SymbolView, periods: readonly Period[], stated: readon
       lines[stream],
       unrecordedClaim(stream, lines, hasIds),
     )
-  ).filter(({ to }) => !floor || to.receive >= floor.receive)
-    .map((claim) => ({ ...claim, from: kept(claim.from) }));
+      .filter(({ to }, i, all) => !floor || to.receive >= floor.receive || i === all.length - 1)
+  ).map((claim) => ({ ...claim, from: kept(claim.from), to: kept(claim.to) }));
   const isRecorded = periods.length > 0;
   return new Coverage(folder.id, {
     streams: STREAMS.filter((stream) =>

@@ -27,11 +27,16 @@ export class RunningVolume {
   /** The last total that a frame stated, and the lots of later frames that stated none. */
   #volume: number | undefined;
   #unstated = 0;
+  /** The total of the frame before, if that was newer than all others and yet had a lower total. */
+  #fallenVolume: number | undefined;
 
   /** Returns undefined for a frame that is older than one already seen. */
   count(frame: TradeFrame): Tally | undefined {
     const { serial, timeUs, volume, sizes } = frame;
     const isNewSession = this.#isNewSession(frame);
+    const hasFallen = !isNewSession && (volume ?? Infinity) < (this.#volume ?? 0) &&
+      (timeUs ?? Infinity) > (this.timeUs ?? 0);
+    this.#fallenVolume = hasFallen ? volume : undefined;
     if (!isNewSession && this.#isStale(frame)) return undefined;
     const before = isNewSession ? 0 : this.#volume;
     if (isNewSession) this.#unstated = 0;
@@ -54,7 +59,7 @@ export class RunningVolume {
 
   /** Forgets the total, as for another contract. In a later session, that one starts from zero all the same. */
   forget(): void {
-    this.#volume = this.#serial = undefined;
+    this.#volume = this.#serial = this.#fallenVolume = undefined;
     this.#unstated = 0;
   }
 
@@ -62,6 +67,10 @@ export class RunningVolume {
     if (timeUs !== undefined && this.timeUs !== undefined) {
       if (timeUs <= this.timeUs) return false;
       if (sessionOf(timeUs) > sessionOf(this.timeUs)) return true;
+    }
+    // One total that falls is a slip. If the next one rises from there, the count has begun again.
+    if (volume !== undefined && volume > (this.#fallenVolume ?? Infinity) && volume < this.#volume!) {
+      return true;
     }
     // A night session follows a day session on the same date. Its serials and its total both begin again.
     return (serial ?? Infinity) < (this.#serial ?? 0) && (volume ?? Infinity) <= (this.#volume ?? -1);
