@@ -1,19 +1,48 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { simulate } from "./simulation/scenario.ts";
+import { type Provider, PROVIDERS } from "./simulation/world.ts";
 
-test("the recorder keeps its promises through faults of disk, socket and clock", async () => {
-  const faults = new Set<string>();
-  // The last two are rare: a power loss soon after a kill, and after a full disk.
-  for (const seed of [...Array.from({ length: 100 }, (_, i) => i + 1), 147, 8541]) {
-    const result = await simulate(seed).catch((cause) =>
-      Promise.reject(new Error(`\`deno task simulate ${seed} 1\` repeats: ${cause.message}`, { cause }))
-    );
-    for (const fault of result.faults) faults.add(fault);
-  }
-  assert.equal(faults.size, 12, "every kind of fault has occurred");
-});
+const SEEDS = 200;
+const COMMON_FAULTS = [
+  ...["stop", "kill", "power loss", "full disk", "overload", "burst"],
+  ...["dropped socket", "silent socket", "garbage"],
+  ...["growing lag", "growing lag and a cut", "freeze", "freeze and a cut"],
+  ...["step forward", "step back", "step forward in an outage", "step back in an outage"],
+  ...["none, busy", "none, quiet", "none, long"],
+];
+const OWN_FAULTS: Record<Provider, string[]> = {
+  binance: [
+    ...["lost diff", "lost trade", "silent stream", "shutdown notice"],
+    ...["snapshot that never joins", "ids that start again", "wrong diff"],
+  ],
+  fugle: ["lost trade", "silent stream"],
+  cqg: [],
+  rithmic: [],
+};
 
-test("a seed decides the whole run", async () => {
-  assert.deepEqual(await simulate(7), await simulate(7));
-});
+for (const provider of PROVIDERS) {
+  test(
+    `${provider}: the store is the venue's truth wherever it is covered`,
+    { timeout: 120_000 },
+    async () => {
+      const faults = new Set<string>();
+      for (let seed = 1; seed <= SEEDS; seed++) {
+        const result = await simulate(provider, seed).catch((cause) => {
+          throw new Error(`\`deno task simulate ${provider} ${seed} 1\` repeats: ${cause.message}`, {
+            cause,
+          });
+        });
+        for (const fault of result.faults) faults.add(fault);
+      }
+      const expected = [...COMMON_FAULTS, ...OWN_FAULTS[provider]];
+      assert.deepEqual([...faults].sort(), expected.sort(), "every kind of fault has occurred");
+    },
+  );
+
+  test(`${provider}: a seed decides the whole run`, async () => {
+    for (const seed of [6, 7, 8]) {
+      assert.deepEqual(await simulate(provider, seed), await simulate(provider, seed));
+    }
+  });
+}

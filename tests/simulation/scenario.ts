@@ -1,191 +1,115 @@
 import assert from "node:assert/strict";
-import type { Gap, MarketEvent } from "../../mod.ts";
-import { every } from "../../lib/core/clock.ts";
-import { seededRandom } from "../../lib/core/random.ts";
-import { eventOf } from "../../lib/core/row.ts";
-import { bookAt } from "../../lib/persist/book_at.ts";
-import { SymbolFolder } from "../../lib/persist/folder.ts";
-import { readGaps } from "../../lib/persist/gap_log.ts";
-import { SymbolRows } from "../../lib/persist/symbol_rows.ts";
-import { withView } from "../../lib/persist/symbol_view.ts";
-import { verifySymbol } from "../../lib/persist/verify.ts";
-import { Recording } from "../../lib/recorder/recording.ts";
-import { brief, NaiveBook, plainDepth } from "../support/events.ts";
-import { FakeBinance, type TrueMarket } from "../support/fake_binance.ts";
-import { SimulatedClock } from "./clock.ts";
-import { SimulatedDisk } from "./disk.ts";
-import { SimulatedNetwork } from "./network.ts";
+import { BinanceVenue } from "./binance_venue.ts";
+import { Dice } from "./dice.ts";
+import { DurabilityCheck, type Ending } from "./durability_check.ts";
+import { faultsOf } from "./faults.ts";
+import { checkHealthy } from "./healthy_check.ts";
+import { live } from "./life.ts";
+import { textOf } from "./market.ts";
+import { Stored } from "./stored.ts";
+import { TruthCheck } from "./truth_check.ts";
+import { type Provider, World } from "./world.ts";
 
-function readAll(folder: SymbolFolder): MarketEvent[] {
-  const rows = new SymbolRows(folder, {});
-  const events: MarketEvent[] = [];
-  rows.refresh();
-  for (let row; (row = rows.next());) events.push(eventOf(row));
-  rows.close();
-  return events;
+const ENDINGS: Ending[] = ["stop", "kill", "kill", "power loss", "power loss", "full disk"];
+/** Long enough for the first audit, which is due after ten minutes. */
+const AUDITED_MS = 610_000;
+
+function readAndCheck(world: World, eventEveryMs: number): Stored {
+  const { dice, folder, venue, wall } = world;
+  const stored = new Stored(folder, dice.pick(eventEveryMs < 200 ? [100, 250, 1000] : [1000, 5000, 10_000]));
+  new TruthCheck(stored, venue.market, wall, dice).run();
+  assert.equal(textOf(stored.bookAt()), textOf(stored.books.at(-1)?.levels ?? []), "the last book");
+  return stored;
 }
 
-const fingerprint = (event: MarketEvent) => `${event.sequence} ${event.venueSequence} ${brief(event)}`;
-
-/** Each stored book was the venue's, and wherever the venue sent more than was stored, a gap says so. */
-function checkAgainstVenue(events: MarketEvent[], gaps: Gap[], market: TrueMarket) {
-  const book = new NaiveBook();
-  const ids = [...market.history.keys()];
-  const last: { book?: MarketEvent; trade?: MarketEvent } = {};
-  for (const event of events) {
-    book.apply(event);
-    if (event.kind === "book" && event.more) continue;
-    const [id, before] = [Number(event.venueSequence), last[event.kind]];
-    if (event.kind === "book") {
-      assert.equal(JSON.stringify(book.both()), market.history.get(id), `the book at seq ${event.sequence}`);
-    }
-    const previousId = event.kind === "book" ? ids[ids.indexOf(id) - 1] : id - 1;
-    if (before && event.kind === "trade") {
-      assert.ok(id > before.venueSequence!, `trade ${id} is stored twice`);
-    }
-    if (before && before.venueSequence! < previousId) {
-      const isStated = gaps.some((gap) =>
-        gap.stream !== (event.kind === "book" ? "trades" : "book") && gap.afterSequence! < event.sequence &&
-        (gap.untilSequence ?? Infinity) >= before.sequence
-      );
-      assert.ok(isStated, `no gap between ${event.kind} seq ${before.sequence} and ${event.sequence}`);
-    }
-    last[event.kind] = event;
+/** Several recorders one after another, with faults of every kind. Short lives are busy, and long ones sparse. */
+async function faultyRun(world: World, isShort: boolean): Promise<Stored> {
+  const { clock, dice, venue } = world;
+  const lifeMs = isShort ? 2500 : 70_000;
+  const eventEveryMs = isShort ? dice.between(25, 100) : dice.pick([700, 2000, 8000]);
+  const limits = {
+    queueLimit: dice.chance(0.2) ? 8 : undefined,
+    // Fugle is never asked for a sign of life, so a short limit would only end each connection.
+    silenceTimeoutMs: isShort && venue.source.provider !== "fugle" ? 600 : undefined,
+  };
+  const rotation = dice.chance(isShort ? 0.4 : 0.15)
+    ? { maxBytes: dice.between(4000, 24_000), everyMs: dice.between(lifeMs / 2, lifeMs * 2) }
+    : undefined;
+  if (venue instanceof BinanceVenue) venue.refusedShare = 0.15;
+  const faults = Object.entries(faultsOf(world, lifeMs * 0.8));
+  world.repeat(eventEveryMs, () => venue.act());
+  world.repeat(lifeMs / 3, () => {
+    const [name, bringAbout] = dice.pick(faults);
+    if (bringAbout() !== false) world.faults.push(name);
+  });
+  const durability = new DurabilityCheck(world.folder, clock);
+  for (let lives = isShort ? dice.between(2, 4) : dice.between(1, 3); lives > 0; lives--) {
+    const ending = lives === 1 && dice.chance(0.7) ? "stop" : dice.pick(ENDINGS);
+    await live(world, durability, {
+      lengthMs: dice.between(lifeMs / 3, lifeMs * 1.3),
+      ending,
+      rotation,
+      limits,
+    });
+    world.faults.push(ending);
+    await clock.run(dice.below(lifeMs / 6));
   }
+  const stored = readAndCheck(world, eventEveryMs);
+  if (stored.coverage.gaps.some(({ cause }) => cause === "overload")) world.faults.push("overload");
+  return stored;
+}
+
+async function healthyRun(world: World, name: string, lengthMs: number, eventEveryMs: number) {
+  const { clock, venue } = world;
+  world.repeat(eventEveryMs, () => venue.act());
+  const startMs = clock.time;
+  const audits = await live(world, new DurabilityCheck(world.folder, clock), { lengthMs, ending: "stop" });
+  const stored = readAndCheck(world, eventEveryMs);
+  checkHealthy(stored, venue, world.wall, startMs, startMs + lengthMs);
+  if (lengthMs >= AUDITED_MS && venue instanceof BinanceVenue) assert.ok(audits > 0, "no audit was made");
+  world.faults.push(`none, ${name}`);
+  return stored;
+}
+
+/** Only an audit can find this fault, and only if no other fault has replaced the book before. */
+async function wrongDiffRun(world: World, venue: BinanceVenue) {
+  const { clock, dice } = world;
+  const faults = faultsOf(world, 0);
+  world.repeat(10_000, () => venue.act());
+  world.repeat(200_000, () => faults[dice.pick(["step forward", "step back", "lost trade"])]());
+  world.after(dice.between(2000, 590_000), () => venue.sendWrongDiff());
+  world.faults.push("wrong diff");
+  await live(world, new DurabilityCheck(world.folder, clock), { lengthMs: AUDITED_MS, ending: "stop" });
+  return readAndCheck(world, 10_000);
+}
+
+function runOf(world: World, seed: number): Promise<Stored> {
+  const { dice, venue } = world;
+  // The seed's remainder picks the kind, so that any hundred seeds in a row have every kind.
+  if (seed % 100 === 10) return healthyRun(world, "long", AUDITED_MS, dice.pick([10_000, 100_000]));
+  if (seed % 50 === 20 && venue instanceof BinanceVenue) return wrongDiffRun(world, venue);
+  if (seed % 20 === 5) return healthyRun(world, "busy", dice.between(4000, 6000), 30);
+  if (seed % 10 === 3) {
+    return healthyRun(world, "quiet", dice.between(25_000, 70_000), dice.pick([3000, 15_000, 1_000_000]));
+  }
+  return faultyRun(world, seed % 2 === 0);
 }
 
 /**
- * Records a model of Binance through several lives of a recorder, with faults of socket, disk and
- * clock, and checks every promise. The seed decides everything; the result lists the faults.
+ * Records a model of a provider, with faults of socket, disk and clock or without any, and holds
+ * the store against what the venue really did. The seed decides everything; the result lists the faults.
  */
-export async function simulate(seed: number): Promise<{ faults: string[]; events: number }> {
-  const random = seededRandom(seed);
-  const below = (limit: number) => Math.floor(random() * limit);
-  const clock = new SimulatedClock();
-  const disk = new SimulatedDisk(clock, random);
-  const venue = Object.assign(new FakeBinance(["BTCUSDT"], random() < 0.5), { now: clock.now, random });
-  const network = new SimulatedNetwork(clock, {
-    onRequest: (url) => venue.onRequest(url),
-    onFrame: (peer, frame) => venue.onFrame(peer, frame),
-  });
-  const folder = new SymbolFolder(disk.mount(), "/store", {
-    venue: venue.isFutures ? "BINANCE_USDM" : "BINANCE",
-    symbol: "BTCUSDT",
-  });
-  const faults: string[] = [];
-  const queueLimit = random() < 0.2 ? 8 : undefined;
-  const rotation = random() < 0.7
-    ? { maxBytes: 4000 + below(20_000), everyMs: 500 + below(5000) }
-    : undefined;
-  clock.isBusy = () => disk.sealing > 0;
-  network.latencyMs = () => 1 + random() ** 4 * 60;
-  venue.intercept = (url) =>
-    url.pathname.endsWith("depth") && random() < 0.15
-      ? { status: [500, 429][below(2)], headers: { "retry-after": "1" }, body: "" }
-      : undefined;
-
-  const mishaps: Record<string, () => void> = {
-    "lost diff": () => venue.diff("BTCUSDT", { isLost: true }),
-    "lost trade": () => venue.trade("BTCUSDT", { isLost: true }),
-    "dropped socket": () => [...network.peers][below(2)]?.drop(),
-    "silent socket": () => [...network.peers].slice(0, 1).forEach((peer) => peer.isSilent = true),
-    "shutdown notice": () =>
-      [...network.peers][0]?.send({ stream: "!serverShutdown", data: { e: "serverShutdown" } }),
-    garbage: () => [...network.peers][0]?.send('{"stream":"btcusdt@dep'),
-    "clock step": () => clock.wallOffset += (random() - 0.5) * 20_000,
-  };
-  // In a quarter of the runs only, as a burst is slow to check.
-  if (seed % 4 === 0) {
-    mishaps.burst = () => Array.from({ length: 30 }, () => random() < 0.4 ? venue.trade() : venue.diff());
+export async function simulate(provider: Provider, seed: number) {
+  const world = new World(provider, new Dice(seed));
+  const { random } = Math;
+  // Fugle's client spreads its reconnections at random.
+  Math.random = world.dice.random;
+  try {
+    // The market is there before the recorder.
+    await world.clock.run(world.dice.between(1, 5000));
+    const { events, coverage } = await runOf(world, seed);
+    return { faults: world.faults, events: events.length, gaps: coverage.gaps };
+  } finally {
+    Math.random = random;
   }
-  every(clock, 30, () => {
-    for (let burst = 1 + below(3); burst > 0; burst--) random() < 0.4 ? venue.trade() : venue.diff();
-    if (random() > 0.03) return;
-    const name = Object.keys(mishaps)[below(Object.keys(mishaps).length)];
-    faults.push(name);
-    mishaps[name]();
-  });
-
-  /** What readers have seen, and the trades that have reached the recorder, each with its time. */
-  let seen: { atMs: number; events: string[] }[] = [];
-  let arrived: { atMs: number; id: bigint }[] = [];
-  const look = () => seen.push({ atMs: clock.time, events: readAll(folder).map(fingerprint) });
-  network.onDelivered = (frame) => {
-    // A socket that is taking over holds its frames back while the old one is still responsible.
-    const id = network.peers.size <= (venue.isFutures ? 2 : 1) && /"a":(\d+)/.exec(frame as string)?.[1];
-    if (id) arrived.push({ atMs: clock.time, id: BigInt(id) });
-  };
-
-  for (let lives = 2 + below(3); lives > 0; lives--) {
-    const ending = lives === 1
-      ? "stop"
-      : ["stop", "kill", "kill", "power loss", "power loss", "full disk"][below(6)];
-    let diedAt: number | undefined;
-    let stepsLeft = below(random() < 0.2 ? 30 : 500);
-    disk.beforeChange = () => {
-      if (random() < 0.01) look();
-      if (stepsLeft-- > 0 || ending === "stop") return;
-      if (ending === "full disk") disk.isFull = true;
-      else diedAt = clock.time;
-    };
-    arrived = [];
-    const stop = new AbortController();
-    const sources = [{
-      provider: "binance",
-      market: venue.isFutures ? "usdm" : "spot",
-      symbols: ["BTCUSDT"],
-      silenceTimeoutMs: 600,
-      queueLimit,
-    }];
-    const recording = new Recording(
-      { root: "/store", sources, rotation, onLog() {} },
-      network,
-      disk.mount(() => diedAt !== undefined),
-    );
-    const outcome = recording.run(stop.signal).then(() => undefined, (error) => error);
-    await clock.run(800 + below(2500), () => diedAt !== undefined);
-    if (ending === "kill" || ending === "power loss") diedAt ??= clock.time;
-    stop.abort();
-    const error = await clock.finish(outcome);
-    // A socket may also be dropped while the recorder is starting, which ends that run.
-    if (error && diedAt === undefined) {
-      assert.match(error.message, disk.isFull ? /the disk is full|connect/ : /connect/, error.stack);
-    }
-    faults.push(ending);
-    disk.isFull = false;
-    disk.beforeChange = () => {};
-    if (ending === "power loss") disk.losePower();
-
-    const safeUntil = ending === "power loss" ? diedAt! - 1000 : Infinity;
-    const events = readAll(folder);
-    const stored = new Set(events.map(fingerprint));
-    for (const sight of seen.filter(({ atMs }) => atMs < safeUntil)) {
-      assert.deepEqual(
-        sight.events.filter((event) => !stored.has(event)),
-        [],
-        `seen before the ${ending}, and gone after it`,
-      );
-    }
-    seen = [];
-    const promisedUntil = ending === "kill" ? diedAt! - 250 : safeUntil;
-    const promised = arrived.findLast(({ atMs }) => atMs < promisedUntil);
-    if (promised && ending !== "full disk" && !queueLimit && !faults.includes("shutdown notice")) {
-      assert.ok(
-        events.some((event) => event.kind === "trade" && event.venueSequence === promised.id),
-        `trade ${promised.id} is lost in the ${ending}`,
-      );
-    }
-    assert.deepEqual((await verifySymbol(folder)).damage, [], `after the ${ending}`);
-    look();
-    await clock.run(below(400));
-  }
-
-  const events = readAll(folder);
-  const gaps = readGaps(folder);
-  checkAgainstVenue(events, gaps, venue.markets.get("BTCUSDT")!);
-  assert.deepEqual(
-    plainDepth(withView(folder, (view) => bookAt(view).book.depth())),
-    NaiveBook.of(events).both(),
-  );
-  return { faults, events: events.length };
 }

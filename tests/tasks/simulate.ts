@@ -1,25 +1,35 @@
-// deno task simulate [FIRST_SEED] [COUNT]
+// deno task simulate [PROVIDER] [FIRST_SEED] [COUNT]
+import { oneOf } from "../../lib/core/suggest.ts";
 import { simulate } from "../simulation/scenario.ts";
+import { PROVIDERS } from "../simulation/world.ts";
 
-const [first = 1, count = 10_000] = Deno.args.map(Number);
-const faults = new Map<string, number>();
-let [failed, events] = [0, 0];
-for (let seed = first; seed < first + count; seed++) {
-  try {
-    const result = await simulate(seed);
-    events += result.events;
-    for (const fault of result.faults) faults.set(fault, (faults.get(fault) ?? 0) + 1);
-  } catch (error) {
-    failed++;
-    console.log(
-      `Seed ${seed} fails; \`deno task simulate ${seed} 1\` repeats it.\n${
-        count === 1 ? error.stack : error.message.slice(0, 500)
-      }\n`,
-    );
+const words = [...Deno.args];
+const providers = /^\D/.test(words[0] ?? "") ? [oneOf("The provider", words.shift()!, PROVIDERS)] : PROVIDERS;
+const [first = 1, count = 10_000] = words.map(Number);
+let hasFailed = false;
+for (const provider of providers) {
+  const faults = new Map<string, number>();
+  const startMs = performance.now();
+  let [failed, events] = [0, 0];
+  for (let seed = first; seed < first + count; seed++) {
+    try {
+      const result = await simulate(provider, seed);
+      events += result.events;
+      for (const fault of result.faults) faults.set(fault, (faults.get(fault) ?? 0) + 1);
+    } catch (error) {
+      const { stack, message } = error as Error;
+      failed++;
+      hasFailed = true;
+      console.log(
+        `\`deno task simulate ${provider} ${seed} 1\` fails: ${count === 1 ? stack : message.slice(0, 500)}`,
+      );
+    }
   }
+  const eachMs = ((performance.now() - startMs) / count).toFixed(1);
+  console.log(
+    `${provider}: ${count - failed} seeds passed and ${failed} failed, at ${eachMs} ms a seed, ` +
+      `with ${events} events stored through`,
+    Object.fromEntries([...faults].sort()),
+  );
 }
-console.log(
-  `${count - failed} seeds passed and ${failed} failed, with ${events} events stored through`,
-  Object.fromEntries(faults),
-);
-Deno.exit(+(failed > 0));
+Deno.exit(+hasFailed);
