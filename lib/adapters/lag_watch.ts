@@ -18,6 +18,9 @@ export class LagWatch {
   lastSent: SendTime;
   readonly #timeline: Timeline;
   #offset = new ClockOffset();
+  /** A server's own clock may differ from the exchange's, so it has an offset of its own. */
+  #serverOffset = new ClockOffset();
+  #serverMs: number | undefined;
   #leastLagMs = Infinity;
   #frameLagMs = 0;
   #frameVenueMs = 0;
@@ -55,6 +58,18 @@ export class LagWatch {
     return this.lastSent = timeline.sentAt(venueMs);
   }
 
+  /** A sign of life has come, with the server's own time if it has one. That shows how long it was on its way. */
+  onHeartbeat(serverMs: number | undefined): SendTime {
+    if (serverMs === undefined || serverMs === this.#serverMs) return this.onFrame();
+    const timeline = this.#timeline;
+    const nowMs = timeline.clock.elapsed();
+    this.#serverMs = serverMs;
+    this.#probedAtMs = Infinity;
+    timeline.noteServerTime(serverMs);
+    const sentMs = nowMs - this.#serverOffset.observe(serverMs, nowMs);
+    return this.lastSent = sentMs > this.lastSent.elapsedMs ? timeline.at(sentMs) : this.lastSent;
+  }
+
   onProbe(): void {
     this.#probedAtMs = Math.min(this.#probedAtMs, this.#timeline.clock.elapsed());
   }
@@ -64,6 +79,7 @@ export class LagWatch {
     this.lagMs = this.#frameLagMs = 0;
     this.#leastLagMs = this.#probedAtMs = Infinity;
     this.#late = undefined;
+    this.#serverOffset = new ClockOffset();
     this.lastSent = this.#timeline.at();
   }
 

@@ -251,7 +251,7 @@ export class Tape implements Scale {
   #delayed({ receive, exchange }: Moment): Moment {
     return {
       receive,
-      exchange: this.timeline.knowsVenueClock
+      exchange: this.timeline.hasVenueTime
         ? later(0n, exchange - BigInt(this.delayMs) * 1_000_000n)
         : exchange,
     };

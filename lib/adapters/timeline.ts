@@ -38,6 +38,8 @@ export class Timeline {
   readonly #offset = new ClockOffset();
   /** The first offset that was seen, which also places what happened before it. */
   #firstOffsetMs: number | undefined;
+  /** The offset by a server's own clock, which stands in until data has shown the exchange's. */
+  #serverOffsetMs: number | undefined;
   #steppedAtLastFrameMs = 0;
   #shouldForget = false;
 
@@ -50,6 +52,11 @@ export class Timeline {
     return this.#offset.ms !== undefined;
   }
 
+  /** Whether exchange times rest on anything better than our wall clock. */
+  get hasVenueTime(): boolean {
+    return this.knowsVenueClock || this.#serverOffsetMs !== undefined;
+  }
+
   /** Takes in the venue's time of a frame that has just arrived. */
   observe(venueMs: number, elapsedMs: number): void {
     if (this.#shouldForget) this.#offset.ms = undefined;
@@ -57,6 +64,11 @@ export class Timeline {
     this.#offset.observe(venueMs, elapsedMs);
     this.#firstOffsetMs ??= this.#offset.ms;
     this.#steppedAtLastFrameMs = this.watch.steppedMs;
+  }
+
+  /** Takes in the present time as a server has just told it. That is a better guess than our wall clock. */
+  noteServerTime(serverMs: number): void {
+    this.#serverOffsetMs = Math.min(this.#serverOffsetMs ?? Infinity, this.clock.elapsed() - serverMs);
   }
 
   /** Learns the offset anew from the next frame, as a lag that never ends may be a step of the venue's clock. */
@@ -77,19 +89,22 @@ export class Timeline {
     return { elapsedMs: Math.min(nowMs, venueMs + (this.#offset.ms ?? Infinity)), venueMs };
   }
 
-  /** The venue's time now, or our wall clock's where that is unknown. */
+  /** The venue's time now, or its server's or our wall clock's where that is unknown. */
   venueNowMs(): number {
     this.watch.look();
     // A machine that slept wakes with its wall clock ahead of the monotonic one, and the venue's has moved on too.
     const sleptMs = Math.max(0, this.watch.steppedMs - this.#steppedAtLastFrameMs);
-    return this.knowsVenueClock ? this.at().venueMs! + sleptMs : this.clock.now();
+    if (this.knowsVenueClock) return this.at().venueMs! + sleptMs;
+    return this.#serverOffsetMs === undefined
+      ? this.clock.now()
+      : this.clock.elapsed() - this.#serverOffsetMs;
   }
 
   /** The end of what is known to be whole, on both stored clocks. A step of the wall clock can only make it earlier. */
   momentOf({ elapsedMs, venueMs }: SendTime): Moment {
     const wallMs = this.watch.earliestReadingAt(elapsedMs);
-    const exchangeMs = venueMs ??
-      (this.#firstOffsetMs === undefined ? wallMs : elapsedMs - this.#firstOffsetMs);
+    const offsetMs = this.#firstOffsetMs ?? this.#serverOffsetMs;
+    const exchangeMs = venueMs ?? (offsetMs === undefined ? wallMs : elapsedMs - offsetMs);
     return { receive: nsOfReading(Math.max(0, wallMs)), exchange: nsOfVenueTime(Math.max(0, exchangeMs)) };
   }
 

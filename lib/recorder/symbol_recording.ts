@@ -233,7 +233,7 @@ export class SymbolRecording {
     for (const gap of gaps) {
       const detail = gap.cause === FIRST_SNAPSHOT ? "no book came" : gap.detail;
       // An exchange time that is not known follows from the gap's length.
-      const exchange = this.#tape?.timeline.knowsVenueClock || gap.fromExchangeNs === undefined
+      const exchange = this.#tape?.timeline.hasVenueTime || gap.fromExchangeNs === undefined
         ? this.#tape?.now().exchange
         : gap.fromExchangeNs + later(0n, receive - gap.fromNs);
       this.noteGap(

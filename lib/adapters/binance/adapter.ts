@@ -19,7 +19,7 @@ import {
   routesOf,
   streamName,
 } from "./markets.ts";
-import { type Instrument, readExchangeInfo } from "./payloads.ts";
+import { type Instrument, readExchangeInfo, timeIn } from "./payloads.ts";
 import { BinanceRest, HttpRefusal } from "./rest.ts";
 import { RestCalls } from "./rest_calls.ts";
 import { Shard } from "./shard.ts";
@@ -191,6 +191,9 @@ export class BinanceAdapter extends QueuedAdapter {
         if (!body || this.#stop.signal.aborted) throw new OrderflowError("the adapter was closed");
         const { instruments, weightPerMinute } = readExchangeInfo(body);
         this.#instruments = instruments;
+        // Only spot tells the present here, and only its snapshots have no time of their own.
+        const serverMs = this.#market.isFutures ? undefined : timeIn(body, "serverTime");
+        if (serverMs !== undefined) this.timeline.noteServerTime(serverMs);
         this.#rest.weightPerMinute = weightPerMinute ?? this.#rest.weightPerMinute;
         return;
       } catch (error) {

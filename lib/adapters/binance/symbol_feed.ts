@@ -86,7 +86,7 @@ export class SymbolFeed {
     const levels = readLevels(body.bids, body.asks, tape);
     const stated = timeIn(body, "E");
     if (stated !== undefined && !timeline.knowsVenueClock) timeline.observe(stated, timeline.clock.elapsed());
-    const venueMs = stated ?? (timeline.knowsVenueClock ? Math.ceil(timeline.venueNowMs()) : undefined);
+    const venueMs = stated ?? (timeline.hasVenueTime ? Math.ceil(timeline.venueNowMs()) : undefined);
     const wasLive = this.book.isLive;
     const isUsed = this.book.onSnapshot(
       tape.message("snapshot", id, levels, nowMs, venueMs),

@@ -196,7 +196,10 @@ export class CqgAdapter extends QueuedAdapter {
   }
 
   #onMessage(message: ServerMessage): void {
-    if (!message.realTimeMarketData?.length) this.#lag.onFrame();
+    if (!message.realTimeMarketData?.length) {
+      const offsetMs = message.pong?.pongUtcTime ?? message.logonResult?.serverTime;
+      this.#lag.onHeartbeat(offsetMs === undefined ? undefined : this.#session.baseMs + offsetMs);
+    }
     for (const { messageType = 3, text = "" } of message.userMessages ?? []) {
       if (messageType === 1) this.noteError(`CQG says: ${text}`);
       if (messageType <= 2) this.warn(`CQG says: ${text}`);

@@ -203,7 +203,8 @@ export class ContractFeed {
 
   /** A quote's time, or where it has none, the venue's time of its message as far as that is known. */
   #stamp(timeMs: number | undefined): bigint | undefined {
-    const { venueMs } = this.#socket.lastSent;
+    const { timeline } = this.#tape;
+    const { venueMs = timeline.hasVenueTime ? timeline.venueNowMs() : undefined } = this.#socket.lastSent;
     const ms = timeMs ?? (venueMs === undefined ? undefined : Math.floor(venueMs) - this.delayMs);
     return ms === undefined ? undefined : BigInt(Math.max(0, ms)) * 1_000_000n;
   }

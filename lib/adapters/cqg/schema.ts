@@ -81,6 +81,7 @@ export const ServerMsg = {
     baseTime: [2, "string"],
     textMessage: [4, "string"],
     redirectUrl: [5, "string"],
+    serverTime: [9, "sint"],
   }],
   loggedOff: [102, { logoffReason: [1, "uint"], textMessage: [2, "string"], redirectUrl: [3, "string"] }],
   userMessages: [104, [{ messageType: [1, "uint"], source: [2, "string"], text: [4, "string"] }]],

@@ -188,7 +188,9 @@ export class FugleAdapter extends QueuedAdapter {
 
   #onMessage(message: StreamMessage): void {
     // Only live data has the exchange's present time. A heartbeat's is Fugle's own, and a snapshot's is old.
-    const sent = this.#lag.onFrame(message.event === "data" ? venueMsOf({ ...message.data }) : undefined);
+    const sent = message.event === "heartbeat" || message.event === "pong"
+      ? this.#lag.onHeartbeat(venueMsOf({ ...message.data }))
+      : this.#lag.onFrame(message.event === "data" ? venueMsOf({ ...message.data }) : undefined);
     if (message.event === "subscribed") {
       for (const { channel, symbol } of message.data) this.#confirm(symbol, channel);
     } else if (message.event === "error") {
@@ -240,6 +242,8 @@ export class FugleAdapter extends QueuedAdapter {
       // Nothing shows whose frame it was, so every book may have missed a picture.
       for (const { feed } of this.#feeds.values()) feed.onUnusable("book", event.error.message);
     }
+    // The answer tells Fugle's time before the first snapshot, whose own time is that of its last change.
+    if (event.type === "authenticated") this.#session.send({ event: "ping", data: {} });
     if (event.type === "reconnectFailed") this.giveUp(event.error);
     if (event.type !== "disconnected" || !event.error) return;
     this.noteError(event.error.message);
