@@ -10,6 +10,7 @@ import {
 } from "../core/coverage.ts";
 import type { Exact } from "../core/decimal.ts";
 import type { Gap, StreamName } from "../core/events.ts";
+import { earlier } from "../core/spans.ts";
 import { type Period, readPeriods } from "./evidence_log.ts";
 import { STREAMS, type SymbolFolder } from "./folder.ts";
 import { type BadLineHandler, readGaps } from "./gap_log.ts";
@@ -27,8 +28,6 @@ import {
 
 /** The venues whose ids every release has checked, so that its lines prove the time between them. */
 const ALWAYS_CHECKED = /^BINANCE(_|$)/;
-/** A line that arrived this much later than the last evidence suggests was delayed on its way. */
-const LAG_NS = 1_000_000_000n;
 
 const NEVER_COPIED = ["retention", "expired"];
 
@@ -43,7 +42,7 @@ interface Lines {
 /** When the venue sent a line, going by the difference of the clocks at `mark`. */
 function whenSent(line: Moment, mark: Moment | undefined): Moment {
   const sentNs = mark ? line.exchange + mark.receive - mark.exchange : line.receive;
-  return { exchange: line.exchange, receive: sentNs < line.receive - LAG_NS ? sentNs : line.receive };
+  return { exchange: line.exchange, receive: earlier(sentNs, line.receive) };
 }
 
 /** The claim of lines that came with no record of their evidence. */

@@ -12,6 +12,7 @@ export class PeriodKeeper {
   readonly #tape: Tape;
   readonly #stream: StreamName;
   #period: Period;
+  #hasSavedEvidence = false;
 
   /** It goes on with the stream's last period if that has the same evidence and no other writer came between. */
   constructor(writer: SymbolWriter, tape: Tape, stream: StreamName, before: Coverage) {
@@ -39,6 +40,11 @@ export class PeriodKeeper {
       };
   }
 
+  /** Whether this run's first evidence has yet to be stored. After a crash, its two clocks tell when the last line was sent. */
+  get hasFirstEvidence(): boolean {
+    return !this.#hasSavedEvidence && this.#tape.evidence[this.#stream].reach !== undefined;
+  }
+
   countAudit(hasPassed: boolean): void {
     const { audits, failedAudits } = this.#period;
     this.#period = { ...this.#period, audits: audits + 1, failedAudits: failedAudits + +!hasPassed };
@@ -49,6 +55,7 @@ export class PeriodKeeper {
     const { timeline, evidence: { [this.#stream]: { first, reach } } } = this.#tape;
     let { from, to }: { from?: Moment; to?: Moment } = this.#period;
     if (first && reach) {
+      this.#hasSavedEvidence = true;
       to = this.#tape.momentOf(reach);
       from ??= this.#tape.firstMomentOf(first);
       // After the clock has stepped back to before the start, the period would otherwise end before it began.
