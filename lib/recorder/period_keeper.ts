@@ -25,7 +25,7 @@ export class PeriodKeeper {
     const number = (last?.number ?? 0) + 1;
     // The time since the last evidence is inside the period. A gap states it, unless the trades' ids continue.
     this.#period = goesOn
-      ? { ...last, from: last.from ?? before.firstEvidence(stream), to, untilSeq: seq }
+      ? { ...last, from: last.from ?? before.firstEvidence(stream), to, untilSeq: seq, isEnded: false }
       : {
         stream,
         number,
@@ -38,6 +38,7 @@ export class PeriodKeeper {
         failedAudits: 0,
         isEnded: false,
       };
+    writer.notePeriod(this.#period);
   }
 
   /** Whether this run's first evidence has yet to be stored. After a crash, its two clocks tell when the last line was sent. */
