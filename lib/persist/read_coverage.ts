@@ -77,7 +77,9 @@ function claimsOf(periods: readonly Period[], lines: Lines, unrecorded: Claim | 
     ].filter((end) => end !== undefined);
     const from = period.from ?? claims.at(-1)?.to ?? lines.first;
     if (from && ends.length > 0) {
-      claims.push({ stream: period.stream, evidence: period.evidence, from, to: latest(ends) });
+      // Only the exchange's clock tells which end is the later one, as ours may have stepped back between them.
+      const to = ends.reduce((a, b) => b.exchange > a.exchange ? b : a);
+      claims.push({ stream: period.stream, evidence: period.evidence, from, to });
     }
     seq = ownsLastLine ? lines.lastSeq : period.untilSeq;
   }
