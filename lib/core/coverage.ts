@@ -148,6 +148,9 @@ export class Coverage {
     for (const stream of ["book", "trades"] as const) {
       if (!concerns(gap, stream)) continue;
       for (const base of CLOCKS) this.#missing[stream][base].add(spanOfGap(gap, base));
+      if (gap.openedNs === undefined || gap.toNs === undefined) continue;
+      // The clock stepped back within this gap, so it also lies at the readings from before the step.
+      this.#missing[stream].receive.add([gap.openedNs, gap.openedNs + gap.toNs - gap.fromNs]);
     }
   }
 
