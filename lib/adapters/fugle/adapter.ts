@@ -15,7 +15,7 @@ import { QueuedAdapter, type WatchedSocket } from "../queued_adapter.ts";
 import { requireSecret } from "../settings.ts";
 import { ReplacementPace, SilenceWatch } from "../silence_watch.ts";
 import type { Tape } from "../tape.ts";
-import { LastTrades } from "./last_trade.ts";
+import { ASKABLE_SYMBOLS, LastTrades } from "./last_trade.ts";
 import { FugleFeed, venueMsOf } from "./symbol_feed.ts";
 
 /** Odd lots and the night session have books of their own, so each is a venue. */
@@ -58,6 +58,7 @@ export class FugleAdapter extends QueuedAdapter {
   readonly #lag = new LagWatch(this.timeline);
   readonly #pace = new ReplacementPace();
   readonly #silence: SilenceWatch;
+  #isRestFailing = false;
   #stop = new AbortController();
   readonly #market: typeof MARKETS[keyof typeof MARKETS];
   readonly #url: string;
@@ -83,10 +84,13 @@ export class FugleAdapter extends QueuedAdapter {
     const lastTrades = new LastTrades(network, urlOf, authHeaders(auth));
     this.#silence = new SilenceWatch(network.clock, {
       concurrency: 1,
-      ask: ({ tape: { id: { symbol } } }, onSend) =>
-        lastTrades.ask(this.#feeds.get(symbol)?.feed.contract ?? symbol, this.#stop.signal, onSend),
-      // The socket's signs of life vouch for the trades meanwhile, and the next running volume settles it.
-      onUnanswered() {},
+      ask: async ({ tape: { id: { symbol } } }, onSend) => {
+        const contract = this.#feeds.get(symbol)?.feed.contract ?? symbol;
+        const last = await lastTrades.ask(contract, this.#stop.signal, onSend);
+        this.#isRestFailing = false;
+        return last;
+      },
+      onUnanswered: () => this.#isRestFailing = true,
       lagMs: () => this.#lag.lagMs,
     });
     this.#session = new StreamSession({
@@ -103,6 +107,15 @@ export class FugleAdapter extends QueuedAdapter {
       onMessage: (message) => this.#onMessage(message),
       onEvent: (event) => this.#onEvent(event),
     }, network);
+  }
+
+  override confirmSilence(): Promise<void> {
+    return this.#canAsk ? this.#silence.finish() : Promise.resolve();
+  }
+
+  /** Whether REST settles the quiet time of the trades. If not, the socket's signs of life must do. */
+  get #canAsk(): boolean {
+    return !this.#isRestFailing && this.#feeds.size <= ASKABLE_SYMBOLS;
   }
 
   protected get isConnected(): boolean {
@@ -131,6 +144,7 @@ export class FugleAdapter extends QueuedAdapter {
     if (!this.#feeds.has(symbol)) {
       const first = new Acknowledgement(this.network.clock, `The subscription to ${symbol}`);
       const feed = new FugleFeed(tape, this.#market.product === "stock", this.#lag, {
+        canAsk: () => this.#canAsk,
         onStopped: () => {
           if (this.#pace.allows(this.network.clock.elapsed())) {
             this.#reconnect(`${symbol} is trading, but its stream is silent`);

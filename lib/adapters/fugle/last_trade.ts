@@ -8,6 +8,8 @@ import type { LastEvent } from "../silence_check.ts";
 /** This is half of what the smallest plan allows, which leaves the rest to the user's other programs. */
 const CALL_SPACING_MS = 2000;
 const PAUSE_AFTER_FAILURE_MS = 60_000;
+/** How many silent symbols can each be asked about within 30 s. */
+export const ASKABLE_SYMBOLS = 30_000 / CALL_SPACING_MS;
 
 /** Asks Fugle's REST quote for a symbol's last trade. Its time in microseconds serves as its id. */
 export class LastTrades {

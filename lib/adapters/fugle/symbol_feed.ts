@@ -39,6 +39,8 @@ export function venueMsOf(data: JsonObject): number | undefined {
 }
 
 export interface FeedListener {
+  /** Whether REST can be asked about silent trades. */
+  canAsk(): boolean;
   /** The trades have stopped on a live socket. */
   onStopped(): void;
   onWarning(message: string): void;
@@ -56,6 +58,8 @@ export class FugleFeed {
   repeats = 0;
   readonly #isStock: boolean;
   readonly #socket: Witness;
+  /** A trade can be lost on a live socket, so signs of life vouch for the trades only where nothing better does. */
+  readonly #tradesWitness: Witness;
   readonly #listener: FeedListener;
   readonly #volume = new RunningVolume();
   readonly #retired = new Set<string>();
@@ -67,6 +71,11 @@ export class FugleFeed {
     this.tape = tape;
     this.#isStock = isStock;
     this.#socket = socket;
+    this.#tradesWitness = {
+      get lastSent(): SendTime {
+        return listener.canAsk() ? tape.subscribedAt : socket.lastSent;
+      },
+    };
     this.#listener = listener;
     tape.widen({ priceScale: isStock ? 2 : 4 });
     this.check = new SilenceCheck(tape, "trades", {
@@ -84,7 +93,7 @@ export class FugleFeed {
     // Once a frame has told the running volume, the next one will show whether the break cost anything.
     if (doubt !== undefined && this.#volume.timeUs !== undefined) return;
     if (doubt !== undefined) tape.noteGap({ stream: "trades", cause: "disconnect", detail: doubt });
-    if (doubt !== undefined || !last) tape.prove("trades", tape.timeline.at(), this.#socket);
+    if (doubt !== undefined || !last) tape.prove("trades", tape.timeline.at(), this.#tradesWitness);
   }
 
   /** `sent` is when the venue sent the frame. A snapshot's own time is that of the last change. */
@@ -131,7 +140,7 @@ export class FugleFeed {
       if (i >= tally.repeats) tape.publish(tape.compose("trade", (serial ?? 0) + i, [trade], exchangeNs));
     });
     this.#namedUs = undefined;
-    tape.prove("trades", sent, this.#socket);
+    tape.prove("trades", sent, this.#tradesWitness);
     this.check.onEvent(tape.timeline.clock.elapsed());
   }
 
@@ -164,7 +173,7 @@ export class FugleFeed {
       this.#volume.forget();
     }
     this.#namedUs = timeUs;
-    tape.prove("trades", sent, this.#socket);
+    tape.prove("trades", sent, this.#tradesWitness);
   }
 
   #onStopped({ venueMs = 0 }: LastEvent): void {
