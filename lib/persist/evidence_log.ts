@@ -8,9 +8,8 @@ import { Fields } from "./line_parser.ts";
 import { attempt } from "./persist_error.ts";
 
 // Events show how far a busy stream is whole. What they cannot show, such as a quiet stretch that the
-// venue confirmed, stands in the file `evidence`. A run's first line for a period is synced, as events
-// without one would count as assumed. Losing a later line only loses a claim, so those need no sync,
-// and a line that cannot be read is passed over.
+// venue confirmed, stands in the file `evidence`. The few lines that readers need to judge the events
+// are synced. Losing any other only loses a claim, and a line that cannot be read is passed over.
 
 /** A stretch of a stream that was recorded with one kind of evidence, perhaps over several runs. */
 export interface Period {
@@ -86,8 +85,6 @@ const REWRITE_BYTES = 16 << 10;
 export class EvidenceLog {
   readonly #folder: SymbolFolder;
   readonly #lines = new Map<string, string>();
-  /** The periods that this run has written. */
-  readonly #begun = new Set<string>();
   /** A rewrite waits for the device, so the limit varies by name and symbols do not all reach it at once. */
   readonly #limit: number;
   #hasAppended = false;
@@ -99,18 +96,16 @@ export class EvidenceLog {
     for (const period of readPeriods(folder)) this.#lines.set(keyOf(period), encodePeriod(period));
   }
 
-  write(period: Period): void {
+  write(period: Period, mustLast: boolean): void {
     const line = encodePeriod(period);
-    const isFirst = !this.#begun.has(keyOf(period));
-    if (!isFirst && this.#lines.get(keyOf(period)) === line) return;
-    this.#begun.add(keyOf(period));
+    if (!mustLast && this.#lines.get(keyOf(period)) === line) return;
     this.#lines.set(keyOf(period), line);
     const size = withFile(this.#folder.disk, this.#folder.file("evidence"), "write", (file) => {
       const size = file.size();
       // The newline in front keeps this line apart from a torn one that a crash may have left.
       const start = this.#hasAppended || size === 0 ? "" : "\n";
       file.write(new TextEncoder().encode(`${start}${line}\n`), size);
-      if (isFirst) file.sync();
+      if (mustLast) file.sync();
       return size;
     });
     if (size === 0) this.#folder.disk.syncDirectory(this.#folder.path);

@@ -128,10 +128,10 @@ export class SymbolWriter {
     this.#guard(() => this.#storeGap(gap));
   }
 
-  /** Stores how far a stream is proved. The lines that it speaks of go first. */
-  notePeriod(period: Period): void {
+  /** Stores how far a stream is proved. The lines that it speaks of go first. `mustLast` waits for the device. */
+  notePeriod(period: Period, mustLast = false): void {
     this.flush();
-    this.#guard(() => (this.#evidence ??= new EvidenceLog(this.folder)).write(period));
+    this.#guard(() => (this.#evidence ??= new EvidenceLog(this.folder)).write(period, mustLast));
   }
 
   /** Hands the buffered lines to the system, where readers see them and a killed process cannot lose them. */

@@ -12,7 +12,8 @@ export class PeriodKeeper {
   readonly #tape: Tape;
   readonly #stream: StreamName;
   #period: Period;
-  #hasSavedEvidence = false;
+  /** The sum of the clock's steps when evidence was last stored; undefined before the first. */
+  #savedStepsMs: number | undefined;
 
   /** It goes on with the stream's last period if that has the same evidence and no other writer came between. */
   constructor(writer: SymbolWriter, tape: Tape, stream: StreamName, before: Coverage) {
@@ -38,12 +39,14 @@ export class PeriodKeeper {
         failedAudits: 0,
         isEnded: false,
       };
-    writer.notePeriod(this.#period);
+    // Events without a period would read as another writer's, and count as assumed.
+    writer.notePeriod(this.#period, true);
   }
 
-  /** Whether this run's first evidence has yet to be stored. After a crash, its two clocks tell when the last line was sent. */
-  get hasFirstEvidence(): boolean {
-    return !this.#hasSavedEvidence && this.#tape.evidence[this.#stream].reach !== undefined;
+  /** Whether the stored evidence lacks the present difference of the clocks, which tells after a crash when the last line was sent. */
+  get hasNewClocks(): boolean {
+    const { timeline, evidence } = this.#tape;
+    return this.#savedStepsMs !== timeline.watch.steppedMs && evidence[this.#stream].last !== undefined;
   }
 
   countAudit(hasPassed: boolean): void {
@@ -55,15 +58,16 @@ export class PeriodKeeper {
   save(isEnded: boolean): void {
     const { timeline, evidence: { [this.#stream]: { first, reach } } } = this.#tape;
     let { from, to }: { from?: Moment; to?: Moment } = this.#period;
+    const mustLast = this.hasNewClocks;
     if (first && reach) {
-      this.#hasSavedEvidence = true;
       to = this.#tape.momentOf(reach);
+      this.#savedStepsMs = timeline.watch.steppedMs;
       from ??= this.#tape.firstMomentOf(first);
       // After the clock has stepped back to before the start, the period would otherwise end before it began.
       const steppedTo = timeline.watch.lowestReadingSince(first.elapsedMs);
       if (steppedTo !== undefined) from = { ...from, receive: earlier(from.receive, nsOfReading(steppedTo)) };
     }
     this.#period = { ...this.#period, from, to, untilSeq: this.#writer.seq[this.#stream], isEnded };
-    this.#writer.notePeriod(this.#period);
+    this.#writer.notePeriod(this.#period, mustLast);
   }
 }

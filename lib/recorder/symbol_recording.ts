@@ -139,7 +139,7 @@ export class SymbolRecording {
   /** Stores the evidence, if that is due. Call only when every item that the adapter has queued is stored. */
   keepEvidence(nowMs: number): void {
     const isDue = nowMs - this.#savedAtMs >= EVIDENCE_EVERY_MS ||
-      this.#periods.some((period) => period.hasFirstEvidence);
+      this.#periods.some((period) => period.hasNewClocks);
     if (!(this.#noticeTradeEvidence() || isDue)) return;
     this.#savedAtMs = nowMs;
     for (const period of this.#periods) period.save(false);
