@@ -6,6 +6,8 @@ export const LAG_LIMIT_MS = 5000;
 const CATCH_UP_MS = 35_000;
 /** A socket that has shown no time for this long is quiet, and its last lag says nothing any more. */
 const LAG_LIFETIME_MS = 15_000;
+/** A bridge may never answer its probes. */
+const KEPT_PROBES = 1000;
 
 /** What `check` has newly found. */
 export type LagFinding = "late" | "falling-behind";
@@ -25,7 +27,8 @@ export class LagWatch {
   #frameLagMs = 0;
   #frameVenueMs = 0;
   #timedAtMs = -Infinity;
-  #probedAtMs = Infinity;
+  /** When each probe left that has had no answer yet, oldest first. */
+  #probes: number[] = [];
   #late: { sinceMs: number; lagMs: number } | undefined;
 
   constructor(timeline: Timeline) {
@@ -37,13 +40,12 @@ export class LagWatch {
     return this.#late !== undefined;
   }
 
-  /** A frame has come, with the venue's time if it has one. Returns when it was sent. */
-  onFrame(venueMs?: number): SendTime {
+  /** A frame has come, with the venue's time if it has one. Returns when it was sent. `isAnswer` is for one that answers exactly one probe. */
+  onFrame(venueMs?: number, isAnswer = false): SendTime {
     const timeline = this.#timeline;
     const nowMs = timeline.clock.elapsed();
-    const probedAtMs = this.#probedAtMs;
-    this.#probedAtMs = Infinity;
     if (venueMs === undefined) {
+      const [probedAtMs = Infinity] = this.#probes.splice(0, isAnswer ? 1 : Infinity);
       // Without a time of its own, a frame may be as old as the lag, the freeze or the probe that it follows.
       const lagMs = nowMs - this.#timedAtMs < LAG_LIFETIME_MS + this.#frameLagMs ? this.#frameLagMs : 0;
       const sentMs = Math.min(nowMs - lagMs, timeline.watch.frozenSince(nowMs) ?? nowMs, probedAtMs);
@@ -64,20 +66,21 @@ export class LagWatch {
     const timeline = this.#timeline;
     const nowMs = timeline.clock.elapsed();
     this.#serverMs = serverMs;
-    this.#probedAtMs = Infinity;
+    this.#probes = [];
     timeline.noteServerTime(serverMs);
     const sentMs = nowMs - this.#serverOffset.observe(serverMs, nowMs);
     return this.lastSent = sentMs > this.lastSent.elapsedMs ? timeline.at(sentMs) : this.lastSent;
   }
 
   onProbe(): void {
-    this.#probedAtMs = Math.min(this.#probedAtMs, this.#timeline.clock.elapsed());
+    if (this.#probes.length < KEPT_PROBES) this.#probes.push(this.#timeline.clock.elapsed());
   }
 
   /** A new connection has no backlog. */
   onConnect(): void {
     this.lagMs = this.#frameLagMs = 0;
-    this.#leastLagMs = this.#probedAtMs = Infinity;
+    this.#leastLagMs = Infinity;
+    this.#probes = [];
     this.#late = undefined;
     this.#serverOffset = new ClockOffset();
     this.lastSent = this.#timeline.at();

@@ -201,7 +201,7 @@ export class RithmicAdapter extends QueuedAdapter {
       : { type: "unusable", why: "it is binary", lost: undefined } as const;
     switch (frame.type) {
       case "alive":
-        this.#onSignOfLife(undefined);
+        this.#onSignOfLife(undefined, frame.isAnswer);
         return true;
       case "book":
       case "trade":
@@ -231,8 +231,8 @@ export class RithmicAdapter extends QueuedAdapter {
   }
 
   /** The bridge is there, so the trades of each symbol that it was asked for flow from here on. */
-  #onSignOfLife(venueMs: number | undefined): SendTime {
-    const sent = this.#lag.onFrame(venueMs);
+  #onSignOfLife(venueMs: number | undefined, isAnswer = false): SendTime {
+    const sent = this.#lag.onFrame(venueMs, isAnswer);
     for (const tape of this.#unanswered) {
       for (const stream of ["trades", "both"] as const) tape.closeGaps("disconnect", stream);
       tape.prove("trades", this.timeline.at(), this.#lag);

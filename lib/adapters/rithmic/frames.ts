@@ -24,7 +24,7 @@ export interface BridgeEvent {
 /** What a bridge's frame means. An unusable event names its symbol, so that the loss can be stored. */
 export type BridgeFrame =
   | BridgeEvent
-  | { readonly type: "alive" }
+  | { readonly type: "alive"; readonly isAnswer: boolean }
   | { readonly type: "ignored" }
   | { readonly type: "error"; readonly message: string; readonly reconnect: boolean }
   | {
@@ -111,7 +111,9 @@ export function readBridgeFrame(text: string, isByLevel = false): BridgeFrame {
   }
   const type = word(fields.type);
   if (type === "book" || type === "trade") return eventOf(type, fields, isByLevel);
-  if (["heartbeat", "heartbeat_ack", "subscribed"].includes(type)) return { type: "alive" };
+  if (["heartbeat", "heartbeat_ack", "subscribed"].includes(type)) {
+    return { type: "alive", isAnswer: type === "heartbeat_ack" };
+  }
   if (type !== "error") return { type: "ignored" };
   const message = typeof fields.message === "string" ? fields.message.slice(0, 500) : "rithmic live error";
   return {
