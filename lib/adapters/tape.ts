@@ -215,7 +215,7 @@ export class Tape implements Scale {
     if (this.hasGap(facts.cause, facts.stream)) return;
     if (facts.stream !== "trades" && !outlastsSnapshot) this.#needsSnapshot = true;
     const since = given ?? this.#lastEvidence(facts.stream);
-    const gap = { ...this.id, ...facts, ...gapStartingAt(this.momentOf(since)) };
+    const gap = { ...this.id, ...facts, ...this.#gapStartAt(since) };
     this.#openGaps.push({ gap, since, outlastsSnapshot, isAnnounced: !this.#overload });
     if (!this.#overload) this.#outbox.push({ id: this.id, gap });
   }
@@ -234,7 +234,7 @@ export class Tape implements Scale {
   noteGap({ since: given, outlastsSnapshot: _, ...facts }: GapStart, venueMs?: number): void {
     if (!this.#overload && this.#outbox.isFull) this.#beginOverload();
     const since = given ?? this.#lastEvidence(facts.stream);
-    const gap = { ...this.id, ...facts, ...gapStartingAt(this.momentOf(since)) };
+    const gap = { ...this.id, ...facts, ...this.#gapStartAt(since) };
     this.#pushEnded({ gap, since, outlastsSnapshot: false, isAnnounced: !this.#overload }, this.now(venueMs));
   }
 
@@ -255,6 +255,13 @@ export class Tape implements Scale {
         ? later(0n, exchange - BigInt(this.delayMs) * 1_000_000n)
         : exchange,
     };
+  }
+
+  /** Where a gap begins, and what the clock read there if it has stepped back since. */
+  #gapStartAt(since: SendTime): Pick<Gap, "fromNs" | "fromExchangeNs" | "openedNs"> {
+    const start = gapStartingAt(this.momentOf(since));
+    const openedNs = this.firstMomentOf(since).receive;
+    return start.fromNs < openedNs - STEPPED_NS ? { ...start, openedNs } : start;
   }
 
   #evidenceOf(stream: Gap["stream"]): StreamEvidence[] {
@@ -289,7 +296,7 @@ export class Tape implements Scale {
     // If the clock has stepped back since the gap began, its start moves back too, and it keeps its length.
     const fromNs = this.timeline.momentOf(since).receive;
     const ended = gapEndedAt(
-      fromNs < gap.fromNs - STEPPED_NS ? { ...gap, fromNs, openedNs: gap.fromNs } : gap,
+      fromNs < gap.fromNs - STEPPED_NS ? { ...gap, fromNs, openedNs: gap.openedNs ?? gap.fromNs } : gap,
       to,
     );
     const overload = this.#overload;

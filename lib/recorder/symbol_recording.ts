@@ -247,8 +247,13 @@ export class SymbolRecording {
 
   /** If the clock was set back while no recorder ran, the exchange's clock still shows how long that was. */
   #ended(gap: Gap, to: Moment): Gap {
-    if (to.receive >= gap.fromNs || gap.fromExchangeNs === undefined) return gapEndedAt(gap, to);
+    if (to.receive >= gap.fromNs || gap.fromExchangeNs === undefined) {
+      // Until the clock is past the last run's last line, a reader finds that run's book.
+      const { recvMs = 0, recvSub = 0 } = this.#writer.found.lastBook ?? {};
+      const lastBookNs = gap.cause === "restart" && concerns(gap, "book") ? joinNs(recvMs, recvSub) : 0n;
+      return gapEndedAt(gap, { ...to, receive: later(to.receive, lastBookNs) });
+    }
     const fromNs = later(0n, to.receive - later(0n, to.exchange - gap.fromExchangeNs));
-    return gapEndedAt({ ...gap, fromNs, openedNs: gap.fromNs }, to);
+    return gapEndedAt({ ...gap, fromNs, openedNs: gap.openedNs ?? gap.fromNs }, to);
   }
 }
