@@ -19,7 +19,7 @@ function bookData({ atMs, levels }: Book) {
 }
 
 function tradeData({ index, atMs, price, size }: Trade) {
-  // The sizes so far are 1, 2, 3 and so on. Trades of one millisecond would share a time, which REST's quote goes by.
+  // The sizes so far are 1, 2, 3 and so on.
   const volume = size * (size + 1) / 2;
   return { price, size, volume, serial: index + 1, time: microseconds(atMs), isContinuous: true };
 }
@@ -34,7 +34,8 @@ export class FugleVenue extends Venue {
     restEndpoint: REST_ENDPOINT,
     credentials: CREDENTIALS,
   };
-  readonly quietEndMs = { book: HEARTBEAT_MS, trades: HEARTBEAT_MS };
+  /** A stop asks about trades that have been silent for a second. */
+  readonly quietEndMs = { book: HEARTBEAT_MS, trades: 1000 };
   readonly garbage = '{"event":"da';
   readonly faults = {
     "lost trade": () => this.trade({ isLost: true }),

@@ -90,7 +90,7 @@ function runOf(world: World, seed: number): Promise<Stored> {
   if (seed % 50 === 20 && venue instanceof BinanceVenue) return wrongDiffRun(world, venue);
   if (seed % 20 === 5) return healthyRun(world, "busy", dice.between(4000, 6000), 30);
   if (seed % 10 === 3) {
-    return healthyRun(world, "quiet", dice.between(25_000, 70_000), dice.pick([3000, 15_000, 1_000_000]));
+    return healthyRun(world, "quiet", dice.between(35_000, 70_000), dice.pick([3000, 15_000, 1_000_000]));
   }
   return faultyRun(world, seed % 2 === 0);
 }

@@ -143,9 +143,9 @@ export class TruthCheck {
         if (readingMs <= span[0] || readingMs > span[1]) continue;
         // A reading that occurred twice is wrongly covered only if trades were being lost both times.
         const isLostAt = (atMs: number) => {
-          const last = trades[lastIndexBy(trades, atMs + 0.001)];
-          return atMs < this.#provedUntil(atMs, span) && (!last || !this.#keptTrades.has(last)) &&
-            (!last || wall.readingAt(last.atMs) > span[0]);
+          const last = trades[lastIndexBy(trades, atMs)];
+          const beganMs = wall.timesOf(span[0]).findLast((each) => each <= atMs) ?? -Infinity;
+          return last?.atMs > beganMs && !this.#keptTrades.has(last) && atMs < this.#provedUntil(atMs, span);
         };
         const others = wall.timesOf(readingMs).filter((atMs) => Math.abs(atMs - trade.atMs) > 0.001);
         if (trade.atMs < this.#provedUntil(trade.atMs, span) && others.every(isLostAt)) {

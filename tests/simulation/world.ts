@@ -30,6 +30,7 @@ export class World {
   readonly faults: string[] = [];
   /** Whether the present recorder has had live data, from which it learns the network's usual time. */
   hasHadData = false;
+  readonly #takenMs = new Set<number>();
 
   constructor(provider: Provider, readonly dice: Dice) {
     const { clock } = this;
@@ -46,9 +47,12 @@ export class World {
     clock.quickTickMs = TICK_MS;
   }
 
-  /** Acts on a whole millisecond of the venue's clock, so that the times in its frames are exact. */
+  /** Acts on a whole millisecond of its own, so that the times in the venue's frames are exact and tell actions apart. */
   after(delayMs: number, action: () => void) {
-    this.clock.outsideAt(Math.floor(this.clock.time + delayMs) + 1, action);
+    let atMs = Math.floor(this.clock.time + delayMs) + 1;
+    while (this.#takenMs.has(atMs)) atMs++;
+    this.#takenMs.add(atMs);
+    this.clock.outsideAt(atMs, action);
   }
 
   /** Acts again and again, at random times that are `meanMs` apart on average. */
