@@ -25,8 +25,15 @@ export class PeriodKeeper {
     const goesOn = last?.evidence === evidence && !(last.isEnded && seq > last.untilSeq);
     const number = (last?.number ?? 0) + 1;
     // The time since the last evidence is inside the period. A gap states it, unless the trades' ids continue.
+    // Without a last evidence, a power loss has taken the lines that the period's start spoke of.
     this.#period = goesOn
-      ? { ...last, from: last.from ?? before.firstEvidence(stream), to, untilSeq: seq, isEnded: false }
+      ? {
+        ...last,
+        from: to && (last.from ?? before.firstEvidence(stream)),
+        to,
+        untilSeq: seq,
+        isEnded: false,
+      }
       : {
         stream,
         number,
