@@ -5,6 +5,7 @@ import type { LagWatch } from "../lag_watch.ts";
 import { ReplacementPace } from "../silence_watch.ts";
 import type { Timeline } from "../timeline.ts";
 import { Connection, type ConnectionListener } from "./connection.ts";
+import { timeIn } from "./payloads.ts";
 
 /** Binance cuts every socket at 24 hours. */
 const LIFETIME_MS = 23.5 * 3_600_000;
@@ -18,13 +19,15 @@ export type ShardListener = Omit<ConnectionListener, "onShutdownNotice">;
 interface Successor {
   readonly connection: Connection;
   readonly held: [JsonObject, string | undefined][];
+  /** For each stream, the venue's time of the last payload that the old socket has delivered meanwhile. */
+  readonly deliveredMs: Map<string | undefined, number | undefined>;
 }
 
 /**
  * A set of streams that always has a socket. Before the daily cut, on notice of a shutdown, and when
  * the socket lags or a stream stops on it, a second socket takes over.
  * Its payloads wait during the overlap, as they may be ahead of the old
- * one's; those that both delivered are then dropped by their ids.
+ * one's; those that both delivered are then dropped by their times and ids.
  */
 export class Shard {
   readonly streams = new Set<string>();
@@ -88,6 +91,10 @@ export class Shard {
   #liveListener(): ConnectionListener {
     return {
       ...this.#listener,
+      onPayload: (payload, stream, nowMs) => {
+        if (stream !== undefined) this.#successor?.deliveredMs.set(stream, timeIn(payload, "E"));
+        this.#listener.onPayload(payload, stream, nowMs);
+      },
       onShutdownNotice: () => this.#successor || this.#beginReplacement(),
       onDown: (error) => {
         if (this.#successor?.connection.isSettled) return this.#takeOver();
@@ -126,7 +133,7 @@ export class Shard {
       onShutdownNotice: retry,
       onUnusable: this.#listener.onUnusable,
     });
-    this.#successor = { connection, held };
+    this.#successor = { connection, held, deliveredMs: new Map() };
     connection.socket.connect().then(settle, retry);
   }
 
@@ -137,7 +144,7 @@ export class Shard {
   }
 
   #takeOver(): void {
-    const { connection, held } = this.#successor!;
+    const { connection, held, deliveredMs } = this.#successor!;
     this.#successor = undefined;
     this.#current.close();
     this.#current = connection;
@@ -146,6 +153,8 @@ export class Shard {
     // Streams that were added during the overlap may have been confirmed on the new socket only.
     if (connection.isSettled) this.#listener.onSubscribed([...this.streams]);
     for (const [payload, stream] of held) {
+      // Ids alone would not show a repeat, if they have begun again since.
+      if ((timeIn(payload, "E") ?? Infinity) < (deliveredMs.get(stream) ?? 0)) continue;
       this.#listener.onPayload(payload, stream, this.#network.clock.now());
     }
   }
