@@ -27,6 +27,7 @@ export class LagWatch {
   #frameLagMs = 0;
   #frameVenueMs = 0;
   #timedAtMs = -Infinity;
+  #connectedAtMs = -Infinity;
   /** When each probe left that has had no answer yet, oldest first. */
   #probes: number[] = [];
   #late: { sinceMs: number; lagMs: number } | undefined;
@@ -51,7 +52,7 @@ export class LagWatch {
       const sentMs = Math.min(nowMs - lagMs, timeline.watch.frozenSince(nowMs) ?? nowMs, probedAtMs);
       return this.lastSent = sentMs > this.lastSent.elapsedMs ? timeline.at(sentMs) : this.lastSent;
     }
-    timeline.observe(venueMs, nowMs);
+    timeline.observe(venueMs, nowMs, this.#connectedAtMs);
     this.#frameLagMs = this.#offset.observe(venueMs, nowMs);
     // A time that stands still is that of one event told again, and shows nothing of the socket.
     if (venueMs !== this.#frameVenueMs) this.#leastLagMs = Math.min(this.#leastLagMs, this.#frameLagMs);
@@ -83,6 +84,7 @@ export class LagWatch {
     this.#probes = [];
     this.#late = undefined;
     this.#serverOffset = new ClockOffset();
+    this.#connectedAtMs = this.#timeline.clock.elapsed();
     this.lastSent = this.#timeline.at();
   }
 

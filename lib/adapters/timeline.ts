@@ -41,7 +41,8 @@ export class Timeline {
   /** The offset by a server's own clock, which stands in until data has shown the exchange's. */
   #serverOffsetMs: number | undefined;
   #steppedAtLastFrameMs = 0;
-  #shouldForget = false;
+  /** A socket that connects from this monotonic time on sets the offset anew. */
+  #relearnFromMs = Infinity;
 
   constructor(clock: Clock) {
     this.clock = clock;
@@ -57,10 +58,12 @@ export class Timeline {
     return this.knowsVenueClock || this.#serverOffsetMs !== undefined;
   }
 
-  /** Takes in the venue's time of a frame that has just arrived. */
-  observe(venueMs: number, elapsedMs: number): void {
-    if (this.#shouldForget) this.#offset.ms = undefined;
-    this.#shouldForget = false;
+  /** Takes in the venue's time of a frame that has just arrived, on a socket that connected at `connectedAtMs`. */
+  observe(venueMs: number, elapsedMs: number, connectedAtMs = -Infinity): void {
+    if (connectedAtMs >= this.#relearnFromMs) {
+      this.#offset.ms = undefined;
+      this.#relearnFromMs = Infinity;
+    }
     this.#offset.observe(venueMs, elapsedMs);
     this.#firstOffsetMs ??= this.#offset.ms;
     this.#steppedAtLastFrameMs = this.watch.steppedMs;
@@ -71,9 +74,9 @@ export class Timeline {
     this.#serverOffsetMs = Math.min(this.#serverOffsetMs ?? Infinity, this.clock.elapsed() - serverMs);
   }
 
-  /** Learns the offset anew from the next frame, as a lag that never ends may be a step of the venue's clock. */
+  /** Learns the offset anew from the next socket, as a lag that never ends may be a step of the venue's clock. */
   relearn(): void {
-    this.#shouldForget = true;
+    this.#relearnFromMs = this.clock.elapsed();
   }
 
   /** A moment of ours. The venue's clock had reached at least this result's `venueMs` by then. */
