@@ -10,7 +10,7 @@ import {
 } from "../core/coverage.ts";
 import type { Exact } from "../core/decimal.ts";
 import type { Gap, StreamName } from "../core/events.ts";
-import { earlier } from "../core/spans.ts";
+import { earlier, later } from "../core/spans.ts";
 import { type Period, readPeriods } from "./evidence_log.ts";
 import { STREAMS, type SymbolFolder } from "./folder.ts";
 import { type BadLineHandler, readGaps } from "./gap_log.ts";
@@ -75,7 +75,11 @@ function claimsOf(periods: readonly Period[], lines: Lines, unrecorded: Claim | 
       !isLast || lines.lastSeq >= period.untilSeq ? period.to : undefined,
       ownsLastLine && lines.last ? whenSent(lines.last, period.to) : undefined,
     ].filter((end) => end !== undefined);
-    const from = period.from ?? claims.at(-1)?.to ?? lines.first;
+    let from = period.from ?? claims.at(-1)?.to ?? lines.first;
+    // There is no book before its first line, whose exchange time may be an estimate of its own.
+    if (from && lines.first && period.stream === "book") {
+      from = { ...from, exchange: later(from.exchange, lines.first.exchange) };
+    }
     if (from && ends.length > 0) {
       // Only the exchange's clock tells which end is the later one, as ours may have stepped back between them.
       const to = ends.reduce((a, b) => b.exchange > a.exchange ? b : a);
