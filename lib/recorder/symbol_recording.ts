@@ -63,6 +63,8 @@ export class SymbolRecording {
   readonly #tape: Tape | undefined;
   readonly #warn: (message: string) => void;
   readonly #periods: PeriodKeeper[];
+  /** The end of the highest receive time in the book of earlier runs. Up to there, a reader finds that book. */
+  readonly #oldBookUntilNs: bigint;
   #savedAtMs = -Infinity;
   #seq: Exact;
   /** The store's last number when the book was last known to equal a snapshot. */
@@ -80,6 +82,7 @@ export class SymbolRecording {
     this.#tape = tape;
     this.#warn = warn;
     this.#seq = writer.lastSeq < 0 ? 0 : writer.lastSeq;
+    this.#oldBookUntilNs = joinNs(Math.max(0, writer.found.indexer.total("book").recvMax + 1), 0);
     const before = readCoverage(writer.folder, () => {});
     const leftOpen = [...writer.openGaps.values()];
     if (writer.lastSeq >= 0 || before.extent("receive")) this.#beginAgain(new Restart(writer, before));
@@ -248,10 +251,8 @@ export class SymbolRecording {
   /** If the clock was set back while no recorder ran, the exchange's clock still shows how long that was. */
   #ended(gap: Gap, to: Moment): Gap {
     if (to.receive >= gap.fromNs || gap.fromExchangeNs === undefined) {
-      // Until the clock is past the last run's last line, a reader finds that run's book.
-      const { recvMs = 0, recvSub = 0 } = this.#writer.found.lastBook ?? {};
-      const lastBookNs = gap.cause === "restart" && concerns(gap, "book") ? joinNs(recvMs, recvSub) : 0n;
-      return gapEndedAt(gap, { ...to, receive: later(to.receive, lastBookNs) });
+      const isHidden = gap.cause === "restart" && concerns(gap, "book");
+      return gapEndedAt(gap, isHidden ? { ...to, receive: later(to.receive, this.#oldBookUntilNs) } : to);
     }
     const fromNs = later(0n, to.receive - later(0n, to.exchange - gap.fromExchangeNs));
     return gapEndedAt({ ...gap, fromNs, openedNs: gap.openedNs ?? gap.fromNs }, to);
