@@ -1,7 +1,7 @@
 import type { Clock } from "./clock.ts";
 
 /** A smaller change of the wall clock against the monotonic one is drift, or the time between two readings. */
-const STEP_MS = 250;
+const STEP_MS = 10;
 /** How late a tick may come before the process counts as having been frozen. */
 const FREEZE_MS = 1500;
 const KEPT_STEPS = 16;
