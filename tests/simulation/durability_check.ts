@@ -26,6 +26,10 @@ export class DurabilityCheck {
     this.#seen.push({ atMs: this.clock.awakeMs, events: readEvents(this.folder).map(fingerprint) });
   }
 
+  noteOpened() {
+    for (const sight of this.#seen) sight.atMs = Math.min(sight.atMs, this.clock.awakeMs);
+  }
+
   noteArrival(trade: Trade) {
     this.#arrived.push({ atMs: this.clock.awakeMs, trade });
   }
@@ -35,7 +39,7 @@ export class DurabilityCheck {
     const safeUntil = ending === "power loss" ? diedAtMs - 1000 : Infinity;
     const events = readEvents(this.folder);
     const stored = new Set(events.map(fingerprint));
-    for (const sight of this.#seen.filter(({ atMs }) => atMs < safeUntil)) {
+    for (const sight of this.#seen.filter(({ atMs }) => ending !== "power loss" || atMs < safeUntil)) {
       const gone = sight.events.filter((event) => !stored.has(event));
       assert.deepEqual(gone, [], `seen before the ${ending}, and gone after it`);
     }
@@ -47,7 +51,12 @@ export class DurabilityCheck {
       `trade ${size} is lost in the ${ending}`,
     );
     assert.deepEqual((await verifySymbol(this.folder)).damage, [], `after the ${ending}`);
-    this.#seen = [{ atMs: this.clock.awakeMs, events: [...stored] }];
+    // What a killed process wrote last stays unsynced until the next one opens the store.
+    this.#seen = ending === "kill" ? this.#seen.filter(({ atMs }) => atMs < diedAtMs - 1000) : [];
+    this.#seen.push({
+      atMs: ending === "stop" || ending === "power loss" ? 0 : Infinity,
+      events: [...stored],
+    });
     this.#arrived = [];
   }
 }

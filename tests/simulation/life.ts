@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import type { RecorderOptions, RecordSource } from "../../lib/recorder/recorder_types.ts";
+import type { LogEntry, RecorderOptions, RecordSource } from "../../lib/recorder/recorder_types.ts";
 import { Recording } from "../../lib/recorder/recording.ts";
 import type { DurabilityCheck, Ending } from "./durability_check.ts";
 import { ROOT, type World } from "./world.ts";
@@ -37,9 +37,10 @@ export async function live(world: World, durability: DurabilityCheck, life: Life
     if (event && "size" in event && !hasSpareSocket && !limits?.queueLimit) durability.noteArrival(event);
   };
 
+  const onLog = ({ message }: LogEntry) => void (/^Recording /.test(message) && durability.noteOpened());
   const stop = new AbortController();
   const recording = new Recording(
-    { root: ROOT, sources: [{ ...venue.source, ...limits }], rotation, onLog() {} },
+    { root: ROOT, sources: [{ ...venue.source, ...limits }], rotation, onLog },
     network,
     disk.mount(() => diedAt !== undefined),
   );
