@@ -139,7 +139,7 @@ export class SymbolFeed {
   #goOnFromTrade(id: number, sent: SendTime, isLoss: boolean): void {
     const { tape } = this;
     if (isLoss) this.#stateMissingTrades(this.#tradeIds.last, id + 1);
-    this.#tradeIds.last = id;
+    this.#tradeIds.goOnFrom(id, sent.venueMs);
     tape.evidence.trades.precedingId ??= id;
     tape.prove("trades", sent);
   }

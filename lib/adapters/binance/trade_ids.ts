@@ -16,7 +16,12 @@ export class TradeIds {
   /** The content of the latest trades, oldest first. */
   readonly #recent = new Set<string>();
   readonly #restarts = new RestartDetector();
-  #hasDelivered = false;
+
+  /** The venue has said, at about this time, that this id is its last. */
+  goOnFrom(id: number, timeMs: number | undefined): void {
+    if (id !== this.last) this.#restarts.note(id, timeMs);
+    this.last = id;
+  }
 
   /** `content` tells two trades with one id apart. */
   judge(id: number, timeMs: number | undefined, content: string): TradeVerdict {
@@ -26,7 +31,7 @@ export class TradeIds {
     let verdict: TradeVerdict;
     if (last === undefined) verdict = "first";
     else if (id > last) verdict = id === last + 1 ? "next" : "skipped";
-    else if (this.#hasDelivered && this.#restarts.isRestart(id, timeMs)) verdict = "restart";
+    else if (this.#restarts.isRestart(id, timeMs)) verdict = "restart";
     else if (this.#recent.has(key)) return "repeat";
     else if (isOlder && this.#recent.size === REMEMBERED && id <= last - REMEMBERED / 2) return "repeat";
     else verdict = "stray";
@@ -34,7 +39,6 @@ export class TradeIds {
     if (verdict !== "stray") {
       this.last = id;
       this.#restarts.note(id, timeMs);
-      this.#hasDelivered = true;
     }
     if (this.#recent.add(key).size > REMEMBERED) this.#recent.delete(this.#recent.values().next().value!);
     return verdict;
