@@ -68,7 +68,7 @@ export class LagWatch {
     const nowMs = timeline.clock.elapsed();
     this.#serverMs = serverMs;
     this.#probes = [];
-    timeline.noteServerTime(serverMs);
+    timeline.noteServerTime(serverMs, nowMs);
     const sentMs = nowMs - this.#serverOffset.observe(serverMs, nowMs);
     return this.lastSent = sentMs > this.lastSent.elapsedMs ? timeline.at(sentMs) : this.lastSent;
   }

@@ -69,9 +69,9 @@ export class Timeline {
     this.#steppedAtLastFrameMs = this.watch.steppedMs;
   }
 
-  /** Takes in the present time as a server has just told it. That is a better guess than our wall clock. */
-  noteServerTime(serverMs: number): void {
-    this.#serverOffsetMs = Math.min(this.#serverOffsetMs ?? Infinity, this.clock.elapsed() - serverMs);
+  /** Takes in the present time as a server told it at `elapsedMs`. That is a better guess than our wall clock. */
+  noteServerTime(serverMs: number, elapsedMs: number): void {
+    this.#serverOffsetMs = Math.min(this.#serverOffsetMs ?? Infinity, elapsedMs - serverMs);
   }
 
   /** Learns the offset anew from the next socket, as a lag that never ends may be a step of the venue's clock. */

@@ -187,13 +187,16 @@ export class BinanceAdapter extends QueuedAdapter {
     this.#infoAt = this.network.clock.elapsed();
     for (let attempt = 1;; attempt++) {
       try {
-        const body = await this.#rest.getObject("/exchangeInfo", this.#market.infoWeight);
+        // The answer takes long to arrive, so its time is closer to when the request left.
+        let askedAtMs = 0;
+        const onSend = (): void => void (askedAtMs = this.network.clock.elapsed());
+        const body = await this.#rest.getObject("/exchangeInfo", this.#market.infoWeight, { onSend });
         if (!body || this.#stop.signal.aborted) throw new OrderflowError("the adapter was closed");
         const { instruments, weightPerMinute } = readExchangeInfo(body);
         this.#instruments = instruments;
         // Only spot tells the present here, and only its snapshots have no time of their own.
         const serverMs = this.#market.isFutures ? undefined : timeIn(body, "serverTime");
-        if (serverMs !== undefined) this.timeline.noteServerTime(serverMs);
+        if (serverMs !== undefined) this.timeline.noteServerTime(serverMs, askedAtMs);
         this.#rest.weightPerMinute = weightPerMinute ?? this.#rest.weightPerMinute;
         return;
       } catch (error) {
