@@ -140,6 +140,8 @@ export abstract class QueuedAdapter implements Adapter {
 
   /** `poll` without an object for each event, for the recorder. */
   drain(): Item[] {
+    // Two steps between two looks would be seen as one.
+    this.timeline.watch.look();
     if (this.isConnected) this.beforePoll();
     const items = this.#outbox.take();
     if (items.length === 0 && !this.isConnected) throw disconnected(this.lastError);
