@@ -13,7 +13,7 @@ export function faultsOf(world: World, longestMs: number): Record<string, Fault>
   const anySocket = () => dice.pick([...network.peers]);
 
   // A delay that is there from a recorder's first frame is a steady difference, which nothing can tell
-  // from a wrong clock. So lag and freezes begin only once the recorder has had data.
+  // from a wrong clock. So lag and freezes begin only once the latest recorder has had data.
   const lag = (isCut: boolean) =>
     onSocket((peer) => {
       if (!world.hasHadData || peer.growingLagMs) return false;

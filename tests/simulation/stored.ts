@@ -1,5 +1,5 @@
 import { BarBuilder } from "../../lib/analytics/bar_builder.ts";
-import type { Coverage } from "../../lib/core/coverage.ts";
+import { concerns, type Coverage } from "../../lib/core/coverage.ts";
 import type { MarketEvent, StreamName } from "../../lib/core/events.ts";
 import { eventOf, type Row } from "../../lib/core/row.ts";
 import type { TimeBase } from "../../lib/core/time.ts";
@@ -72,6 +72,11 @@ export class Stored {
 
   spans(stream: StreamName, base: TimeBase): Span[] {
     return this.coverage.spans(stream, base).map(({ fromNs, toNs }) => [msOf(fromNs), msOf(toNs)]);
+  }
+
+  /** By exchange time. */
+  gapStarts(stream: StreamName): number[] {
+    return this.coverage.gaps.filter((gap) => concerns(gap, stream)).map((gap) => msOf(gap.fromExchangeNs!));
   }
 
   /** What `book --at` shows; without a time, the last book. */

@@ -90,7 +90,9 @@ export class TruthCheck {
 
   #withoutEstimates(stream: "book" | "trades", [from, to]: Span): Span {
     const slack = (ms: number) => this.#stated[stream].has(ms) ? 0 : LATENCY_JITTER_MS;
-    return [from + slack(from), to - slack(to)];
+    // Where one gap begins at a stated time and another just after it at an estimated one, the estimate counts too.
+    const ends = [to, ...this.stored.gapStarts(stream).filter((ms) => ms >= to)];
+    return [from + slack(from), Math.min(...ends.map((ms) => ms - slack(ms)))];
   }
 
   #isBookAt(ms: number, levels: readonly Level[], [, to]: Span) {
