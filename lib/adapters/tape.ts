@@ -183,8 +183,7 @@ export class Tape implements Scale {
     const evidence = this.evidence[stream];
     // By receive time, a stream begins when its first event arrives, however long that was on its way.
     evidence.first ??= { elapsedMs: this.timeline.clock.elapsed(), venueMs: sent.venueMs };
-    const { elapsedMs } = evidence.first;
-    evidence.last = sent.elapsedMs < elapsedMs ? { elapsedMs, venueMs: sent.venueMs } : sent;
+    evidence.last = sent;
     evidence.witness = witness;
     evidence.doubt = undefined;
   }
