@@ -39,6 +39,8 @@ interface OpenGap {
   readonly outlastsSnapshot: boolean;
   /** False for one that began during an overload. */
   isAnnounced: boolean;
+  /** The highest receive time of a book line within it. After a step back, a reader gets past that line only then. */
+  lineNs?: bigint;
 }
 
 const STREAMS = ["book", "trades"] as const;
@@ -155,6 +157,10 @@ export class Tape implements Scale {
       this.book.applyMessage(message);
       this.#lastBookSeq = message.venueSeq ?? 0;
       this.#lastBookExchangeMs = message.exchangeMs + message.exchangeSub / 1e6;
+      for (const open of this.#openGaps) {
+        if (!concerns(open.gap, "book")) continue;
+        open.lineNs = later(open.lineNs ?? 0n, joinNs(message.recvMs, message.recvSub));
+      }
     }
     if (message.kind === "snapshot") this.#endGapsBySnapshot(message);
     inspect?.();
@@ -291,12 +297,12 @@ export class Tape implements Scale {
     for (const open of over) this.#pushEnded({ ...open, gap: { ...open.gap, ...ids } }, to);
   }
 
-  #pushEnded({ gap, since, isAnnounced }: OpenGap, to: Moment): void {
+  #pushEnded({ gap, since, isAnnounced, lineNs = 0n }: OpenGap, to: Moment): void {
     // If the clock has stepped back since the gap began, its start moves back too, and it keeps its length.
     const fromNs = this.timeline.momentOf(since).receive;
     const ended = gapEndedAt(
       fromNs < gap.fromNs - STEPPED_NS ? { ...gap, fromNs, openedNs: gap.openedNs ?? gap.fromNs } : gap,
-      to,
+      { ...to, receive: later(to.receive, lineNs) },
     );
     const overload = this.#overload;
     if (isAnnounced || !overload) this.#outbox.push({ id: this.id, gap: ended });
