@@ -4,6 +4,13 @@ import { simulate } from "./simulation/scenario.ts";
 import { type Provider, PROVIDERS } from "./simulation/world.ts";
 
 const SEEDS = 200;
+/** Later seeds that have found rare faults in the recorder. */
+const RARE_SEEDS: Record<Provider, number[]> = {
+  binance: [256, 537, 930, 1571, 2657, 9196],
+  fugle: [2442],
+  cqg: [545, 546, 1312],
+  rithmic: [426, 441, 5044],
+};
 const COMMON_FAULTS = [
   ...["stop", "kill", "power loss", "full disk", "overload", "burst"],
   ...["dropped socket", "silent socket", "garbage"],
@@ -27,7 +34,7 @@ for (const provider of PROVIDERS) {
     { timeout: 120_000 },
     async () => {
       const faults = new Set<string>();
-      for (let seed = 1; seed <= SEEDS; seed++) {
+      for (const seed of [...Array.from({ length: SEEDS }, (_, i) => i + 1), ...RARE_SEEDS[provider]]) {
         const result = await simulate(provider, seed).catch((cause) => {
           throw new Error(`\`deno task simulate ${provider} ${seed} 1\` repeats: ${cause.message}`, {
             cause,

@@ -1,4 +1,4 @@
-import type { World } from "./world.ts";
+import { TICK_MS, type World } from "./world.ts";
 
 /** Brings a fault about. It returns false where that cannot be done at present. */
 type Fault = () => boolean | void;
@@ -7,7 +7,14 @@ type Fault = () => boolean | void;
 export function faultsOf(world: World, longestMs: number): Record<string, Fault> {
   const { clock, dice, network, venue, wall } = world;
   const lengthMs = () => Math.ceil(longestMs * dice.random() ** 1.5);
-  const stepMs = () => dice.between(1, 10_000);
+  // A setting of the clock that comes and goes while the process stands still is one that it can never know.
+  let steppedAtMs = -Infinity;
+  const step = (sign: number) => {
+    const byMs = sign * dice.between(1, 10_000);
+    if (clock.awakeMs - steppedAtMs <= TICK_MS) return false;
+    steppedAtMs = clock.awakeMs;
+    wall.step(byMs);
+  };
   const onSocket = (action: (peer: ReturnType<typeof anySocket>) => boolean | void): Fault => () =>
     network.peers.size > 0 && action(anySocket());
   const anySocket = () => dice.pick([...network.peers]);
@@ -48,9 +55,9 @@ export function faultsOf(world: World, longestMs: number): Record<string, Fault>
     "growing lag and a cut": lag(true),
     freeze: freeze(false),
     "freeze and a cut": freeze(true),
-    "step forward": () => wall.step(stepMs()),
-    "step back": () => wall.step(-stepMs()),
-    "step forward in an outage": outage(() => wall.step(stepMs())),
-    "step back in an outage": outage(() => wall.step(-stepMs())),
+    "step forward": () => step(1),
+    "step back": () => step(-1),
+    "step forward in an outage": outage(() => step(1)),
+    "step back in an outage": outage(() => step(-1)),
   };
 }

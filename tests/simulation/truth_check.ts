@@ -100,7 +100,7 @@ export class TruthCheck {
     const book = market.find(levels);
     // A span may end between two books of one millisecond, and no time can tell those apart.
     return book !== undefined &&
-      (book.index === lastIndexBy(market.books, ms) || (ms === to && book.atMs === ms));
+      (book.index === lastIndexBy(market.books, ms) || (ms === to && market.hasStated(book, ms)));
   }
 
   /** The venue had sent this book by then, and the store has every later one that it had sent, however late. */

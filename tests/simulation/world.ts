@@ -16,7 +16,7 @@ export type Provider = keyof typeof VENUES;
 export const PROVIDERS = Object.keys(VENUES) as Provider[];
 export const ROOT = "/store";
 /** The recorder's own tick, which would otherwise take most of a long run's time. */
-const TICK_MS = 20;
+export const TICK_MS = 20;
 
 /** All that surrounds the recorder in one run. */
 export class World {
