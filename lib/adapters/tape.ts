@@ -39,6 +39,8 @@ interface OpenGap {
   readonly outlastsSnapshot: boolean;
   /** False for one that began during an overload. */
   isAnnounced: boolean;
+  /** The highest receive time of a book line within it. After a step back, a reader gets past that line only then. */
+  lineNs?: bigint;
 }
 
 const STREAMS = ["book", "trades"] as const;
@@ -155,6 +157,10 @@ export class Tape implements Scale {
       this.book.applyMessage(message);
       this.#lastBookSeq = message.venueSeq ?? 0;
       this.#lastBookExchangeMs = message.exchangeMs + message.exchangeSub / 1e6;
+      for (const open of this.#openGaps) {
+        if (!concerns(open.gap, "book")) continue;
+        open.lineNs = later(open.lineNs ?? 0n, joinNs(message.recvMs, message.recvSub));
+      }
     }
     if (message.kind === "snapshot") this.#endGapsBySnapshot(message);
     inspect?.();
@@ -183,8 +189,7 @@ export class Tape implements Scale {
     const evidence = this.evidence[stream];
     // By receive time, a stream begins when its first event arrives, however long that was on its way.
     evidence.first ??= { elapsedMs: this.timeline.clock.elapsed(), venueMs: sent.venueMs };
-    const { elapsedMs } = evidence.first;
-    evidence.last = sent.elapsedMs < elapsedMs ? { elapsedMs, venueMs: sent.venueMs } : sent;
+    evidence.last = sent;
     evidence.witness = witness;
     evidence.doubt = undefined;
   }
@@ -215,7 +220,7 @@ export class Tape implements Scale {
     if (this.hasGap(facts.cause, facts.stream)) return;
     if (facts.stream !== "trades" && !outlastsSnapshot) this.#needsSnapshot = true;
     const since = given ?? this.#lastEvidence(facts.stream);
-    const gap = { ...this.id, ...facts, ...gapStartingAt(this.momentOf(since)) };
+    const gap = { ...this.id, ...facts, ...this.#gapStartAt(since) };
     this.#openGaps.push({ gap, since, outlastsSnapshot, isAnnounced: !this.#overload });
     if (!this.#overload) this.#outbox.push({ id: this.id, gap });
   }
@@ -234,7 +239,7 @@ export class Tape implements Scale {
   noteGap({ since: given, outlastsSnapshot: _, ...facts }: GapStart, venueMs?: number): void {
     if (!this.#overload && this.#outbox.isFull) this.#beginOverload();
     const since = given ?? this.#lastEvidence(facts.stream);
-    const gap = { ...this.id, ...facts, ...gapStartingAt(this.momentOf(since)) };
+    const gap = { ...this.id, ...facts, ...this.#gapStartAt(since) };
     this.#pushEnded({ gap, since, outlastsSnapshot: false, isAnnounced: !this.#overload }, this.now(venueMs));
   }
 
@@ -251,10 +256,17 @@ export class Tape implements Scale {
   #delayed({ receive, exchange }: Moment): Moment {
     return {
       receive,
-      exchange: this.timeline.knowsVenueClock
+      exchange: this.timeline.hasVenueTime
         ? later(0n, exchange - BigInt(this.delayMs) * 1_000_000n)
         : exchange,
     };
+  }
+
+  /** Where a gap begins, and what the clock read there if it has stepped back since. */
+  #gapStartAt(since: SendTime): Pick<Gap, "fromNs" | "fromExchangeNs" | "openedNs"> {
+    const start = gapStartingAt(this.momentOf(since));
+    const openedNs = this.firstMomentOf(since).receive;
+    return start.fromNs < openedNs - STEPPED_NS ? { ...start, openedNs } : start;
   }
 
   #evidenceOf(stream: Gap["stream"]): StreamEvidence[] {
@@ -285,12 +297,12 @@ export class Tape implements Scale {
     for (const open of over) this.#pushEnded({ ...open, gap: { ...open.gap, ...ids } }, to);
   }
 
-  #pushEnded({ gap, since, isAnnounced }: OpenGap, to: Moment): void {
+  #pushEnded({ gap, since, isAnnounced, lineNs = 0n }: OpenGap, to: Moment): void {
     // If the clock has stepped back since the gap began, its start moves back too, and it keeps its length.
     const fromNs = this.timeline.momentOf(since).receive;
     const ended = gapEndedAt(
-      fromNs < gap.fromNs - STEPPED_NS ? { ...gap, fromNs, openedNs: gap.fromNs } : gap,
-      to,
+      fromNs < gap.fromNs - STEPPED_NS ? { ...gap, fromNs, openedNs: gap.openedNs ?? gap.fromNs } : gap,
+      { ...to, receive: later(to.receive, lineNs) },
     );
     const overload = this.#overload;
     if (isAnnounced || !overload) this.#outbox.push({ id: this.id, gap: ended });

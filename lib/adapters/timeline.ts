@@ -7,6 +7,9 @@ import { nsOfReading, nsOfVenueTime } from "../core/time.ts";
 export const WATCH_MS = 1000;
 /** Two clocks may drift apart by this share of the time that passes, and that is no lag. */
 const DRIFT = 1e-4;
+/** A frame that seems this much quicker than any before may have a wrong time, unless several in a row agree with it. */
+const SUDDEN_MS = 1000;
+const FRAMES_TO_BELIEVE = 5;
 
 /** When the venue sent something: on our monotonic clock, and on the venue's own if that is known. */
 export interface SendTime {
@@ -20,14 +23,27 @@ export interface SendTime {
  */
 export class ClockOffset {
   ms: number | undefined = undefined;
-  #observedAtMs = 0;
+  observedAtMs = -Infinity;
+  /** After a sudden fall: the offset before it, and how many frames have borne it out. */
+  #fall: { fromMs: number; frames: number } | undefined;
 
   /** Takes in a frame's time, and returns its lag. */
   observe(venueMs: number, elapsedMs: number): number {
     const offsetMs = elapsedMs - venueMs;
-    this.ms = Math.min(offsetMs, (this.ms ?? Infinity) + (elapsedMs - this.#observedAtMs) * DRIFT);
-    this.#observedAtMs = elapsedMs;
+    let leastMs = this.ms === undefined ? Infinity : this.ms + (elapsedMs - this.observedAtMs) * DRIFT;
+    const fall = this.#fall;
+    if (fall && offsetMs > fall.fromMs - SUDDEN_MS) [leastMs, this.#fall] = [fall.fromMs, undefined];
+    else if (fall && ++fall.frames >= FRAMES_TO_BELIEVE) this.#fall = undefined;
+    else if (!fall && leastMs < Infinity && offsetMs < leastMs - SUDDEN_MS) {
+      this.#fall = { fromMs: leastMs, frames: 1 };
+    }
+    this.ms = Math.min(offsetMs, leastMs);
+    this.observedAtMs = elapsedMs;
     return offsetMs - this.ms;
+  }
+
+  forget(): void {
+    this.ms = this.#fall = undefined;
   }
 }
 
@@ -38,8 +54,11 @@ export class Timeline {
   readonly #offset = new ClockOffset();
   /** The first offset that was seen, which also places what happened before it. */
   #firstOffsetMs: number | undefined;
+  /** The offset by a server's own clock, which stands in until data has shown the exchange's. */
+  #serverOffsetMs: number | undefined;
   #steppedAtLastFrameMs = 0;
-  #shouldForget = false;
+  /** A socket that connects from this monotonic time on sets the offset anew. */
+  #relearnFromMs = Infinity;
 
   constructor(clock: Clock) {
     this.clock = clock;
@@ -50,23 +69,35 @@ export class Timeline {
     return this.#offset.ms !== undefined;
   }
 
-  /** Whether the venue's time is in doubt: no frame has shown it, or none has since the wall clock stepped forward. */
-  get needsFrame(): boolean {
-    return !this.knowsVenueClock || this.#sleptMs() > 0;
+  /** Whether a frame has shown the venue's time since a monotonic time, and since the wall clock last stepped forward. */
+  hasFrameSince(elapsedMs: number): boolean {
+    return this.#offset.observedAtMs >= elapsedMs && this.#sleptMs() === 0;
   }
 
-  /** Takes in the venue's time of a frame that has just arrived. */
-  observe(venueMs: number, elapsedMs: number): void {
-    if (this.#shouldForget) this.#offset.ms = undefined;
-    this.#shouldForget = false;
+  /** Whether exchange times rest on anything better than our wall clock. */
+  get hasVenueTime(): boolean {
+    return this.knowsVenueClock || this.#serverOffsetMs !== undefined;
+  }
+
+  /** Takes in the venue's time of a frame that has just arrived, on a socket that connected at `connectedAtMs`. */
+  observe(venueMs: number, elapsedMs: number, connectedAtMs = -Infinity): void {
+    if (connectedAtMs >= this.#relearnFromMs) {
+      this.#offset.forget();
+      this.#relearnFromMs = Infinity;
+    }
     this.#offset.observe(venueMs, elapsedMs);
     this.#firstOffsetMs ??= this.#offset.ms;
     this.#steppedAtLastFrameMs = this.watch.steppedMs;
   }
 
-  /** Learns the offset anew from the next frame, as a lag that never ends may be a step of the venue's clock. */
+  /** Takes in the present time as a server told it at `elapsedMs`. That is a better guess than our wall clock. */
+  noteServerTime(serverMs: number, elapsedMs: number): void {
+    this.#serverOffsetMs = Math.min(this.#serverOffsetMs ?? Infinity, elapsedMs - serverMs);
+  }
+
+  /** Learns the offset anew from the next socket, as a lag that never ends may be a step of the venue's clock. */
   relearn(): void {
-    this.#shouldForget = true;
+    this.#relearnFromMs = this.clock.elapsed();
   }
 
   /** A moment of ours. The venue's clock had reached at least this result's `venueMs` by then. */
@@ -82,16 +113,19 @@ export class Timeline {
     return { elapsedMs: Math.min(nowMs, venueMs + (this.#offset.ms ?? Infinity)), venueMs };
   }
 
-  /** The venue's time now, or our wall clock's where that is unknown. */
+  /** The venue's time now, or its server's or our wall clock's where that is unknown. */
   venueNowMs(): number {
-    return this.knowsVenueClock ? this.at().venueMs! + this.#sleptMs() : this.clock.now();
+    if (this.knowsVenueClock) return this.at().venueMs! + this.#sleptMs();
+    return this.#serverOffsetMs === undefined
+      ? this.clock.now()
+      : this.clock.elapsed() - this.#serverOffsetMs;
   }
 
   /** The end of what is known to be whole, on both stored clocks. A step of the wall clock can only make it earlier. */
   momentOf({ elapsedMs, venueMs }: SendTime): Moment {
     const wallMs = this.watch.earliestReadingAt(elapsedMs);
-    const exchangeMs = venueMs ??
-      (this.#firstOffsetMs === undefined ? wallMs : elapsedMs - this.#firstOffsetMs);
+    const offsetMs = this.#firstOffsetMs ?? this.#serverOffsetMs;
+    const exchangeMs = venueMs ?? (offsetMs === undefined ? wallMs : elapsedMs - offsetMs);
     return { receive: nsOfReading(Math.max(0, wallMs)), exchange: nsOfVenueTime(Math.max(0, exchangeMs)) };
   }
 

@@ -8,8 +8,8 @@ import { Fields } from "./line_parser.ts";
 import { attempt } from "./persist_error.ts";
 
 // Events show how far a busy stream is whole. What they cannot show, such as a quiet stretch that the
-// venue confirmed, stands in the file `evidence`. Losing a line of it only loses a proof,
-// so it needs no sync, and a line that cannot be read is passed over.
+// venue confirmed, stands in the file `evidence`. The few lines that readers need to judge the events
+// are synced. Losing any other only loses a claim, and a line that cannot be read is passed over.
 
 /** A stretch of a stream that was recorded with one kind of evidence, perhaps over several runs. */
 export interface Period {
@@ -100,17 +100,19 @@ export class EvidenceLog {
     for (const period of readPeriods(folder)) this.#lines.set(keyOf(period), encodePeriod(period));
   }
 
-  write(period: Period): void {
+  write(period: Period, mustLast: boolean): void {
     const line = encodePeriod(period);
-    if (this.#lines.get(keyOf(period)) === line) return;
+    if (!mustLast && this.#lines.get(keyOf(period)) === line) return;
     this.#lines.set(keyOf(period), line);
     const size = withFile(this.#folder.disk, this.#folder.file("evidence"), "write", (file) => {
       const size = file.size();
       // The newline in front keeps this line apart from a torn one that a crash may have left.
       const start = this.#hasAppended || size === 0 ? "" : "\n";
       file.write(new TextEncoder().encode(`${start}${line}\n`), size);
+      if (mustLast) file.sync();
       return size;
     });
+    if (size === 0) this.#folder.disk.syncDirectory(this.#folder.path);
     this.#hasAppended = true;
     if (size > this.#limit) this.rewrite();
   }

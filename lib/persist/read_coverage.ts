@@ -10,6 +10,7 @@ import {
 } from "../core/coverage.ts";
 import type { Exact } from "../core/decimal.ts";
 import type { Gap, StreamName } from "../core/events.ts";
+import { earlier, later } from "../core/spans.ts";
 import { type Period, readPeriods } from "./evidence_log.ts";
 import { STREAMS, type SymbolFolder } from "./folder.ts";
 import { type BadLineHandler, readGaps } from "./gap_log.ts";
@@ -27,9 +28,9 @@ import {
 
 /** The venues whose ids every release has checked, so that its lines prove the time between them. */
 const ALWAYS_CHECKED = /^BINANCE(_|$)/;
-/** A line that arrived this much later than the last evidence suggests was delayed on its way. */
-const LAG_NS = 1_000_000_000n;
 
+/** A line that arrived this long before the first evidence is not the one that gave it. */
+const JUST_BEFORE_NS = 1_000_000_000n;
 const NEVER_COPIED = ["retention", "expired"];
 
 /** What a stream's own lines show. */
@@ -43,7 +44,7 @@ interface Lines {
 /** When the venue sent a line, going by the difference of the clocks at `mark`. */
 function whenSent(line: Moment, mark: Moment | undefined): Moment {
   const sentNs = mark ? line.exchange + mark.receive - mark.exchange : line.receive;
-  return { exchange: line.exchange, receive: sentNs < line.receive - LAG_NS ? sentNs : line.receive };
+  return { exchange: line.exchange, receive: earlier(sentNs, line.receive) };
 }
 
 /**
@@ -56,7 +57,8 @@ function startingAtFirstLine(period: Period, lines: Record<StreamName, Lines>): 
     lines[name].first ?? []
   );
   const { receive } = earliest(firsts);
-  const isJustBefore = from && afterSeq < 0 && receive < from.receive && from.receive - receive < LAG_NS;
+  const isJustBefore = from && afterSeq < 0 && receive < from.receive &&
+    from.receive - receive < JUST_BEFORE_NS;
   return isJustBefore ? { ...period, from: { ...from, receive } } : period;
 }
 
@@ -90,9 +92,15 @@ function claimsOf(periods: readonly Period[], lines: Lines, unrecorded: Claim | 
       !isLast || lines.lastSeq >= period.untilSeq ? period.to : undefined,
       ownsLastLine && lines.last ? whenSent(lines.last, period.to) : undefined,
     ].filter((end) => end !== undefined);
-    const from = period.from ?? claims.at(-1)?.to ?? lines.first;
+    let from = period.from ?? claims.at(-1)?.to ?? lines.first;
+    // There is no book before its first line, whose exchange time may be an estimate of its own.
+    if (from && lines.first && period.stream === "book") {
+      from = { ...from, exchange: later(from.exchange, lines.first.exchange) };
+    }
     if (from && ends.length > 0) {
-      claims.push({ stream: period.stream, evidence: period.evidence, from, to: latest(ends) });
+      // Only the exchange's clock tells which end is the later one, as ours may have stepped back between them.
+      const to = ends.reduce((a, b) => b.exchange > a.exchange ? b : a);
+      claims.push({ stream: period.stream, evidence: period.evidence, from, to });
     }
     seq = ownsLastLine ? lines.lastSeq : period.untilSeq;
   }

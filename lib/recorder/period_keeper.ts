@@ -12,6 +12,8 @@ export class PeriodKeeper {
   readonly #tape: Tape;
   readonly #stream: StreamName;
   #period: Period;
+  /** The sum of the clock's steps when evidence was last stored; undefined before the first. */
+  #savedStepsMs: number | undefined;
 
   /** It goes on with the stream's last period if that has the same evidence and no other writer came between. */
   constructor(writer: SymbolWriter, tape: Tape, stream: StreamName, before: Coverage) {
@@ -23,8 +25,15 @@ export class PeriodKeeper {
     const goesOn = last?.evidence === evidence && !(last.isEnded && seq > last.untilSeq);
     const number = (last?.number ?? 0) + 1;
     // The time since the last evidence is inside the period. A gap states it, unless the trades' ids continue.
+    // Without a last evidence, a power loss has taken the lines that the period's start spoke of.
     this.#period = goesOn
-      ? { ...last, from: last.from ?? before.firstEvidence(stream), to, untilSeq: seq }
+      ? {
+        ...last,
+        from: to && (last.from ?? before.firstEvidence(stream)),
+        to,
+        untilSeq: seq,
+        isEnded: false,
+      }
       : {
         stream,
         number,
@@ -37,6 +46,14 @@ export class PeriodKeeper {
         failedAudits: 0,
         isEnded: false,
       };
+    // Events without a period would read as another writer's, and count as assumed.
+    writer.notePeriod(this.#period, true);
+  }
+
+  /** Whether the stored evidence lacks the present difference of the clocks, which tells after a crash when the last line was sent. */
+  get hasNewClocks(): boolean {
+    const { timeline, evidence } = this.#tape;
+    return this.#savedStepsMs !== timeline.watch.steppedMs && evidence[this.#stream].last !== undefined;
   }
 
   countAudit(hasPassed: boolean): void {
@@ -48,14 +65,16 @@ export class PeriodKeeper {
   save(isEnded: boolean): void {
     const { timeline, evidence: { [this.#stream]: { first, reach } } } = this.#tape;
     let { from, to }: { from?: Moment; to?: Moment } = this.#period;
+    const mustLast = this.hasNewClocks;
     if (first && reach) {
       to = this.#tape.momentOf(reach);
+      this.#savedStepsMs = timeline.watch.steppedMs;
       from ??= this.#tape.firstMomentOf(first);
       // After the clock has stepped back to before the start, the period would otherwise end before it began.
       const steppedTo = timeline.watch.lowestReadingSince(first.elapsedMs);
       if (steppedTo !== undefined) from = { ...from, receive: earlier(from.receive, nsOfReading(steppedTo)) };
     }
     this.#period = { ...this.#period, from, to, untilSeq: this.#writer.seq[this.#stream], isEnded };
-    this.#writer.notePeriod(this.#period);
+    this.#writer.notePeriod(this.#period, mustLast);
   }
 }

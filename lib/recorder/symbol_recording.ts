@@ -63,6 +63,8 @@ export class SymbolRecording {
   readonly #tape: Tape | undefined;
   readonly #warn: (message: string) => void;
   readonly #periods: PeriodKeeper[];
+  /** The end of the highest receive time in the book of earlier runs. Up to there, a reader finds that book. */
+  readonly #oldBookUntilNs: bigint;
   #savedAtMs = -Infinity;
   #seq: Exact;
   /** The store's last number when the book was last known to equal a snapshot. */
@@ -80,6 +82,7 @@ export class SymbolRecording {
     this.#tape = tape;
     this.#warn = warn;
     this.#seq = writer.lastSeq < 0 ? 0 : writer.lastSeq;
+    this.#oldBookUntilNs = joinNs(Math.max(0, writer.found.indexer.total("book").recvMax + 1), 0);
     const before = readCoverage(writer.folder, () => {});
     const leftOpen = [...writer.openGaps.values()];
     if (writer.lastSeq >= 0 || before.extent("receive")) this.#beginAgain(new Restart(writer, before));
@@ -138,7 +141,8 @@ export class SymbolRecording {
 
   /** Stores the evidence, if that is due. Call only when every item that the adapter has queued is stored. */
   keepEvidence(nowMs: number): void {
-    const isDue = nowMs - this.#savedAtMs >= EVIDENCE_EVERY_MS;
+    const isDue = nowMs - this.#savedAtMs >= EVIDENCE_EVERY_MS ||
+      this.#periods.some((period) => period.hasNewClocks);
     if (!(this.#noticeTradeEvidence() || isDue)) return;
     this.#savedAtMs = nowMs;
     for (const period of this.#periods) period.save(false);
@@ -233,7 +237,7 @@ export class SymbolRecording {
     for (const gap of gaps) {
       const detail = gap.cause === FIRST_SNAPSHOT ? "no book came" : gap.detail;
       // An exchange time that is not known follows from the gap's length.
-      const exchange = this.#tape?.timeline.knowsVenueClock || gap.fromExchangeNs === undefined
+      const exchange = this.#tape?.timeline.hasVenueTime || gap.fromExchangeNs === undefined
         ? this.#tape?.now().exchange
         : gap.fromExchangeNs + later(0n, receive - gap.fromNs);
       this.noteGap(
@@ -246,8 +250,11 @@ export class SymbolRecording {
 
   /** If the clock was set back while no recorder ran, the exchange's clock still shows how long that was. */
   #ended(gap: Gap, to: Moment): Gap {
-    if (to.receive >= gap.fromNs || gap.fromExchangeNs === undefined) return gapEndedAt(gap, to);
+    if (to.receive >= gap.fromNs || gap.fromExchangeNs === undefined) {
+      const isHidden = gap.cause === "restart" && concerns(gap, "book");
+      return gapEndedAt(gap, isHidden ? { ...to, receive: later(to.receive, this.#oldBookUntilNs) } : to);
+    }
     const fromNs = later(0n, to.receive - later(0n, to.exchange - gap.fromExchangeNs));
-    return gapEndedAt({ ...gap, fromNs, openedNs: gap.fromNs }, to);
+    return gapEndedAt({ ...gap, fromNs, openedNs: gap.openedNs ?? gap.fromNs }, to);
   }
 }

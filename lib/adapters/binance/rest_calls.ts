@@ -13,7 +13,7 @@ const STABLE_BOOK_MS = 10_000;
 const AUDIT_EVERY_MS = 600_000;
 /** An audit whose snapshot failed or was too old is tried again after this long. */
 const AUDIT_AGAIN_MS = 60_000;
-/** How long a snapshot without a time waits for a first payload, which shows what the venue's clock reads. */
+/** How long a snapshot without a time waits for a socket's first payload, which shows what the venue's clock reads. */
 const VENUE_CLOCK_WAIT_MS = 250;
 
 export interface CallsListener {
@@ -136,8 +136,11 @@ export class RestCalls {
   async #awaitVenueClock(): Promise<void> {
     const { tape: { timeline }, checks } = this.#feed;
     const { signal } = this.#stop;
-    const untilMs = (checks.book.subscribedAt?.elapsedMs ?? 0) + VENUE_CLOCK_WAIT_MS;
-    while (timeline.needsFrame && !signal.aborted && timeline.clock.elapsed() < untilMs) {
+    const sinceMs = checks.book.subscribedAt?.elapsedMs ?? 0;
+    while (
+      !timeline.hasFrameSince(sinceMs) && !signal.aborted &&
+      timeline.clock.elapsed() < sinceMs + VENUE_CLOCK_WAIT_MS
+    ) {
       await sleep(5, signal, timeline.clock);
     }
   }
