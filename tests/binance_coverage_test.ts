@@ -86,7 +86,7 @@ dirTest("quiet time is not covered while REST cannot confirm it", async (dir) =>
   ]);
   await recorded.until(70.1);
   await recorded.stop();
-  assert.deepEqual([recorded.gaps(), recorded.warnings.length], [["trades no-evidence 5 70"], 1]);
+  assert.deepEqual([recorded.gaps(), recorded.warnings.length], [["trades no-evidence 5 70.1"], 2]);
   assert.match(recorded.warnings[0], /trade stream is silent for BTCUSDT, and REST does not tell.*HTTP 500/);
   await fails(["verify", "--strict", "--root", dir], 1, /1 gap/);
 });
@@ -107,7 +107,7 @@ dirTest("a socket that lags and is then cut leaves a gap from when its last even
   await recorded.until(53, busy);
   await recorded.stop();
   for (const base of ["exchange", "receive"] as const) {
-    assert.deepEqual(recorded.gaps(base), ["book disconnect 13 45.3", "trades disconnect 13 45.3"]);
+    assert.deepEqual(recorded.gaps(base).sort(), ["book disconnect 13 45.3", "trades disconnect 13 45.3"]);
   }
   assert.match(recorded.warnings[0], /^Data is arriving late: a socket lags by 5\.\d s/);
   assert.deepEqual(await recorded.bars(10_000), ["198*", "62*", "94*", "60*"]);
@@ -115,7 +115,11 @@ dirTest("a socket that lags and is then cut leaves a gap from when its last even
     const said = async (second: number) =>
       (await run(["book", "BTCUSDT", "--clock", clock, "--at", at(second), "--root", dir])).stderr;
     assert.match(await said(30), /lies in a gap, and may be wrong.*\(32\.\d s\): disconnect/);
-    assert.equal(await said(12), "");
+    assert.equal(await said(4), "");
+    assert.match(
+      await said(12),
+      clock === "receive" ? /^warning: Data was arriving 5\.6 s late[^\n]*\n$/ : /^$/,
+    );
   }
 });
 
@@ -164,7 +168,7 @@ dirTest("a frozen recorder warns, and its gap begins at the last event's own tim
   await recorded.stop();
   assert.match(recorded.warnings.join("\n"), /The recorder was frozen for 1 min 40 s/);
   for (const base of ["exchange", "receive"] as const) {
-    assert.deepEqual(recorded.gaps(base), ["book disconnect 60 105.3", "trades disconnect 60 105.3"]);
+    assert.deepEqual(recorded.gaps(base).sort(), ["book disconnect 60 105.3", "trades disconnect 60 105.3"]);
   }
   const [row] = csvRows(await output(["verify", "--format", "csv", "--root", dir]));
   assert.deepEqual([Math.round(+row.coverage_percent), recorded.recording.health().freezes], [61, 1]);
@@ -327,7 +331,7 @@ dirTest("trades whose ids continue are covered across a reconnect and a restart"
   await recorded.until(32, busy);
   await recorded.until(32.1);
   await recorded.stop();
-  assert.deepEqual(recorded.gaps(), ["book disconnect 12 12.3", "book restart 22 26.3"]);
+  assert.deepEqual(recorded.gaps(), ["book disconnect 12 12.5", "book restart 22 26.3"]);
   assert.deepEqual(await recorded.bars(10_000), ["198*", "160", "100", "42*"]);
   venue.trade();
   await recorded.until(35);
@@ -398,8 +402,8 @@ dirTest("a snapshot that the diffs never reach is a gap, and another is fetched"
   await recorded.until(30.1);
   await recorded.stop();
   assert.deepEqual([recorded.gaps(), recorded.spans()[0]], [
-    ["book unjoined-snapshot 0.1 15.2"],
-    "book ids 15.2 30",
+    ["book unjoined-snapshot 0.1 15.3"],
+    "book ids 15.3 30",
   ]);
   hasTrueBook();
 });
@@ -514,4 +518,50 @@ dirTest("one id on two trades keeps both, and a time in microseconds is understo
     [],
   ]);
   assert.match(recorded.warnings.join(), /new trade under the id 7/);
+});
+
+dirTest("one frame with a time far ahead is no lag, and shortens no later gap", async (dir) => {
+  const { recorded, venue, busy } = record(dir);
+  await recorded.start().until(5, busy);
+  venue.now = () => recorded.venueNow() + 3_600_000;
+  venue.diff();
+  venue.now = recorded.venueNow;
+  await recorded.until(15, busy);
+  await recorded.clock.run(5);
+  assert.ok(recorded.isHealthy);
+  recorded.peer.drop();
+  await recorded.until(20, busy);
+  await recorded.stop();
+  assert.doesNotMatch(recorded.warnings.join(), /late/);
+  for (const base of ["exchange", "receive"] as const) {
+    assert.deepEqual(recorded.gaps(base).sort(), ["book disconnect 15 15.3", "trades disconnect 15 15.3"]);
+  }
+});
+
+dirTest("ids that start again while the stream is silent are found, as REST's answers rise", async (dir) => {
+  const { recorded, venue, busy, mute } = record(dir);
+  const market = Object.assign(venue.markets.get("BTCUSDT")!, { tradeId: 9000 });
+  await recorded.start().until(5, busy);
+  await recorded.clock.run(5);
+  mute((stream) => stream.includes("aggTrade"));
+  market.tradeId = 0;
+  await recorded.until(70, busy);
+  await recorded.stop();
+  assert.match(recorded.gaps()[0], /^trades silent-stream 5 [45]\d/);
+  assert.equal(recorded.network.dialed.length, 2);
+});
+
+dirTest("a spot snapshot takes its time from the Date header where our clock is far off", async (dir) => {
+  const { recorded, venue } = record(dir);
+  const { onRequest } = venue;
+  venue.onRequest = async (url) => {
+    const answer = await onRequest.call(venue, url);
+    delete answer.body.serverTime;
+    return { ...answer, headers: { date: new Date(recorded.venueNow()).toUTCString() } };
+  };
+  recorded.clock.wallOffset += 3_600_000;
+  await recorded.start().until(2);
+  await recorded.stop();
+  const [{ tsExchangeNs }] = await recorded.store.readBooks("BINANCE", "BTCUSDT");
+  assert.ok(T0 <= tsExchangeNs && tsExchangeNs < T0 + 2n * SECOND, `${tsExchangeNs - T0}`);
 });

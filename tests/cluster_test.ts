@@ -158,6 +158,37 @@ natsTest("a copy has the coverage of its source, and none for what the stream no
   ]);
 });
 
+natsTest(
+  "a quiet stream whose last line retention removed is one hole in a copy, and covered after it",
+  async (at) => {
+    await using nats = await NatsCluster.start(at("nats"), 1);
+    const options = { servers: nats.urls, ...quiet };
+    const venue = new FakeBinance();
+    const recorded = new Recorded(at("source"), { venue: "BINANCE", symbol: "BTCUSDT" }, {
+      provider: "binance",
+    }, {
+      onRequest: (url) => venue.onRequest(url),
+      onFrame: (peer, frame) => venue.onFrame(peer, frame),
+    });
+    venue.now = recorded.venueNow;
+    await recorded.start({ rotation: { everyMs: 4000 } }).until(2, () => (venue.diff(), venue.trade()));
+    await recorded.until(10, () => venue.diff());
+    await recorded.store.withRetention({ maxTotalBytes: 1 }).prune();
+    for (const second of [11, 40, 70]) {
+      await recorded.until(second, () => venue.diff(), 1000);
+      if (second === 70) await recorded.stop();
+      await publish({ ...options, root: at("source") });
+      await collect({ ...options, root: at("copy") });
+    }
+    const copy = new RollingStore(at("copy"));
+    assert.deepEqual(copy.readGaps("BINANCE", "BTCUSDT").filter(({ cause }) => cause === "expired"), []);
+    const ends = (store: RollingStore) =>
+      store.readCoverage("BINANCE", "BTCUSDT").map(({ stream, toNs }) => [stream, toNs]);
+    assert.deepEqual(ends(copy), ends(recorded.store));
+    assert.ok(copy.readCoverage("BINANCE", "BTCUSDT").at(-1)!.toNs > T0 + 69n * SECOND);
+  },
+);
+
 natsTest("two recordings of one symbol are refused at both ends", async (at) => {
   await using nats = await NatsCluster.start(at("nats"), 1);
   for (const root of ["a", "b"]) await writeStore(at(root), randomEvents(9));

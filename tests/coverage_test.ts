@@ -260,6 +260,8 @@ dirTest(
       textOf(folder, "trades.jsonl").split("\n").slice(0, 50).join("\n"),
     );
     assert.deepEqual(recorded.spans(), ["book ids 0.1 40", "trades ids 0.1 5"]);
+    writeFileSync(join(folder, "evidence"), `not json\n${textOf(folder, "evidence")}`);
+    assert.match((await run(["verify", "--root", dir])).stderr, /Line 1 of .*evidence" cannot be read/);
   },
 );
 

@@ -20,10 +20,18 @@ const sizesOf = async (recorded: Recorded) => (await recorded.trades()).map(({ s
 // Fugle
 
 async function recordFugle(dir: string, symbol = "2330", market = "stock") {
-  const venue = { lastTrade: undefined as object | undefined, quotes: [] as string[], volume: 0 };
+  const venue = {
+    lastTrade: undefined as object | undefined,
+    quotes: [] as string[],
+    volume: 0,
+    status: 200,
+  };
   const source = { provider: "fugle", market, endpoint: "ws://fugle.invalid", credentials };
   const recorded = new Recorded(dir, { venue: "FUGLE", symbol }, source, {
-    onRequest: (url) => (venue.quotes.push(url.href), { body: { symbol, lastTrade: venue.lastTrade } }),
+    onRequest: (
+      url,
+    ) => (venue.quotes.push(url.href),
+      { status: venue.status, body: { symbol, lastTrade: venue.lastTrade } }),
     onFrame(peer, frame) {
       const { event, data } = JSON.parse(frame as string);
       if (event === "auth") peer.send({ event: "authenticated" });
@@ -115,7 +123,7 @@ dirTest("Fugle: an alias that rolls is a gap that names both contracts", async (
   await recorded.stop();
   assert.deepEqual([await sizesOf(recorded), recorded.gaps(), bookOf(recorded)], [
     [1, 1],
-    ["both contract-roll 1 3", "book contract-roll 1 4"],
+    ["both contract-roll 1 4"],
     [[["2", "1"]], []],
   ]);
   assert.equal(recorded.store.readGaps("FUGLE", "TXF1!").at(-1)!.detail, "from TXFL6 to TXFA7");
@@ -140,7 +148,7 @@ dirTest(
     await recorded.stop();
     assert.deepEqual([recorded.gaps(), recorded.spans()], [
       ["book disconnect 100 110", "trades volume-jump 110 122"],
-      ["book liveness 1 100", "book liveness 110 130", "trades volume 0 110", "trades volume 122 130"],
+      ["book liveness 1 100", "book liveness 110 130", "trades volume 0 110", "trades volume 122 130.1"],
     ]);
   },
 );
@@ -162,6 +170,52 @@ dirTest("Fugle: trades that stop on a live socket are found through the quote", 
   ]);
   assert.equal(venue.quotes[0], "http://fugle.invalid/marketdata/v1.0/stock/intraday/quote/2330");
 });
+
+dirTest("Fugle: the last trade, sent again after a restart, is not stored twice", async (dir) => {
+  const { recorded, send, picture } = await recordFugle(dir);
+  const first = { price: 100, size: 3, volume: 3, serial: 7, time: (START_MS + 1000) * 1000 };
+  picture(), send("trades", first);
+  await recorded.until(2);
+  await recorded.stop();
+  await recorded.until(5);
+  await recorded.start().until(6);
+  picture(), send("trades", first), send("trades", { price: 100, size: 4, volume: 7, serial: 8 });
+  await recorded.until(7);
+  await recorded.stop();
+  assert.deepEqual([await sizesOf(recorded), causesOf(recorded).sort()], [[3, 4], [
+    "book restart",
+    "trades restart",
+  ]]);
+});
+
+dirTest("Fugle: while REST fails, quiet trades rest on signs of life alone, and say so", async (dir) => {
+  const { recorded, venue, picture, traded, beat } = await recordFugle(dir);
+  picture(), traded(3);
+  venue.status = 500;
+  await recorded.until(100, beat, 10_000);
+  await recorded.until(100.1);
+  await recorded.stop();
+  assert.deepEqual(recorded.spans().slice(1), ["trades volume 0 1", "trades liveness 1 100"]);
+  assert.match(recorded.warnings.join("\n"), /^REST does not tell Fugle's last trades[^\n]*$/);
+});
+
+dirTest(
+  "Fugle: a break that reaches into the next session is a gap, though the new total adds up",
+  async (dir) => {
+    const { recorded, send, picture, traded } = await recordFugle(dir);
+    picture(), traded(3);
+    await recorded.until(2);
+    recorded.peer.drop();
+    await recorded.until(3);
+    send("trades", { price: 100, size: 4, volume: 4, serial: 1, time: (START_MS + 86_400_000) * 1000 });
+    await recorded.until(4);
+    await recorded.stop();
+    assert.deepEqual([await sizesOf(recorded), causesOf(recorded).includes("trades disconnect")], [
+      [3, 4],
+      true,
+    ]);
+  },
+);
 
 // CQG
 
@@ -211,7 +265,7 @@ dirTest("CQG: level 7 has depth, and a grant that is restored ends its gap", asy
   assert.ok(recorded.isHealthy);
   await recorded.stop();
   assert.deepEqual([recorded.gaps("receive"), bookOf(recorded)], [
-    ["both no-depth 0 2", "book no-depth 0 3"],
+    ["both no-depth 0 2", "book no-depth 2 3"],
     [
       [["101", "2"]],
       [],
@@ -352,6 +406,14 @@ dirTest(
   },
 );
 
+dirTest("Rithmic: a frame that is cut short is a gap in the stream that it names", async (dir) => {
+  const { recorded } = await recordRithmic(dir, "level");
+  recorded.peer.send('{"type":"trade","symbol":"ES","price":5049');
+  await recorded.until(6);
+  await recorded.stop();
+  assert.deepEqual(causesOf(recorded), ["trades bad-message"]);
+});
+
 // A user's own adapter
 
 async function recordOwn(dir: string, poll: (count: number, recorded: Recorded) => MarketEvent[]) {
@@ -393,7 +455,29 @@ dirTest("a message that an own adapter never finishes is a gap, and no half of i
   ]]);
 });
 
-for (const [what, tsRecvNs] of [["no", 0n], ["yesterday's", T0 - 3600n * SECOND]] as const) {
+dirTest(
+  "a message that an own adapter gives up does not join the next, and is a gap up to a snapshot",
+  async (dir) => {
+    const events = [
+      level(1),
+      level(2, { price: 7n, more: true }),
+      level(3, { size: 2n }),
+      level(4, { size: 3n, snapshot: true, more: false }),
+    ];
+    const recorded = await recordOwn(dir, (count) => events.slice(count, count + 1));
+    const stored = await recorded.store.readBooks("SIM", "TEST");
+    assert.deepEqual([stored.map(({ size }) => size), recorded.gaps("receive")], [[1n, 2n, 3n], [
+      "book bad-message 1 4",
+    ]]);
+  },
+);
+
+for (
+  const [what, tsRecvNs] of [["no", 0n], ["an undefined", undefined], [
+    "yesterday's",
+    T0 - 3600n * SECOND,
+  ]] as const
+) {
   dirTest(`an own adapter that gives ${what} receive time fills one segment`, async (dir) => {
     const recorded = await recordOwn(dir, (count) => count % 3 ? [] : [trade(count, { tsRecvNs })]);
     const { trades, segments, firstNs } = recorded.store.describe("SIM", "TEST");

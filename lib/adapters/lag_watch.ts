@@ -1,7 +1,6 @@
+import { LAG_LIMIT_MS } from "../core/coverage.ts";
 import { ClockOffset, type SendTime, type Timeline } from "./timeline.ts";
 
-/** From this lag on, a socket gets a warning and its adapter is degraded. */
-export const LAG_LIMIT_MS = 5000;
 /** Replacing a socket loses what it has yet to deliver, so it gets this long to catch up. */
 const CATCH_UP_MS = 35_000;
 /** A socket that has shown no time for this long is quiet, and its last lag says nothing any more. */

@@ -56,6 +56,8 @@ export abstract class QueuedAdapter implements Adapter {
   protected readonly network: Network;
   protected readonly tapes = new Map<string, Tape>();
   protected readonly timeline: Timeline;
+  /** Set by the recorder: what an earlier run noted of where a symbol's trades stood. */
+  recall: ((id: SymbolId) => string | undefined) | undefined = undefined;
   protected lastError: string | undefined;
   readonly #outbox: Outbox;
   readonly #secrets: readonly string[];

@@ -45,6 +45,8 @@ export class SilenceCheck {
   #awaited: { last: LastEvent; sinceMs: number } | undefined;
   /** While the stream counts as stopped, the id in the latest answer. */
   #stoppedAtId: number | undefined;
+  /** The id in the latest answer, if that was below ours. */
+  #lowerId: number | undefined;
 
   constructor(tape: Tape, stream: StreamName, rules: CheckedStream) {
     this.tape = tape;
@@ -73,7 +75,7 @@ export class SilenceCheck {
   /** The stream has delivered a new event. From here on, its own ids show what is missing. */
   onEvent(nowMs: number): void {
     this.#heardAtMs = nowMs;
-    this.#awaited = this.#stoppedAtId = undefined;
+    this.#awaited = this.#lowerId = this.#stoppedAtId = undefined;
   }
 
   /** How long the stream has shown nothing, and not been asked about. */
@@ -81,6 +83,12 @@ export class SilenceCheck {
     return this.subscribedAt && !this.#awaited
       ? nowMs - Math.max(this.#heardAtMs, this.#askedAtMs)
       : -Infinity;
+  }
+
+  /** Whether the stream has been without an event or an answer for so long that an operator should hear of it. */
+  isLongUnproved(nowMs: number): boolean {
+    const since = this.subscribedAt && (this.tape.evidence[this.stream].last ?? this.subscribedAt);
+    return since !== undefined && nowMs - since.elapsedMs >= ASK_AFTER_MS;
   }
 
   isDue(nowMs: number): boolean {
@@ -100,8 +108,7 @@ export class SilenceCheck {
       this.#rules.goOnFrom(last.id, asked, true);
     } else if (this.hasStopped) this.stop(last);
     else if (last.id === ours) this.#rules.goOnFrom(last.id, asked, false);
-    // An answer that is behind the stream comes from a cache, and proves nothing.
-    else if (ours !== undefined && last.id < ours) return;
+    else if (ours !== undefined && last.id < ours) this.#onLowerId(last, nowMs);
     else if (ours !== undefined && tape.evidence[stream].doubt === undefined) this.#await(last, nowMs);
     else this.#judgeByTime(last, asked, subscribedAt, nowMs);
   }
@@ -118,6 +125,12 @@ export class SilenceCheck {
     const detail = "the venue went on, and the stream sent nothing";
     this.tape.openGap({ stream: this.stream, cause: SILENT_STREAM, detail });
     this.#rules.onStopped(last);
+  }
+
+  /** One answer that is behind the stream may come from a cache. Answers that rise from there show ids that have begun again. */
+  #onLowerId(last: LastEvent, nowMs: number): void {
+    if (last.id > (this.#lowerId ?? Infinity)) this.#await(last, nowMs);
+    this.#lowerId = last.id;
   }
 
   #await(last: LastEvent, nowMs: number): void {

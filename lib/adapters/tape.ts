@@ -46,6 +46,8 @@ interface OpenGap {
 const STREAMS = ["book", "trades"] as const;
 /** A start that moves back by more than this shows a step of the clock, not the rounding of two readings. */
 const STEPPED_NS = 100_000_000n;
+/** Two streams, or a snapshot and its diffs, may disagree about the venue's time by this much. */
+const DISAGREEMENT_NS = 1_000_000_000n;
 
 /** One symbol's output. It ranks levels, keeps the scale, tracks evidence and gaps, and turns overload into a gap. */
 export class Tape implements Scale {
@@ -187,8 +189,9 @@ export class Tape implements Scale {
   /** Notes that nothing of a stream is missing up to a sending, but for its gaps. `witness` vouches for the time after it. */
   prove(stream: StreamName, sent: SendTime, witness?: Witness): void {
     const evidence = this.evidence[stream];
+    evidence.arrivedAtMs = this.timeline.clock.elapsed();
     // By receive time, a stream begins when its first event arrives, however long that was on its way.
-    evidence.first ??= { elapsedMs: this.timeline.clock.elapsed(), venueMs: sent.venueMs };
+    evidence.first ??= { elapsedMs: evidence.arrivedAtMs, venueMs: sent.venueMs };
     evidence.last = sent;
     evidence.witness = witness;
     evidence.doubt = undefined;
@@ -249,7 +252,7 @@ export class Tape implements Scale {
     if (trades.doubt !== undefined && !this.#openGaps.some(({ gap }) => concerns(gap, "trades"))) {
       this.noteGap({ stream: "trades", cause: "disconnect", detail: trades.doubt });
     }
-    for (const evidence of [book, trades]) [evidence.last, evidence.witness] = [evidence.reach, undefined];
+    for (const evidence of [book, trades]) evidence.witness &&= { lastSent: evidence.witness.lastSent };
     this.closeGaps();
   }
 
@@ -300,10 +303,13 @@ export class Tape implements Scale {
   #pushEnded({ gap, since, isAnnounced, lineNs = 0n }: OpenGap, to: Moment): void {
     // If the clock has stepped back since the gap began, its start moves back too, and it keeps its length.
     const fromNs = this.timeline.momentOf(since).receive;
-    const ended = gapEndedAt(
-      fromNs < gap.fromNs - STEPPED_NS ? { ...gap, fromNs, openedNs: gap.openedNs ?? gap.fromNs } : gap,
-      { ...to, receive: later(to.receive, lineNs) },
-    );
+    if (fromNs < gap.fromNs - STEPPED_NS) gap = { ...gap, fromNs, openedNs: gap.openedNs ?? gap.fromNs };
+    // An end before the start shows that the last good event had a wrong time. The monotonic clock still has the length.
+    if (to.exchange < gap.fromExchangeNs! - DISAGREEMENT_NS) {
+      const lengthNs = BigInt(Math.ceil(this.timeline.clock.elapsed() - since.elapsedMs)) * 1_000_000n;
+      gap = { ...gap, fromExchangeNs: later(0n, to.exchange - lengthNs) };
+    }
+    const ended = gapEndedAt(gap, { ...to, receive: later(to.receive, lineNs) });
     const overload = this.#overload;
     if (isAnnounced || !overload) this.#outbox.push({ id: this.id, gap: ended });
     else if (

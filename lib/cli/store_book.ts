@@ -1,9 +1,10 @@
 import { Levels } from "../book/levels.ts";
-import { isRoutineWait, spanOfGap } from "../core/coverage.ts";
+import { isRoutineWait, LAG_LIMIT_MS, spanOfGap } from "../core/coverage.ts";
 import { OrderflowError, plural } from "../core/errors.ts";
 import { nameOf } from "../core/events.ts";
 import { forEachRow } from "../core/row.ts";
 import { formatTime, type TimeBase } from "../core/time.ts";
+import { formatDuration } from "../core/units.ts";
 import { describeGap } from "../persist/gap_log.ts";
 import { ReplayCursor } from "../persist/replay_cursor.ts";
 import { readStoredBook, type StoredBook } from "../persist/stored_book.ts";
@@ -68,6 +69,13 @@ export async function showStoreBook(
   }
   if (book.sequence === undefined) warn(`${nameOf(id)} has no book events.`);
   warnOfCoverage(book, atNs, timeBase ?? "receive");
+  if (!book.isStale && book.lateMs >= LAG_LIMIT_MS) {
+    warn(
+      `Data was arriving ${
+        formatDuration(book.lateMs)
+      } late at that time, so the venue's book had moved on; use --clock exchange to see it.`,
+    );
+  }
   if (isCrossed(book)) {
     warn(
       "This book is crossed. That is normal in an auction; a Rithmic bridge may need `record --book-by level`.",

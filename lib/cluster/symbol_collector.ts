@@ -1,10 +1,11 @@
 import { Levels } from "../book/levels.ts";
-import { shift } from "../core/decimal.ts";
+import { type Exact, exact, shift } from "../core/decimal.ts";
 import { type Gap, nameOf } from "../core/events.ts";
 import { change, type Message, widenMessage } from "../core/message.ts";
 import type { Row } from "../core/row.ts";
 import { joinNs } from "../core/time.ts";
 import { encodeGap, gapKey, readGaps } from "../persist/gap_log.ts";
+import { NEVER_COPIED } from "../persist/read_coverage.ts";
 import type { SymbolWriter } from "../persist/symbol_writer.ts";
 import { type Batch, holeBefore } from "./batch.ts";
 import { ClusterError } from "./cluster.ts";
@@ -20,6 +21,8 @@ export class SymbolCollector {
   readonly #onHole: (gap: Gap) => void;
   #origin: string | undefined;
   #recvNs: bigint;
+  /** The highest sequence number within a hole that is stored as a gap. */
+  #missedUpTo: Exact = -1;
   readonly #endedGaps = new Set<string>();
   /** After a hole: the message being put together, and the true book once a segment's start has told it. */
   #message: Message | undefined;
@@ -37,8 +40,13 @@ export class SymbolCollector {
     const writer = this.#writer;
     this.#checkOrigin(batch);
     const has = { ...writer.seq };
+    // A hole that is stated already is no new one, though a quiet stream has had no line since.
+    const [book, trades] = [has.book, has.trades].map((seq) =>
+      seq > this.#missedUpTo ? seq : this.#missedUpTo
+    );
+    const stated = holeBefore(batch, { book, trades }, this.#recvNs);
     const hole = holeBefore(batch, has, this.#recvNs);
-    if (hole && this.#addGap(hole)) this.#onHole(hole);
+    if (stated && hole && this.#addGap(hole)) this.#onHole(hole);
     for (const gap of batch.gaps) this.#addGap(gap);
     let isHoleInBook = batch.envelope.after.book > has.book;
     let stale = this.#staleGap();
@@ -77,6 +85,9 @@ export class SymbolCollector {
   }
 
   #remember(gap: Gap): void {
+    if (NEVER_COPIED.includes(gap.cause) && gap.untilSequence! > this.#missedUpTo) {
+      this.#missedUpTo = exact(gap.untilSequence!);
+    }
     this.#endedGaps.add(encodeGap(gap)).add(`${gapKey(gap)} ${gap.afterSequence}`);
   }
 

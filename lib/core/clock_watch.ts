@@ -44,6 +44,8 @@ export class ClockWatch {
   look(): number {
     const nowMs = this.#clock.elapsed();
     const stepMs = this.#clock.now() - nowMs - this.#offsetMs;
+    // A process that was interrupted between the two readings would take that for a step.
+    if (this.#clock.elapsed() - nowMs > STEP_MS / 10) return 0;
     const isStep = Math.abs(stepMs) >= STEP_MS;
     if (isStep) {
       if (this.#earlier.push({ untilMs: nowMs, offsetMs: this.#offsetMs }) > KEPT_STEPS) {

@@ -37,8 +37,12 @@ export interface Claim {
 export const EVIDENCE: readonly Evidence[] = ["ids", "volume", "liveness", "assumed"];
 /** The cause of the gap from a subscription to its first book. */
 export const FIRST_SNAPSHOT = "first-snapshot";
+/** The cause of a gap where no failure was seen, but nothing proves a long stretch either. */
+export const NO_EVIDENCE = "no-evidence";
 /** A running recorder renews its evidence within 30 s. A stream that has had none for twice that long is at fault. */
 export const UNPROVED_LIMIT_MS = 60_000;
+/** From this lag on, there is a warning, and a recorder is degraded. */
+export const LAG_LIMIT_MS = 5000;
 
 const CLOCKS = ["receive", "exchange"] as const;
 
@@ -165,9 +169,10 @@ export class Coverage {
     return this.#claims.find((claim) => claim.stream === stream)?.from;
   }
 
-  /** The stream's last evidence; undefined if it never had any. */
-  lastEvidence(stream: StreamName): Moment | undefined {
-    return this.#claims.findLast((claim) => claim.stream === stream)?.to;
+  /** The stream's last evidence; undefined if it never had any. With `kind`, signs of life after that kind do not count. */
+  lastEvidence(stream: StreamName, kind?: Evidence): Moment | undefined {
+    const [before, last] = [undefined, ...this.#claims.filter((claim) => claim.stream === stream)].slice(-2);
+    return (last?.evidence === "liveness" && kind && before?.evidence === kind ? before : last)?.to;
   }
 
   /** The kinds of evidence that a stream has had, in order of time. */
@@ -245,7 +250,7 @@ export class Coverage {
       const isLong = CLOCKS.every((base) =>
         lengthOf(this.#missing[stream][base].outside([from[base], to[base]])) > UNPROVED_LIMIT_MS * 1e6
       );
-      const cause = stream === "book" && to === own[0]?.from ? FIRST_SNAPSHOT : "no-evidence";
+      const cause = stream === "book" && to === own[0]?.from ? FIRST_SNAPSHOT : NO_EVIDENCE;
       if (isLong) this.addGap(gapEndedAt({ venue, symbol, stream, cause, ...gapStartingAt(from) }, to));
     }
   }

@@ -1,6 +1,6 @@
 import { Levels } from "../book/levels.ts";
 import type { Exact } from "../core/decimal.ts";
-import { Instant, joinNs, type TimeBase } from "../core/time.ts";
+import { copyTimes, Instant, joinNs, type TimeBase, timesOf } from "../core/time.ts";
 import { type Block, totalOf } from "./blocks.ts";
 import { LineCursor, type StreamCursor } from "./line_cursor.ts";
 import type { Segment } from "./segment.ts";
@@ -19,7 +19,9 @@ export function lastCheckpoint(segment: Segment, blocks: readonly Block[]): { bo
 /** A book, with the last event that went into it; that is absent if there was none. */
 export interface BookState {
   readonly book: Levels;
-  readonly last?: { readonly seq: Exact; readonly recvNs: bigint };
+  readonly last?: { readonly seq: Exact; readonly recvNs: bigint; readonly exchangeNs: bigint };
+  /** The exchange time of the event after it, if its segment has one. */
+  readonly nextExchangeNs?: bigint;
 }
 
 function isInOrder(segment: Segment, from: number): boolean {
@@ -59,11 +61,21 @@ export function bookAt(view: SymbolView, atNs?: bigint, base: TimeBase = "receiv
   const lines: StreamCursor = new (isSorted ? LineCursor : SortedCursor)(view.folder.id, "book", pieces);
   const { row } = lines;
   let seq: Exact = -1;
-  let recvMs = 0;
-  let recvSub = 0;
-  while (lines.advance() && (!until || until.offsetOf(row) <= 0)) {
+  const times = timesOf(0n, 0n);
+  let hasNext;
+  while ((hasNext = lines.advance()) && (!until || until.offsetOf(row) <= 0)) {
     book.applyRow(row);
-    ({ seq, recvMs, recvSub } = row);
+    ({ seq } = row);
+    copyTimes(row, times);
   }
-  return { book, last: seq < 0 ? undefined : { seq, recvNs: joinNs(recvMs, recvSub) } };
+  const last = {
+    seq,
+    recvNs: joinNs(times.recvMs, times.recvSub),
+    exchangeNs: joinNs(times.exchangeMs, times.exchangeSub),
+  };
+  return {
+    book,
+    last: seq < 0 ? undefined : last,
+    nextExchangeNs: hasNext ? joinNs(row.exchangeMs, row.exchangeSub) : undefined,
+  };
 }

@@ -24,6 +24,10 @@ export interface Period {
   /** The first and the last evidence; absent while there has been none. */
   readonly from?: Moment;
   readonly to?: Moment;
+  /** Where the period's own kind of evidence ends, if only signs of life reach from there to `to`. */
+  readonly provedTo?: Moment;
+  /** A provider's note of where the stream stood, for its next run. */
+  readonly resume?: string;
   /** How often the book was compared with a fresh snapshot, and how often it differed. */
   readonly audits: number;
   readonly failedAudits: number;
@@ -34,11 +38,12 @@ export interface Period {
 const keyOf = ({ stream, number }: Period): string => `${stream} ${number}`;
 
 export function encodePeriod(period: Period): string {
-  const times = (["from", "to"] as const).map((key) =>
-    period[key] ? `,"${key}_ns":${period[key].receive},"${key}_exchange_ns":${period[key].exchange}` : ""
-  );
+  const times = Object.entries({ from: period.from, to: period.to, proved: period.provedTo }).map((
+    [key, at],
+  ) => at ? `,"${key}_ns":${at.receive},"${key}_exchange_ns":${at.exchange}` : "");
+  const resume = period.resume === undefined ? "" : `,"resume":${JSON.stringify(period.resume)}`;
   return `{"schema":1,"stream":"${period.stream}","period":${period.number},"evidence":"${period.evidence}",` +
-    `"after_seq":${period.afterSeq},"until_seq":${period.untilSeq}${times.join("")},` +
+    `"after_seq":${period.afterSeq},"until_seq":${period.untilSeq}${times.join("")}${resume},` +
     `"audits":${period.audits},"failed_audits":${period.failedAudits},"ended":${period.isEnded}}`;
 }
 
@@ -56,6 +61,8 @@ export function parsePeriod(text: string): Period {
     untilSeq: exact(fields.signed("until_seq")),
     from: moment("from"),
     to: moment("to"),
+    provedTo: moment("proved"),
+    resume: fields.optionalText("resume"),
     audits: Number(fields.integer("audits")),
     failedAudits: Number(fields.integer("failed_audits")),
     isEnded: fields.flag("ended"),

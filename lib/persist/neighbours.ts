@@ -10,8 +10,8 @@ import type { SymbolView } from "./symbol_view.ts";
 /** What the coverage rule needs to know of a stored line. */
 export interface Landmark extends Moment {
   readonly seq: Exact;
-  /** Whether the recorder wrote it, which a `venue_seq` shows. */
-  readonly isRecorded: boolean;
+  /** Present where the recorder wrote it. */
+  readonly venueSeq: Exact | undefined;
   readonly isSnapshot: boolean;
 }
 
@@ -20,7 +20,7 @@ export function landmarkOf(row: Row): Landmark {
     seq: row.seq,
     receive: joinNs(row.recvMs, row.recvSub),
     exchange: joinNs(row.exchangeMs, row.exchangeSub),
-    isRecorded: row.venueSeq !== undefined,
+    venueSeq: row.venueSeq,
     isSnapshot: row.snapshot,
   };
 }

@@ -1,5 +1,5 @@
 import { concerns, type Moment } from "../core/coverage.ts";
-import { exact } from "../core/decimal.ts";
+import { add, exact } from "../core/decimal.ts";
 import type { Gap, StreamName } from "../core/events.ts";
 import { earlier, later } from "../core/spans.ts";
 import { msOf } from "../core/time.ts";
@@ -43,8 +43,13 @@ class GapPlacer {
     );
     // Ids show a loss of trades by a gap of its own. Without ids, the last event of either stream is a sign of life.
     const last = book && (this.#hasIds || !trade || book.seq > trade.seq) ? book : trade;
-    if (!last?.isRecorded || last.exchange === 0n || last.receive > gap.fromNs + JITTER_NS) return undefined;
+    if (last?.venueSeq === undefined || last.exchange === 0n || last.receive > gap.fromNs + JITTER_NS) {
+      return undefined;
+    }
     const { next, offset = this.#firstOffset ?? offsetOf(last) } = this.#following(gap, streams);
+    // Trades whose ids continue have lost nothing, so their gap cannot be too short.
+    const mayContinue = this.#hasIds && gap.stream === "trades" && gap.firstMissingId === undefined;
+    if (mayContinue && next?.venueSeq === add(last.venueSeq, 1)) return undefined;
     const sentNs = last.exchange + offset;
     const fromNs = earlier(gap.fromNs, sentNs < last.receive - JITTER_NS ? sentNs : last.receive);
     const start = { fromNs, fromExchangeNs: last.exchange };

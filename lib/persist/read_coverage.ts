@@ -31,7 +31,8 @@ const ALWAYS_CHECKED = /^BINANCE(_|$)/;
 
 /** A line that arrived this long before the first evidence is not the one that gave it. */
 const JUST_BEFORE_NS = 1_000_000_000n;
-const NEVER_COPIED = ["retention", "expired"];
+/** The causes of the gaps in which a copy lacks what its source had. */
+export const NEVER_COPIED = ["retention", "expired"];
 
 /** What a stream's own lines show. */
 interface Lines {
@@ -100,7 +101,12 @@ function claimsOf(periods: readonly Period[], lines: Lines, unrecorded: Claim | 
     if (from && ends.length > 0) {
       // Only the exchange's clock tells which end is the later one, as ours may have stepped back between them.
       const to = ends.reduce((a, b) => b.exchange > a.exchange ? b : a);
-      claims.push({ stream: period.stream, evidence: period.evidence, from, to });
+      const { stream, evidence, provedTo } = period;
+      if (!provedTo || to !== period.to) claims.push({ stream, evidence, from, to });
+      else {
+        claims.push({ stream, evidence, from, to: provedTo });
+        claims.push({ stream, evidence: "liveness", from: provedTo, to });
+      }
     }
     seq = ownsLastLine ? lines.lastSeq : period.untilSeq;
   }
@@ -135,12 +141,23 @@ function coverageOf(view: SymbolView, periods: readonly Period[], stated: readon
       const row = unlessDamaged(() => find(view, stream));
       return row && landmarkOf(row);
     });
-    return { first, last, lastSeq: last?.seq ?? removed?.seq[stream] ?? -1 };
+    // A copy may never have got a quiet stream's last line. Its evidence for the time after that line holds all the same.
+    const until = periods.findLast((period) => period.stream === stream)?.untilSeq ?? -1;
+    const wasNeverCopied = stated.some((gap) =>
+      NEVER_COPIED.includes(gap.cause) && gap.afterSequence! < until && until <= gap.untilSequence!
+    );
+    return {
+      first,
+      last,
+      lastSeq: wasNeverCopied && !(last && last.seq > until)
+        ? until
+        : last?.seq ?? removed?.seq[stream] ?? -1,
+    };
   });
   const lines = { book, trades };
   const first = trades.first ?? book.first;
   const hasIds = ALWAYS_CHECKED.test(folder.id.venue) &&
-    [book.first, book.last, trades.first, trades.last].every((line) => line?.isRecorded ?? true);
+    [book.first, book.last, trades.first, trades.last].every((line) => !line || line.venueSeq !== undefined);
   const gaps = placeGaps(view, stated, hasIds, first);
 
   const floor = floorOf(removed, gaps, first);

@@ -1,7 +1,8 @@
 import type { Depth } from "../book/depth.ts";
-import { concerns, spanOfGap } from "../core/coverage.ts";
+import { concerns, type Coverage, spanOfGap } from "../core/coverage.ts";
 import type { Gap } from "../core/events.ts";
-import type { TimeBase } from "../core/time.ts";
+import { earlier, later } from "../core/spans.ts";
+import { msOf, type TimeBase } from "../core/time.ts";
 import { bookAt } from "./book_at.ts";
 import type { SymbolFolder } from "./folder.ts";
 import { readCoverage } from "./read_coverage.ts";
@@ -19,6 +20,8 @@ export interface StoredBook extends Depth {
   readonly isStale: boolean;
   /** Whether the time asked for lies after the symbol's last event and last evidence. */
   readonly isPastEnd: boolean;
+  /** By receive time: for how long the next event had been on its way, in milliseconds, if that is over a second. Otherwise 0. */
+  readonly lateMs: number;
 }
 
 /** Which book to read. */
@@ -31,12 +34,25 @@ export interface BookOptions {
   readonly depth?: number;
 }
 
+const JITTER_NS = 1_000_000_000n;
+
+/** Receive time minus exchange time without lag. The book's first and last evidence show that, unless the clock stepped between them. */
+function steadyOffsetOf(coverage: Coverage, observedNs: bigint): bigint {
+  const [first, last] = [coverage.firstEvidence("book"), coverage.lastEvidence("book")].map((at) =>
+    at ? at.receive - at.exchange : observedNs
+  );
+  return Math.abs(Number(first - last)) < JITTER_NS ? earlier(last, observedNs) : observedNs;
+}
+
 export function readStoredBook(folder: SymbolFolder, options: BookOptions): StoredBook {
   const { atNs, timeBase = "receive", depth } = options;
-  const { book, last } = withView(folder, (view) => bookAt(view, atNs, timeBase));
+  const { book, last, nextExchangeNs, lastRecvNs } = withView(folder, (view) => ({
+    ...bookAt(view, atNs, timeBase),
+    lastRecvNs: timeBase === "receive" && atNs !== undefined ? view.reach().recvNs : 0n,
+  }));
   const coverage = readCoverage(folder);
   const endNs = coverage.extent(timeBase)?.[1];
-  const isPastEnd = atNs !== undefined && endNs !== undefined && atNs > endNs;
+  const isPastEnd = atNs !== undefined && endNs !== undefined && atNs > later(endNs, lastRecvNs);
   const gaps = coverage.gaps.filter((gap) =>
     concerns(gap, "book") && (atNs === undefined || spanOfGap(gap, timeBase)[0] < atNs)
   );
@@ -47,8 +63,15 @@ export function readStoredBook(folder: SymbolFolder, options: BookOptions): Stor
   const isProvedAfter = (gap: Gap): boolean =>
     (coverage.lastEvidence("book")?.[timeBase] ?? 0n) > spanOfGap(gap, timeBase)[1] &&
     coverage.evidenceOf("book").at(-1) !== "assumed";
+  // Evidence ends when the last event was sent. Asking for the moment at which it arrived is no mistake.
+  const provedNs = coverage.lastEvidence("book")?.receive ?? 0n;
+  const isLastArrival = atNs !== undefined && atNs === last?.recvNs && atNs > provedNs &&
+    atNs - provedNs < JITTER_NS;
   const isUncovered = atNs !== undefined && endNs !== undefined && !isPastEnd &&
-    !coverage.coversInstant("book", timeBase, atNs);
+    !coverage.coversInstant("book", timeBase, isLastArrival && timeBase === "receive" ? provedNs : atNs);
+  const lateNs = timeBase === "receive" && atNs !== undefined && last?.exchangeNs && nextExchangeNs
+    ? atNs - nextExchangeNs - steadyOffsetOf(coverage, last.recvNs - last.exchangeNs)
+    : 0n;
   return {
     ...book.depth(depth),
     sequence: last && BigInt(last.seq),
@@ -56,5 +79,6 @@ export function readStoredBook(folder: SymbolFolder, options: BookOptions): Stor
     gaps,
     isStale: isUncovered || !gaps.every((gap) => isMended(gap) || isProvedAfter(gap)),
     isPastEnd,
+    lateMs: lateNs > JITTER_NS ? msOf(lateNs) : 0,
   };
 }

@@ -32,10 +32,14 @@ interface Track {
   /** A message whose last level has not come yet. */
   unfinished?: Message;
   lastBook?: BookEvent;
+  /** When the poll of its last event was. */
+  lastPollNs?: bigint;
   /** The receive time of the last whole message. */
   lastNs?: bigint;
   /** The gap that lasts from a failed poll until the symbol's next message. */
   outage?: Gap;
+  /** The gap that lasts from an unfinished message until the next snapshot. */
+  spoilt?: Gap;
 }
 
 /** Without `more`, only their number and their time show that two levels belong to one message. */
@@ -82,7 +86,9 @@ class OwnAdapterItems implements ItemSource {
     const gaps = this.#adapter.pollGaps?.() ?? [];
     if (this.#hasNewOutage) this.#beginOutages(items, gaps);
     const nowNs = nsOfReading(this.#clock.now());
-    for (const [i, event] of events.entries()) this.#add(event, events[i + 1], nowNs, gaps, items);
+    for (const [i, event] of events.entries()) {
+      this.#add({ ...event, tsRecvNs: event.tsRecvNs ?? 0n }, events[i + 1], nowNs, gaps, items);
+    }
     for (const gap of gaps) {
       // A gap's notice goes before the first message that follows its end.
       const isLater = (item: Item): boolean =>
@@ -91,14 +97,7 @@ class OwnAdapterItems implements ItemSource {
       items.splice(at < 0 ? items.length : at, 0, { id: gap, gap });
     }
     for (const track of isLast ? this.#tracks.values() : []) {
-      if (!track.unfinished) continue;
-      const detail = "the recording ended in the middle of a message";
-      const fromNs = track.lastNs ?? joinNs(track.unfinished.recvMs, track.unfinished.recvSub);
-      items.push({
-        id: track.id,
-        gap: { ...track.id, stream: "book", cause: "bad-message", fromNs, detail },
-      });
-      track.unfinished = undefined;
+      this.#abandon(track, "the recording ended in the middle of a message", items);
     }
     return items;
   }
@@ -111,6 +110,14 @@ class OwnAdapterItems implements ItemSource {
 
   confirmSilence(): Promise<void> {
     return Promise.resolve();
+  }
+
+  #abandon(track: Track, detail: string, items: Item[]): void {
+    const { id, unfinished, lastNs } = track;
+    track.unfinished = undefined;
+    if (!unfinished || track.spoilt) return;
+    const fromNs = lastNs ?? joinNs(unfinished.recvMs, unfinished.recvSub);
+    items.push({ id, gap: track.spoilt = { ...id, stream: "book", cause: "bad-message", fromNs, detail } });
   }
 
   #poll(isLast: boolean): MarketEvent[] {
@@ -146,6 +153,16 @@ class OwnAdapterItems implements ItemSource {
     if (!track) this.#tracks.set(keyOf(event), track = { id: { venue, symbol } });
     const book = event.kind === "book" ? event : undefined;
     const recvNs = event.tsRecvNs || nowNs;
+    // One message has one number, so another number at another time, or in another poll, begins the next.
+    const { lastBook } = track;
+    const isInLaterPoll = track.lastPollNs !== nowNs;
+    track.lastPollNs = nowNs;
+    if (
+      book && track.unfinished && book.sequence !== lastBook!.sequence &&
+      (book.tsExchangeNs !== lastBook!.tsExchangeNs || book.tsRecvNs !== lastBook!.tsRecvNs || isInLaterPoll)
+    ) {
+      this.#abandon(track, "a message was never finished", items);
+    }
     const message = (book && track.unfinished) ?? {
       // The rest of a snapshot that came in two parts must add to the first part, not replace it.
       kind: !book ? "trade" : book.snapshot && !isUnmarkedSequel(track.lastBook, book) ? "snapshot" : "diff",
@@ -162,6 +179,10 @@ class OwnAdapterItems implements ItemSource {
       track.lastBook = book;
       track.unfinished = goesOn ? message : undefined;
       if (goesOn) return;
+    }
+    if (track.spoilt && message.kind === "snapshot") {
+      items.push({ id: track.id, gap: { ...track.spoilt, toNs: recvNs } });
+      track.spoilt = undefined;
     }
     if (track.outage) this.#endOutage(track, recvNs, stated, items);
     track.lastNs = recvNs;
@@ -181,8 +202,13 @@ class OwnAdapterItems implements ItemSource {
 }
 
 /** The built-in adapters hand over whole messages as they are. */
-export function itemSourceOf(adapter: MarketDataAdapter, clock: Clock): ItemSource {
+export function itemSourceOf(
+  adapter: MarketDataAdapter,
+  clock: Clock,
+  recall: QueuedAdapter["recall"],
+): ItemSource {
   if (!(adapter instanceof QueuedAdapter)) return new OwnAdapterItems(adapter, clock);
+  adapter.recall = recall;
   return {
     take: () => adapter.drain(),
     offerBatches: (onBatch) => adapter.offerBatches(onBatch),

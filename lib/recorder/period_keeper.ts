@@ -12,6 +12,8 @@ export class PeriodKeeper {
   readonly #tape: Tape;
   readonly #stream: StreamName;
   #period: Period;
+  /** Whether this run gives the period its first evidence. */
+  readonly #beginsHere: boolean;
   /** The sum of the clock's steps when evidence was last stored; undefined before the first. */
   #savedStepsMs: number | undefined;
 
@@ -33,6 +35,7 @@ export class PeriodKeeper {
         to,
         untilSeq: seq,
         isEnded: false,
+        resume: last.untilSeq === seq ? last.resume : undefined,
       }
       : {
         stream,
@@ -46,6 +49,7 @@ export class PeriodKeeper {
         failedAudits: 0,
         isEnded: false,
       };
+    this.#beginsHere = this.#period.from === undefined;
     // Events without a period would read as another writer's, and count as assumed.
     writer.notePeriod(this.#period, true);
   }
@@ -63,18 +67,36 @@ export class PeriodKeeper {
 
   /** Call only when every item that the adapter has queued is stored. */
   save(isEnded: boolean): void {
-    const { timeline, evidence: { [this.#stream]: { first, reach } } } = this.#tape;
+    const { timeline, evidence: { [this.#stream]: { first, reach, resume } } } = this.#tape;
     let { from, to }: { from?: Moment; to?: Moment } = this.#period;
     const mustLast = this.hasNewClocks;
     if (first && reach) {
       to = this.#tape.momentOf(reach);
       this.#savedStepsMs = timeline.watch.steppedMs;
-      from ??= this.#tape.firstMomentOf(first);
+      // The start may lie before the venue's clock was known, so its place on that clock is taken anew.
+      const start = this.#tape.firstMomentOf(first);
+      from = this.#beginsHere ? { receive: from?.receive ?? start.receive, exchange: start.exchange } : from!;
       // After the clock has stepped back to before the start, the period would otherwise end before it began.
       const steppedTo = timeline.watch.lowestReadingSince(first.elapsedMs);
       if (steppedTo !== undefined) from = { ...from, receive: earlier(from.receive, nsOfReading(steppedTo)) };
     }
-    this.#period = { ...this.#period, from, to, untilSeq: this.#writer.seq[this.#stream], isEnded };
+    const untilSeq = this.#writer.seq[this.#stream];
+    this.#period = {
+      ...this.#period,
+      ...this.#provedPart(to),
+      from,
+      to,
+      untilSeq,
+      isEnded,
+      resume: resume?.() ?? this.#period.resume,
+    };
     this.#writer.notePeriod(this.#period, mustLast);
+  }
+
+  /** Where signs of life alone reach beyond the stronger evidence, says how far that goes. */
+  #provedPart(to: Moment | undefined): Pick<Period, "provedTo"> {
+    const { kind, last, reach } = this.#tape.evidence[this.#stream];
+    if (!last || !to) return {};
+    return { provedTo: kind === "liveness" || last === reach ? undefined : this.#tape.momentOf(last) };
   }
 }

@@ -8,11 +8,13 @@ import { keyOf, nameOf, type SymbolId } from "../core/events.ts";
 import type { Network } from "../core/socket.ts";
 import { formatDuration } from "../core/units.ts";
 import type { Disk } from "../host/disk.ts";
+import { SymbolFolder } from "../persist/folder.ts";
 import { StoreWriter } from "../persist/store_writer.ts";
 import { CircuitBreaker } from "./circuit_breaker.ts";
 import { type ItemSource, itemSourceOf } from "./items.ts";
 import { serveMetrics } from "./metrics.ts";
 import type { LogEntry, RecorderHealth, RecorderOptions, RecordSource } from "./recorder_types.ts";
+import { recallTrades } from "./restart.ts";
 import { SymbolRecording } from "./symbol_recording.ts";
 
 /** Events wait this long at most before they are written, which is far inside the crash promise. */
@@ -62,7 +64,11 @@ export class Recording {
       return {
         config,
         adapter,
-        items: itemSourceOf(adapter, network.clock),
+        items: itemSourceOf(
+          adapter,
+          network.clock,
+          (id) => recallTrades(new SymbolFolder(disk, options.root, id)),
+        ),
         recordings: [],
         breaker: new CircuitBreaker(options.circuitBreaker),
         isConnected: false,

@@ -1,8 +1,11 @@
-import { type Coverage, earliest, gapStartingAt, type Moment } from "../core/coverage.ts";
+import { type Coverage, earliest, type Evidence, gapStartingAt, type Moment } from "../core/coverage.ts";
 import { add, type Exact } from "../core/decimal.ts";
 import type { Gap } from "../core/events.ts";
+import { readPeriods } from "../persist/evidence_log.ts";
+import type { SymbolFolder } from "../persist/folder.ts";
 import { landmarkOf } from "../persist/neighbours.ts";
 import { SymbolRows } from "../persist/symbol_rows.ts";
+import { withView } from "../persist/symbol_view.ts";
 import type { SymbolWriter } from "../persist/symbol_writer.ts";
 
 /** After a power loss, one stream may have lost more than the other. This finds the last event before such a hole. */
@@ -27,6 +30,13 @@ function lastBeforeHole({ folder, found }: SymbolWriter): { seq: Exact; at?: Mom
   }
 }
 
+/** The provider's note of where a symbol's trades stood, if the stored trades end exactly there. */
+export function recallTrades(folder: SymbolFolder): string | undefined {
+  const period = readPeriods(folder).findLast(({ stream }) => stream === "trades");
+  const isCurrent = period?.resume && withView(folder, (view) => view.reach().seq.trades) === period.untilSeq;
+  return isCurrent ? period.resume : undefined;
+}
+
 /** Where the gap since the last recording of a symbol begins. */
 export class Restart {
   readonly #writer: SymbolWriter;
@@ -42,12 +52,12 @@ export class Restart {
     this.#afterSequence = BigInt(this.#hole?.seq ?? (writer.lastSeq < 0 ? 0 : writer.lastSeq));
   }
 
-  /** The gap of one stream or of both, from its last evidence. */
-  gapIn(stream: Gap["stream"]): Gap {
+  /** The gap of one stream or of both, from its last evidence of the kind that this run can give. */
+  gapIn(stream: Gap["stream"], kind?: Evidence): Gap {
     const { folder, found: { commit } } = this.#writer;
     const before = this.#before;
     const streams = stream === "both" ? before.streams : [stream];
-    const ends = [...streams.map((name) => before.lastEvidence(name)), this.#hole?.at].filter((end) =>
+    const ends = [...streams.map((name) => before.lastEvidence(name, kind)), this.#hole?.at].filter((end) =>
       end !== undefined
     );
     const end = {

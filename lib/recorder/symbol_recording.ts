@@ -7,6 +7,7 @@ import {
   gapStartingAt,
   isRoutineWait,
   type Moment,
+  NO_EVIDENCE,
   UNPROVED_LIMIT_MS,
 } from "../core/coverage.ts";
 import { add, type Exact } from "../core/decimal.ts";
@@ -150,16 +151,32 @@ export class SymbolRecording {
 
   /** Ends the open gaps and the periods of evidence, as the run stops. */
   finish(isWhole: boolean): void {
-    if (isWhole) this.#noticeTradeEvidence();
+    if (isWhole) {
+      this.#noticeTradeEvidence();
+      for (const stream of STREAMS) this.#stateIfOverdue(stream);
+    }
     this.#endAll([...this.#writer.openGaps.values()]);
     if (isWhole) { for (const period of this.#periods) period.save(true); }
   }
 
+  #hasOpenGap(stream: StreamName): boolean {
+    return [...this.#writer.openGaps.values()].some((gap) => concerns(gap, stream));
+  }
+
+  /** Readers see only evidence, and not for how long the run went on without any. */
+  #stateIfOverdue(stream: StreamName): void {
+    const tape = this.#tape;
+    if (!tape || this.#hasOpenGap(stream) || this.#stateOf(stream).covered) return;
+    const from = tape.momentOf(tape.evidence[stream].reach ?? tape.subscribedAt);
+    this.noteGap(gapEndedAt({ ...tape.id, stream, cause: NO_EVIDENCE, ...gapStartingAt(from) }, tape.now()));
+  }
+
   #stateOf(stream: StreamName): StreamState {
-    const hasGap = [...this.#writer.openGaps.values()].some((gap) => concerns(gap, stream));
+    const hasGap = this.#hasOpenGap(stream);
     if (!this.#tape) return { covered: !hasGap, lastEvidenceMs: this.#counts.lastEventMs };
-    const { evidence: { [stream]: { reach } }, subscribedAt, timeline } = this.#tape;
-    const isOverdue = this.#clock.elapsed() - (reach ?? subscribedAt).elapsedMs > UNPROVED_LIMIT_MS;
+    const { evidence: { [stream]: { reach, arrivedAtMs } }, subscribedAt, timeline } = this.#tape;
+    const renewedAtMs = Math.max(arrivedAtMs, (reach ?? subscribedAt).elapsedMs);
+    const isOverdue = this.#clock.elapsed() - renewedAtMs > UNPROVED_LIMIT_MS;
     return {
       covered: !hasGap && !isOverdue,
       lastEvidenceMs: reach ? msOf(timeline.momentOf(reach).receive) : 0,
@@ -174,7 +191,7 @@ export class SymbolRecording {
       this.#lastTrade = { id: last.venueSeq, exchangeNs, gap: restart.gapIn("trades") };
       this.#startGaps = [restart.gapIn("book")];
     } else if (!proofs || proofs.trades === "liveness") this.#startGaps = [restart.gapIn("both")];
-    else this.#startGaps = STREAMS.map((stream) => restart.gapIn(stream));
+    else this.#startGaps = STREAMS.map((stream) => restart.gapIn(stream, proofs[stream]));
   }
 
   /** Settles what the trades' first evidence shows, where that came without a trade. Returns whether it just came. */

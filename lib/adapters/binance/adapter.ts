@@ -29,10 +29,8 @@ import { SymbolFeed } from "./symbol_feed.ts";
 const DEFAULT_DEPTH = 1000;
 const INFO_LIFETIME_MS = 60_000;
 const CHANNELS = ["book", "trades"] as const;
-/** A stream that could not be checked for this long is worth a warning. */
-const UNCHECKED_MS = 20_000;
-/** A book that has changed this often has surely had a trade. */
-const BUSY_MESSAGES = 100;
+/** A book that has changed this often, and within this time, has surely had a trade. */
+const BUSY = { messages: 100, withinMs: 5000 };
 
 interface Subscription {
   readonly feed: SymbolFeed;
@@ -79,7 +77,7 @@ export class BinanceAdapter extends QueuedAdapter {
 
   protected override get isImpaired(): boolean {
     return this.#pool.shards.some((shard) => !shard.socket.isUp) ||
-      [...this.#bySymbol.values()].some(({ feed }) => !feed.book.isLive);
+      [...this.#bySymbol.values()].some(({ feed }) => !feed.book.isLive || feed.book.isSlowToJoin);
   }
 
   protected override get sockets(): WatchedSocket[] {
@@ -195,7 +193,9 @@ export class BinanceAdapter extends QueuedAdapter {
         const { instruments, weightPerMinute } = readExchangeInfo(body);
         this.#instruments = instruments;
         // Only spot tells the present here, and only its snapshots have no time of their own.
-        const serverMs = this.#market.isFutures ? undefined : timeIn(body, "serverTime");
+        const serverMs = this.#market.isFutures
+          ? undefined
+          : timeIn(body, "serverTime") ?? this.#rest.differentTimeMs;
         if (serverMs !== undefined) this.timeline.noteServerTime(serverMs, askedAtMs);
         this.#rest.weightPerMinute = weightPerMinute ?? this.#rest.weightPerMinute;
         return;
@@ -216,7 +216,10 @@ export class BinanceAdapter extends QueuedAdapter {
       onWarning: (message) => this.warn(message),
     });
     const calls: RestCalls = new RestCalls(feed, this.#market, this.#rest, {
-      onStale: (why) => this.lastError = why,
+      onStale: (why, isLasting) => {
+        this.lastError = why;
+        if (isLasting) this.warn(`${symbol} has no book yet: ${why}. Trying again.`);
+      },
       onFailure: (why) => {
         this.noteError(why);
         this.warn(`Cannot get a snapshot of ${symbol}: ${why.replace(/\.$/, "")}. Trying again.`);
@@ -297,13 +300,13 @@ export class BinanceAdapter extends QueuedAdapter {
   }
 
   #onUnanswered(check: SilenceCheck, why: string): void {
-    const { tape, stream, subscribedAt } = check;
+    const { tape, stream } = check;
     const nowMs = this.network.clock.elapsed();
-    const { book, [stream]: own } = tape.evidence;
-    if (!subscribedAt || nowMs - (own.last ?? subscribedAt).elapsedMs < UNCHECKED_MS) return;
+    const { book } = tape.evidence;
+    if (!check.isLongUnproved(nowMs)) return;
     // Without an answer, a busy book beside a channel that has never delivered is the sign of a wrong address.
-    const isBookBusy = tape.messages >= BUSY_MESSAGES &&
-      nowMs - (book.last?.elapsedMs ?? 0) < UNCHECKED_MS / 4;
+    const isBookBusy = tape.messages >= BUSY.messages &&
+      nowMs - (book.last?.elapsedMs ?? 0) < BUSY.withinMs;
     if (stream === "trades" && isBookBusy && this.#pool.canReroute("trades")) {
       return check.stop({ id: Infinity });
     }

@@ -56,6 +56,8 @@ export class BookSync {
   reached: number | undefined = undefined;
   /** The last moment at which the book is known to have equalled a snapshot. */
   auditedAt: SendTime | undefined = undefined;
+  /** True after a snapshot that the diffs never reached. The next one then counts only if they have reached it. */
+  needsJoinFirst = false;
   readonly #tape: Tape;
   readonly #limit: number;
   readonly #budget: HeldBudget;
@@ -81,6 +83,11 @@ export class BookSync {
 
   get isLive(): boolean {
     return this.reached !== undefined;
+  }
+
+  /** Whether diffs that are older than the snapshot have kept coming for some seconds after it. */
+  get isSlowToJoin(): boolean {
+    return this.#isJoining && this.#skippedAtMs - this.#snapshotAt.elapsedMs > JOIN_MS / 3;
   }
 
   get wantsSnapshot(): boolean {
@@ -129,6 +136,8 @@ export class BookSync {
   onSnapshot(snapshot: Message, id: number, sent: SendTime): boolean {
     const next = this.#held.find((diff) => judge(id, true, diff) !== "skip");
     if (next ? judge(id, true, next) === "gap" : id < (this.reached ?? -1)) return false;
+    if (this.needsJoinFirst && id > (this.#held.at(-1)?.last ?? Infinity)) return false;
+    this.needsJoinFirst = false;
     this.#snapshotAt = { elapsedMs: this.#tape.timeline.clock.elapsed(), venueMs: sent.venueMs };
     if (this.reached !== undefined) {
       if (id > this.reached) this.#ahead = snapshot;
@@ -184,6 +193,7 @@ export class BookSync {
     if (!this.#isJoining || !this.#isPastSnapshot(diff)) return;
     const detail = `the snapshot has the id ${this.reached}, and the diffs have come to ${diff.last}`;
     this.#break({ cause: "unjoined-snapshot", since: this.auditedAt, detail });
+    this.needsJoinFirst = true;
     this.#hold(diff);
   }
 

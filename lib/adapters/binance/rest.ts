@@ -96,6 +96,8 @@ interface Call extends CallOptions {
 /** REST calls by urgency and then in turn, within the weight limit. */
 export class BinanceRest {
   weightPerMinute: number;
+  /** The time in the last answer's `Date` header. That has whole seconds, so it is kept only where our clock is clearly off. */
+  differentTimeMs: number | undefined = undefined;
   readonly #base: string;
   readonly #network: Network;
   readonly #stop = new AbortController();
@@ -180,6 +182,8 @@ export class BinanceRest {
       signal: this.#stop.signal,
     });
     const nowMs = this.#network.clock.elapsed();
+    const dateMs = Date.parse(answer.headers.get("date") ?? "") + 1000;
+    this.differentTimeMs = Math.abs(dateMs - this.#network.clock.now()) > 3000 ? dateMs : undefined;
     const endpoint = path.split("?")[0];
     const pauseMs = (Number(answer.headers.get("retry-after")) || (answer.status === 418 ? 120 : 60)) * 1000;
     if (answer.status === 429 || answer.status === 418) this.#budget.pause(nowMs + pauseMs);

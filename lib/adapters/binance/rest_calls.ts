@@ -10,6 +10,10 @@ import { snapshotIdOf, type SymbolFeed } from "./symbol_feed.ts";
 
 /** A book that breaks again within this time after a snapshot waits longer for the next. */
 const STABLE_BOOK_MS = 10_000;
+/** This many snapshots in a row that could not be used are worth a warning. */
+const LASTING_ATTEMPTS = 5;
+/** How long the diffs get to reach a snapshot, where one before it was never reached. */
+const JOIN_WAIT_MS = 1000;
 const AUDIT_EVERY_MS = 600_000;
 /** An audit whose snapshot failed or was too old is tried again after this long. */
 const AUDIT_AGAIN_MS = 60_000;
@@ -17,8 +21,8 @@ const AUDIT_AGAIN_MS = 60_000;
 const VENUE_CLOCK_WAIT_MS = 250;
 
 export interface CallsListener {
-  /** A snapshot could not be used, and another will be asked for. */
-  onStale(why: string): void;
+  /** A snapshot could not be used, and another will be asked for. `isLasting` is true once in a long run of such. */
+  onStale(why: string, isLasting?: boolean): void;
   onFailure(why: string): void;
   /** No call can ever succeed. */
   onRefusedForGood(error: Error): void;
@@ -67,11 +71,16 @@ export class RestCalls {
       try {
         const body = await this.#getDepth(this.#feed.depthLimit, { isWanted });
         if (body && body.E === undefined) await this.#awaitVenueClock();
+        if (body && book.needsJoinFirst) await sleep(JOIN_WAIT_MS, signal, clock);
         const isRefresh = book.isLive;
         if (!body || !isWanted()) continue;
         const isUsed = this.#feed.onSnapshot(body, clock.now());
-        if (!isUsed) this.#listener.onStale(`the snapshot of ${symbol} is older than its diffs`);
-        // A fast market needs one refresh after another, and that is no reason to back off.
+        if (!isUsed) {
+          this.#listener.onStale(
+            `the snapshot of ${symbol} does not join its diffs`,
+            !isRefresh && this.#recentSnapshots === LASTING_ATTEMPTS,
+          );
+        } // A fast market needs one refresh after another, and that is no reason to back off.
         else if (isRefresh) this.#recentSnapshots = 0;
       } catch (error) {
         if (signal.aborted) break;

@@ -121,7 +121,9 @@ export class SymbolFeed {
     }
     if (verdict === "stray") return;
     tape.evidence.trades.precedingId ??= id - 1;
-    tape.prove("trades", tape.timeline.sentAt(venueMs));
+    // A trade may be reported long after it was made. That is no lag, and its stream has not been silent.
+    const { elapsedMs } = tape.timeline.sentAt(timeIn(payload, "E") ?? venueMs);
+    tape.prove("trades", { elapsedMs, venueMs: venueMs ?? tape.timeline.at().venueMs });
     this.checks.trades.onEvent(tape.timeline.clock.elapsed());
   }
 
@@ -145,7 +147,8 @@ export class SymbolFeed {
   }
 
   #warnOfStray(id: number): void {
-    if (this.#hasWarnedOfStrays) return;
+    // A trade that REST has named may still have been on its way.
+    if (this.#hasWarnedOfStrays || id <= this.tape.evidence.trades.precedingId!) return;
     this.#hasWarnedOfStrays = true;
     this.#listener.onWarning(
       `${this.tape.id.symbol} has a new trade under the id ${id}, which was used or passed before. It is kept, as any more such trades will be.`,

@@ -17,7 +17,7 @@ const LOSES_TRADES = 3;
 const DEPTH_LEVELS = [DEPTH_LEVEL, 7];
 const BEST_LEVEL = 3;
 const TRADE_LEVELS = [1, 2, BEST_LEVEL, ...DEPTH_LEVELS];
-/** Trades with and without volumes that alternate within this time make one gap. */
+/** Trades with and without volumes that alternate within this time make one gap. It grows with each gap, so that a day has few. */
 const SOUND_AGAIN_MS = 5000;
 
 const decimalOf = ({ significand = 0, exponent = 0 }: WireDecimal): Decimal =>
@@ -61,6 +61,7 @@ export class ContractFeed {
   /** The levels whose last quote had no volume, by side and price. */
   readonly #unknownLevels = new Set<string>();
   #tradeWithoutVolumeAtMs = -Infinity;
+  #soundAgainMs = SOUND_AGAIN_MS;
 
   constructor(
     tape: Tape,
@@ -99,7 +100,14 @@ export class ContractFeed {
     if (!TRADE_LEVELS.includes(level)) return;
     // The trades flow again from here. The book is not whole before its next snapshot.
     if (tape.hasGap("no-depth", "both")) {
-      tape.openGap({ stream: "book", cause: "no-depth", outlastsSnapshot: true });
+      const detail = "no snapshot has come since the grant was restored";
+      tape.openGap({
+        stream: "book",
+        cause: "no-depth",
+        since: this.#socket.lastSent,
+        outlastsSnapshot: true,
+        detail,
+      });
     }
     this.#shortfalls.end("no-depth", "both");
     if (!tape.evidence.trades.first) tape.prove("trades", tape.timeline.at(), this.#socket);
@@ -198,8 +206,9 @@ export class ContractFeed {
       );
     } else if (entry.size.units > 0n) {
       // A volume of zero clears a quote; it is no trade.
-      if (nowMs - this.#tradeWithoutVolumeAtMs > SOUND_AGAIN_MS) {
+      if (tape.hasGap("no-volume", "trades") && nowMs - this.#tradeWithoutVolumeAtMs > this.#soundAgainMs) {
         this.#shortfalls.end("no-volume", "trades", timeMs);
+        this.#soundAgainMs *= 4;
       }
       tape.publish(tape.compose("trade", nextSeq(), [entry], this.#stamp(timeMs)));
     }

@@ -13,6 +13,7 @@ import { type AdapterConfig, AdapterError, type SubscribeRequest } from "../cont
 import { LagWatch } from "../lag_watch.ts";
 import { QueuedAdapter, type WatchedSocket } from "../queued_adapter.ts";
 import { requireSecret } from "../settings.ts";
+import type { SilenceCheck } from "../silence_check.ts";
 import { ReplacementPace, SilenceWatch } from "../silence_watch.ts";
 import type { Tape } from "../tape.ts";
 import { ASKABLE_SYMBOLS, LastTrades } from "./last_trade.ts";
@@ -59,6 +60,7 @@ export class FugleAdapter extends QueuedAdapter {
   readonly #pace = new ReplacementPace();
   readonly #silence: SilenceWatch;
   #isRestFailing = false;
+  #hasWarnedOfRest = false;
   #stop = new AbortController();
   readonly #market: typeof MARKETS[keyof typeof MARKETS];
   readonly #url: string;
@@ -85,12 +87,12 @@ export class FugleAdapter extends QueuedAdapter {
     this.#silence = new SilenceWatch(network.clock, {
       concurrency: 1,
       ask: async ({ tape: { id: { symbol } } }, onSend) => {
-        const contract = this.#feeds.get(symbol)?.feed.contract ?? symbol;
-        const last = await lastTrades.ask(contract, this.#stop.signal, onSend);
+        const { feed } = this.#feeds.get(symbol)!;
+        const last = await lastTrades.ask(feed.contract ?? symbol, this.#stop.signal, onSend);
         this.#isRestFailing = false;
-        return last;
+        return feed.interpret(last);
       },
-      onUnanswered: () => this.#isRestFailing = true,
+      onUnanswered: (check, why) => this.#onUnanswered(check, why),
       lagMs: () => this.#lag.lagMs,
     });
     this.#session = new StreamSession({
@@ -152,6 +154,7 @@ export class FugleAdapter extends QueuedAdapter {
         },
         onWarning: (message) => this.warn(message),
       });
+      feed.resume(this.recall?.(tape.id));
       this.#feeds.set(symbol, { feed, first, unconfirmed: new Set(CHANNELS) });
       this.#silence.checks.add(feed.check);
       this.#session.subscribe(this.#subscriptionsOf(symbol));
@@ -194,6 +197,15 @@ export class FugleAdapter extends QueuedAdapter {
 
   #subscriptionsOf(symbol: string): Subscription[] {
     return CHANNELS.map((channel) => ({ channel, symbol, ...this.#market.flags }));
+  }
+
+  #onUnanswered(check: SilenceCheck, why: string): void {
+    this.#isRestFailing = true;
+    if (this.#hasWarnedOfRest || !check.isLongUnproved(this.network.clock.elapsed())) return;
+    this.#hasWarnedOfRest = true;
+    this.warn(
+      `REST does not tell Fugle's last trades (${why}). Only signs of life cover the time since each symbol's last trade.`,
+    );
   }
 
   #reconnect(why: string): void {

@@ -30,6 +30,20 @@ export class RunningVolume {
   /** The total of the frame before, if that was newer than all others and yet had a lower total. */
   #fallenVolume: number | undefined;
 
+  /** Whether the last frame that was counted began a session. That says nothing of how the one before ended. */
+  hasBegunAgain = false;
+
+  /** The count so far, as text for a later run. */
+  save(): string | undefined {
+    return this.#volume === undefined ? undefined : [this.#volume, this.#serial, this.timeUs].join(" ");
+  }
+
+  restore(saved: string): void {
+    [this.#volume, this.#serial, this.timeUs] = saved.split(" ").map((text) =>
+      /^\d+$/.test(text) ? Number(text) : undefined
+    );
+  }
+
   /** Returns undefined for a frame that is older than one already seen. */
   count(frame: TradeFrame): Tally | undefined {
     const { serial, timeUs, volume, sizes } = frame;
@@ -40,6 +54,7 @@ export class RunningVolume {
     if (!isNewSession && this.#isStale(frame)) return undefined;
     const before = isNewSession ? 0 : this.#volume;
     if (isNewSession) this.#unstated = 0;
+    this.hasBegunAgain = isNewSession;
     let traded = sizes.reduce((sum, size) => sum + size, 0);
     let tally: Tally = { repeats: 0, missing: undefined };
     if (before !== undefined && volume !== undefined) {

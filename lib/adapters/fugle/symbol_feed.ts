@@ -66,6 +66,8 @@ export class FugleFeed {
   #pictures = 0;
   /** The time of the last trade that REST has named, while the stream has named none as late. */
   #namedUs: number | undefined;
+  /** True until this run has counted a frame. The restart's gap stands for what the total has gained since the last run. */
+  #isResuming = false;
 
   constructor(tape: Tape, isStock: boolean, socket: Witness, listener: FeedListener) {
     this.tape = tape;
@@ -78,11 +80,32 @@ export class FugleFeed {
     };
     this.#listener = listener;
     tape.widen({ priceScale: isStock ? 2 : 4 });
+    tape.evidence.trades.resume = () => {
+      const volume = this.#volume.save();
+      return volume && `${this.contract ?? ""} ${volume}`;
+    };
     this.check = new SilenceCheck(tape, "trades", {
-      lastId: () => this.#namedUs ?? this.#volume.timeUs,
+      lastId: () => this.#lastUs,
       goOnFrom: (timeUs, sent, isLoss) => this.#goOnFrom(timeUs, sent, isLoss),
       onStopped: (last) => this.#onStopped(last),
     });
+  }
+
+  /** Goes on from an earlier run's note, so that a frame which that run has stored is known as a repeat. */
+  resume(note: string | undefined): void {
+    const [, contract, volume] = /^(\S*) (.*)$/.exec(note ?? "") ?? [];
+    if (volume === undefined) return;
+    this.contract = contract || undefined;
+    this.#volume.restore(volume);
+    this.#isResuming = true;
+  }
+
+  /** The quote starts anew each day and leaves out the after-hours match, so an earlier trade than ours also says that none is later. */
+  interpret(last: LastEvent): LastEvent {
+    const ours = this.#lastUs;
+    return ours !== undefined && last.id < ours && this.tape.evidence.trades.doubt === undefined
+      ? { id: ours }
+      : last;
   }
 
   /** The trades channel is acknowledged, for the first time or after a reconnect. */
@@ -91,7 +114,7 @@ export class FugleFeed {
     const { doubt, last } = tape.evidence.trades;
     this.check.onSubscribed();
     // Once a frame has told the running volume, the next one will show whether the break cost anything.
-    if (doubt !== undefined && this.#volume.timeUs !== undefined) return;
+    if (doubt !== undefined && this.#volume.timeUs !== undefined && !this.#isResuming) return;
     if (doubt !== undefined) tape.noteGap({ stream: "trades", cause: "disconnect", detail: doubt });
     if (doubt !== undefined || !last) tape.prove("trades", tape.timeline.at(), this.#tradesWitness);
   }
@@ -107,7 +130,7 @@ export class FugleFeed {
       return list.filter((level) => level.size && level.price !== null && (level.price !== 0 || isSpread))
         .map((level) => entryOf(side, level));
     });
-    if (!this.#followContract(data, "book")) return;
+    if (!this.#followContract(data)) return;
     const serial = countIn(data.serial) ?? ++this.#pictures;
     this.tape.publishPicture(this.tape.compose("diff", serial, levels, nanoseconds(countIn(data.time))));
     this.tape.prove("book", sent, this.#socket);
@@ -122,7 +145,7 @@ export class FugleFeed {
     // An auction has no aggressor, though it may have both quotes.
     const isAuction = data.isOpen || data.isClose || (this.#isStock && !data.isContinuous);
     const trades = rows.map((row) => entryOf(isAuction ? UNKNOWN : inferAggressor(row), row));
-    if (!this.#followContract(data, "trades")) return;
+    if (!this.#followContract(data)) return;
     const [serial, timeUs] = [countIn(data.serial), countIn(data.time)];
     const volume = countIn(isObject(data.total) ? data.total.tradeVolume : data.volume);
     const tally = this.#volume.count({
@@ -133,7 +156,10 @@ export class FugleFeed {
     });
     this.repeats += tally?.repeats ?? trades.length;
     if (!tally) return;
-    this.#stateMissing(tally.missing, isSnapshot ? undefined : sent.venueMs);
+    // A total that began again cannot tell whether the break cost the end of the session before.
+    const missing = tally.missing === 0 && this.#volume.hasBegunAgain ? undefined : tally.missing;
+    if (!(this.#isResuming && isSnapshot)) this.#stateMissing(missing, isSnapshot ? undefined : sent.venueMs);
+    this.#isResuming = false;
     trades.forEach((trade, i) => {
       // The entries of one frame share its serial.
       const exchangeNs = nanoseconds(countIn(rows[i].time) ?? timeUs);
@@ -149,6 +175,10 @@ export class FugleFeed {
     const { book, trades } = this.tape.evidence;
     if (stream === "trades") trades.witness = undefined;
     else if (book.reach) this.tape.openGap({ stream, cause: "bad-message", since: book.reach, detail });
+  }
+
+  get #lastUs(): number | undefined {
+    return this.#namedUs ?? (this.#isResuming ? undefined : this.#volume.timeUs);
   }
 
   #stateMissing(lots: number | undefined, venueMs: number | undefined): void {
@@ -167,7 +197,7 @@ export class FugleFeed {
 
   #goOnFrom(timeUs: number, sent: SendTime, isLoss: boolean): void {
     const { tape } = this;
-    if (isLoss) {
+    if (isLoss || (this.#isResuming && timeUs !== this.#volume.timeUs)) {
       this.#stateMissing(undefined, undefined);
       // The gap has stated what the total has gained, so that must not be stated again.
       this.#volume.forget();
@@ -187,7 +217,7 @@ export class FugleFeed {
   }
 
   /** Notices an alias that has rolled. Returns false for a straggler of the contract before. */
-  #followContract(data: JsonObject, stream: StreamName): boolean {
+  #followContract(data: JsonObject): boolean {
     const { tape, contract } = this;
     const { symbol } = data;
     if (typeof symbol !== "string" || symbol === contract || symbol.endsWith("!")) return true;
@@ -199,10 +229,8 @@ export class FugleFeed {
     this.#volume.forget();
     this.#listener.onWarning(`${tape.id.symbol} has rolled ${detail}.`);
     tape.openGap({ stream: "both", cause: ROLL, detail });
-    if (stream === "book") return true;
-    // The trades go on with this frame. The book is the old contract's until a picture of the new one comes.
-    tape.closeGaps(ROLL, "both", venueMsOf(data));
-    if (tape.evidence.book.last) tape.openGap({ stream: "book", cause: ROLL, detail });
+    // The book is the old contract's until a picture of the new one ends the gap. Without a book, this frame does.
+    if (!tape.evidence.book.last) tape.closeGaps(ROLL, "both", venueMsOf(data));
     return true;
   }
 }

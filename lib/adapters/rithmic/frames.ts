@@ -102,12 +102,21 @@ function eventOf(type: "book" | "trade", fields: JsonObject, isByLevel: boolean)
   }
 }
 
+/** Whose event a frame that is no JSON was meant to be, as far as its text still shows. */
+function lostIn(text: string): { id: SymbolId; stream: "book" | "trades" } | undefined {
+  const [type, symbol, venue = DEFAULT_VENUE] = ["type", "symbol", "venue"].map((key) =>
+    new RegExp(`"${key}"\\s*:\\s*"([^"\\\\]{1,240})"`).exec(text)?.[1]
+  );
+  if (symbol === undefined || (type !== "book" && type !== "trade")) return undefined;
+  return { id: { venue, symbol }, stream: type === "book" ? "book" : "trades" };
+}
+
 export function readBridgeFrame(text: string, isByLevel = false): BridgeFrame {
   let fields: JsonObject;
   try {
     fields = parseExactObject(text);
   } catch (error) {
-    return { type: "unusable", why: (error as Error).message };
+    return { type: "unusable", why: (error as Error).message, lost: lostIn(text) };
   }
   const type = word(fields.type);
   if (type === "book" || type === "trade") return eventOf(type, fields, isByLevel);

@@ -1,5 +1,5 @@
-import { LAG_LIMIT_MS } from "../../adapters/lag_watch.ts";
 import { every, systemClock } from "../../core/clock.ts";
+import { LAG_LIMIT_MS } from "../../core/coverage.ts";
 import { grouped, plural } from "../../core/errors.ts";
 import { formatDuration } from "../../core/units.ts";
 import { Recorder } from "../../recorder/recorder.ts";
