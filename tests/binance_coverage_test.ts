@@ -445,6 +445,23 @@ dirTest(
   },
 );
 
+for (
+  const [what, change] of [
+    ["lacks", (asks: Map<number, number>) => asks.set(100_050, 777)],
+    ["has kept", (asks: Map<number, number>) => asks.delete(Math.max(...asks.keys()))],
+  ] as const
+) {
+  dirTest(`an audit fails where the book ${what} a level`, async (dir) => {
+    const { recorded, venue, hasTrueBook } = record(dir);
+    await recorded.start().until(300, () => {}, 1000);
+    change(venue.markets.get("BTCUSDT")!.sides[1]);
+    await recorded.until(630, () => {}, 1000);
+    await recorded.stop();
+    assert.match(recorded.gaps().join(), /^book audit-failed 0\.3 60\d(\.\d)?$/);
+    hasTrueBook();
+  });
+}
+
 for (const isCut of [false, true]) {
   dirTest(
     `ids that start again ${isCut ? "after a reconnect" : "on one socket"} are a gap and a fresh start`,

@@ -5,7 +5,11 @@ import { test } from "node:test";
 import { gunzipSync } from "node:zlib";
 import fc from "fast-check";
 import { bars, exportSource, RollingStore, serveView, volumeProfiles } from "../mod.ts";
+import { START } from "../lib/cluster/batch.ts";
+import { BatchReader } from "../lib/cluster/batch_reader.ts";
 import { Coverage } from "../lib/core/coverage.ts";
+import { systemDisk } from "../lib/host/disk.ts";
+import { SymbolFolder } from "../lib/persist/folder.ts";
 import { all, csvRows, dirTest, textOf, until } from "./support/basics.ts";
 import { fails, output, run, start } from "./support/cli.ts";
 import { ID, level, T0, trade, writeStore } from "./support/events.ts";
@@ -46,6 +50,18 @@ test("the covered spans are those that a scan of every instant finds, on each cl
       if (last > first) assert.equal(coverage.share(base), covered / (last - first));
     }
   }));
+});
+
+test("a gap in the book casts doubt on the trades, unless ids or volumes prove them", () => {
+  const at = (ns: bigint) => ({ receive: ns, exchange: ns });
+  const isWhole = (["ids", "volume", "liveness", "assumed"] as const).map((evidence) =>
+    new Coverage(ID, {
+      streams: ["book", "trades"],
+      claims: [{ stream: "trades", evidence, from: at(1n), to: at(100n) }],
+      gaps: [{ ...ID, stream: "book", cause: "collapsed", fromNs: 40n, toNs: 50n }],
+    }).hasEveryTrade("receive", [30n, 60n])
+  );
+  assert.deepEqual(isWhole, [true, true, false, false]);
 });
 
 const ns = (second: number) => T0 + BigInt(Math.round(second * 1000)) * 1_000_000n;
@@ -150,6 +166,22 @@ dirTest("a released gap that lag made too short is corrected, and every reader a
   );
   assert.equal(textOf(dir, "BINANCE/ABC/gaps.jsonl"), before);
 });
+
+dirTest(
+  "a released gap in both streams starts at the book's last line with ids, and at the last of all without",
+  (dir) => {
+    const lines = [["book", 0], ["trades", 0], ["book", 5], ["trades", 20], ["book", 40], ["trades", 41]]
+      .map(([stream, second]) => [stream, second, second] as [string, number, number]);
+    const gap = { stream: "both", cause: "restart", from_ns: 20, to_ns: 40, after_seq: 4, until_seq: 4 };
+    assert.deepEqual(
+      ["BINANCE", "CQG"].map((venue) => timesOf(releasedStore(dir, venue, lines, [gap]), venue)),
+      [
+        [[5, 40, 5, 40]],
+        [[20, 40, 20, 40]],
+      ],
+    );
+  },
+);
 
 dirTest("a released gap that a clock step left without length gets it back, and a right one stays", (dir) => {
   const gap = {
@@ -264,6 +296,17 @@ dirTest(
     assert.match((await run(["verify", "--root", dir])).stderr, /Line 1 of .*evidence" cannot be read/);
   },
 );
+
+dirTest("evidence is published only after the lines that it speaks of", async (dir) => {
+  const { recorded } = await recordBinance(dir);
+  const reader = new BatchReader(new SymbolFolder(systemDisk, dir, recorded.id), START);
+  reader.refresh();
+  const batches = [reader.next(), reader.next(), reader.next()];
+  assert.deepEqual(batches.map((batch) => batch && [batch.events > 0, batch.periods.length]), [[true, 0], [
+    false,
+    2,
+  ], undefined]);
+});
 
 dirTest("what another writer appends after a recording is not called proved", async (dir) => {
   const { recorded } = await recordBinance(dir, { rotation: { maxBytes: 1e9 } });

@@ -5,6 +5,9 @@ import { AdapterError, type MarketEvent } from "../mod.ts";
 import { encode } from "../lib/adapters/cqg/protobuf.ts";
 import { type ServerMessage, ServerMsg } from "../lib/adapters/cqg/schema.ts";
 import { RunningVolume } from "../lib/adapters/fugle/running_volume.ts";
+import { LagWatch } from "../lib/adapters/lag_watch.ts";
+import { Timeline } from "../lib/adapters/timeline.ts";
+import { systemClock } from "../lib/core/clock.ts";
 import { dirTest } from "./support/basics.ts";
 import { fails, run } from "./support/cli.ts";
 import { ID, level, plainDepth, SECOND, T0, trade } from "./support/events.ts";
@@ -114,6 +117,7 @@ dirTest("Fugle: an alias that rolls is a gap that names both contracts", async (
       serial: tradeVolume,
     });
   send("books", { symbol: "TXFL6", bids: [{ price: 1, size: 1 }] });
+  await recorded.until(2);
   traded("TXFL6", 60_000);
   await recorded.until(3);
   traded("TXFA7", 1);
@@ -337,6 +341,17 @@ dirTest("CQG: a quiet contract is covered up to the sending of the last answered
   await recorded.until(60);
   await recorded.stop();
   assert.deepEqual(recorded.gaps("receive"), ["both disconnect 48 55.3"]);
+});
+
+test("a sign of life that is read after a freeze is as old as the freeze", () => {
+  let nowMs = 1000;
+  const timeline = new Timeline({ ...systemClock, elapsed: () => nowMs, now: () => START_MS + nowMs });
+  const lag = new LagWatch(timeline);
+  timeline.watch.tick();
+  nowMs = 1900;
+  assert.equal(lag.onFrame().elapsedMs, 1900);
+  nowMs = 45_000;
+  assert.equal(lag.onFrame().elapsedMs, 1900);
 });
 
 // Rithmic

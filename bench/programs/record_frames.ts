@@ -53,7 +53,8 @@ const result = symbols.map((symbol) => {
     "BINANCE_COINM",
     symbol,
   );
-  if (gaps.length > 0) throw new Error(`${symbol} has a gap: ${gaps[0].cause}`);
+  const loss = gaps.find(({ cause }) => cause !== "first-snapshot");
+  if (loss) throw new Error(`${symbol} has a gap: ${loss.cause}`);
   return [...bids, ...asks].map((
     { price, size },
   ) => [Number(formatDecimal(price, priceScale)), Number(formatDecimal(size, sizeScale))]);

@@ -43,7 +43,7 @@ export class LagWatch {
   /** A frame has come, with the venue's time if it has one. Returns when it was sent. `isAnswer` is for one that answers exactly one probe. */
   onFrame(venueMs?: number, isAnswer = false): SendTime {
     const timeline = this.#timeline;
-    const nowMs = timeline.clock.elapsed();
+    const nowMs = timeline.heardAtMs = timeline.clock.elapsed();
     if (venueMs === undefined) {
       const [probedAtMs = Infinity] = this.#probes.splice(0, isAnswer ? 1 : Infinity);
       // Without a time of its own, a frame may be as old as the lag, the freeze or the probe that it follows.
@@ -57,7 +57,7 @@ export class LagWatch {
     if (venueMs !== this.#frameVenueMs) this.#leastLagMs = Math.min(this.#leastLagMs, this.#frameLagMs);
     this.#frameVenueMs = venueMs;
     this.#timedAtMs = nowMs;
-    return this.lastSent = timeline.sentAt(venueMs);
+    return this.lastSent = timeline.sentAt(venueMs, nowMs);
   }
 
   /** A sign of life has come, with the server's own time if it has one. That shows how long it was on its way. */

@@ -189,9 +189,9 @@ export class Tape implements Scale {
   /** Notes that nothing of a stream is missing up to a sending, but for its gaps. `witness` vouches for the time after it. */
   prove(stream: StreamName, sent: SendTime, witness?: Witness): void {
     const evidence = this.evidence[stream];
-    evidence.arrivedAtMs = this.timeline.clock.elapsed();
+    evidence.arrivedAtMs = this.timeline.heardAtMs;
     // By receive time, a stream begins when its first event arrives, however long that was on its way.
-    evidence.first ??= { elapsedMs: evidence.arrivedAtMs, venueMs: sent.venueMs };
+    evidence.first ??= { elapsedMs: this.timeline.clock.elapsed(), venueMs: sent.venueMs };
     evidence.last = sent;
     evidence.witness = witness;
     evidence.doubt = undefined;

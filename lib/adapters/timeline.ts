@@ -51,6 +51,8 @@ export class ClockOffset {
 export class Timeline {
   readonly clock: Clock;
   readonly watch: ClockWatch;
+  /** When the latest frame arrived, by the monotonic clock. Reading that clock again for each use would slow recording. */
+  heardAtMs = -Infinity;
   readonly #offset = new ClockOffset();
   /** The first offset that was seen, which also places what happened before it. */
   #firstOffsetMs: number | undefined;
@@ -107,8 +109,7 @@ export class Timeline {
   }
 
   /** When an event with this venue time was sent, however late it has come. */
-  sentAt(venueMs: number | undefined): SendTime {
-    const nowMs = this.clock.elapsed();
+  sentAt(venueMs: number | undefined, nowMs: number = this.clock.elapsed()): SendTime {
     if (venueMs === undefined) return this.at(nowMs);
     return { elapsedMs: Math.min(nowMs, venueMs + (this.#offset.ms ?? Infinity)), venueMs };
   }

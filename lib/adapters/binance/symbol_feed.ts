@@ -75,8 +75,9 @@ export class SymbolFeed {
     const levels = readLevels(payload.b, payload.a, tape);
     const venueMs = timeIn(payload, "E");
     const message = tape.message("diff", Math.max(0, last), levels, nowMs, venueMs);
-    this.checks.book.onEvent(tape.timeline.clock.elapsed());
-    this.book.onDiff({ first, last, previous, message, sent: tape.timeline.sentAt(venueMs) });
+    const { heardAtMs } = tape.timeline;
+    this.checks.book.onEvent(heardAtMs);
+    this.book.onDiff({ first, last, previous, message, sent: tape.timeline.sentAt(venueMs, heardAtMs) });
   }
 
   /** Returns false if the snapshot is too old to use. Spot's have no time, and take the venue's present one. */
@@ -122,9 +123,10 @@ export class SymbolFeed {
     if (verdict === "stray") return;
     tape.evidence.trades.precedingId ??= id - 1;
     // A trade may be reported long after it was made. That is no lag, and its stream has not been silent.
-    const { elapsedMs } = tape.timeline.sentAt(timeIn(payload, "E") ?? venueMs);
+    const { heardAtMs } = tape.timeline;
+    const { elapsedMs } = tape.timeline.sentAt(timeIn(payload, "E") ?? venueMs, heardAtMs);
     tape.prove("trades", { elapsedMs, venueMs: venueMs ?? tape.timeline.at().venueMs });
-    this.checks.trades.onEvent(tape.timeline.clock.elapsed());
+    this.checks.trades.onEvent(heardAtMs);
   }
 
   /** Stores or ends the gap of the trades between two ids, if there is one. */

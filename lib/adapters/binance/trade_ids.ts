@@ -13,8 +13,9 @@ export type TradeVerdict = "first" | "next" | "skipped" | "restart" | "repeat" |
 export class TradeIds {
   /** The id up to which every trade was delivered or stated as missing. */
   last: number | undefined = undefined;
-  /** The content of the latest trades, oldest first. */
-  readonly #recent = new Set<string>();
+  /** The latest trades, in a ring. It is searched only for an id that does not rise, which is rare. */
+  readonly #recent: { id: number; content: string }[] = [];
+  #count = 0;
   readonly #restarts = new RestartDetector();
 
   /** The venue has said, at about this time, that this id is its last. */
@@ -26,21 +27,20 @@ export class TradeIds {
   /** `content` tells two trades with one id apart. */
   judge(id: number, timeMs: number | undefined, content: string): TradeVerdict {
     const { last } = this;
-    const key = `${id} ${content}`;
     const isOlder = timeMs !== undefined && timeMs < this.#restarts.lastMs;
     let verdict: TradeVerdict;
     if (last === undefined) verdict = "first";
     else if (id > last) verdict = id === last + 1 ? "next" : "skipped";
     else if (this.#restarts.isRestart(id, timeMs)) verdict = "restart";
-    else if (this.#recent.has(key)) return "repeat";
-    else if (isOlder && this.#recent.size === REMEMBERED && id <= last - REMEMBERED / 2) return "repeat";
+    else if (this.#recent.some((old) => old.id === id && old.content === content)) return "repeat";
+    else if (isOlder && this.#count >= REMEMBERED && id <= last - REMEMBERED / 2) return "repeat";
     else verdict = "stray";
-    if (verdict === "restart") this.#recent.clear();
+    if (verdict === "restart") this.#count = this.#recent.length = 0;
     if (verdict !== "stray") {
       this.last = id;
       this.#restarts.note(id, timeMs);
     }
-    if (this.#recent.add(key).size > REMEMBERED) this.#recent.delete(this.#recent.values().next().value!);
+    this.#recent[this.#count++ % REMEMBERED] = { id, content };
     return verdict;
   }
 }
