@@ -488,6 +488,8 @@ for (const isCut of [false, true]) {
 
 test("trade ids tell repeats, strays and restarts apart", () => {
   const ids = new TradeIds();
+  const judge = (id: number, ms: number, content: string) =>
+    ids.judge(id, ms, [1, 2, 0, NaN, content.charCodeAt(0)]);
   const table = [
     [100, 5000, "a", "first"],
     [101, 5000, "a", "next"],
@@ -503,9 +505,9 @@ test("trade ids tell repeats, strays and restarts apart", () => {
     [92, 7002, "c", "next"],
     [3, 7003, "c", "restart"],
   ] as const;
-  assert.deepEqual(table.map(([id, ms, content]) => ids.judge(id, ms, content)), table.map((row) => row[3]));
-  for (let id = 4; id < 2000; id++) ids.judge(id, 8000 + id, "a");
-  assert.deepEqual([ids.judge(5, 8005, "a"), ids.judge(1999, 9999, "a"), ids.last], [
+  assert.deepEqual(table.map(([id, ms, content]) => judge(id, ms, content)), table.map((row) => row[3]));
+  for (let id = 4; id < 2000; id++) judge(id, 8000 + id, "a");
+  assert.deepEqual([judge(5, 8005, "a"), judge(1999, 9999, "a"), ids.last], [
     "repeat",
     "repeat",
     1999,

@@ -41,9 +41,9 @@ export class LagWatch {
   }
 
   /** A frame has come, with the venue's time if it has one. Returns when it was sent. `isAnswer` is for one that answers exactly one probe. */
-  onFrame(venueMs?: number, isAnswer = false): SendTime {
+  onFrame(venueMs?: number, isAnswer = false, nowMs: number = this.#timeline.clock.elapsed()): SendTime {
     const timeline = this.#timeline;
-    const nowMs = timeline.heardAtMs = timeline.clock.elapsed();
+    timeline.heardAtMs = nowMs;
     if (venueMs === undefined) {
       const [probedAtMs = Infinity] = this.#probes.splice(0, isAnswer ? 1 : Infinity);
       // Without a time of its own, a frame may be as old as the lag, the freeze or the probe that it follows.

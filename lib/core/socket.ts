@@ -121,6 +121,8 @@ export class SupervisedSocket {
   attempt = 0;
   /** The wall-clock time of the last frame. */
   heardAtMs = 0;
+  /** The same moment by the monotonic clock. */
+  heardAtElapsedMs = 0;
   readonly #protocol: SocketProtocol;
   readonly #network: Network;
   #state: "closed" | "dialing" | "handshake" | "up" | "waiting" = "closed";
@@ -130,7 +132,6 @@ export class SupervisedSocket {
   #first: { resolve(): void; reject(error: Error): void } | undefined;
   #connecting: Promise<void> | undefined;
   #upSince = 0;
-  #heardAt = 0;
   #aliveAt = 0;
   #probedAt = 0;
   #checkedAt = 0;
@@ -152,7 +153,7 @@ export class SupervisedSocket {
   /** The time since the last frame, and since the last sign of life. */
   ages(): { frameMs: number; lifeMs: number } {
     const now = this.#network.clock.elapsed();
-    return { frameMs: Math.round(now - this.#heardAt), lifeMs: Math.round(now - this.#aliveAt) };
+    return { frameMs: Math.round(now - this.heardAtElapsedMs), lifeMs: Math.round(now - this.#aliveAt) };
   }
 
   /** Resolves when the handshake is done. A first attempt that fails is not repeated. */
@@ -176,7 +177,7 @@ export class SupervisedSocket {
       "up",
       every(clock, Math.min(1000, probeAfterMs / 4, deadAfterMs / 4), () => this.#checkLiveness()),
     );
-    this.#upSince = this.#heardAt = this.#aliveAt = clock.elapsed();
+    this.#upSince = this.heardAtElapsedMs = this.#aliveAt = clock.elapsed();
     this.heardAtMs = clock.now();
     const first = this.#first;
     this.#first = undefined;
@@ -289,7 +290,7 @@ export class SupervisedSocket {
       );
     }
     const { clock } = this.#network;
-    const now = this.#heardAt = clock.elapsed();
+    const now = this.heardAtElapsedMs = clock.elapsed();
     this.heardAtMs = clock.now();
     if (this.#protocol.onFrame(frame) !== false) this.#aliveAt = now;
   }
@@ -302,7 +303,7 @@ export class SupervisedSocket {
     this.#checkedAt = now;
     if (now - this.#aliveAt > deadAfterMs && !wasStalled) {
       this.fail(new LinkFault("silence", `nothing was heard for ${formatDuration(deadAfterMs)}`));
-    } else if (now - Math.max(this.#heardAt, this.#probedAt) >= probeAfterMs) {
+    } else if (now - Math.max(this.heardAtElapsedMs, this.#probedAt) >= probeAfterMs) {
       this.#probedAt = now;
       this.#protocol.probe?.();
     }

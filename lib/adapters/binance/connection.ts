@@ -135,7 +135,7 @@ export class Connection {
       if (payload.e === "serverShutdown") return this.listener.onShutdownNotice();
       if (stream === undefined && payload.e === undefined) return this.#onAnswer(message);
       if (this.#unconfirmed.size > 0 && stream !== undefined) this.#confirm([stream]);
-      this.lag.onFrame(timeIn(payload, "E"));
+      this.lag.onFrame(timeIn(payload, "E"), false, this.socket.heardAtElapsedMs);
       this.listener.onPayload(payload, stream, this.socket.heardAtMs);
     } catch (error) {
       if (!(error instanceof OrderflowError)) throw error;

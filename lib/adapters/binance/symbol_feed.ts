@@ -108,7 +108,13 @@ export class SymbolFeed {
     const venueMs = timeIn(payload, "T");
     const lastId = this.#tradeIds.last;
     const { p, q, f, l, m } = payload;
-    const verdict = this.#tradeIds.judge(id, venueMs, `${p} ${q} ${m} ${Number(f)} ${Number(l)}`);
+    const verdict = this.#tradeIds.judge(id, venueMs, [
+      Number(p),
+      Number(q),
+      Number(m),
+      Number(f),
+      Number(l),
+    ]);
     if (verdict === "repeat") return;
     if (verdict === "restart") {
       const detail = `from ${lastId} to ${id}`;
