@@ -21,35 +21,38 @@ test("the covered spans are those that a scan of every instant finds, on each cl
     [from, length],
   ) => [from, from + length]);
   const streams = fc.constantFrom("book", "trades", "both");
-  fc.assert(fc.property(span, fc.array(fc.tuple(streams, span), { maxLength: 5 }), ([first, last], holes) => {
-    const at = (ns: number) => ({ receive: BigInt(2 * ns), exchange: BigInt(2 * ns + 100) });
-    const coverage = new Coverage(ID, {
-      streams: ["trades"],
-      claims: [{ stream: "trades", evidence: "ids", from: at(first), to: at(last) }],
-      gaps: holes.map(([stream, [from, to]]) => ({
-        ...ID,
-        stream,
-        cause: "test",
-        fromNs: at(from).receive,
-        toNs: at(to).receive,
-        fromExchangeNs: at(from).exchange,
-        toExchangeNs: at(to).exchange,
-      })),
-    });
-    const own = holes.filter(([stream]) => stream !== "book").map(([, times]) => times);
-    for (const base of ["receive", "exchange"] as const) {
-      let covered = 0;
-      for (let ns = 0; ns < 55; ns++) {
-        const isCovered = first <= ns && ns < last && !own.some(([from, to]) => from <= ns && ns < to);
-        assert.equal(coverage.coversInstant("trades", base, at(ns)[base] + 1n), isCovered);
-        // A lost trade may have the very time of the first good one after the gap.
-        const isWhole = isCovered && !own.some(([, to]) => to === ns || to === ns + 1);
-        assert.equal(coverage.hasEveryTrade(base, [at(ns)[base], at(ns + 1)[base]]), isWhole);
-        covered += +isCovered;
+  fc.assert(
+    fc.property(span, fc.array(fc.tuple(streams, span), { maxLength: 5 }), ([first, last], holes) => {
+      const at = (ns: number) => ({ receive: BigInt(2 * ns), exchange: BigInt(2 * ns + 100) });
+      const coverage = new Coverage(ID, {
+        streams: ["trades"],
+        claims: [{ stream: "trades", evidence: "ids", from: at(first), to: at(last) }],
+        gaps: holes.map(([stream, [from, to]]) => ({
+          ...ID,
+          stream,
+          cause: "test",
+          fromNs: at(from).receive,
+          toNs: at(to).receive,
+          fromExchangeNs: at(from).exchange,
+          toExchangeNs: at(to).exchange,
+        })),
+      });
+      const own = holes.filter(([stream]) => stream !== "book").map(([, times]) => times);
+      for (const base of ["receive", "exchange"] as const) {
+        let covered = 0;
+        for (let ns = 0; ns < 55; ns++) {
+          const isCovered = first <= ns && ns < last && !own.some(([from, to]) => from <= ns && ns < to);
+          assert.equal(coverage.coversInstant("trades", base, at(ns)[base] + 1n), isCovered);
+          // A lost trade may have the very time of the first good one after the gap.
+          const isWhole = isCovered && !own.some(([, to]) => to === ns || to === ns + 1);
+          assert.equal(coverage.hasEveryTrade(base, [at(ns)[base], at(ns + 1)[base]]), isWhole);
+          covered += +isCovered;
+        }
+        if (last > first) assert.equal(coverage.share(base), covered / (last - first));
       }
-      if (last > first) assert.equal(coverage.share(base), covered / (last - first));
-    }
-  }));
+    }),
+    { examples: [[[1, 6], [["trades", [6, 6]], ["trades", [6, 7]]]]] },
+  );
 });
 
 test("a gap in the book casts doubt on the trades, unless ids or volumes prove them", () => {

@@ -9,8 +9,11 @@ export const lengthOf = (spans: readonly Span[]): bigint =>
 /** A set of times, kept as sorted spans that neither overlap nor touch. */
 export class Spans {
   readonly #spans: Span[] = [];
+  /** The spans of no length, which `touches` must still find after a longer one has taken them in. */
+  readonly #instants = new Set<bigint>();
 
   add([from, to]: Span): void {
+    if (from === to) this.#instants.add(from);
     const first = this.#firstEndingAtOrAfter(from);
     let count = 0;
     for (let span; (span = this.#spans[first + count]) && span[0] <= to; count++) {
@@ -22,7 +25,7 @@ export class Spans {
   /** Whether the set has a moment from `from` up to, but not at, `to`. A span of no length counts at either end. */
   touches([from, to]: Span): boolean {
     const span = this.#spans[this.#firstEndingAtOrAfter(from)];
-    return span !== undefined && (span[0] < to || span[1] <= to);
+    return span !== undefined && (span[0] < to || this.#instants.has(to));
   }
 
   /** Whether the set has all of a span. */
