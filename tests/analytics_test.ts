@@ -2,7 +2,6 @@ import assert from "node:assert/strict";
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
-import { DuckDBInstance } from "@duckdb/node-api";
 import {
   bars,
   exportSource,
@@ -14,22 +13,9 @@ import {
 } from "../mod.ts";
 import { all, csvRows, dirTest } from "./support/basics.ts";
 import { fails, output } from "./support/cli.ts";
+import { duck } from "./support/duckdb.ts";
 import { ID, level, NaiveBook, randomEvents, SECOND, T0, trade, writeStore } from "./support/events.ts";
 import { feed, OPEN } from "./support/feeds.ts";
-
-/** DuckDB's answer as text, with decimals trimmed as ours are. */
-async function duck(sql: string): Promise<string[][]> {
-  const instance = await DuckDBInstance.create(":memory:", { autoinstall_known_extensions: "false" });
-  const connection = await instance.connect();
-  try {
-    return (await connection.runAndReadAll(sql)).getRows().map((row) =>
-      row.map((value) => String(value).replace(/^(-?\d+)\.0+$|^(-?\d+\.\d*?)0+$/, "$1$2"))
-    );
-  } finally {
-    connection.closeSync();
-    instance.closeSync();
-  }
-}
 
 const cells = (text: string, count: number) => csvRows(text).map((row) => Object.values(row).slice(0, count));
 

@@ -193,12 +193,74 @@ test("the snapshot is refreshed as the price nears its edge, and no diff is lost
   assert.equal(new Set(driven.events.map((event) => event.sequence)).size, 251);
 });
 
-test("a crossed book is distrusted until a new snapshot", async () => {
-  const { driven, venue, truth } = drive();
+for (const [how, bid] of [["crossed", "1000.03"], ["locked", "1000.01"]]) {
+  test(`a ${how} book is distrusted until a new snapshot`, async () => {
+    const { driven, venue, truth } = drive();
+    await driven.start("BTCUSDT");
+    venue.emit("BTCUSDT", "depth@100ms", { e: "depthUpdate", U: 101, u: 101, b: [[bid, "1"]], a: [] });
+    venue.markets.get("BTCUSDT")!.updateId = 101;
+    assert.deepEqual([(await driven.pass(500)).causes, driven.book()], [["book crossed-book"], truth()]);
+  });
+}
+
+test("a price that leaves the known depth at one stroke is a gap until the next snapshot", async () => {
+  const { driven, venue, truth } = drive(new FakeBinance(["BTCUSDT"], false, 150));
+  await driven.clock.finish(driven.adapter.connect());
+  await driven.clock.finish(driven.adapter.subscribe({ symbol: "BTCUSDT", depthLevels: 100 }));
+  await driven.pass(500);
+  venue.diff("BTCUSDT", { changes: Array.from({ length: 100 }, (_, i) => [1, 100_001 + i, 0]) });
+  await driven.pass(2000);
+  assert.deepEqual([driven.causes, driven.book()[1]], [["book depth-exhausted"], truth()[1]]);
+});
+
+test("a refreshing snapshot from the middle of a diff is brought forward with that diff", async () => {
+  const { driven, venue, truth } = drive(new FakeBinance(["BTCUSDT"], false, 150));
+  await driven.clock.finish(driven.adapter.connect());
+  await driven.clock.finish(driven.adapter.subscribe({ symbol: "BTCUSDT", depthLevels: 100 }));
+  await driven.pass(500);
+  const market = venue.markets.get("BTCUSDT")!;
+  venue.intercept = () => {
+    const [[bids, asks], U] = [market.both().map((side) => side.slice(0, 100)), market.updateId + 1];
+    market.sides[0].set(99_999, 777);
+    market.updateId = U + 2;
+    venue.emit("BTCUSDT", "depth@100ms", { e: "depthUpdate", U, u: U + 2, b: [["999.99", "777"]], a: [] });
+    return { body: { lastUpdateId: U + 1, bids, asks } };
+  };
+  venue.diff("BTCUSDT", { changes: Array.from({ length: 80 }, (_, i) => [1, 100_001 + i, 0]) });
+  await driven.pass(2000);
+  assert.deepEqual([driven.causes, driven.book()], [[], [truth()[0].slice(0, 100), truth()[1]]]);
+  assert.deepEqual(driven.book()[0][0], ["999.99", "777"]);
+});
+
+test("each field of a trade and of a diff goes to its own place", async () => {
+  const { driven, venue } = drive(new FakeBinance(["BTCUSDT"], true), { market: "usdm" });
   await driven.start("BTCUSDT");
-  venue.emit("BTCUSDT", "depth@100ms", { e: "depthUpdate", U: 101, u: 101, b: [["1000.03", "1"]], a: [] });
-  venue.markets.get("BTCUSDT")!.updateId = 101;
-  assert.deepEqual([(await driven.pass(500)).causes, driven.book()], [["book crossed-book"], truth()]);
+  const nowMs = Math.floor(driven.clock.now());
+  const times = { E: nowMs - 20, T: nowMs - 170 };
+  venue.trade("BTCUSDT", { fields: { ...times, a: 41, f: 52, l: 63, p: "1000.07", q: "8", m: true } });
+  venue.trade("BTCUSDT", { fields: { ...times, a: 42, f: 64, l: 65, p: "1000.09", q: "3", m: false } });
+  venue.emit("BTCUSDT", "depth@100ms", {
+    e: "depthUpdate",
+    ...times,
+    U: 100,
+    u: 107,
+    pu: 99,
+    b: [["999.97", "6"]],
+    a: [["1000.02", "0"]],
+  });
+  const events = (await driven.pass()).events.slice(-4);
+  assert.deepEqual(
+    events.map((
+      event,
+    ) => [brief(event), event.sequence, event.level, nowMs - Number(event.tsExchangeNs / 1_000_000n)]),
+    [
+      ["trade Bid 1000.07 x 8", 41n, undefined, 170],
+      ["trade Ask 1000.09 x 3", 42n, undefined, 170],
+      ["Upsert Bid 999.97 x 6", 107n, 2, 20],
+      ["Delete Ask 1000.02 x 0", 107n, 1, 20],
+    ],
+  );
+  assert.ok(events.every(({ tsRecvNs }) => tsRecvNs >= BigInt(nowMs) * 1_000_000n));
 });
 
 test("extreme numbers and odd symbols stay exact", async () => {

@@ -421,6 +421,19 @@ dirTest(
   },
 );
 
+dirTest(
+  "Rithmic: after a restart, the first level replaces the stored book, as no snapshot will",
+  async (dir) => {
+    const { recorded, send } = await recordRithmic(dir, "level");
+    await recorded.stop();
+    await recorded.start().until(8);
+    send({ side: "bid", level: 0, price: 400_000, size: 5 });
+    await recorded.until(9);
+    await recorded.stop();
+    assert.deepEqual(bookOf(recorded), [[["400000", "5"]], []]);
+  },
+);
+
 dirTest("Rithmic: a frame that is cut short is a gap in the stream that it names", async (dir) => {
   const { recorded } = await recordRithmic(dir, "level");
   recorded.peer.send('{"type":"trade","symbol":"ES","price":5049');
