@@ -1,6 +1,6 @@
 import { SIMULATED_SCALE, SimulatedMarket } from "../lib/adapters/mock/simulated_market.ts";
 import type { Message } from "../lib/core/message.ts";
-import { StoreWriter } from "../lib/persist/store_writer.ts";
+import { StoreWriter } from "../lib/persist/write/store_writer.ts";
 import { prepared, PROJECT, run } from "./harness.ts";
 
 export const START_MS = Date.UTC(2026, 0, 5);

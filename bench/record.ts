@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { existsSync, readdirSync, statSync } from "node:fs";
-import { StoreWriter } from "../lib/persist/store_writer.ts";
+import { StoreWriter } from "../lib/persist/write/store_writer.ts";
 import { RollingStore } from "../mod.ts";
 import { readCapture, recordCapture } from "../tests/support/captures.ts";
 import { DENO_AS_INSTALLED, prepared, PROJECT, race, removed, report, run, textOf, WORK } from "./harness.ts";

@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import { readFileSync, writeFileSync } from "node:fs";
 import wabt from "wabt";
 
-const FOLDER = new URL("../lib/binary/", import.meta.url);
+const FOLDER = new URL("../lib/binary/decode/", import.meta.url);
 
 export async function assemble(): Promise<string> {
   const module = (await wabt()).parseWat(

@@ -9,7 +9,7 @@ import { START } from "../lib/cluster/batch.ts";
 import { BatchReader } from "../lib/cluster/batch_reader.ts";
 import { Coverage } from "../lib/core/coverage.ts";
 import { systemDisk } from "../lib/host/disk.ts";
-import { SymbolFolder } from "../lib/persist/folder.ts";
+import { SymbolFolder } from "../lib/persist/format/folder.ts";
 import { all, csvRows, dirTest, textOf, until } from "./support/basics.ts";
 import { fails, output, run, start } from "./support/cli.ts";
 import { ID, level, T0, trade, writeStore } from "./support/events.ts";

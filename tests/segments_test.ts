@@ -5,11 +5,11 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { type MarketEvent, RollingStore } from "../mod.ts";
 import { systemDisk } from "../lib/host/disk.ts";
-import { bookAt } from "../lib/persist/book_at.ts";
-import { describeSymbol } from "../lib/persist/describe.ts";
-import { SymbolFolder } from "../lib/persist/folder.ts";
-import { SymbolRows } from "../lib/persist/symbol_rows.ts";
-import { withView } from "../lib/persist/symbol_view.ts";
+import { bookAt } from "../lib/persist/read/book_at.ts";
+import { describeSymbol } from "../lib/persist/read/describe.ts";
+import { SymbolFolder } from "../lib/persist/format/folder.ts";
+import { SymbolRows } from "../lib/persist/read/symbol_rows.ts";
+import { withView } from "../lib/persist/read/symbol_view.ts";
 import {
   all,
   csvRows,

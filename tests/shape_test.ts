@@ -5,22 +5,26 @@ import { test } from "node:test";
 import { VERSION } from "../lib/core/version.ts";
 import { PROJECT, textOf } from "./support/basics.ts";
 
-const BELOW = ["core", "host", "book", "binary", "fugle", "adapters", "persist"];
+const BELOW = ["core", "net", "output", "host", "book", "binary", "fugle", "adapters", "persist"];
+const WITH_SOURCE = [...BELOW, "source"];
 const MAY_IMPORT = {
   core: [],
+  net: ["core", "host"],
+  output: ["core"],
   host: ["core"],
   book: ["core"],
   binary: ["core", "host", "book"],
-  fugle: ["core"],
-  adapters: ["core", "book", "fugle"],
+  fugle: ["core", "net"],
+  adapters: ["core", "net", "book", "fugle"],
   persist: ["core", "host", "book"],
-  analytics: BELOW,
-  export: [...BELOW, "analytics"],
-  view: [...BELOW, "analytics"],
+  source: BELOW,
+  analytics: WITH_SOURCE,
+  export: WITH_SOURCE,
+  view: WITH_SOURCE,
   cluster: BELOW,
   recorder: BELOW,
-  testing: ["core", "fugle", "adapters"],
-  cli: [...BELOW, "analytics", "export", "view", "cluster", "recorder"],
+  testing: ["core", "net", "fugle", "adapters"],
+  cli: [...WITH_SOURCE, "analytics", "export", "view", "cluster", "recorder"],
 };
 
 const SOURCES = readdirSync(join(PROJECT, "lib"), { recursive: true }).map((name) => `lib/${name}`).filter((
@@ -45,14 +49,14 @@ test("imports flow one way", () => {
   }
 });
 
-test("only the host layer asks which runtime it is on, and only the core opens a WebSocket", () => {
+test("only the host layer asks which runtime it is on, and only the net layer opens a WebSocket", () => {
   assert.deepEqual(
     SOURCES.filter((file) =>
       !file.startsWith("lib/host/") && /\b(Deno|Bun)\.\w|\bisDeno\b/.test(codeOf(file))
     ),
     [],
   );
-  assert.deepEqual(SOURCES.filter((file) => codeOf(file).includes("new WebSocket(")), ["lib/core/socket.ts"]);
+  assert.deepEqual(SOURCES.filter((file) => codeOf(file).includes("new WebSocket(")), ["lib/net/socket.ts"]);
 });
 
 test("heavy dependencies load only where they are needed", () => {

@@ -1,7 +1,7 @@
 // The whole recorder on prepared frames: parse, sync, book, encode and write. Only the socket is left out.
 import { setImmediate } from "node:timers";
 import { sleep, systemClock } from "../../lib/core/clock.ts";
-import type { Network, WireListener } from "../../lib/core/socket.ts";
+import type { Network, WireListener } from "../../lib/net/socket.ts";
 import { systemDisk } from "../../lib/host/disk.ts";
 import { Recording } from "../../lib/recorder/recording.ts";
 import { formatDecimal, RollingStore } from "../../mod.ts";

@@ -1,5 +1,5 @@
 import { quote, UsageError } from "../core/errors.ts";
-import { type Network, systemNetwork } from "../core/socket.ts";
+import { type Network, systemNetwork } from "../net/socket.ts";
 import { didYouMean } from "../core/suggest.ts";
 import { BinanceAdapter } from "./binance/adapter.ts";
 import {
@@ -11,13 +11,13 @@ import {
 } from "./contract.ts";
 import { CQG_VENUE, CqgAdapter } from "./cqg/adapter.ts";
 import { FugleAdapter } from "./fugle/adapter.ts";
-import { iterate } from "./iterate.ts";
+import { iterate } from "./shared/iterate.ts";
 import { BurstAdapter } from "./mock/burst_adapter.ts";
 import { MockAdapter } from "./mock/mock_adapter.ts";
 import { SimulatedAdapter } from "./mock/simulated_adapter.ts";
 import { RithmicAdapter } from "./rithmic/adapter.ts";
 import { DEFAULT_VENUE } from "./rithmic/frames.ts";
-import { requireEndpoint, requireLogin } from "./settings.ts";
+import { requireEndpoint, requireLogin } from "./shared/settings.ts";
 
 const BUILT_IN: Record<ProviderKind, (config: AdapterConfig, network: Network) => Adapter> = {
   binance: (config, network) => new BinanceAdapter(config, network),

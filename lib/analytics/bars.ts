@@ -3,7 +3,7 @@ import { parseDecimal } from "../core/decimal.ts";
 import { plural, UsageError } from "../core/errors.ts";
 import type { SymbolId } from "../core/events.ts";
 import { type Bar, BarBuilder, type BarRule } from "./bar_builder.ts";
-import { isFeed, openTrades, type Source, type SourceOptions } from "./source.ts";
+import { isFeed, openTrades, type Source, type SourceOptions } from "../source/source.ts";
 
 /** What ends a bar: exactly one of `intervalMs`, `trades` and `volume`. Bars go by exchange time unless told otherwise. */
 export interface BarOptions extends SourceOptions {

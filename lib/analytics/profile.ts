@@ -3,7 +3,7 @@ import { UsageError } from "../core/errors.ts";
 import type { SymbolId } from "../core/events.ts";
 import { forEachRow, type Scale } from "../core/row.ts";
 import { FlowByPrice, type PriceVolumes } from "./flow.ts";
-import { isFeed, openTrades, type Source, type SourceOptions } from "./source.ts";
+import { isFeed, openTrades, type Source, type SourceOptions } from "../source/source.ts";
 
 /** One symbol's volume by price. */
 export interface VolumeProfile extends SymbolId {

@@ -1,10 +1,10 @@
 import { breathe } from "../core/clock.ts";
-import { FeedBatches } from "./feed_batches.ts";
+import { FeedBatches } from "./input/feed_batches.ts";
 import { FeedError } from "./feed_error.ts";
-import { decodeMessage, type FeedMessage, MessageBatch } from "./feed_message.ts";
-import { type FeedInput, type FeedOptions, isRereadable } from "./feed_options.ts";
-import { summarize } from "./summarize.ts";
-import type { FeedSummary } from "./summary.ts";
+import { decodeMessage, type FeedMessage, MessageBatch } from "./decode/feed_message.ts";
+import { type FeedInput, type FeedOptions, isRereadable } from "./input/feed_options.ts";
+import { summarize } from "./decode/summarize.ts";
+import type { FeedSummary } from "./decode/summary.ts";
 
 /** One pass over a feed's messages. */
 class MessageCursor {

@@ -1,5 +1,5 @@
 import { startThread, type Thread } from "../host/thread.ts";
-import type { FeedOptions } from "./feed_options.ts";
+import type { FeedOptions } from "./input/feed_options.ts";
 
 /** Work on a plain file that a second thread can do. */
 export type Job =

@@ -1,9 +1,9 @@
 import { serveThread } from "../host/thread.ts";
-import { buildHalf } from "./build_books.ts";
-import type { FeedOptions } from "./feed_options.ts";
+import { buildHalf } from "./books/build_books.ts";
+import type { FeedOptions } from "./input/feed_options.ts";
 import type { Job } from "./helper.ts";
-import { packSelected } from "./selected.ts";
-import { summarizeTail } from "./summarize.ts";
+import { packSelected } from "./decode/selected.ts";
+import { summarizeTail } from "./decode/summarize.ts";
 
 serveThread(async function* (task: Job & { options: FeedOptions }) {
   if (task.job === "tail") yield await summarizeTail(task.path, task.options, task.start);

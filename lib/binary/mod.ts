@@ -15,11 +15,11 @@ export {
   type OrderMessage,
   type TickMessage,
   type TradeMessage,
-} from "./feed_message.ts";
-export type { FeedFile, FeedInput, FeedOptions, MessageSelection } from "./feed_options.ts";
+} from "./decode/feed_message.ts";
+export type { FeedFile, FeedInput, FeedOptions, MessageSelection } from "./input/feed_options.ts";
 export { FeedReader } from "./feed_reader.ts";
-export { OrderBookBuilder } from "./order_book_builder.ts";
+export { OrderBookBuilder } from "./books/order_book_builder.ts";
 export { sampleFeed } from "./sample_feed.ts";
 export type { Segment } from "./segment.ts";
-export type { StreamReport } from "./sequence.ts";
-export { type FeedSummary, formatSummary } from "./summary.ts";
+export type { StreamReport } from "./input/sequence.ts";
+export { type FeedSummary, formatSummary } from "./decode/summary.ts";

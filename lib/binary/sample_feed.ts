@@ -1,5 +1,5 @@
 import { seededRandom } from "../core/random.ts";
-import * as L from "./layout.ts";
+import * as L from "./decode/layout.ts";
 
 interface Order {
   readonly id: number;

@@ -2,7 +2,7 @@ import type { Depth } from "../book/depth.ts";
 import type { Levels } from "../book/levels.ts";
 import { add, type Exact, exact, halve } from "../core/decimal.ts";
 import { ASK, BID, type Scale } from "../core/row.ts";
-import { createTable, type Format, type Table } from "../core/table.ts";
+import { createTable, type Format, type Table } from "../output/table.ts";
 import type { Times } from "../core/time.ts";
 import { isTerminal } from "../host/process.ts";
 import { drawLadder } from "./ladder.ts";

@@ -1,4 +1,4 @@
-import type { FeedSource } from "../analytics/source.ts";
+import type { FeedSource } from "../source/source.ts";
 import type { Segment } from "../binary/segment.ts";
 import { quote, UsageError } from "../core/errors.ts";
 import { systemDisk } from "../host/disk.ts";

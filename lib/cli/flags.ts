@@ -1,5 +1,5 @@
 import { UsageError } from "../core/errors.ts";
-import type { Format } from "../core/table.ts";
+import type { Format } from "../output/table.ts";
 import { parseTime, type TimeBase } from "../core/time.ts";
 import type { Arguments, Flag } from "./command.ts";
 

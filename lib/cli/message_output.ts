@@ -1,8 +1,8 @@
 import type { Contracts } from "../binary/contracts.ts";
-import { FeedBatches } from "../binary/feed_batches.ts";
-import type { FeedOptions } from "../binary/feed_options.ts";
-import * as L from "../binary/layout.ts";
-import { createTable, type Format, type Table } from "../core/table.ts";
+import { FeedBatches } from "../binary/input/feed_batches.ts";
+import type { FeedOptions } from "../binary/input/feed_options.ts";
+import * as L from "../binary/decode/layout.ts";
+import { createTable, type Format, type Table } from "../output/table.ts";
 import { timesOf } from "../core/time.ts";
 import { print } from "./terminal.ts";
 

@@ -1,13 +1,13 @@
-import type { Source } from "../analytics/source.ts";
+import type { Source } from "../source/source.ts";
 import { isRoutineWait } from "../core/coverage.ts";
 import { OrderflowError, quote } from "../core/errors.ts";
 import { type Gap, nameOf, type SymbolId } from "../core/events.ts";
 import { didYouMean, looseName } from "../core/suggest.ts";
-import type { Table } from "../core/table.ts";
+import type { Table } from "../output/table.ts";
 import type { TimeBase } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
-import { listAll, SymbolFolder } from "../persist/folder.ts";
-import { describeGap } from "../persist/gap_log.ts";
+import { listAll, SymbolFolder } from "../persist/format/folder.ts";
+import { describeGap } from "../persist/format/gap_log.ts";
 import type { Arguments } from "./command.ts";
 import { feedSourceOf, namesFeed } from "./feed_source.ts";
 import { FEED_FLAGS, rootOf } from "./flags.ts";

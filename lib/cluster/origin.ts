@@ -1,5 +1,5 @@
 import { readText, replaceFile } from "../host/disk.ts";
-import type { SymbolFolder } from "../persist/folder.ts";
+import type { SymbolFolder } from "../persist/format/folder.ts";
 import { attempt } from "../persist/persist_error.ts";
 
 /** The random name of a recording, which tells it from another recording of the same symbol. */

@@ -1,10 +1,10 @@
-import { isFeed, openRows, type Source, type SourceOptions, timeBaseOf } from "../analytics/source.ts";
-import { isRereadable } from "../binary/feed_options.ts";
+import { isFeed, openRows, type Source, type SourceOptions, timeBaseOf } from "../source/source.ts";
+import { isRereadable } from "../binary/input/feed_options.ts";
 import { type Gap, nameOf } from "../core/events.ts";
 import { forEachRow } from "../core/row.ts";
 import { oneOf } from "../core/suggest.ts";
 import { DAY_MS } from "../core/time.ts";
-import { hashOf } from "../persist/blocks.ts";
+import { hashOf } from "../persist/index/blocks.ts";
 import type { Exporter } from "./exporter.ts";
 import { Staging } from "./staging.ts";
 import { TardisExporter } from "./tardis.ts";

@@ -1,4 +1,4 @@
-import { checkUrl } from "../core/http_get.ts";
+import { checkUrl } from "../net/http_get.ts";
 import { MarketDataError } from "./errors.ts";
 
 /** Stocks, or futures and options. */

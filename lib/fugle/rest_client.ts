@@ -1,8 +1,8 @@
 import { sleep } from "../core/clock.ts";
 import { messageOf } from "../core/errors.ts";
-import { type HttpAnswer, httpGet } from "../core/http_get.ts";
+import { type HttpAnswer, httpGet } from "../net/http_get.ts";
 import { checkNesting, type JsonObject, parseObject } from "../core/json.ts";
-import { LinkFault, systemNetwork } from "../core/socket.ts";
+import { LinkFault, systemNetwork } from "../net/socket.ts";
 import { formatDuration } from "../core/units.ts";
 import { restUrl } from "./addresses.ts";
 import type { CallOptions, FutoptApi, FutoptParams, Paged, StockApi, StockParams } from "./api_types.ts";

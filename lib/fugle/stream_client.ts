@@ -1,6 +1,6 @@
 import { systemClock } from "../core/clock.ts";
 import { quote } from "../core/errors.ts";
-import { systemNetwork } from "../core/socket.ts";
+import { systemNetwork } from "../net/socket.ts";
 import { type Product, streamUrl } from "./addresses.ts";
 import { authFromEnvironment, type FugleAuth, secretOf } from "./auth.ts";
 import { BoundedQueue } from "./bounded_queue.ts";

@@ -1,7 +1,7 @@
 import { backoffMs } from "../core/clock.ts";
 import { messageOf, OrderflowError } from "../core/errors.ts";
 import { isObject, type JsonObject, parseObject } from "../core/json.ts";
-import { type Frame, type LinkFault, type Network, SupervisedSocket } from "../core/socket.ts";
+import { type Frame, type LinkFault, type Network, SupervisedSocket } from "../net/socket.ts";
 import { authFrame, type FugleAuth, withoutSecret } from "./auth.ts";
 import { MarketDataError, type MarketDataErrorKind } from "./errors.ts";
 import type { ReconnectionConfig } from "./stream_config.ts";

@@ -3,13 +3,13 @@
  *
  * @module
  */
-export type { SymbolInfo } from "./describe.ts";
+export type { SymbolInfo } from "./read/describe.ts";
 export { PersistError, type PersistErrorKind } from "./persist_error.ts";
-export type { ReplayOptions } from "./replay_cursor.ts";
-export type { RetentionPolicy } from "./retention.ts";
+export type { ReplayOptions } from "./read/replay_cursor.ts";
+export type { RetentionPolicy } from "./maintain/retention.ts";
 export { type EventInput, RollingStore } from "./rolling_store.ts";
-export type { BookOptions, StoredBook } from "./stored_book.ts";
-export type { RotationPolicy } from "./rotation.ts";
-export type { WriteOptions } from "./store_writer.ts";
-export type { ReadRange } from "./symbol_rows.ts";
-export type { StreamCoverage, VerifyReport } from "./verify.ts";
+export type { BookOptions, StoredBook } from "./read/stored_book.ts";
+export type { RotationPolicy } from "./write/rotation.ts";
+export type { WriteOptions } from "./write/store_writer.ts";
+export type { ReadRange } from "./read/symbol_rows.ts";
+export type { StreamCoverage, VerifyReport } from "./maintain/verify.ts";

@@ -6,18 +6,18 @@ import { eventOf, eventsOf, forEachRow, Row } from "../core/row.ts";
 import type { TimeBase } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
 import { inBackground } from "../host/process.ts";
-import { checkEvent } from "./check_event.ts";
-import { describeSymbol, type SymbolInfo } from "./describe.ts";
-import { listSymbols, listVenues, SymbolFolder } from "./folder.ts";
+import { checkEvent } from "./format/check_event.ts";
+import { describeSymbol, type SymbolInfo } from "./read/describe.ts";
+import { listSymbols, listVenues, SymbolFolder } from "./format/folder.ts";
 import { attempt } from "./persist_error.ts";
-import { readCoverage } from "./read_coverage.ts";
-import { ReplayCursor, type ReplayOptions } from "./replay_cursor.ts";
-import { prune, type RetentionPolicy } from "./retention.ts";
-import { StoreWriter, type WriteOptions } from "./store_writer.ts";
-import { type BookOptions, readStoredBook, type StoredBook } from "./stored_book.ts";
-import type { ReadRange } from "./symbol_rows.ts";
-import type { SymbolWriter } from "./symbol_writer.ts";
-import { repairSymbol, type VerifyReport, verifySymbol } from "./verify.ts";
+import { readCoverage } from "./read/read_coverage.ts";
+import { ReplayCursor, type ReplayOptions } from "./read/replay_cursor.ts";
+import { prune, type RetentionPolicy } from "./maintain/retention.ts";
+import { StoreWriter, type WriteOptions } from "./write/store_writer.ts";
+import { type BookOptions, readStoredBook, type StoredBook } from "./read/stored_book.ts";
+import type { ReadRange } from "./read/symbol_rows.ts";
+import type { SymbolWriter } from "./write/symbol_writer.ts";
+import { repairSymbol, type VerifyReport, verifySymbol } from "./maintain/verify.ts";
 
 /** An event to append: its kind is implied, and its scales are 0 unless stated. */
 export type EventInput<T extends MarketEvent> =

@@ -1,7 +1,7 @@
 import { AdapterError, type MarketDataAdapter } from "../adapters/contract.ts";
-import type { Item, Outbox } from "../adapters/outbox.ts";
-import { QueuedAdapter } from "../adapters/queued_adapter.ts";
-import type { Tape } from "../adapters/tape.ts";
+import type { Item, Outbox } from "../adapters/shared/outbox.ts";
+import { QueuedAdapter } from "../adapters/shared/queued_adapter.ts";
+import type { Tape } from "../adapters/shared/tape.ts";
 import type { Clock } from "../core/clock.ts";
 import { exact, shift } from "../core/decimal.ts";
 import { OrderflowError } from "../core/errors.ts";
@@ -10,7 +10,7 @@ import { change, type Message, widenMessage } from "../core/message.ts";
 import { SIDE_NAMES } from "../core/row.ts";
 import { later } from "../core/spans.ts";
 import { joinNs, nsOfReading, timesOf } from "../core/time.ts";
-import { checkEvent } from "../persist/check_event.ts";
+import { checkEvent } from "../persist/format/check_event.ts";
 
 /** What the recorder takes from an adapter. */
 export interface ItemSource {

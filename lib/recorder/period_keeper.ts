@@ -1,10 +1,10 @@
-import type { Tape } from "../adapters/tape.ts";
+import type { Tape } from "../adapters/shared/tape.ts";
 import type { Coverage, Moment } from "../core/coverage.ts";
 import type { StreamName } from "../core/events.ts";
 import { earlier } from "../core/spans.ts";
 import { nsOfReading } from "../core/time.ts";
-import { type Period, readPeriods } from "../persist/evidence_log.ts";
-import type { SymbolWriter } from "../persist/symbol_writer.ts";
+import { type Period, readPeriods } from "../persist/format/evidence_log.ts";
+import type { SymbolWriter } from "../persist/write/symbol_writer.ts";
 
 /** Stores how far one stream of a run is proved. */
 export class PeriodKeeper {

@@ -1,4 +1,4 @@
-import { systemNetwork } from "../core/socket.ts";
+import { systemNetwork } from "../net/socket.ts";
 import { systemDisk } from "../host/disk.ts";
 import type { RecorderHealth, RecorderOptions } from "./recorder_types.ts";
 import { Recording } from "./recording.ts";

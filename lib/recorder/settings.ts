@@ -5,7 +5,7 @@ import { quote, UsageError } from "../core/errors.ts";
 import { oneOf } from "../core/suggest.ts";
 import { parseDuration, parseSize } from "../core/units.ts";
 import { parseListenAddress } from "../host/http.ts";
-import { parseRotation } from "../persist/rotation.ts";
+import { parseRotation } from "../persist/write/rotation.ts";
 import type { RecorderOptions, RecordSource } from "./recorder_types.ts";
 
 // The recorder's settings as people type them. Flags and the config file share these readers.

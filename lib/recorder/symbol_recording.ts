@@ -1,4 +1,4 @@
-import type { Tape } from "../adapters/tape.ts";
+import type { Tape } from "../adapters/shared/tape.ts";
 import type { Clock } from "../core/clock.ts";
 import {
   concerns,
@@ -15,10 +15,10 @@ import { type Gap, nameOf, type StreamName, type SymbolId } from "../core/events
 import type { Message } from "../core/message.ts";
 import { later } from "../core/spans.ts";
 import { joinNs, msOf, nsOfReading } from "../core/time.ts";
-import { STREAMS } from "../persist/folder.ts";
-import { describeGap, gapKey } from "../persist/gap_log.ts";
-import { readCoverage } from "../persist/read_coverage.ts";
-import type { SymbolWriter } from "../persist/symbol_writer.ts";
+import { STREAMS } from "../persist/format/folder.ts";
+import { describeGap, gapKey } from "../persist/format/gap_log.ts";
+import { readCoverage } from "../persist/read/read_coverage.ts";
+import type { SymbolWriter } from "../persist/write/symbol_writer.ts";
 import { PeriodKeeper } from "./period_keeper.ts";
 import { Restart } from "./restart.ts";
 

@@ -1,10 +1,10 @@
-import { type FeedSource, openRows, type SourceOptions } from "../analytics/source.ts";
+import { type FeedSource, openRows, type SourceOptions } from "../source/source.ts";
 import { OrderflowError, UsageError } from "../core/errors.ts";
 import type { Gap } from "../core/events.ts";
 import { forEachRow } from "../core/row.ts";
-import type { SymbolFolder } from "../persist/folder.ts";
-import { StoreWriter } from "../persist/store_writer.ts";
-import type { SymbolWriter } from "../persist/symbol_writer.ts";
+import type { SymbolFolder } from "../persist/format/folder.ts";
+import { StoreWriter } from "../persist/write/store_writer.ts";
+import type { SymbolWriter } from "../persist/write/symbol_writer.ts";
 
 /** Gaps beyond this many are drawn as part of the last one. */
 const MAX_GAPS = 1000;

@@ -3,11 +3,11 @@ import { approximate } from "../core/decimal.ts";
 import type { StreamName } from "../core/events.ts";
 import { ASK, BID, type Row } from "../core/row.ts";
 import { joinNs, type TimeBase } from "../core/time.ts";
-import type { Block } from "../persist/blocks.ts";
-import { bookAt } from "../persist/book_at.ts";
-import type { Segment } from "../persist/segment.ts";
-import { SymbolRows } from "../persist/symbol_rows.ts";
-import type { SymbolView } from "../persist/symbol_view.ts";
+import type { Block } from "../persist/index/blocks.ts";
+import { bookAt } from "../persist/read/book_at.ts";
+import type { Segment } from "../persist/read/segment.ts";
+import { SymbolRows } from "../persist/read/symbol_rows.ts";
+import type { SymbolView } from "../persist/read/symbol_view.ts";
 import type { Column } from "./picture.ts";
 
 /** Up to this many bytes of lines in view, every event is read. Beyond, the index stands in for them. */

@@ -1,11 +1,11 @@
-import { folderOf, isFeed, type Source, type SourceOptions } from "../analytics/source.ts";
+import { folderOf, isFeed, type Source, type SourceOptions } from "../source/source.ts";
 import { UsageError } from "../core/errors.ts";
 import { msOf } from "../core/time.ts";
 import { removeTree, systemDisk } from "../host/disk.ts";
 import { type HttpReply, type HttpRequest, type HttpServer, serveHttp } from "../host/http.ts";
 import { makeTemporaryDirectory } from "../host/process.ts";
-import type { SymbolFolder } from "../persist/folder.ts";
-import { withView } from "../persist/symbol_view.ts";
+import type { SymbolFolder } from "../persist/format/folder.ts";
+import { withView } from "../persist/read/symbol_view.ts";
 import { storeFeed } from "./feed_store.ts";
 import { pageOf } from "./page/html.ts";
 import type { Picture } from "./picture.ts";

@@ -1,6 +1,6 @@
 import { decode, encode } from "../../lib/adapters/cqg/protobuf.ts";
 import { ClientMsg, type Quote, type ServerMessage, ServerMsg } from "../../lib/adapters/cqg/schema.ts";
-import type { Frame } from "../../lib/core/socket.ts";
+import type { Frame } from "../../lib/net/socket.ts";
 import type { Peer } from "../../lib/testing/mod.ts";
 import { type Book, EPOCH_MS, type Level, type Trade } from "./market.ts";
 import { CREDENTIALS, ENDPOINT, Venue } from "./venue.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import type { MarketEvent } from "../../lib/core/events.ts";
-import type { SymbolFolder } from "../../lib/persist/folder.ts";
-import { verifySymbol } from "../../lib/persist/verify.ts";
+import type { SymbolFolder } from "../../lib/persist/format/folder.ts";
+import { verifySymbol } from "../../lib/persist/maintain/verify.ts";
 import type { SimulatedClock } from "./clock.ts";
 import type { Trade } from "./market.ts";
 import { amountOf, readEvents } from "./stored.ts";

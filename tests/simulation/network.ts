@@ -1,4 +1,4 @@
-import type { Network } from "../../lib/core/socket.ts";
+import type { Network } from "../../lib/net/socket.ts";
 import type { LoopbackHandlers, Peer } from "../../lib/testing/mod.ts";
 import type { SimulatedClock } from "./clock.ts";
 

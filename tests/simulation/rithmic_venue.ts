@@ -1,4 +1,4 @@
-import type { Frame } from "../../lib/core/socket.ts";
+import type { Frame } from "../../lib/net/socket.ts";
 import type { Peer } from "../../lib/testing/mod.ts";
 import { type Book, EPOCH_MS, type Level, type Trade } from "./market.ts";
 import { CREDENTIALS, ENDPOINT, Venue } from "./venue.ts";

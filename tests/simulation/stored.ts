@@ -3,11 +3,11 @@ import { concerns, type Coverage } from "../../lib/core/coverage.ts";
 import type { MarketEvent, StreamName } from "../../lib/core/events.ts";
 import { eventOf, type Row } from "../../lib/core/row.ts";
 import type { TimeBase } from "../../lib/core/time.ts";
-import { bookAt } from "../../lib/persist/book_at.ts";
-import type { SymbolFolder } from "../../lib/persist/folder.ts";
-import { readCoverage } from "../../lib/persist/read_coverage.ts";
-import { SymbolRows } from "../../lib/persist/symbol_rows.ts";
-import { withView } from "../../lib/persist/symbol_view.ts";
+import { bookAt } from "../../lib/persist/read/book_at.ts";
+import type { SymbolFolder } from "../../lib/persist/format/folder.ts";
+import { readCoverage } from "../../lib/persist/read/read_coverage.ts";
+import { SymbolRows } from "../../lib/persist/read/symbol_rows.ts";
+import { withView } from "../../lib/persist/read/symbol_view.ts";
 import { EPOCH_MS, type Level, LevelMap } from "./market.ts";
 
 export const CLOCKS = ["exchange", "receive"] as const;

@@ -1,5 +1,5 @@
 import type { StreamName, SymbolId } from "../../lib/core/events.ts";
-import type { Frame } from "../../lib/core/socket.ts";
+import type { Frame } from "../../lib/net/socket.ts";
 import type { RecordSource } from "../../lib/recorder/recorder_types.ts";
 import type { LoopbackReply, Peer } from "../../lib/testing/mod.ts";
 import type { SimulatedClock } from "./clock.ts";

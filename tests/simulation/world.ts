@@ -1,4 +1,4 @@
-import { SymbolFolder } from "../../lib/persist/folder.ts";
+import { SymbolFolder } from "../../lib/persist/format/folder.ts";
 import { BinanceVenue } from "./binance_venue.ts";
 import { SimulatedClock } from "./clock.ts";
 import { CqgVenue } from "./cqg_venue.ts";

@@ -19,7 +19,7 @@ import { ServerMsg } from "../../lib/adapters/cqg/schema.ts";
 import { Batch, decodeEnvelope, encodeEnvelope, START } from "../../lib/cluster/batch.ts";
 import { seededRandom } from "../../lib/core/random.ts";
 import { parseDuration, parseSize } from "../../lib/core/units.ts";
-import { checkEvent } from "../../lib/persist/check_event.ts";
+import { checkEvent } from "../../lib/persist/format/check_event.ts";
 import { parseSettings } from "../../lib/recorder/config_file.ts";
 import { all, PROJECT, textOf } from "./basics.ts";
 import { Driven } from "./driven.ts";

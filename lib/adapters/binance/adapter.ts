@@ -2,13 +2,13 @@ import { backoffMs, sleep } from "../../core/clock.ts";
 import { messageOf, OrderflowError, quote } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
 import type { JsonObject } from "../../core/json.ts";
-import { LinkFault, type Network, safeUrl } from "../../core/socket.ts";
+import { LinkFault, type Network, safeUrl } from "../../net/socket.ts";
 import { didYouMean, matchName } from "../../core/suggest.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
-import { QueuedAdapter, type WatchedSocket } from "../queued_adapter.ts";
-import type { SilenceCheck } from "../silence_check.ts";
-import { SilenceWatch } from "../silence_watch.ts";
-import type { Tape } from "../tape.ts";
+import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
+import type { SilenceCheck } from "../shared/silence_check.ts";
+import { SilenceWatch } from "../shared/silence_watch.ts";
+import type { Tape } from "../shared/tape.ts";
 import { HeldBudget } from "./book_sync.ts";
 import {
   type Addresses,

@@ -2,8 +2,8 @@ import { Levels } from "../../book/levels.ts";
 import { type Exact, shift } from "../../core/decimal.ts";
 import type { Message } from "../../core/message.ts";
 import { ASK, BID } from "../../core/row.ts";
-import type { GapStart, Tape } from "../tape.ts";
-import type { SendTime } from "../timeline.ts";
+import type { GapStart, Tape } from "../shared/tape.ts";
+import type { SendTime } from "../shared/timeline.ts";
 import { type DiffIds, judge, lastMissingId, RestartDetector } from "./sequence.ts";
 
 // Binance's procedure "How to manage a local order book correctly", in its WebSocket streams document:

@@ -1,9 +1,9 @@
 import { backoffMs, type Cancel } from "../../core/clock.ts";
 import { OrderflowError } from "../../core/errors.ts";
 import { isObject, type JsonObject, parseObject } from "../../core/json.ts";
-import { type Frame, type Network, SupervisedSocket } from "../../core/socket.ts";
-import { LagWatch } from "../lag_watch.ts";
-import type { Timeline } from "../timeline.ts";
+import { type Frame, type Network, SupervisedSocket } from "../../net/socket.ts";
+import { LagWatch } from "../shared/lag_watch.ts";
+import type { Timeline } from "../shared/timeline.ts";
 import { peekDepthFrame } from "./depth_frame.ts";
 import { timeIn } from "./payloads.ts";
 

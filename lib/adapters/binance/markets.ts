@@ -1,4 +1,4 @@
-import { checkUrl, isBareOrigin } from "../../core/http_get.ts";
+import { checkUrl, isBareOrigin } from "../../net/http_get.ts";
 import { oneOf } from "../../core/suggest.ts";
 import type { AdapterConfig } from "../contract.ts";
 

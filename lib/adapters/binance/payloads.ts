@@ -3,7 +3,7 @@ import { OrderflowError } from "../../core/errors.ts";
 import { isObject, type JsonObject } from "../../core/json.ts";
 import { type Change, change } from "../../core/message.ts";
 import { ASK, BID, type Scale } from "../../core/row.ts";
-import type { LastEvent } from "../silence_check.ts";
+import type { LastEvent } from "../shared/silence_check.ts";
 import { UnreadLevels } from "./depth_frame.ts";
 
 export function idIn(payload: JsonObject, key: string): number {

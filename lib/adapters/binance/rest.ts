@@ -1,8 +1,8 @@
 import type { Cancel } from "../../core/clock.ts";
 import { messageOf, OrderflowError } from "../../core/errors.ts";
-import { type HttpAnswer, httpGet } from "../../core/http_get.ts";
+import { type HttpAnswer, httpGet } from "../../net/http_get.ts";
 import { checkNesting, isObject, type JsonObject } from "../../core/json.ts";
-import type { Network } from "../../core/socket.ts";
+import type { Network } from "../../net/socket.ts";
 import { formatDuration } from "../../core/units.ts";
 
 const MINUTE_MS = 60_000;

@@ -2,7 +2,7 @@ import { backoffMs, sleep } from "../../core/clock.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { StreamName } from "../../core/events.ts";
 import type { JsonObject } from "../../core/json.ts";
-import type { LastEvent } from "../silence_check.ts";
+import type { LastEvent } from "../shared/silence_check.ts";
 import type { Market } from "./markets.ts";
 import { readLastTrade } from "./payloads.ts";
 import { type BinanceRest, type CallOptions, HttpRefusal } from "./rest.ts";

@@ -1,9 +1,9 @@
 import type { Cancel } from "../../core/clock.ts";
 import type { JsonObject } from "../../core/json.ts";
-import type { Network } from "../../core/socket.ts";
-import type { LagWatch } from "../lag_watch.ts";
-import { ReplacementPace } from "../silence_watch.ts";
-import type { Timeline } from "../timeline.ts";
+import type { Network } from "../../net/socket.ts";
+import type { LagWatch } from "../shared/lag_watch.ts";
+import { ReplacementPace } from "../shared/silence_watch.ts";
+import type { Timeline } from "../shared/timeline.ts";
 import { Connection, type ConnectionListener } from "./connection.ts";
 import { timeIn } from "./payloads.ts";
 

@@ -1,4 +1,4 @@
-import { ReplacementPace } from "../silence_watch.ts";
+import { ReplacementPace } from "../shared/silence_watch.ts";
 import type { Channel, Route } from "./markets.ts";
 import type { Shard } from "./shard.ts";
 

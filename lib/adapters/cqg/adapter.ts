@@ -1,13 +1,13 @@
 import { OrderflowError, quote } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
-import { isLoopback } from "../../core/http_get.ts";
-import { type Network, safeUrl } from "../../core/socket.ts";
+import { isLoopback } from "../../net/http_get.ts";
+import { type Network, safeUrl } from "../../net/socket.ts";
 import { formatDuration } from "../../core/units.ts";
-import { Acknowledgement } from "../acknowledgement.ts";
+import { Acknowledgement } from "../shared/acknowledgement.ts";
 import { type AdapterConfig, AdapterError, type SubscribeRequest } from "../contract.ts";
-import { LagWatch } from "../lag_watch.ts";
-import { QueuedAdapter, type WatchedSocket } from "../queued_adapter.ts";
-import type { Tape } from "../tape.ts";
+import { LagWatch } from "../shared/lag_watch.ts";
+import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
+import type { Tape } from "../shared/tape.ts";
 import { ContractFeed, venueMsOf } from "./market_data.ts";
 import {
   DEPTH_LEVEL,

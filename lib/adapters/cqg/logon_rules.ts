@@ -1,6 +1,6 @@
 import { backoffMs } from "../../core/clock.ts";
 import { OrderflowError, quote } from "../../core/errors.ts";
-import { safeUrl } from "../../core/socket.ts";
+import { safeUrl } from "../../net/socket.ts";
 import { DAY_MS } from "../../core/time.ts";
 
 export const REDIRECTED = 106;

@@ -1,9 +1,9 @@
 import { type Decimal, normalize, parseDecimal } from "../../core/decimal.ts";
 import { OrderflowError } from "../../core/errors.ts";
 import { ASK, BID, UNKNOWN } from "../../core/row.ts";
-import type { Entry, Tape } from "../tape.ts";
+import type { Entry, Tape } from "../shared/tape.ts";
 import { Levels } from "../../book/levels.ts";
-import type { LagWatch } from "../lag_watch.ts";
+import type { LagWatch } from "../shared/lag_watch.ts";
 import type { Shortfalls } from "./shortfalls.ts";
 import { DEPTH_LEVEL, type MarketData, type Metadata, type Quote, type WireDecimal } from "./schema.ts";
 

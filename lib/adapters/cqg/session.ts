@@ -1,5 +1,5 @@
 import { OrderflowError } from "../../core/errors.ts";
-import { type Frame, type Network, SupervisedSocket } from "../../core/socket.ts";
+import { type Frame, type Network, SupervisedSocket } from "../../net/socket.ts";
 import { VERSION } from "../../core/version.ts";
 import type { AdapterConfig } from "../contract.ts";
 import {

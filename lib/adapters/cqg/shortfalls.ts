@@ -1,5 +1,5 @@
 import type { Gap } from "../../core/events.ts";
-import type { Tape } from "../tape.ts";
+import type { Tape } from "../shared/tape.ts";
 
 /** What a subscription may lack. Each is the cause of a gap. */
 export type Shortfall = "no-depth" | "no-volume";

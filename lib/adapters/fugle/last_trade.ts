@@ -1,9 +1,9 @@
 import { sleep } from "../../core/clock.ts";
 import { OrderflowError } from "../../core/errors.ts";
-import { httpGet } from "../../core/http_get.ts";
+import { httpGet } from "../../net/http_get.ts";
 import { isObject, parseObject } from "../../core/json.ts";
-import type { Network } from "../../core/socket.ts";
-import type { LastEvent } from "../silence_check.ts";
+import type { Network } from "../../net/socket.ts";
+import type { LastEvent } from "../shared/silence_check.ts";
 
 /** This is half of what the smallest plan allows, which leaves the rest to the user's other programs. */
 const CALL_SPACING_MS = 2000;

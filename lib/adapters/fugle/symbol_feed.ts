@@ -3,10 +3,10 @@ import { OrderflowError } from "../../core/errors.ts";
 import type { StreamName } from "../../core/events.ts";
 import { isObject, type JsonObject } from "../../core/json.ts";
 import { ASK, BID, UNKNOWN } from "../../core/row.ts";
-import { type LastEvent, SilenceCheck, SILENT_STREAM } from "../silence_check.ts";
-import type { Witness } from "../stream_evidence.ts";
-import type { Entry, Tape } from "../tape.ts";
-import type { SendTime } from "../timeline.ts";
+import { type LastEvent, SilenceCheck, SILENT_STREAM } from "../shared/silence_check.ts";
+import type { Witness } from "../shared/stream_evidence.ts";
+import type { Entry, Tape } from "../shared/tape.ts";
+import type { SendTime } from "../shared/timeline.ts";
 import { RunningVolume } from "./running_volume.ts";
 
 function entryOf(side: number, { price, size }: JsonObject): Entry {

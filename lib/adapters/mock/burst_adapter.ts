@@ -1,10 +1,10 @@
 import type { SymbolId } from "../../core/events.ts";
 import { change, type Message } from "../../core/message.ts";
 import { ASK, BID } from "../../core/row.ts";
-import type { Network } from "../../core/socket.ts";
+import type { Network } from "../../net/socket.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
-import { QueuedAdapter } from "../queued_adapter.ts";
-import type { Tape } from "../tape.ts";
+import { QueuedAdapter } from "../shared/queued_adapter.ts";
+import type { Tape } from "../shared/tape.ts";
 import { INVENTED, proveInvented } from "./simulated_adapter.ts";
 
 const LATENCY_NS = 500_000;

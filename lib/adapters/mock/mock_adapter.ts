@@ -1,6 +1,6 @@
 import { type Gap, keyOf, type MarketEvent, type SymbolId } from "../../core/events.ts";
 import { type Adapter, type AdapterHealth, disconnected, type SubscribeRequest } from "../contract.ts";
-import { iterate } from "../iterate.ts";
+import { iterate } from "../shared/iterate.ts";
 
 /**
  * An adapter that hands out exactly the events that are pushed into it, for tests.

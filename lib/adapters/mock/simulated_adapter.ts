@@ -1,9 +1,9 @@
 import { UsageError } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
-import type { Network } from "../../core/socket.ts";
+import type { Network } from "../../net/socket.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
-import { QueuedAdapter } from "../queued_adapter.ts";
-import type { Proofs, Tape } from "../tape.ts";
+import { QueuedAdapter } from "../shared/queued_adapter.ts";
+import type { Proofs, Tape } from "../shared/tape.ts";
 import { SIMULATED_SCALE, SimulatedMarket } from "./simulated_market.ts";
 
 /** Steps made in one poll at most, so that a slow reader slows the market down instead of overloading. */

@@ -1,16 +1,16 @@
 import { backoffMs } from "../../core/clock.ts";
 import { OrderflowError } from "../../core/errors.ts";
 import { keyOf, nameOf, type SymbolId } from "../../core/events.ts";
-import { isBareOrigin } from "../../core/http_get.ts";
+import { isBareOrigin } from "../../net/http_get.ts";
 import type { JsonObject } from "../../core/json.ts";
-import { type Frame, LinkFault, type Network, safeUrl, SupervisedSocket } from "../../core/socket.ts";
+import { type Frame, LinkFault, type Network, safeUrl, SupervisedSocket } from "../../net/socket.ts";
 import { oneOf } from "../../core/suggest.ts";
 import { msOf, subOf } from "../../core/time.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
-import { LagWatch } from "../lag_watch.ts";
-import { QueuedAdapter, type WatchedSocket } from "../queued_adapter.ts";
-import type { Tape } from "../tape.ts";
-import type { SendTime } from "../timeline.ts";
+import { LagWatch } from "../shared/lag_watch.ts";
+import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
+import type { Tape } from "../shared/tape.ts";
+import type { SendTime } from "../shared/timeline.ts";
 import { type BridgeEvent, DEFAULT_VENUE, readBridgeFrame } from "./frames.ts";
 import { LevelBook } from "./level_book.ts";
 

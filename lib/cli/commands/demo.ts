@@ -1,6 +1,6 @@
 import { sampleFeed } from "../../binary/sample_feed.ts";
 import { type Clock, systemClock } from "../../core/clock.ts";
-import { systemNetwork } from "../../core/socket.ts";
+import { systemNetwork } from "../../net/socket.ts";
 import { replaceFile, systemDisk } from "../../host/disk.ts";
 import { makeTemporaryDirectory, optionalEnvironment } from "../../host/process.ts";
 import { Recording } from "../../recorder/recording.ts";

@@ -1,4 +1,4 @@
-import { isFeed } from "../../analytics/source.ts";
+import { isFeed } from "../../source/source.ts";
 import { plural, UsageError } from "../../core/errors.ts";
 import { exportSource } from "../../export/export_source.ts";
 import type { Command } from "../command.ts";

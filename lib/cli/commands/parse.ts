@@ -1,6 +1,6 @@
-import { type MessageSelection, SELECTION_NAMES } from "../../binary/feed_options.ts";
-import { summarize } from "../../binary/summarize.ts";
-import { type FeedSummary, formatSummary } from "../../binary/summary.ts";
+import { type MessageSelection, SELECTION_NAMES } from "../../binary/input/feed_options.ts";
+import { summarize } from "../../binary/decode/summarize.ts";
+import { type FeedSummary, formatSummary } from "../../binary/decode/summary.ts";
 import { type Command, wholeNumber } from "../command.ts";
 import { feedSourceOf } from "../feed_source.ts";
 import { FEED_FLAGS, FORMAT_FLAG, formatOf } from "../flags.ts";
@@ -16,7 +16,7 @@ function summaryAsJson(summary: FeedSummary): string {
 }
 
 async function printTotals(summary: FeedSummary): Promise<void> {
-  const { createTable } = await import("../../core/table.ts");
+  const { createTable } = await import("../../output/table.ts");
   const sum = (key: "gaps" | "missing" | "duplicates"): number =>
     summary.streams.reduce((total, stream) => total + stream[key], 0);
   const table = createTable("csv", [

@@ -1,9 +1,9 @@
 import { quote, UsageError } from "../../core/errors.ts";
 import { keyOf } from "../../core/events.ts";
 import { type Row, type RowCursor, SIDE_NAMES } from "../../core/row.ts";
-import { createTable, type Table } from "../../core/table.ts";
+import { createTable, type Table } from "../../output/table.ts";
 import { breathe } from "../../core/clock.ts";
-import { ReplayCursor } from "../../persist/replay_cursor.ts";
+import { ReplayCursor } from "../../persist/read/replay_cursor.ts";
 import { type Command, wholeNumber } from "../command.ts";
 import {
   clockFlag,

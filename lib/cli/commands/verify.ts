@@ -1,10 +1,15 @@
 import { isRoutineWait } from "../../core/coverage.ts";
 import { OrderflowError, plural } from "../../core/errors.ts";
 import { nameOf } from "../../core/events.ts";
-import { createTable, type Table } from "../../core/table.ts";
+import { createTable, type Table } from "../../output/table.ts";
 import { msOf, subOf, type TimeBase } from "../../core/time.ts";
-import { describeGap } from "../../persist/gap_log.ts";
-import { repairSymbol, type StreamCoverage, type VerifyReport, verifySymbol } from "../../persist/verify.ts";
+import { describeGap } from "../../persist/format/gap_log.ts";
+import {
+  repairSymbol,
+  type StreamCoverage,
+  type VerifyReport,
+  verifySymbol,
+} from "../../persist/maintain/verify.ts";
 import type { Command } from "../command.ts";
 import { COVERAGE_CLOCK_FLAG, FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
 import { progressBar } from "../progress.ts";

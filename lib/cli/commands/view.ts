@@ -1,4 +1,4 @@
-import { isFeed } from "../../analytics/source.ts";
+import { isFeed } from "../../source/source.ts";
 import { sleep } from "../../core/clock.ts";
 import { OrderflowError, UsageError } from "../../core/errors.ts";
 import { replaceFile, systemDisk } from "../../host/disk.ts";

@@ -1,0 +1,304 @@
+import { type Cancel, every } from "../../core/clock.ts";
+import { messageOf, printable } from "../../core/errors.ts";
+import { type Gap, keyOf, type MarketEvent, type SymbolId } from "../../core/events.ts";
+import { eventOf, Row } from "../../core/row.ts";
+import type { Message } from "../../core/message.ts";
+import type { Network } from "../../net/socket.ts";
+import { copyTimes } from "../../core/time.ts";
+import { formatDuration } from "../../core/units.ts";
+import {
+  type Adapter,
+  type AdapterConfig,
+  AdapterError,
+  type AdapterHealth,
+  disconnected,
+  type SubscribeRequest,
+} from "../contract.ts";
+import { iterate } from "./iterate.ts";
+import type { LagWatch } from "./lag_watch.ts";
+import { type Item, Outbox } from "./outbox.ts";
+import { type Proofs, Tape } from "./tape.ts";
+import { Timeline, WATCH_MS } from "./timeline.ts";
+
+const UNREAD_GAPS = 10_000;
+/** How long an unusable message keeps an adapter degraded. */
+const DEGRADED_MS = 2000;
+
+/** A socket whose lag is measured. */
+export interface WatchedSocket {
+  readonly lag: LagWatch;
+  /** Gives up what it has yet to deliver, and connects anew. */
+  replace(why: string): void;
+}
+
+function expand(id: SymbolId, message: Message, events: MarketEvent[]): void {
+  const row = new Row(id);
+  row.isTrade = message.kind === "trade";
+  row.snapshot = message.kind === "snapshot";
+  row.seq = message.venueSeq ?? 0;
+  row.priceScale = message.priceScale;
+  row.sizeScale = message.sizeScale;
+  copyTimes(message, row);
+  message.changes.forEach(({ side, price, size, rank }, i) => {
+    row.side = side;
+    row.level = Math.min(rank, 65535);
+    row.price = price;
+    row.size = size;
+    row.isDelete = size === 0;
+    row.more = i < message.changes.length - 1;
+    events.push(eventOf(row));
+  });
+}
+
+/** What the built-in providers share: the queue, a tape for each symbol, health, and the contract's rules. */
+export abstract class QueuedAdapter implements Adapter {
+  protected readonly config: AdapterConfig;
+  protected readonly network: Network;
+  protected readonly tapes = new Map<string, Tape>();
+  protected readonly timeline: Timeline;
+  /** Set by the recorder: what an earlier run noted of where a symbol's trades stood. */
+  recall: ((id: SymbolId) => string | undefined) | undefined = undefined;
+  protected lastError: string | undefined;
+  readonly #outbox: Outbox;
+  readonly #secrets: readonly string[];
+  /** The tapes by their own id objects, which a recorder may still hold after the subscription has ended. */
+  readonly #tapesById = new WeakMap<SymbolId, Tape>();
+  #stopWatching: Cancel | undefined;
+  #gaps: Gap[] = [];
+  #opening: Promise<void> | undefined;
+  #hasFailed = false;
+  #rejected = 0;
+  #degradedUntil = -Infinity;
+
+  constructor(config: AdapterConfig, network: Network, secrets: readonly string[] = []) {
+    this.config = config;
+    this.network = network;
+    this.timeline = new Timeline(network.clock);
+    this.#secrets = secrets;
+    this.#outbox = new Outbox(config.queueLimit);
+  }
+
+  protected abstract readonly proofs: Proofs;
+  protected abstract get isConnected(): boolean;
+  protected abstract open(): Promise<void>;
+  protected abstract add(request: SubscribeRequest): Promise<SymbolId>;
+  protected abstract remove(tape: Tape): void;
+  protected abstract shut(): Promise<void>;
+  /** The provider's part of `protocolInfo`. */
+  protected abstract facts(): Record<string, string | number>;
+
+  /** A reason of the provider's own to count as degraded. */
+  protected get isImpaired(): boolean {
+    return false;
+  }
+
+  protected isLosingData(tape: Tape): boolean {
+    return tape.hasOpenGap;
+  }
+
+  /** The sockets that are up. */
+  protected get sockets(): readonly WatchedSocket[] {
+    return [];
+  }
+
+  /** Runs once a second while the adapter is open. */
+  protected watch(): void {}
+
+  /** Asks the venue once more about silent streams. The recorder calls it before it stops. */
+  confirmSilence(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  /** Lets a source of invented data catch up before each poll. */
+  protected beforePoll(): void {}
+
+  async connect(): Promise<void> {
+    if (this.#hasFailed) await this.close();
+    this.#hasFailed = false;
+    this.#stopWatching ??= every(this.network.clock, WATCH_MS, () => this.#tick());
+    const opening = this.#opening ??= this.open().catch(async (error) => {
+      const failure = this.asError(error);
+      this.lastError = failure.message;
+      if (this.#opening === opening) await this.close();
+      throw failure;
+    });
+    await opening;
+  }
+
+  async subscribe(request: SubscribeRequest): Promise<SymbolId> {
+    if (!this.isConnected) throw disconnected(this.lastError);
+    return await this.add(request).catch((error) => Promise.reject(this.asError(error)));
+  }
+
+  unsubscribe(id: SymbolId): Promise<void> {
+    if (!this.isConnected) return Promise.reject(disconnected(this.lastError));
+    const tape = this.tapes.get(keyOf(id));
+    if (tape) {
+      this.remove(tape);
+      this.dropTape(tape);
+    }
+    return Promise.resolve();
+  }
+
+  /** `poll` without an object for each event, for the recorder. */
+  drain(): Item[] {
+    // Two steps between two looks would be seen as one.
+    this.timeline.watch.look();
+    if (this.isConnected) this.beforePoll();
+    const items = this.#outbox.take();
+    if (items.length === 0 && !this.isConnected) throw disconnected(this.lastError);
+    return items;
+  }
+
+  /** Lets the recorder take a burst as it comes, ahead of its next `drain`. */
+  offerBatches(onBatch: Outbox["onBatch"]): void {
+    this.#outbox.onBatch = onBatch;
+  }
+
+  /** Where the recorder reads a symbol's evidence. It speaks of every item that was queued, so ask only after a `drain`. */
+  findTape(id: SymbolId): Tape | undefined {
+    return this.#tapesById.get(id) ?? this.tapes.get(keyOf(id));
+  }
+
+  poll(): MarketEvent[] {
+    const events: MarketEvent[] = [];
+    for (const item of this.drain()) {
+      if ("message" in item) expand(item.id, item.message, events);
+      else if ("gap" in item && item.gap.toNs !== undefined) this.#keepGap(item.gap);
+    }
+    return events;
+  }
+
+  pollGaps(): Gap[] {
+    return this.#gaps.splice(0);
+  }
+
+  health(): AdapterHealth {
+    const connected = this.isConnected;
+    const isTroubled = !connected || this.isImpaired || this.network.clock.elapsed() < this.#degradedUntil ||
+      this.sockets.some(({ lag }) => lag.isLate) ||
+      [...this.tapes.values()].some((tape) => this.isLosingData(tape));
+    const facts = { provider: this.config.provider, ...this.facts(), rejected: this.#rejected };
+    return {
+      connected,
+      degraded: this.#opening !== undefined && isTroubled,
+      failed: this.#hasFailed,
+      lastError: this.lastError,
+      protocolInfo: Object.entries(facts).map(([key, value]) => `${key}=${value}`).join(";"),
+      rejectedMessages: this.#rejected,
+      lagsMs: this.sockets.map(({ lag }) => Math.round(lag.lagMs)),
+    };
+  }
+
+  async close(): Promise<void> {
+    this.#opening = undefined;
+    this.#stopWatching?.();
+    this.#stopWatching = undefined;
+    this.timeline.watch.rest();
+    await this.shut();
+    for (const tape of [...this.tapes.values()]) this.dropTape(tape);
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<MarketEvent> {
+    return iterate(this, () => this.#opening !== undefined);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  protected tapeOf(id: SymbolId): Tape {
+    let tape = this.tapes.get(keyOf(id));
+    if (tape) return tape;
+    this.tapes.set(keyOf(id), tape = new Tape(id, this.#outbox, this.timeline, this.proofs));
+    this.#tapesById.set(id, tape);
+    return tape;
+  }
+
+  protected dropTape(tape: Tape): void {
+    tape.end();
+    this.tapes.delete(keyOf(tape.id));
+  }
+
+  protected warn(message: string): void {
+    this.config.onWarning?.(this.#withoutSecrets(message));
+  }
+
+  /** Keeps a failure for `health`, and counts as degraded for a moment. */
+  protected noteError(message: string): void {
+    this.lastError = this.#withoutSecrets(message);
+    this.#degradedUntil = this.network.clock.elapsed() + DEGRADED_MS;
+  }
+
+  /** Counts a message that cannot be used. The log hears of the 1st, 10th, 100th and so on. */
+  protected reject(why: unknown): void {
+    this.noteError(`a message could not be used: ${messageOf(why).replace(/\.$/, "")}`);
+    if (/^10*$/.test(String(++this.#rejected))) this.warn(`${this.lastError} (${this.#rejected} so far).`);
+  }
+
+  /** Counts such a message where the log has heard of its kind already. */
+  protected countRejected(): void {
+    this.#rejected++;
+  }
+
+  protected noteDisconnect(error: Error): void {
+    this.noteError(error.message);
+    this.warn(`Lost the connection: ${error.message.replace(/\.$/, "")}.`);
+  }
+
+  protected giveUp(error: Error): void {
+    this.noteError(error.message);
+    this.#hasFailed = true;
+  }
+
+  protected asError(error: unknown): AdapterError {
+    const text = this.#withoutSecrets(messageOf(error)).replace(/\.?$/, ".");
+    return new AdapterError(
+      error instanceof AdapterError ? error.kind : "Other",
+      text[0].toUpperCase() + text.slice(1),
+    );
+  }
+
+  #tick(): void {
+    this.timeline.watch.tick();
+    for (const socket of this.sockets) {
+      const finding = socket.lag.check();
+      if (finding === undefined) continue;
+      const lag = `a socket lags by ${formatDuration(socket.lag.lagMs)}`;
+      this.lastError = lag;
+      if (finding === "late") {
+        this.warn(`Data is arriving late: ${lag}. Check the network, and this machine's load.`);
+      } else socket.replace(`${lag} and does not catch up`);
+    }
+    this.watch();
+  }
+
+  /** A venue may echo a login in its error text. Very short secrets would match ordinary words. */
+  #withoutSecrets(text: string): string {
+    return printable(
+      this.#secrets.reduce((rest, secret) => secret.length < 4 ? rest : rest.replaceAll(secret, "***"), text),
+    );
+  }
+
+  /** Gaps that nobody takes are joined, not dropped. */
+  #keepGap(gap: Gap): void {
+    const last = this.#gaps.length < UNREAD_GAPS
+      ? -1
+      : this.#gaps.findLastIndex((old) => keyOf(old) === keyOf(gap));
+    if (last < 0) this.#gaps.push(gap);
+    else {
+      const { venue, symbol, fromNs, fromExchangeNs } = this.#gaps[last];
+      this.#gaps[last] = {
+        venue,
+        symbol,
+        fromNs,
+        toNs: gap.toNs,
+        fromExchangeNs,
+        toExchangeNs: gap.toExchangeNs,
+        stream: "both",
+        cause: "overload",
+        detail: "several gaps",
+      };
+    }
+  }
+}

@@ -1,0 +1,363 @@
+import { Levels } from "../../book/levels.ts";
+import { concerns, type Evidence, gapEndedAt, gapStartingAt, type Moment } from "../../core/coverage.ts";
+import { type Decimal, type Exact, unitsAt } from "../../core/decimal.ts";
+import type { Gap, StreamName, SymbolId } from "../../core/events.ts";
+import { type Change, change, type Message, widenMessage } from "../../core/message.ts";
+import type { Scale } from "../../core/row.ts";
+import { later } from "../../core/spans.ts";
+import { joinNs, msOf, subOf, subOfReading, subOfVenueTime } from "../../core/time.ts";
+import type { Outbox } from "./outbox.ts";
+import { StreamEvidence, type Witness } from "./stream_evidence.ts";
+import type { SendTime, Timeline } from "./timeline.ts";
+
+/** A level or a trade as a venue states it. */
+export interface Entry {
+  readonly side: number;
+  readonly price: Decimal;
+  readonly size: Decimal;
+}
+
+/** What a provider can prove of each stream. */
+export interface Proofs extends Record<StreamName, Evidence> {
+  /** True for invented data, whose book is there from the moment of subscribing. */
+  readonly startsAtOnce?: boolean;
+}
+
+type MissingIds = Pick<Gap, "firstMissingId" | "lastMissingId">;
+
+/** What an adapter knows of a gap when it begins. */
+export interface GapStart extends MissingIds, Pick<Gap, "stream" | "cause" | "detail"> {
+  /** Where it begins, if that is before the stream's last evidence. */
+  readonly since?: SendTime;
+  /** Keeps a book gap open past a snapshot, which otherwise ends it. */
+  readonly outlastsSnapshot?: boolean;
+}
+
+interface OpenGap {
+  readonly gap: Gap;
+  readonly since: SendTime;
+  readonly outlastsSnapshot: boolean;
+  /** False for one that began during an overload. */
+  isAnnounced: boolean;
+  /** The highest receive time of a book line within it. After a step back, a reader gets past that line only then. */
+  lineNs?: bigint;
+}
+
+const STREAMS = ["book", "trades"] as const;
+/** A start that moves back by more than this shows a step of the clock, not the rounding of two readings. */
+const STEPPED_NS = 100_000_000n;
+/** Two streams, or a snapshot and its diffs, may disagree about the venue's time by this much. */
+const DISAGREEMENT_NS = 1_000_000_000n;
+
+/** One symbol's output. It ranks levels, keeps the scale, tracks evidence and gaps, and turns overload into a gap. */
+export class Tape implements Scale {
+  readonly id: SymbolId;
+  readonly book = new Levels();
+  readonly evidence: Record<StreamName, StreamEvidence>;
+  readonly proofs: Proofs;
+  readonly timeline: Timeline;
+  readonly subscribedAt: SendTime;
+  priceScale = 0;
+  sizeScale = 0;
+  /** When its last message was queued, by the wall clock. */
+  lastMs: number;
+  /** How many messages it has had, which tells busy symbols from quiet ones. */
+  messages = 0;
+  /** How long after its exchange time the venue passes this symbol's data on, as for a user without real-time rights. */
+  delayMs = 0;
+  readonly #outbox: Outbox;
+  #openGaps: OpenGap[] = [];
+  #lastBookSeq: Exact = 0;
+  #lastBookExchangeMs: number | undefined;
+  #needsSnapshot = true;
+  /** Set during an overload: when it began, and the gaps that ended in it but reach back before it. */
+  #overload: { since: SendTime; ended: Gap[] } | undefined;
+
+  constructor(id: SymbolId, outbox: Outbox, timeline: Timeline, proofs: Proofs) {
+    this.id = id;
+    this.#outbox = outbox;
+    this.timeline = timeline;
+    this.proofs = proofs;
+    this.evidence = { book: new StreamEvidence(proofs.book), trades: new StreamEvidence(proofs.trades) };
+    this.subscribedAt = timeline.at();
+    this.lastMs = timeline.clock.now();
+  }
+
+  get hasOpenGap(): boolean {
+    return this.#openGaps.length > 0;
+  }
+
+  hasGap(cause: string, stream: Gap["stream"]): boolean {
+    return this.#openGaps.some(({ gap }) => gap.stream === stream && gap.cause === cause);
+  }
+
+  /** The end of what is known to be whole, on the clocks of this symbol's events. */
+  momentOf(sent: SendTime): Moment {
+    return this.#delayed(this.timeline.momentOf(sent));
+  }
+
+  /** The start of it. */
+  firstMomentOf(first: SendTime): Moment {
+    return this.#delayed(this.timeline.firstMomentOf(first));
+  }
+
+  /** The present, with `venueMs` where an event gives its exchange time. */
+  now(venueMs?: number): Moment {
+    return venueMs === undefined ? this.#delayed(this.timeline.now()) : this.timeline.now(venueMs);
+  }
+
+  widen(scale: Partial<Scale>): void {
+    this.priceScale = Math.max(this.priceScale, scale.priceScale ?? 0);
+    this.sizeScale = Math.max(this.sizeScale, scale.sizeScale ?? 0);
+  }
+
+  /** A message at this tape's scale, received at the clock reading `nowMs`. */
+  message(
+    kind: Message["kind"],
+    venueSeq: Exact,
+    changes: Change[],
+    nowMs: number,
+    exchangeMs?: number,
+  ): Message {
+    const recvMs = Math.floor(nowMs);
+    const recvSub = subOfReading(nowMs);
+    const { priceScale, sizeScale } = this;
+    return {
+      kind,
+      venueSeq,
+      changes,
+      priceScale,
+      sizeScale,
+      exchangeMs: exchangeMs === undefined ? recvMs : Math.floor(exchangeMs),
+      exchangeSub: exchangeMs === undefined ? recvSub : subOfVenueTime(exchangeMs),
+      recvMs,
+      recvSub,
+    };
+  }
+
+  /** The same from exact decimals, which widen the scale if they are finer. */
+  compose(kind: Message["kind"], venueSeq: Exact, entries: readonly Entry[], exchangeNs?: bigint): Message {
+    for (const { price, size } of entries) this.widen({ priceScale: price.scale, sizeScale: size.scale });
+    const changes = entries.map(({ side, price, size }) =>
+      change(side, unitsAt(price, this.priceScale), unitsAt(size, this.sizeScale))
+    );
+    const message = this.message(kind, venueSeq, changes, this.timeline.clock.now());
+    if (exchangeNs !== undefined) {
+      [message.exchangeMs, message.exchangeSub] = [msOf(exchangeNs), subOf(exchangeNs)];
+    }
+    return message;
+  }
+
+  /**
+   * Queues a message. Call `prove` after it, so that a gap which the message brings about begins before it.
+   * `inspect` runs when the book has the message but the queue has not, so that a gap it opens covers the message.
+   */
+  publish(message: Message, inspect?: () => void): void {
+    if (!this.#overload && this.#outbox.isFull) this.#beginOverload();
+    this.messages++;
+    if (message.kind !== "trade") {
+      this.book.applyMessage(message);
+      this.#lastBookSeq = message.venueSeq ?? 0;
+      this.#lastBookExchangeMs = message.exchangeMs + message.exchangeSub / 1e6;
+      for (const open of this.#openGaps) {
+        if (!concerns(open.gap, "book")) continue;
+        open.lineNs = later(open.lineNs ?? 0n, joinNs(message.recvMs, message.recvSub));
+      }
+    }
+    if (message.kind === "snapshot") this.#endGapsBySnapshot(message);
+    inspect?.();
+    if (this.#overload || (message.changes.length === 0 && message.kind === "diff")) return;
+    this.lastMs = message.recvMs + message.recvSub / 1e6;
+    this.#outbox.push({ id: this.id, message });
+  }
+
+  /** Publishes a whole picture of the book: as what changed, or as a snapshot at first and after a gap. */
+  publishPicture(picture: Message): void {
+    picture.kind = this.#needsSnapshot ? "snapshot" : "diff";
+    if (picture.kind === "diff") {
+      const { book } = this;
+      book.widen(picture);
+      widenMessage(picture, book);
+      const changed = picture.changes.filter(({ side, price, size }) =>
+        book.sides[side].sizeOf(price) !== size
+      );
+      picture.changes = [...book.absentFrom(picture.changes), ...changed];
+    }
+    this.publish(picture);
+  }
+
+  /** Notes that nothing of a stream is missing up to a sending, but for its gaps. `witness` vouches for the time after it. */
+  prove(stream: StreamName, sent: SendTime, witness?: Witness): void {
+    const evidence = this.evidence[stream];
+    evidence.arrivedAtMs = this.timeline.heardAtMs;
+    // By receive time, a stream begins when its first event arrives, however long that was on its way.
+    evidence.first ??= { elapsedMs: this.timeline.clock.elapsed(), venueMs: sent.venueMs };
+    evidence.last = sent;
+    evidence.witness = witness;
+    evidence.doubt = undefined;
+  }
+
+  /** Tells the recorder of a comparison of the book with a fresh snapshot. */
+  noteAudit(hasPassed: boolean): void {
+    this.#outbox.push({ id: this.id, audit: hasPassed ? "passed" : "failed" });
+  }
+
+  /** The connection is lost, so the last sign of life is the last evidence, and a gap begins there. */
+  disconnect(stream: Gap["stream"], detail: string | undefined, outlastsSnapshot = false): void {
+    for (const evidence of this.#evidenceOf(stream)) {
+      evidence.last = evidence.reach;
+      evidence.witness = undefined;
+    }
+    this.openGap({ stream, cause: "disconnect", detail, outlastsSnapshot });
+  }
+
+  /** The connection of the trades is lost. Whether that is a gap, the next id or running volume will show. */
+  doubtTrades(detail: string): void {
+    const { trades } = this.evidence;
+    trades.witness = undefined;
+    trades.doubt ??= detail;
+  }
+
+  /** Begins a gap at the stream's last evidence, unless one with this stream and cause is open. */
+  openGap({ since: given, outlastsSnapshot = false, ...facts }: GapStart): void {
+    if (this.hasGap(facts.cause, facts.stream)) return;
+    if (facts.stream !== "trades" && !outlastsSnapshot) this.#needsSnapshot = true;
+    const since = given ?? this.#lastEvidence(facts.stream);
+    const gap = { ...this.id, ...facts, ...this.#gapStartAt(since) };
+    this.#openGaps.push({ gap, since, outlastsSnapshot, isAnnounced: !this.#overload });
+    if (!this.#overload) this.#outbox.push({ id: this.id, gap });
+  }
+
+  /** Ends the open gaps with this cause, or all; of one stream only, if that is given. They end now, or at an event's venue time. */
+  closeGaps(cause?: string, stream?: Gap["stream"], venueMs?: number, ids?: MissingIds): void {
+    if (this.#openGaps.length === 0) return;
+    this.#endGaps(
+      ({ gap }) => gap.cause === (cause ?? gap.cause) && gap.stream === (stream ?? gap.stream),
+      this.now(venueMs),
+      ids,
+    );
+  }
+
+  /** A gap from the stream's last evidence that is over by now, or by the venue time of the event that showed it. */
+  noteGap({ since: given, outlastsSnapshot: _, ...facts }: GapStart, venueMs?: number): void {
+    if (!this.#overload && this.#outbox.isFull) this.#beginOverload();
+    const since = given ?? this.#lastEvidence(facts.stream);
+    const gap = { ...this.id, ...facts, ...this.#gapStartAt(since) };
+    this.#pushEnded({ gap, since, outlastsSnapshot: false, isAnnounced: !this.#overload }, this.now(venueMs));
+  }
+
+  /** The subscription is over: gaps end, and a doubt that nothing has lifted is one too. */
+  end(): void {
+    const { trades, book } = this.evidence;
+    if (trades.doubt !== undefined && !this.#openGaps.some(({ gap }) => concerns(gap, "trades"))) {
+      this.noteGap({ stream: "trades", cause: "disconnect", detail: trades.doubt });
+    }
+    for (const evidence of [book, trades]) evidence.witness &&= { lastSent: evidence.witness.lastSent };
+    this.closeGaps();
+  }
+
+  #delayed({ receive, exchange }: Moment): Moment {
+    return {
+      receive,
+      exchange: this.timeline.hasVenueTime
+        ? later(0n, exchange - BigInt(this.delayMs) * 1_000_000n)
+        : exchange,
+    };
+  }
+
+  /** Where a gap begins, and what the clock read there if it has stepped back since. */
+  #gapStartAt(since: SendTime): Pick<Gap, "fromNs" | "fromExchangeNs" | "openedNs"> {
+    const start = gapStartingAt(this.momentOf(since));
+    const openedNs = this.firstMomentOf(since).receive;
+    return start.fromNs < openedNs - STEPPED_NS ? { ...start, openedNs } : start;
+  }
+
+  #evidenceOf(stream: Gap["stream"]): StreamEvidence[] {
+    return STREAMS.filter((name) => concerns({ stream }, name)).map((name) => this.evidence[name]);
+  }
+
+  /** A stream that has had no evidence is not covered anyway, and need not lengthen the other one's gap. */
+  #lastEvidence(stream: Gap["stream"]): SendTime {
+    const [a, b = a] = this.#evidenceOf(stream).flatMap(({ last }) => last ?? []);
+    if (!a) return this.subscribedAt;
+    const venueMs = a.venueMs === undefined || b.venueMs === undefined
+      ? undefined
+      : Math.min(a.venueMs, b.venueMs);
+    return { elapsedMs: Math.min(a.elapsedMs, b.elapsedMs), venueMs };
+  }
+
+  #endGapsBySnapshot({ recvMs, recvSub, exchangeMs, exchangeSub }: Message): void {
+    this.#needsSnapshot = false;
+    this.#endGaps(
+      ({ gap, outlastsSnapshot }) => gap.stream !== "trades" && !outlastsSnapshot,
+      { receive: joinNs(recvMs, recvSub), exchange: joinNs(exchangeMs, exchangeSub) },
+    );
+  }
+
+  #endGaps(isOver: (open: OpenGap) => boolean, to: Moment, ids?: MissingIds): void {
+    const over = this.#openGaps.filter(isOver);
+    this.#openGaps = this.#openGaps.filter((open) => !over.includes(open));
+    for (const open of over) this.#pushEnded({ ...open, gap: { ...open.gap, ...ids } }, to);
+  }
+
+  #pushEnded({ gap, since, isAnnounced, lineNs = 0n }: OpenGap, to: Moment): void {
+    // If the clock has stepped back since the gap began, its start moves back too, and it keeps its length.
+    const fromNs = this.timeline.momentOf(since).receive;
+    if (fromNs < gap.fromNs - STEPPED_NS) gap = { ...gap, fromNs, openedNs: gap.openedNs ?? gap.fromNs };
+    // An end before the start shows that the last good event had a wrong time. The monotonic clock still has the length.
+    if (to.exchange < gap.fromExchangeNs! - DISAGREEMENT_NS) {
+      const lengthNs = BigInt(Math.ceil(this.timeline.clock.elapsed() - since.elapsedMs)) * 1_000_000n;
+      gap = { ...gap, fromExchangeNs: later(0n, to.exchange - lengthNs) };
+    }
+    const ended = gapEndedAt(gap, { ...to, receive: later(to.receive, lineNs) });
+    const overload = this.#overload;
+    if (isAnnounced || !overload) this.#outbox.push({ id: this.id, gap: ended });
+    else if (
+      since.elapsedMs < overload.since.elapsedMs && !overload.ended.some((old) => old.fromNs <= ended.fromNs)
+    ) {
+      overload.ended.push(ended);
+    }
+  }
+
+  #beginOverload(): void {
+    const detail = "events came faster than they were taken";
+    const since = this.#lastEvidence("both");
+    this.openGap({ stream: "both", cause: "overload", since, outlastsSnapshot: true, detail });
+    const shown = new Levels();
+    shown.applyMessage(this.#pictureMessage());
+    this.#overload = { since, ended: [] };
+    this.#outbox.whenRoom(() => this.#endOverload(shown));
+  }
+
+  #endOverload(shown: Levels): void {
+    const { ended } = this.#overload!;
+    this.#overload = undefined;
+    for (
+      const gap of [
+        ...ended,
+        ...this.#openGaps.filter((open) => !open.isAnnounced).map((open) => open.gap),
+      ]
+    ) {
+      this.#outbox.push({ id: this.id, gap });
+    }
+    for (const open of this.#openGaps) open.isAnnounced = true;
+    this.closeGaps("overload");
+    const message = this.#pictureMessage();
+    shown.applyMessage(message);
+    this.lastMs = this.timeline.clock.now();
+    // A book that is itself stale must not be shown as a fresh one.
+    if (this.#needsSnapshot) message.kind = "diff";
+    if (message.changes.length > 0) this.#outbox.push({ id: this.id, message });
+  }
+
+  /** The book as it stands, with the venue's time of its last change. */
+  #pictureMessage(): Message {
+    const { priceScale, sizeScale } = this.book;
+    const nowMs = this.timeline.clock.now();
+    return {
+      ...this.message("snapshot", this.#lastBookSeq, this.book.picture(), nowMs, this.#lastBookExchangeMs),
+      priceScale,
+      sizeScale,
+    };
+  }
+}

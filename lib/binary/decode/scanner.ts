@@ -1,0 +1,213 @@
+import { viewOf } from "../../core/byte_writer.ts";
+import { joinNs, type Times, timesOf } from "../../core/time.ts";
+import * as L from "./layout.ts";
+import { checkRecord, startsChain } from "./record_check.ts";
+import { StreamSequence } from "../input/sequence.ts";
+import { BUFFER_BYTES, ScanMemory, SMALL_TOKENS } from "./scan_run.ts";
+import { TokenCounts } from "./token_counts.ts";
+
+/** A break in one stream's numbers, between two exchange times. */
+export interface SequenceBreak {
+  readonly stream: number;
+  readonly cause: "feed-gap" | "feed-restart";
+  readonly fromNs: bigint;
+  readonly toNs: bigint;
+  readonly firstMissingId?: bigint;
+  readonly lastMissingId?: bigint;
+}
+
+export interface ScanOptions {
+  readonly tokens?: readonly number[];
+  /** The type letters to select. */
+  readonly types: string;
+  /** Selects only the tokens of one of two halves, so that two threads can share the work. */
+  readonly half?: 0 | 1;
+  readonly keepDuplicates?: boolean;
+  readonly skipDamage?: boolean;
+  readonly onBreak?: (gap: SequenceBreak) => void;
+}
+
+/** Why a scan stopped before the end of its bytes. */
+export type Stop = { kind: "short"; need: number } | { kind: "damage"; cause: string };
+
+const { IS_ORDER, IS_TRADE, TYPE_AT, SEQ_AT } = L;
+
+const halfOf = (token: number): number => Math.imul(token, 0x9e3779b1) >>> 31;
+
+/**
+ * Frames, checks, counts and filters the records in a buffer. It does no I/O and makes no object
+ * for a message: the result is a list of positions.
+ */
+export class FeedScanner {
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+  /** Where the selected records of the last scan start. */
+  readonly offsets: Int32Array;
+  count = 0;
+  /** The layout: 0 for wire, 9 for capture; undefined before the first order or trade. */
+  trailer: number | undefined = undefined;
+  stop: Stop | undefined = undefined;
+
+  /** Of all tokens, selected or not. */
+  readonly tokenCounts: TokenCounts;
+  /** Of the selected messages, by type byte. */
+  readonly typeCounts: BigUint64Array;
+  readonly streams = new Map<number, StreamSequence>();
+  heartbeats = 0;
+  others = 0;
+  damagedBytes = 0;
+  damagedPlaces = 0;
+
+  readonly #memory: ScanMemory;
+  readonly #options: ScanOptions;
+  readonly #tokens: Set<number> | undefined;
+  readonly #times: Times = timesOf(0n, 0n);
+  #stream: StreamSequence | undefined = undefined;
+  #isInDamage = false;
+
+  constructor(options: ScanOptions) {
+    this.#options = options;
+    this.#tokens = options.tokens && new Set(options.tokens);
+    const memory = this.#memory = new ScanMemory(options.types);
+    this.bytes = memory.bytes;
+    this.view = viewOf(memory.bytes);
+    this.offsets = memory.offsets;
+    this.tokenCounts = new TokenCounts(memory.tokenCounts);
+    this.typeCounts = memory.typeCounts;
+    if (!options.tokens && options.half === undefined) memory.selectAllTokens();
+    else {
+      for (const token of options.tokens ?? Array(SMALL_TOKENS).keys()) {
+        if (this.wantsToken(token)) memory.selectToken(token);
+      }
+    }
+  }
+
+  wantsToken(token: number): boolean {
+    return (this.#tokens?.has(token) ?? true) && (this.#options.half ?? halfOf(token)) === halfOf(token);
+  }
+
+  sequenceOf(id: number): StreamSequence {
+    let stream = this.streams.get(id);
+    if (!stream) this.streams.set(id, stream = new StreamSequence(id));
+    return stream;
+  }
+
+  /** Scans the buffer up to `end`, and returns how far it got; `stop` says why, if not to the end. */
+  scan(end: number, isLast: boolean): number {
+    this.count = 0;
+    this.stop = undefined;
+    let at = 0;
+    while (at < end && this.stop === undefined) {
+      if (this.#isInDamage) at = this.#skipDamage(at, end, isLast);
+      else {
+        if (this.#stream !== undefined) at = this.#scanRun(this.#stream, at, end);
+        if (at < end) at = this.#scanOne(at, end, isLast);
+      }
+    }
+    return at;
+  }
+
+  /** The fast loop takes sound orders and trades that continue one stream. All else is for `scanOne`. */
+  #scanRun(stream: StreamSequence, start: number, end: number): number {
+    const [at, count, seq, last] = this.#memory.scanRun(
+      start,
+      end,
+      this.count,
+      stream.next,
+      stream.stream,
+      this.trailer!,
+    );
+    if (last < 0) return at;
+    this.count = count;
+    L.readTimes(this.view, last, 0, this.#times);
+    stream.next += seq - stream.next | 0;
+    stream.newestMs = this.#times.exchangeMs;
+    stream.newestSub = this.#times.exchangeSub;
+    return at;
+  }
+
+  #scanOne(at: number, end: number, isLast: boolean): number {
+    const verdict = checkRecord(this.view, at, end, this.trailer);
+    switch (verdict.kind) {
+      case "short":
+        if (isLast && at === end - 1 && this.bytes[at] === 0x20) return end;
+        this.stop = verdict;
+        return at;
+      case "damage":
+        if (this.#options.skipDamage) {
+          this.#isInDamage = true;
+          this.damagedPlaces++;
+        } else this.stop = verdict;
+        return at;
+      case "data":
+        this.trailer = verdict.trailer;
+        this.#takeData(at);
+        break;
+      case "heartbeat":
+        this.#takeHeartbeat(at);
+        break;
+      case "other":
+        this.others++;
+    }
+    return at + verdict.size;
+  }
+
+  #takeData(at: number): void {
+    const stream = this.sequenceOf(this.view.getUint16(at + L.STREAM_AT, true));
+    const seq = this.view.getUint32(at + SEQ_AT, true);
+    const { next, newestMs, newestSub } = stream;
+    L.readTimes(this.view, at, 0, this.#times);
+    const arrival = stream.accept(seq, this.#times.exchangeMs, this.#times.exchangeSub);
+    this.#stream = stream.next > 0 ? stream : undefined;
+    if (arrival === "gap") this.#reportLoss(stream, joinNs(newestMs, newestSub), next, seq - 1);
+    if (arrival === "restart") this.#reportLoss(stream, joinNs(newestMs, newestSub));
+    if (arrival === "duplicate" && !this.#options.keepDuplicates) return;
+    const token = L.tokenAt(this.view, at);
+    this.tokenCounts.add(token, 1);
+    const type = this.bytes[at + TYPE_AT];
+    if (!this.#memory.wantsType(type) || !this.wantsToken(token)) return;
+    this.offsets[this.count++] = at;
+    this.typeCounts[type]++;
+  }
+
+  #takeHeartbeat(at: number): void {
+    const stream = this.sequenceOf(this.view.getUint16(at + L.STREAM_AT, true));
+    const lastSent = this.view.getUint32(at + L.LAST_SEQ_AT, true);
+    const next = stream.next;
+    this.heartbeats++;
+    if (stream.skipTo(lastSent + 1)) {
+      this.#reportLoss(stream, joinNs(stream.newestMs, stream.newestSub), next, lastSent);
+    }
+    if (this.#memory.wantsType(L.HEARTBEAT)) this.offsets[this.count++] = at;
+  }
+
+  #reportLoss(stream: StreamSequence, fromNs: bigint, first?: number, last?: number): void {
+    this.#options.onBreak?.({
+      stream: stream.stream,
+      cause: first === undefined ? "feed-restart" : "feed-gap",
+      fromNs,
+      toNs: joinNs(stream.newestMs, stream.newestSub),
+      firstMissingId: first === undefined ? undefined : BigInt(first),
+      lastMissingId: last === undefined ? undefined : BigInt(last),
+    });
+  }
+
+  #skipDamage(start: number, end: number, isLast: boolean): number {
+    let at = start;
+    for (; at < end; at++) {
+      const type = this.bytes[at + TYPE_AT];
+      if (end - at > TYPE_AT && !IS_ORDER[type] && !IS_TRADE[type]) continue;
+      // A sound record is enough once the layout and the stream are known; before, it takes two.
+      const isKnown = end - at > TYPE_AT && this.streams.has(this.view.getUint16(at + L.STREAM_AT, true));
+      let resumes = startsChain(this.view, at, end, this.trailer, isKnown ? 1 : 2);
+      if (resumes === undefined && (isLast || end - at > BUFFER_BYTES / 2)) {
+        resumes = startsChain(this.view, at, end, this.trailer, 1) ?? false;
+      }
+      if (resumes === undefined) this.stop = { kind: "short", need: L.HEADER_BYTES };
+      else if (resumes) this.#isInDamage = false;
+      if (resumes !== false) break;
+    }
+    this.damagedBytes += at - start;
+    return at;
+  }
+}

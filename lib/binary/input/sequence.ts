@@ -1,0 +1,132 @@
+import { LIMITS } from "../../core/limits.ts";
+import { joinNs } from "../../core/time.ts";
+
+/** What one stream's sequence numbers showed, before any filter. */
+export interface StreamReport {
+  /** The stream's id. */
+  readonly stream: number;
+  /** The first number seen. */
+  readonly firstSeq: number;
+  /** The last number seen, or announced by a heartbeat. */
+  readonly lastSeq: number;
+  /** Runs of numbers that never arrived. */
+  readonly gaps: number;
+  /** The messages in those runs. */
+  readonly missing: number;
+  /** Messages that arrived again. */
+  readonly duplicates: number;
+  /** Messages that arrived after a higher number. */
+  readonly late: number;
+  /** Times that the count began again, as after a switch to the recovery site. */
+  readonly restarts: number;
+}
+
+export type Arrival = "next" | "gap" | "late" | "duplicate" | "restart";
+
+/** A run of numbers not seen yet. Those before the first message are no loss. */
+interface Hole {
+  first: number;
+  last: number;
+  isLoss: boolean;
+}
+
+/** Follows one stream's numbers. A capture of both multicast groups has each message twice. */
+export class StreamSequence {
+  readonly stream: number;
+  /** The number that should come next; 0 before the first. */
+  next = 0;
+  /** The exchange time, in Unix milliseconds, of the newest message. */
+  newestMs = 0;
+  newestSub = 0;
+  /** The exchange time, in Unix nanoseconds, of the first message; 0 before it. */
+  firstNs = 0n;
+  #holes: Hole[] = [];
+  #counts = { firstSeq: 0, gaps: 0, missing: 0, duplicates: 0, late: 0, restarts: 0 };
+
+  constructor(stream: number) {
+    this.stream = stream;
+  }
+
+  accept(seq: number, ms: number, sub: number): Arrival {
+    // Messages of a recovery snapshot have no number.
+    if (seq === 0) return "next";
+    let arrival: Arrival = "next";
+    if (this.next === 0) {
+      this.#begin(this.#counts.firstSeq = seq);
+      this.firstNs = joinNs(ms, sub);
+    } else if (seq >= this.next) arrival = this.skipTo(seq) ? "gap" : "next";
+    else if (this.#isRestart(seq, ms, sub)) {
+      this.#counts.restarts++;
+      this.#begin(seq);
+      arrival = "restart";
+    } else if (this.#fill(seq)) return "late";
+    else {
+      this.#counts.duplicates++;
+      return "duplicate";
+    }
+    this.next = seq + 1;
+    this.newestMs = ms;
+    this.newestSub = sub;
+    return arrival;
+  }
+
+  /** Notes that every number below `seq` was sent; returns whether that reveals a loss. */
+  skipTo(seq: number): boolean {
+    if (this.next === 0 || seq <= this.next) return false;
+    this.#holes.push({ first: this.next, last: seq - 1, isLoss: true });
+    // The oldest holes stay counted, but can no longer be filled.
+    if (this.#holes.length > 2 * LIMITS.feedHoles) this.#holes.splice(0, LIMITS.feedHoles);
+    this.#counts.gaps++;
+    this.#counts.missing += seq - this.next;
+    this.next = seq;
+    return true;
+  }
+
+  /** Continues with the report of a later part of the feed in which the numbers only rose. */
+  append(later: StreamReport): void {
+    if (this.next === 0) this.#counts.firstSeq = later.firstSeq;
+    this.skipTo(later.firstSeq);
+    this.#counts.gaps += later.gaps;
+    this.#counts.missing += later.missing;
+    this.next = later.lastSeq + 1;
+  }
+
+  report(): StreamReport {
+    return { stream: this.stream, ...this.#counts, lastSeq: Math.max(0, this.next - 1) };
+  }
+
+  #begin(seq: number): void {
+    this.#holes = seq > 1 ? [{ first: 1, last: seq - 1, isLoss: false }] : [];
+  }
+
+  /** A copy of an old message cannot be newer than the newest one. */
+  #isRestart(seq: number, ms: number, sub: number): boolean {
+    const isNewer = (ms - this.newestMs || sub - this.newestSub) > 0;
+    if (seq === 1) return isNewer;
+    return ms - this.newestMs > 1000 && !this.#holes[this.#holeOf(seq)]?.isLoss;
+  }
+
+  #holeOf(seq: number): number {
+    for (let low = 0, high = this.#holes.length; low < high;) {
+      const middle = (low + high) >> 1;
+      if (seq < this.#holes[middle].first) high = middle;
+      else if (seq > this.#holes[middle].last) low = middle + 1;
+      else return middle;
+    }
+    return -1;
+  }
+
+  #fill(seq: number): boolean {
+    const index = this.#holeOf(seq);
+    if (index < 0) return false;
+    const hole = this.#holes[index];
+    const rest = [{ ...hole, last: seq - 1 }, { ...hole, first: seq + 1 }].filter((h) => h.first <= h.last);
+    this.#holes.splice(index, 1, ...rest);
+    this.#counts.late++;
+    if (hole.isLoss) {
+      this.#counts.gaps += rest.length - 1;
+      this.#counts.missing--;
+    }
+    return true;
+  }
+}

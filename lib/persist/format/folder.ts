@@ -1,0 +1,127 @@
+import type { StreamName, SymbolId } from "../../core/events.ts";
+import type { Disk } from "../../host/disk.ts";
+import { escapeName, unescapeName } from "./names.ts";
+import { attempt } from "../persist_error.ts";
+
+export const STREAMS: readonly StreamName[] = ["book", "trades"];
+
+export type IndexPart = "blocks" | "checkpoints" | "checkpoints.packed" | "summary";
+
+const SEGMENT_FILE = /^(\d{8,})\.(book\.jsonl|trades\.jsonl|removed)(\.zst)?$/;
+const padded = (segment: number): string => String(segment).padStart(8, "0");
+
+/** What a symbol's `segments` folder holds. */
+export interface SegmentListing {
+  /** Closed segments, oldest first. */
+  readonly closed: number[];
+  /** Those of them that still have a plain file. */
+  readonly unsealed: number[];
+  /** Retention has removed every segment up to this one; 0 for none. */
+  readonly removedUpTo: number;
+  /** The number that the open segment has. */
+  readonly open: number;
+}
+
+/** The places of one symbol's files; docs/store.md describes each. */
+export class SymbolFolder {
+  readonly disk: Disk;
+  readonly id: SymbolId;
+  readonly path: string;
+
+  constructor(disk: Disk, root: string, { venue, symbol }: SymbolId) {
+    this.disk = disk;
+    this.id = { venue, symbol };
+    this.path = childOf(disk, childOf(disk, root, venue), symbol);
+  }
+
+  file(
+    name: "commit" | "evidence" | "gaps.jsonl" | "gaps.open" | "origin" | "segments" | "index" | "set-aside",
+  ): string {
+    return `${this.path}/${name}`;
+  }
+
+  openStream(stream: StreamName): string {
+    return `${this.path}/${stream}.jsonl`;
+  }
+
+  /** The plain file of a closed segment; sealing adds `.zst`. */
+  closedStream(segment: number, stream: StreamName): string {
+    return `${this.path}/segments/${padded(segment)}.${stream}.jsonl`;
+  }
+
+  removalMark(segment: number): string {
+    return `${this.path}/segments/${padded(segment)}.removed`;
+  }
+
+  index(segment: number, part: IndexPart): string {
+    return `${this.path}/index/${padded(segment)}.${part}`;
+  }
+
+  /** Every file that a closed segment may have. */
+  filesOf(segment: number): string[] {
+    const streams = STREAMS.map((stream) => this.closedStream(segment, stream));
+    return [...streams.flatMap((path) => [path, `${path}.zst`]), ...this.indexFilesOf(segment)];
+  }
+
+  indexFilesOf(segment: number): string[] {
+    return (["summary", "blocks", "checkpoints", "checkpoints.packed"] as const).map((part) =>
+      this.index(segment, part)
+    );
+  }
+
+  listSegments(): SegmentListing {
+    const files = this.disk.list(this.file("segments")).flatMap((name) => {
+      const match = SEGMENT_FILE.exec(name);
+      return match ? [{ id: Number(match[1]), isMark: match[2] === "removed", isSealed: !!match[3] }] : [];
+    }).sort((a, b) => a.id - b.id);
+    const removedUpTo = files.findLast((file) => file.isMark)?.id ?? 0;
+    const kept = files.filter((file) => file.id > removedUpTo);
+    const idsOf = (some: typeof files): number[] => [...new Set(some.map((file) => file.id))];
+    return {
+      closed: idsOf(kept),
+      unsealed: idsOf(kept.filter((file) => !file.isSealed)),
+      removedUpTo,
+      open: (files.at(-1)?.id ?? 0) + 1,
+    };
+  }
+
+  /** The streams that have a file, open or closed, by name. */
+  listStreams(): string[] {
+    const open = this.disk.list(this.path).map((name) => /^([^.].*)\.jsonl$/.exec(name)?.[1]);
+    const closed = this.disk.list(this.file("segments")).map((name) =>
+      /^\d{8,}\.(book|trades)\.jsonl/.exec(name)?.[1]
+    );
+    return [...new Set([...open, ...closed])].filter((name) => name !== undefined).sort();
+  }
+}
+
+function childOf(disk: Disk, parent: string, name: string): string {
+  const escaped = escapeName(name);
+  // of_persist does not escape, so one of its folders may be named `BTC:USD`.
+  const isForeign = escaped !== name && unescapeName(name) === name && !disk.stat(`${parent}/${escaped}`) &&
+    disk.list(parent).includes(name);
+  return `${parent}/${isForeign ? name : escaped}`;
+}
+
+function foldersIn(disk: Disk, path: string): string[] {
+  return attempt("list", path, () =>
+    disk.list(path)
+      .filter((name) =>
+        !name.startsWith(".") && name !== "lost+found" && disk.stat(`${path}/${name}`)?.isDirectory
+      )
+      .map(unescapeName).sort());
+}
+
+export function listVenues(disk: Disk, root: string): string[] {
+  return foldersIn(disk, root);
+}
+
+export function listSymbols(disk: Disk, root: string, venue: string): string[] {
+  return foldersIn(disk, childOf(disk, root, venue));
+}
+
+export function listAll(disk: Disk, root: string): SymbolId[] {
+  return listVenues(disk, root).flatMap((venue) =>
+    listSymbols(disk, root, venue).map((symbol) => ({ venue, symbol }))
+  );
+}

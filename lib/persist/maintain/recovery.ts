@@ -1,0 +1,149 @@
+import type { Levels } from "../../book/levels.ts";
+import type { Exact } from "../../core/decimal.ts";
+import { nameOf } from "../../core/events.ts";
+import { readRange, withFile } from "../../host/disk.ts";
+import { lockFolder } from "../../host/lock.ts";
+import { bookAt } from "../read/book_at.ts";
+import { type Commit, readCommit, writeCommit } from "../format/commit.ts";
+import { type DataFile, openPlain } from "../format/data_file.ts";
+import { STREAMS, type SymbolFolder } from "../format/folder.ts";
+import { indexClosedSegment, Indexer } from "../index/indexer.ts";
+import { PersistError } from "../persist_error.ts";
+import { newestRowOf, type Reach, withView } from "../read/symbol_view.ts";
+import { wholeEnd } from "../format/whole_end.ts";
+import type { Row } from "../../core/row.ts";
+import { Segment } from "../read/segment.ts";
+
+type Warn = (message: string) => void;
+
+/** Creates the symbol's folder and takes its lock; the result releases it. */
+export function lockSymbol(folder: SymbolFolder): () => void {
+  const { disk, path } = folder;
+  if (!disk.stat(path)) {
+    disk.makeDirectory(path);
+    const venuePath = path.slice(0, path.lastIndexOf("/"));
+    disk.syncDirectory(venuePath);
+    disk.syncDirectory(venuePath.slice(0, venuePath.lastIndexOf("/")));
+  }
+  const lock = lockFolder(disk, path);
+  if ("release" in lock) return lock.release;
+  throw new PersistError(
+    "locked",
+    `${
+      nameOf(folder.id)
+    } is locked: ${lock.heldBy} is already recording to "${path}". Stop it, or choose another --root.`,
+    { path },
+  );
+}
+
+/** Moves the open files to the closed segments. It can be repeated after a crash. */
+export function moveToClosed(folder: SymbolFolder, segment: number): void {
+  const { disk } = folder;
+  disk.makeDirectory(folder.file("segments"));
+  for (const stream of STREAMS) {
+    const [from, to] = [folder.openStream(stream), folder.closedStream(segment, stream)];
+    if (disk.stat(from) && !disk.stat(to) && !disk.stat(`${to}.zst`)) disk.rename(from, to);
+  }
+  disk.syncDirectory(folder.file("segments"));
+  disk.syncDirectory(folder.path);
+}
+
+/** Copies what lies behind `end` to the set-aside folder, and only then cuts it off. */
+function setAside(folder: SymbolFolder, source: DataFile, end: number, warn: Warn): void {
+  const { disk } = folder;
+  const size = source.size();
+  if (end === size) return;
+  disk.makeDirectory(folder.file("set-aside"));
+  const name = source.path.slice(source.path.lastIndexOf("/") + 1).replace(".jsonl", "");
+  let target: string;
+  let number = 1;
+  while (disk.stat(target = `${folder.file("set-aside")}/${name}.${number}.torn`)) number++;
+  withFile(disk, target, "write", (file) => {
+    for (let at = end; at < size; at += 1 << 20) {
+      file.write(readRange(source, at, Math.min(1 << 20, size - at)), at - end);
+    }
+    file.sync();
+  });
+  disk.syncDirectory(folder.file("set-aside"));
+  withFile(disk, source.path, "write", (file) => (file.truncate(end), file.sync()));
+  warn(`Set aside an unfinished write of ${size - end} bytes from "${source.path}" in "${target}".`);
+}
+
+/** Finishes or undoes what the last writer left half done. The caller holds the lock. */
+export function tidyUp(folder: SymbolFolder, warn: Warn): Commit | undefined {
+  let commit = readCommit(folder);
+  const update = (changes: Partial<Commit>): void =>
+    withFile(folder.disk, folder.file("commit"), "write", (file) => {
+      writeCommit(file, commit = { ...commit!, ...changes, generation: commit!.generation + 1 });
+      file.sync();
+    });
+  if (commit?.state === "rotating") {
+    moveToClosed(folder, commit.segment);
+    update({ state: "idle" });
+  }
+  withView(folder, (view) => {
+    for (const stream of STREAMS) {
+      const open = view.openSegment.open![stream];
+      // The other stream may be ahead of a torn one, so the next recording looks for holes from here.
+      const seq = open?.tornBytes ? view.reach().seq[stream] : Infinity;
+      if (commit && seq < commit.durableSeq) {
+        update({ durableSeq: seq < 0 ? 0 : seq, state: commit.state === "closed" ? "idle" : commit.state });
+      }
+      if (open) setAside(folder, open.file, open.end, warn);
+    }
+  });
+  if (commit?.state === "writing") update({ state: "idle" });
+  for (const name of ["gaps.jsonl", "gaps.open"] as const) {
+    const file = openPlain(folder.disk, folder.file(name));
+    try {
+      if (file) setAside(folder, file, wholeEnd(file, file.size()), warn);
+    } finally {
+      file?.close();
+    }
+  }
+  return commit;
+}
+
+/** What a writer needs to go on where the last one stopped. */
+export interface Resumption {
+  readonly segment: number;
+  readonly indexer: Indexer;
+  readonly reach: Reach;
+  /** The last line of each stream in the newest segment that has one. */
+  readonly lastBook: Row | undefined;
+  readonly lastTrade: Row | undefined;
+  /** The book to restate, if a crash came between a rotation and the new segment's opening lines. */
+  readonly unstatedBook: Levels | undefined;
+}
+
+export function resume(folder: SymbolFolder, warn: Warn): Resumption {
+  let badLines = 0;
+  const onBadLine = (error: () => PersistError): void => void (badLines++ === 0 && warn(error().message));
+  for (const id of folder.listSegments().unsealed) {
+    const segment = new Segment(folder, id);
+    try {
+      if (!STREAMS.every((stream) => segment.summary(stream))) indexClosedSegment(segment, onBadLine);
+    } finally {
+      segment.close();
+    }
+  }
+  return withView(folder, (view) => {
+    const { openSegment } = view;
+    const indexer = Indexer.resume(openSegment, onBadLine);
+    if (openSegment.blocks("book").length + openSegment.blocks("trades").length === 0) {
+      folder.disk.remove(folder.index(openSegment.id, "blocks"));
+    }
+    indexer.save();
+    const { seq, ...times } = view.reach();
+    const highest = (stream: "book" | "trades"): Exact =>
+      indexer.total(stream).seqMax > seq[stream] ? indexer.total(stream).seqMax : seq[stream];
+    return {
+      segment: openSegment.id,
+      indexer,
+      reach: { seq: { book: highest("book"), trades: highest("trades") }, ...times },
+      lastBook: newestRowOf(view, "book"),
+      lastTrade: newestRowOf(view, "trades"),
+      unstatedBook: openSegment.end("book") === 0 ? bookAt(view).book : undefined,
+    };
+  });
+}

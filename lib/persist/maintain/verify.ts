@@ -1,0 +1,281 @@
+import { breathe } from "../../core/clock.ts";
+import type { Coverage, Evidence } from "../../core/coverage.ts";
+import { messageOf, OrderflowError, plural } from "../../core/errors.ts";
+import type { Gap, StreamName, SymbolId } from "../../core/events.ts";
+import { joinNs, type TimeBase } from "../../core/time.ts";
+import { Block, encodeBlock, totalOf } from "../index/blocks.ts";
+import { type Period, readPeriods } from "../format/evidence_log.ts";
+import { STREAMS, type SymbolFolder } from "../format/folder.ts";
+import { indexClosedSegment } from "../index/indexer.ts";
+import { isSameBook, LineChecks } from "./line_checks.ts";
+import { type LineCursor, lineNumberAt } from "../read/line_cursor.ts";
+import { attempt, ioError } from "../persist_error.ts";
+import { readCoverage } from "../read/read_coverage.ts";
+import { lockSymbol, resume, tidyUp } from "./recovery.ts";
+import { sealSegment } from "./seal.ts";
+import { Segment } from "../read/segment.ts";
+import { SymbolView } from "../read/symbol_view.ts";
+
+/** How much of one stream is covered. */
+export interface StreamCoverage {
+  /** The stream. */
+  readonly stream: StreamName;
+  /** The share of the symbol's span, from 0 to 1. */
+  readonly coverage: number;
+  /** What that rests on; empty if the stream never had any evidence. */
+  readonly evidence: readonly Evidence[];
+}
+
+/** What `verify` found in one symbol. */
+export interface VerifyReport extends SymbolId {
+  /** The events that were read. */
+  readonly events: number;
+  /** The first receive time in Unix nanoseconds; absent if no line has one. */
+  readonly firstNs?: bigint;
+  /** The last receive time. */
+  readonly lastNs?: bigint;
+  /** The share of the symbol's span, from 0 to 1, in which every stream is covered. */
+  readonly coverage: number;
+  /** The same for each stream that the symbol has, or that was to be recorded. */
+  readonly streams: readonly StreamCoverage[];
+  /** How often the recorder compared the book with a fresh snapshot. */
+  readonly audits: number;
+  /** How often the two differed. Each such audit is a gap too. */
+  readonly failedAudits: number;
+  /** Every gap. */
+  readonly gaps: readonly Gap[];
+  /** What is wrong, each with its place. The store is sound when this is empty. */
+  readonly damage: readonly string[];
+  /** Whole messages that left the book crossed, as happens in an auction. */
+  readonly crossedStates: number;
+  /** What is worth knowing but is no damage. */
+  readonly notes: readonly string[];
+}
+
+const SHOWN_FAULTS = 20;
+const REPAIR = "run verify --repair";
+
+/** Compares a stream's index with the lines as they go by. */
+class IndexCheck {
+  readonly #segment: Segment;
+  readonly #stream: StreamName;
+  readonly #ahead: Block[];
+  readonly #seen: Block[] = [];
+  #current = new Block();
+  isSound = true;
+
+  constructor(segment: Segment, stream: StreamName) {
+    this.#segment = segment;
+    this.#stream = stream;
+    this.#ahead = segment.blocks(stream).toReversed();
+  }
+
+  note(lines: LineCursor, checks: LineChecks): void {
+    this.#current.note(lines.row, 1);
+    const stored = this.#ahead.at(-1);
+    if (!stored || lines.lineEnd < stored.end) return;
+    const checkpoint = this.#segment.checkpoint(stored);
+    this.isSound &&= this.#agrees(this.#current, stored) &&
+      (!checkpoint || isSameBook(checkpoint, checks.book));
+    this.#seen.push(this.#current);
+    this.#ahead.pop();
+    this.#current = new Block();
+  }
+
+  finish(): boolean {
+    const summary = this.#segment.summary(this.#stream);
+    return this.isSound && (!summary || this.#agrees(totalOf([...this.#seen, this.#current]), summary));
+  }
+
+  #agrees(actual: Block, stored: Block): boolean {
+    // Sums of floats depend on where blocks were cut, and are only drawn.
+    const { start, end, mark, checkpoint, bought, sold } = stored;
+    const whole = Object.assign(new Block(), actual, { start, end, mark, checkpoint, bought, sold });
+    return encodeBlock(this.#stream, whole).join() === encodeBlock(this.#stream, stored).join();
+  }
+}
+
+class Verifier {
+  readonly damage: string[] = [];
+  faults = 0;
+  events = 0;
+  firstNs: bigint | undefined;
+  lastNs: bigint | undefined;
+
+  /** Finding a line's number reads the file up to it, so messages are made only while they are shown. */
+  report(message: () => string): void {
+    if (this.faults++ < SHOWN_FAULTS) this.damage.push(message());
+  }
+
+  async readSegment(segment: Segment, checks: LineChecks, onRead: (bytes: number) => void): Promise<void> {
+    const indexes = STREAMS.map((stream) => new IndexCheck(segment, stream));
+    const cursors = STREAMS.map((stream) => segment.lines(stream));
+    for (const lines of cursors) lines.onBadLine = (error) => this.report(() => error().message);
+    const hasRow = cursors.map((lines) => lines.advance());
+    let [lastMs, lastSub] = [0, 0];
+    for (let count = 1; hasRow[0] || hasRow[1]; count++) {
+      const next = hasRow[0] && (!hasRow[1] || cursors[0].row.seq <= cursors[1].row.seq) ? 0 : 1;
+      const lines = cursors[next];
+      const { row } = lines;
+      const fault = checks.check(row);
+      if (fault) {
+        const file = segment.piece(STREAMS[next]).file();
+        this.report(() =>
+          `Line ${lineNumberAt(file, lines.lineStart)} of "${file.path}" is wrong: ${fault}.`
+        );
+      }
+      indexes[next].note(lines, checks);
+      if (!row.opening) this.events++;
+      if (row.recvMs > 0) {
+        this.firstNs ??= joinNs(row.recvMs, row.recvSub);
+        lastMs = row.recvMs;
+        lastSub = row.recvSub;
+      }
+      hasRow[next] = lines.advance();
+      if (count % 65_536 !== 0) continue;
+      onRead(cursors[0].lineStart + cursors[1].lineStart);
+      await breathe();
+    }
+    if (lastMs > 0) this.lastNs = joinNs(lastMs, lastSub);
+    for (const [i, stream] of STREAMS.entries()) {
+      const isWhole = segment.open || (segment.file(stream)?.size() ?? 0) === segment.end(stream);
+      if (indexes[i].finish() && isWhole) continue;
+      const { path } = segment.piece(stream).file();
+      this.report(() =>
+        `"${path}" does not match its index, so one was changed; if the lines are right, ${REPAIR}.`
+      );
+    }
+  }
+}
+
+function notesOn(view: SymbolView, checks: LineChecks): string[] {
+  const lacksIndex = (segment: Segment): boolean =>
+    segment.open ? segment.end("book") - segment.indexed("book").end > 16 << 20 : !segment.summary("book");
+  const unindexed = view.segments.filter(lacksIndex).length;
+  return [
+    ...view.tornTails(),
+    view.removedUpTo > 0 && `Retention has removed the first ${plural(view.removedUpTo, "segment")}.`,
+    unindexed > 0 &&
+    `The index is missing for ${plural(unindexed, "segment")}, which slows seeking; ${REPAIR}.`,
+    checks.unsortedLines > 0 &&
+    `Sequence numbers go back at ${plural(checks.unsortedLines, "line")}; merged reads sort them.`,
+    checks.lostInCrash > 0 &&
+    `A power loss took ${
+      plural(checks.lostInCrash, "run")
+    } of the last lines; the next recording stores that as a gap.`,
+    checks.crossedStates > 0 && `The book is crossed after ${plural(checks.crossedStates, "message")}.`,
+  ].filter((note) => note !== false);
+}
+
+/** Reads every line of a symbol, and checks order, segments, index and book. */
+export async function verifySymbol(
+  folder: SymbolFolder,
+  base: TimeBase = "receive",
+  onProgress?: (done: number, total: number) => void,
+): Promise<VerifyReport> {
+  const verifier = new Verifier();
+  const fail = (error: unknown): void => {
+    if (!(error instanceof OrderflowError)) throw error;
+    verifier.report(() => messageOf(error));
+  };
+  let view: SymbolView | undefined;
+  let coverage: Coverage | undefined;
+  let periods: Period[] = [];
+  const notes: string[] = [];
+  let crossedStates = 0;
+  try {
+    view = new SymbolView(folder);
+    periods = readPeriods(folder, (why) => notes.length === 0 && notes.push(why));
+    coverage = readCoverage(folder, fail);
+    const checks = new LineChecks(
+      coverage.gaps,
+      view.commit?.state === "closed" ? undefined : view.commit?.durableSeq,
+    );
+    if (view.segments[0].id > view.removedUpTo + 1) {
+      const path = folder.closedStream(view.segments[0].id - 1, "book");
+      verifier.report(() =>
+        `The segments up to "${path}.zst" are missing, and retention did not remove them; restore them.`
+      );
+    }
+    let isContinuous = false;
+    const sizes = view.segments.map((segment) =>
+      STREAMS.reduce(
+        (sum, stream) => sum + (segment.open ? segment.end(stream) : segment.summary(stream)?.end ?? 0),
+        0,
+      )
+    );
+    const total = sizes.reduce((sum, size) => sum + size, 0);
+    let done = 0;
+    for (const [i, segment] of view.segments.entries()) {
+      checks.startSegment(isContinuous);
+      isContinuous = await verifier.readSegment(segment, checks, (bytes) => onProgress?.(done + bytes, total))
+        .then(() => true, (error) => (fail(error), false));
+      for (const name of [...STREAMS, "checkpoints"] as const) segment.release(name);
+      done += sizes[i];
+    }
+    crossedStates = checks.crossedStates;
+    notes.push(...notesOn(view, checks));
+  } catch (error) {
+    fail(error);
+  } finally {
+    view?.close();
+  }
+  const { events, firstNs, lastNs, damage, faults } = verifier;
+  if (faults > SHOWN_FAULTS) damage.push(`There are ${faults - SHOWN_FAULTS} more faults.`);
+  return {
+    ...folder.id,
+    events,
+    firstNs,
+    lastNs,
+    coverage: coverage?.share(base) ?? 0,
+    streams: coverage?.streams.map((stream) => ({
+      stream,
+      coverage: coverage.share(base, [stream]),
+      evidence: coverage.evidenceOf(stream),
+    })) ?? [],
+    audits: periods.reduce((sum, period) => sum + period.audits, 0),
+    failedAudits: periods.reduce((sum, period) => sum + period.failedAudits, 0),
+    gaps: coverage?.gaps ?? [],
+    damage,
+    crossedStates,
+    notes,
+  };
+}
+
+/** Sets unfinished writes aside, rebuilds every index and seals what is closed. No line is deleted. */
+export async function repairSymbol(folder: SymbolFolder, warn: (message: string) => void): Promise<void> {
+  const unlock = attempt("repair", folder.path, () => lockSymbol(folder));
+  try {
+    tidyUp(folder, warn);
+    const { closed, open } = folder.listSegments();
+    for (const id of closed) await reindex(folder, id, warn);
+    for (const path of folder.indexFilesOf(open)) folder.disk.remove(path);
+    resume(folder, () => {});
+  } catch (error) {
+    throw ioError("repair", folder.path, error);
+  } finally {
+    unlock();
+  }
+}
+
+async function reindex(folder: SymbolFolder, id: number, warn: (message: string) => void): Promise<void> {
+  const before = new Segment(folder, id);
+  const after = new Segment(folder, id);
+  try {
+    // The summary is the only evidence of a sealed file that is short or gone, so it stays in that case.
+    for (const stream of STREAMS) {
+      const lines = before.lines(stream);
+      lines.onBadLine = () => {};
+      while (lines.skim());
+    }
+    for (const path of folder.indexFilesOf(id)) folder.disk.remove(path);
+    indexClosedSegment(after, () => {});
+  } catch (error) {
+    if (!(error instanceof OrderflowError)) throw error;
+    return warn(`Left segment ${id} as it is. ${error.message}`);
+  } finally {
+    before.close();
+    after.close();
+  }
+  await sealSegment(folder, id);
+}

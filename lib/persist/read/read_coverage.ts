@@ -1,0 +1,194 @@
+import {
+  type Claim,
+  Coverage,
+  earliest,
+  type Evidence,
+  latest,
+  type Moment,
+  momentOf,
+  spanOfGap,
+} from "../../core/coverage.ts";
+import type { Exact } from "../../core/decimal.ts";
+import type { Gap, StreamName } from "../../core/events.ts";
+import { earlier, later } from "../../core/spans.ts";
+import { type Period, readPeriods } from "../format/evidence_log.ts";
+import { STREAMS, type SymbolFolder } from "../format/folder.ts";
+import { type BadLineHandler, readGaps } from "../format/gap_log.ts";
+import { type Landmark, landmarkOf } from "./neighbours.ts";
+import { unlessDamaged } from "../persist_error.ts";
+import { placeGaps } from "./place_gaps.ts";
+import {
+  firstRowOf,
+  newestRowOf,
+  type Reach,
+  removedReach,
+  type SymbolView,
+  withView,
+} from "./symbol_view.ts";
+
+/** The venues whose ids every release has checked, so that its lines prove the time between them. */
+const ALWAYS_CHECKED = /^BINANCE(_|$)/;
+
+/** A line that arrived this long before the first evidence is not the one that gave it. */
+const JUST_BEFORE_NS = 1_000_000_000n;
+/** The causes of the gaps in which a copy lacks what its source had. */
+export const NEVER_COPIED = ["retention", "expired"];
+
+/** What a stream's own lines show. */
+interface Lines {
+  readonly first?: Landmark;
+  readonly last?: Landmark;
+  /** The last sequence number, also where retention has removed its line; -1 for none. */
+  readonly lastSeq: Exact;
+}
+
+/** When the venue sent a line, going by the difference of the clocks at `mark`. */
+function whenSent(line: Moment, mark: Moment | undefined): Moment {
+  const sentNs = mark ? line.exchange + mark.receive - mark.exchange : line.receive;
+  return { exchange: line.exchange, receive: earlier(sentNs, line.receive) };
+}
+
+/**
+ * The recorder notes a stream's first evidence a moment after the event itself. This moves the start
+ * of a first period back to that event's arrival. A live subscription carries trades from any event on.
+ */
+function startingAtFirstLine(period: Period, lines: Record<StreamName, Lines>): Period {
+  const { stream, evidence, from, afterSeq } = period;
+  const firsts = (stream === "trades" && evidence === "liveness" ? STREAMS : [stream]).flatMap((name) =>
+    lines[name].first ?? []
+  );
+  const { receive } = earliest(firsts);
+  const isJustBefore = from && afterSeq < 0 && receive < from.receive &&
+    from.receive - receive < JUST_BEFORE_NS;
+  return isJustBefore ? { ...period, from: { ...from, receive } } : period;
+}
+
+/** The claim of lines that came with no record of their evidence. */
+function unrecordedClaim(
+  stream: StreamName,
+  lines: Record<StreamName, Lines>,
+  hasIds: boolean,
+): Claim | undefined {
+  const evidence: Evidence = hasIds ? "ids" : "assumed";
+  const ends = (hasIds ? [stream] : STREAMS).flatMap((name) => [lines[name].first, lines[name].last])
+    .filter((line) => line !== undefined);
+  if (ends.length === 0 || lines[stream].lastSeq < 0) return undefined;
+  return { stream, evidence, from: earliest(ends), to: latest(ends) };
+}
+
+/** A stream's periods as claims, with `unrecorded` for the lines that other writers put between them. */
+function claimsOf(periods: readonly Period[], lines: Lines, unrecorded: Claim | undefined): Claim[] {
+  const claims: Claim[] = [];
+  const addUnrecorded = (to: Moment | undefined): void =>
+    void (unrecorded &&
+      claims.push({ ...unrecorded, from: claims.at(-1)?.to ?? unrecorded.from, to: to ?? unrecorded.to }));
+  let seq: Exact = -1;
+  for (const period of periods) {
+    if (period.afterSeq > seq) addUnrecorded(period.from);
+    const isLast = period === periods.at(-1);
+    const ownsLastLine = isLast && lines.lastSeq > period.afterSeq &&
+      !(period.isEnded && lines.lastSeq > period.untilSeq);
+    // After a power loss, the evidence may speak of lines that never reached the device.
+    const ends = [
+      !isLast || lines.lastSeq >= period.untilSeq ? period.to : undefined,
+      ownsLastLine && lines.last ? whenSent(lines.last, period.to) : undefined,
+    ].filter((end) => end !== undefined);
+    let from = period.from ?? claims.at(-1)?.to ?? lines.first;
+    // There is no book before its first line, whose exchange time may be an estimate of its own.
+    if (from && lines.first && period.stream === "book") {
+      from = { ...from, exchange: later(from.exchange, lines.first.exchange) };
+    }
+    if (from && ends.length > 0) {
+      // Only the exchange's clock tells which end is the later one, as ours may have stepped back between them.
+      const to = ends.reduce((a, b) => b.exchange > a.exchange ? b : a);
+      const { stream, evidence, provedTo } = period;
+      if (!provedTo || to !== period.to) claims.push({ stream, evidence, from, to });
+      else {
+        claims.push({ stream, evidence, from, to: provedTo });
+        claims.push({ stream, evidence: "liveness", from: provedTo, to });
+      }
+    }
+    seq = ownsLastLine ? lines.lastSeq : period.untilSeq;
+  }
+  if (lines.lastSeq > seq) addUnrecorded(undefined);
+  return claims;
+}
+
+function boundsOf(gap: Gap): Moment[] {
+  return (gap.toNs === undefined ? [0] : [0, 1]).map((end) => momentOf((base) => spanOfGap(gap, base)[end]));
+}
+
+/** Nothing is claimed for the time that retention has removed, or that a copy never got. */
+function floorOf(
+  removed: Reach | undefined,
+  gaps: readonly Gap[],
+  first: Moment | undefined,
+): Moment | undefined {
+  const ends = gaps.filter((gap) => gap.afterSequence === 0n && NEVER_COPIED.includes(gap.cause))
+    .map((gap) => boundsOf(gap).at(-1)!);
+  if (removed?.recvNs) {
+    const exchange = removed.exchangeNs || (first ? removed.recvNs - first.receive + first.exchange : 0n);
+    ends.push({ receive: removed.recvNs, exchange });
+  }
+  return ends.length > 0 ? latest(ends) : undefined;
+}
+
+function coverageOf(view: SymbolView, periods: readonly Period[], stated: readonly Gap[]): Coverage {
+  const { folder } = view;
+  const removed = unlessDamaged(() => removedReach(folder, view.removedUpTo));
+  const [book, trades] = STREAMS.map((stream): Lines => {
+    const [first, last] = [firstRowOf, newestRowOf].map((find) => {
+      const row = unlessDamaged(() => find(view, stream));
+      return row && landmarkOf(row);
+    });
+    // A copy may never have got a quiet stream's last line. Its evidence for the time after that line holds all the same.
+    const until = periods.findLast((period) => period.stream === stream)?.untilSeq ?? -1;
+    const wasNeverCopied = stated.some((gap) =>
+      NEVER_COPIED.includes(gap.cause) && gap.afterSequence! < until && until <= gap.untilSequence!
+    );
+    return {
+      first,
+      last,
+      lastSeq: wasNeverCopied && !(last && last.seq > until)
+        ? until
+        : last?.seq ?? removed?.seq[stream] ?? -1,
+    };
+  });
+  const lines = { book, trades };
+  const first = trades.first ?? book.first;
+  const hasIds = ALWAYS_CHECKED.test(folder.id.venue) &&
+    [book.first, book.last, trades.first, trades.last].every((line) => !line || line.venueSeq !== undefined);
+  const gaps = placeGaps(view, stated, hasIds, first);
+
+  const floor = floorOf(removed, gaps, first);
+  const kept = (moment: Moment): Moment => floor ? latest([moment, floor]) : moment;
+  const claims = STREAMS.flatMap((stream) =>
+    claimsOf(
+      periods.filter((period) => period.stream === stream).map((period) =>
+        startingAtFirstLine(period, lines)
+      ),
+      lines[stream],
+      unrecordedClaim(stream, lines, hasIds),
+    )
+      .filter(({ to }, i, all) => !floor || to.receive >= floor.receive || i === all.length - 1)
+  ).map((claim) => ({ ...claim, from: kept(claim.from), to: kept(claim.to) }));
+  const isRecorded = periods.length > 0;
+  return new Coverage(folder.id, {
+    streams: STREAMS.filter((stream) =>
+      lines[stream].lastSeq >= 0 || periods.some((period) => period.stream === stream)
+    ),
+    claims,
+    gaps,
+    bounds: isRecorded ? gaps.flatMap(boundsOf).map(kept) : [],
+    // Earlier releases never asked about silence, and a long time without a trade is no sign of a fault.
+    watched: isRecorded ? STREAMS : ["book"],
+  });
+}
+
+/** A stored symbol's coverage, from its evidence, its gaps and the ends of its lines. */
+export function readCoverage(folder: SymbolFolder, onBadLine?: BadLineHandler): Coverage {
+  // A running recorder states a gap before the lines that follow it, and those before its evidence.
+  // Reading in the opposite order can therefore never find a claim without the gaps inside it.
+  const periods = readPeriods(folder);
+  return withView(folder, (view) => coverageOf(view, periods, readGaps(folder, onBadLine)));
+}

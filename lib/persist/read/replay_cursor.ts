@@ -1,0 +1,130 @@
+import { sleep, systemClock } from "../../core/clock.ts";
+import { UsageError } from "../../core/errors.ts";
+import type { Gap } from "../../core/events.ts";
+import type { Row, RowCursor } from "../../core/row.ts";
+import type { SymbolFolder } from "../format/folder.ts";
+import { type ReadRange, type RowQuery, SymbolRows } from "./symbol_rows.ts";
+
+/** How to replay. */
+export interface ReplayOptions extends ReadRange {
+  /** Keeps the recorded pace, times this factor. Without it, events come as fast as they are taken. */
+  readonly speed?: number;
+  /** Goes on from history into live data, until `signal` aborts or the range ends. */
+  readonly follow?: boolean;
+  /** Ends the replay. */
+  readonly signal?: AbortSignal;
+  /** Hears of each gap as the replay crosses it. When following, a gap may come twice: open, then ended. */
+  readonly onGap?: (gap: Gap) => void;
+  /** Hears of an unfinished write at the end of a file, which is not read. */
+  readonly onWarning?: (message: string) => void;
+}
+
+const POLL_MS = 25;
+/** Rows between two chances for timers and output. */
+const BATCH_ROWS = 8192;
+
+interface Lane {
+  readonly rows: SymbolRows;
+  head: Row | undefined;
+}
+
+/** Several symbols merged by time, at a chosen pace, perhaps following a recording. */
+export class ReplayCursor implements RowCursor {
+  readonly #lanes: Lane[];
+  readonly #options: ReplayOptions;
+  readonly #byExchange: boolean;
+  /** The lane whose head was handed out last. */
+  #given: Lane | undefined = undefined;
+  #budget = 0;
+  #isInMessage = false;
+  #isStarted = false;
+  #lastPollMs = 0;
+  /** Clock time minus recorded time over speed. Every wait is measured from this, so none adds drift. */
+  #paceOffsetMs: number | undefined = undefined;
+
+  constructor(folders: readonly SymbolFolder[], options: ReplayOptions & RowQuery) {
+    if (options.speed !== undefined && !(options.speed > 0)) {
+      throw new UsageError("The speed must be above 0, such as 10.");
+    }
+    this.#lanes = folders.map((folder) => ({ rows: new SymbolRows(folder, options), head: undefined }));
+    this.#options = options;
+    this.#byExchange = options.timeBase === "exchange";
+  }
+
+  async fill(): Promise<boolean> {
+    const { follow, signal } = this.#options;
+    if (!this.#isStarted || (follow && systemClock.elapsed() - this.#lastPollMs >= POLL_MS)) this.#poll();
+    while (!signal?.aborted) {
+      const lane = this.#earliest();
+      if (lane) {
+        const waitMs = this.#waitFor(lane.head!);
+        if (waitMs > 0) await sleep(waitMs, signal);
+        this.#budget = BATCH_ROWS;
+        return !signal?.aborted;
+      }
+      if (!follow || this.#lanes.every(({ rows }) => rows.isPastRange)) break;
+      await sleep(POLL_MS, signal);
+      this.#poll();
+    }
+    return false;
+  }
+
+  next(): Row | undefined {
+    const lane = this.#earliest();
+    if (lane === undefined || (this.#budget <= 0 && !this.#isInMessage)) return undefined;
+    if (this.#options.speed !== undefined && this.#waitFor(lane.head!) > 0) return undefined;
+    this.#budget--;
+    this.#isInMessage = lane.head!.more;
+    this.#given = lane;
+    return lane.head;
+  }
+
+  close(): void {
+    for (const { rows } of this.#lanes) rows.close();
+  }
+
+  #poll(): void {
+    this.#moveOn();
+    for (const lane of this.#lanes) {
+      if (lane.head) continue;
+      lane.rows.refresh();
+      lane.head = lane.rows.next();
+    }
+    this.#isStarted = true;
+    this.#lastPollMs = systemClock.elapsed();
+  }
+
+  #moveOn(): void {
+    const given = this.#given;
+    this.#given = undefined;
+    if (given !== undefined) given.head = given.rows.next();
+  }
+
+  /** Ties go to the first symbol, which also keeps the levels of a message together. */
+  #earliest(): Lane | undefined {
+    this.#moveOn();
+    let best: Lane | undefined;
+    for (let i = 0; i < this.#lanes.length; i++) {
+      const lane = this.#lanes[i];
+      if (lane.head !== undefined && (best === undefined || this.#isBefore(lane.head, best.head!))) {
+        best = lane;
+      }
+    }
+    return best;
+  }
+
+  #isBefore(a: Row, b: Row): boolean {
+    return (this.#byExchange
+      ? a.exchangeMs - b.exchangeMs || a.exchangeSub - b.exchangeSub
+      : a.recvMs - b.recvMs || a.recvSub - b.recvSub) < 0;
+  }
+
+  #waitFor(row: Row): number {
+    const { speed } = this.#options;
+    const ms = this.#byExchange ? row.exchangeMs + row.exchangeSub / 1e6 : row.recvMs + row.recvSub / 1e6;
+    if (speed === undefined || ms === 0 || row.opening) return 0;
+    const now = systemClock.elapsed();
+    this.#paceOffsetMs ??= now - ms / speed;
+    return this.#paceOffsetMs + ms / speed - now;
+  }
+}
