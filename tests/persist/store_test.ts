@@ -4,14 +4,14 @@ import { appendFileSync, cpSync, existsSync, mkdirSync, readdirSync, writeFileSy
 import { join } from "node:path";
 import { test } from "node:test";
 import fc from "fast-check";
-import { type MarketEvent, PersistError, RollingStore } from "../mod.ts";
-import { Row } from "../lib/core/row.ts";
-import { FastLineParser } from "../lib/persist/format/fast_line_parser.ts";
-import { parseLine } from "../lib/persist/format/line_parser.ts";
-import { escapeName, unescapeName } from "../lib/persist/format/names.ts";
-import { all, csvRows, DATA, dataTest, dirTest, textOf } from "./support/basics.ts";
-import { fails, output } from "./support/cli.ts";
-import { ID, level, trade, writeStore } from "./support/events.ts";
+import { type MarketEvent, PersistError, RollingStore } from "../../mod.ts";
+import { Row } from "../../lib/core/row.ts";
+import { FastLineParser } from "../../lib/persist/format/fast_line_parser.ts";
+import { parseLine } from "../../lib/persist/format/line_parser.ts";
+import { escapeName, unescapeName } from "../../lib/persist/format/names.ts";
+import { all, csvRows, DATA, dataTest, dirTest, textOf } from "../support/basics.ts";
+import { fails, output } from "../support/cli.ts";
+import { ID, level, trade, writeStore } from "../support/events.ts";
 
 const quiet = { onWarning() {} };
 const order = (events: MarketEvent[]) => events.map((event) => `${event.kind} ${event.sequence}`).join(", ");

@@ -1,16 +1,16 @@
 import process from "node:process";
 import { test } from "node:test";
-import { createAdapter, type MockAdapter } from "../mod.ts";
+import { createAdapter, type MockAdapter } from "../../mod.ts";
 import {
   adapterContract,
   type AdapterHarness,
   LoopbackServer,
   MockFugleServer,
   type Peer,
-} from "../lib/testing/mod.ts";
-import { trade } from "./support/events.ts";
-import { FakeBinance } from "./support/fake_binance.ts";
-import { FakeCqg, quote } from "./support/fake_cqg.ts";
+} from "../../lib/testing/mod.ts";
+import { trade } from "../support/events.ts";
+import { FakeBinance } from "../support/fake_binance.ts";
+import { FakeCqg, quote } from "../support/fake_cqg.ts";
 
 process.env.TEST_LOGIN = "not-a-secret";
 const shared = { silenceTimeoutMs: 1500, credentials: { keyIdEnv: "TEST_LOGIN", secretEnv: "TEST_LOGIN" } };

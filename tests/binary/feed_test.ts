@@ -12,16 +12,16 @@ import {
   formatMessage,
   OrderBookBuilder,
   sampleFeed,
-} from "../mod.ts";
-import { buildBooks } from "../lib/binary/books/build_books.ts";
-import { checkRecord } from "../lib/binary/decode/record_check.ts";
-import { FeedScanner } from "../lib/binary/decode/scanner.ts";
-import { SCAN_RUN_WASM } from "../lib/binary/decode/scan_run_wasm.ts";
-import { forEachSelected } from "../lib/binary/decode/selected.ts";
-import { decodeMessage } from "../lib/binary/decode/feed_message.ts";
-import { assemble } from "../scripts/kernel.ts";
-import { all, dirTest } from "./support/basics.ts";
-import { EPOCH_NS, feed, naiveBooks, OPEN, orders, record, type Tick } from "./support/feeds.ts";
+} from "../../mod.ts";
+import { buildBooks } from "../../lib/binary/books/build_books.ts";
+import { checkRecord } from "../../lib/binary/decode/record_check.ts";
+import { FeedScanner } from "../../lib/binary/decode/scanner.ts";
+import { SCAN_RUN_WASM } from "../../lib/binary/decode/scan_run_wasm.ts";
+import { forEachSelected } from "../../lib/binary/decode/selected.ts";
+import { decodeMessage } from "../../lib/binary/decode/feed_message.ts";
+import { assemble } from "../../scripts/kernel.ts";
+import { all, dirTest } from "../support/basics.ts";
+import { EPOCH_NS, feed, naiveBooks, OPEN, orders, record, type Tick } from "../support/feeds.ts";
 
 async function read(input, options: FeedOptions = {}) {
   const warnings: string[] = [];

@@ -12,13 +12,13 @@ import {
   Recorder,
   registerProvider,
   RollingStore,
-} from "../mod.ts";
-import { CircuitBreaker } from "../lib/recorder/circuit_breaker.ts";
-import { csvRows, dataTest, dirTest, jsonLines, PROJECT, textOf, until } from "./support/basics.ts";
-import { readCapture, serveCapture } from "./support/captures.ts";
-import { fails, output, start } from "./support/cli.ts";
-import { brief, level, NaiveBook, trade } from "./support/events.ts";
-import { FakeBinance } from "./support/fake_binance.ts";
+} from "../../mod.ts";
+import { CircuitBreaker } from "../../lib/recorder/circuit_breaker.ts";
+import { csvRows, dataTest, dirTest, jsonLines, PROJECT, textOf, until } from "../support/basics.ts";
+import { readCapture, serveCapture } from "../support/captures.ts";
+import { fails, output, start } from "../support/cli.ts";
+import { brief, level, NaiveBook, trade } from "../support/events.ts";
+import { FakeBinance } from "../support/fake_binance.ts";
 
 for (const [market, venue] of [["spot", "BINANCE"], ["usdm", "BINANCE_USDM"]] as const) {
   dataTest(`the real ${market} capture is stored as expected.json says`, async (dir) => {

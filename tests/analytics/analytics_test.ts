@@ -10,12 +10,12 @@ import {
   RollingStore,
   sampleFeed,
   volumeProfiles,
-} from "../mod.ts";
-import { all, csvRows, dirTest } from "./support/basics.ts";
-import { fails, output } from "./support/cli.ts";
-import { duck } from "./support/duckdb.ts";
-import { ID, level, NaiveBook, randomEvents, SECOND, T0, trade, writeStore } from "./support/events.ts";
-import { feed, OPEN } from "./support/feeds.ts";
+} from "../../mod.ts";
+import { all, csvRows, dirTest } from "../support/basics.ts";
+import { fails, output } from "../support/cli.ts";
+import { duck } from "../support/duckdb.ts";
+import { ID, level, NaiveBook, randomEvents, SECOND, T0, trade, writeStore } from "../support/events.ts";
+import { feed, OPEN } from "../support/feeds.ts";
 
 const cells = (text: string, count: number) => csvRows(text).map((row) => Object.values(row).slice(0, count));
 

@@ -2,10 +2,10 @@ import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
-import { RollingStore, sampleFeed, serveView } from "../mod.ts";
-import { dirTest, onPath, PROJECT, testNeeding, until } from "./support/basics.ts";
-import { fails, output, start } from "./support/cli.ts";
-import { ID, NaiveBook, randomEvents, SECOND, T0, writeStore } from "./support/events.ts";
+import { RollingStore, sampleFeed, serveView } from "../../mod.ts";
+import { dirTest, onPath, PROJECT, testNeeding, until } from "../support/basics.ts";
+import { fails, output, start } from "../support/cli.ts";
+import { ID, NaiveBook, randomEvents, SECOND, T0, writeStore } from "../support/events.ts";
 
 const chromium = onPath("chromium") ?? onPath("chromium-browser");
 const browserTest = (name: string, body: (dir: string) => unknown) =>

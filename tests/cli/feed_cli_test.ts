@@ -3,11 +3,11 @@ import { Buffer } from "node:buffer";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
-import { Contracts, FeedReader, OrderBookBuilder, readSource, sampleFeed } from "../mod.ts";
-import { all, csvRows, DATA, dataTest, dirTest, jsonLines, textOf } from "./support/basics.ts";
-import { fails, output, run, start } from "./support/cli.ts";
-import { brief } from "./support/events.ts";
-import { feed, OPEN, orders, type Tick } from "./support/feeds.ts";
+import { Contracts, FeedReader, OrderBookBuilder, readSource, sampleFeed } from "../../mod.ts";
+import { all, csvRows, DATA, dataTest, dirTest, jsonLines, textOf } from "../support/basics.ts";
+import { fails, output, run, start } from "../support/cli.ts";
+import { brief } from "../support/events.ts";
+import { feed, OPEN, orders, type Tick } from "../support/feeds.ts";
 
 const nse = (name: string) => join(DATA, "nse", name);
 

@@ -1,16 +1,16 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import type { RecorderOptions } from "../mod.ts";
-import { eventOf } from "../lib/core/row.ts";
-import type { Disk } from "../lib/host/disk.ts";
-import { SymbolFolder } from "../lib/persist/format/folder.ts";
-import { readGaps } from "../lib/persist/format/gap_log.ts";
-import { SymbolRows } from "../lib/persist/read/symbol_rows.ts";
-import { Recording } from "../lib/recorder/recording.ts";
-import { SimulatedClock } from "./simulation/clock.ts";
-import { SimulatedDisk } from "./simulation/disk.ts";
-import { SimulatedNetwork } from "./simulation/network.ts";
-import { FakeBinance } from "./support/fake_binance.ts";
+import type { RecorderOptions } from "../../mod.ts";
+import { eventOf } from "../../lib/core/row.ts";
+import type { Disk } from "../../lib/host/disk.ts";
+import { SymbolFolder } from "../../lib/persist/format/folder.ts";
+import { readGaps } from "../../lib/persist/format/gap_log.ts";
+import { SymbolRows } from "../../lib/persist/read/symbol_rows.ts";
+import { Recording } from "../../lib/recorder/recording.ts";
+import { SimulatedClock } from "../simulation/clock.ts";
+import { SimulatedDisk } from "../simulation/disk.ts";
+import { SimulatedNetwork } from "../simulation/network.ts";
+import { FakeBinance } from "../support/fake_binance.ts";
 
 const SYMBOLS = ["AUSDT", "BUSDT"];
 const upTo = (count: number) => Array.from({ length: count }, (_, i) => i + 1);

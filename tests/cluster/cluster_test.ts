@@ -4,14 +4,14 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { jetstream } from "@nats-io/jetstream";
 import { headers } from "@nats-io/transport-node";
-import { type Gap, type MarketEvent, RollingStore } from "../mod.ts";
-import { collect, publish, subscribe } from "../lib/cluster/mod.ts";
-import { dirTest, testNeeding, textOf, until } from "./support/basics.ts";
-import { fails, output, start } from "./support/cli.ts";
-import { ID, NaiveBook, randomEvents, SECOND, T0, trade, writeStore } from "./support/events.ts";
-import { FakeBinance } from "./support/fake_binance.ts";
-import { NATS_SERVER, NatsCluster } from "./support/nats.ts";
-import { Recorded } from "./support/recorded.ts";
+import { type Gap, type MarketEvent, RollingStore } from "../../mod.ts";
+import { collect, publish, subscribe } from "../../lib/cluster/mod.ts";
+import { dirTest, testNeeding, textOf, until } from "../support/basics.ts";
+import { fails, output, start } from "../support/cli.ts";
+import { ID, NaiveBook, randomEvents, SECOND, T0, trade, writeStore } from "../support/events.ts";
+import { FakeBinance } from "../support/fake_binance.ts";
+import { NATS_SERVER, NatsCluster } from "../support/nats.ts";
+import { Recorded } from "../support/recorded.ts";
 
 const natsTest = (name: string, body: (at: (name: string) => string) => unknown) =>
   testNeeding("nats-server", NATS_SERVER, name, (dir) => body((name) => join(dir, name)));

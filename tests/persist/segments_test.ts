@@ -3,13 +3,13 @@ import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
-import { type MarketEvent, RollingStore } from "../mod.ts";
-import { systemDisk } from "../lib/host/disk.ts";
-import { bookAt } from "../lib/persist/read/book_at.ts";
-import { describeSymbol } from "../lib/persist/read/describe.ts";
-import { SymbolFolder } from "../lib/persist/format/folder.ts";
-import { SymbolRows } from "../lib/persist/read/symbol_rows.ts";
-import { withView } from "../lib/persist/read/symbol_view.ts";
+import { type MarketEvent, RollingStore } from "../../mod.ts";
+import { systemDisk } from "../../lib/host/disk.ts";
+import { bookAt } from "../../lib/persist/read/book_at.ts";
+import { describeSymbol } from "../../lib/persist/read/describe.ts";
+import { SymbolFolder } from "../../lib/persist/format/folder.ts";
+import { SymbolRows } from "../../lib/persist/read/symbol_rows.ts";
+import { withView } from "../../lib/persist/read/symbol_view.ts";
 import {
   all,
   csvRows,
@@ -20,8 +20,8 @@ import {
   testNeeding,
   textOf,
   until,
-} from "./support/basics.ts";
-import { fails, output, run } from "./support/cli.ts";
+} from "../support/basics.ts";
+import { fails, output, run } from "../support/cli.ts";
 import {
   brief,
   ID,
@@ -32,7 +32,7 @@ import {
   T0,
   trade,
   writeStore,
-} from "./support/events.ts";
+} from "../support/events.ts";
 
 const keys = (events: MarketEvent[]) => events.map((event) => `${event.sequence} ${brief(event)}`);
 const sealed = (dir: string) =>

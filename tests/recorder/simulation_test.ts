@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { simulate } from "./simulation/scenario.ts";
-import { type Provider, PROVIDERS } from "./simulation/world.ts";
+import { simulate } from "../simulation/scenario.ts";
+import { type Provider, PROVIDERS } from "../simulation/world.ts";
 
 const SEEDS = 200;
 /** Later seeds that have found rare faults in the recorder. */

@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { formatDecimal, formatTime, parseDecimal, parseTime } from "../mod.ts";
-import { add, decimalOfFloat, divideRounded, exact, multiply, parseUnits } from "../lib/core/decimal.ts";
-import { parseExactObject } from "../lib/core/json.ts";
-import { createTable, type Format, type Table } from "../lib/output/table.ts";
-import { parseDuration, parseSize } from "../lib/core/units.ts";
-import { parseRotation } from "../lib/persist/write/rotation.ts";
+import { formatDecimal, formatTime, parseDecimal, parseTime } from "../../mod.ts";
+import { add, decimalOfFloat, divideRounded, exact, multiply, parseUnits } from "../../lib/core/decimal.ts";
+import { parseExactObject } from "../../lib/core/json.ts";
+import { createTable, type Format, type Table } from "../../lib/output/table.ts";
+import { parseDuration, parseSize } from "../../lib/core/units.ts";
+import { parseRotation } from "../../lib/persist/write/rotation.ts";
 
 const SEEDED = { seed: 20260105, numRuns: 3000 };
 const integers = fc.oneof(

@@ -4,11 +4,11 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { inspect } from "node:util";
 import { RestClient as OfficialClient } from "@fugle/marketdata";
-import { camelCase, ENDPOINTS } from "../lib/fugle/endpoints.ts";
-import { type MarketDataError, RestClient, RetryPolicy } from "../lib/fugle/mod.ts";
-import { type LoopbackHandlers, LoopbackServer } from "../lib/testing/mod.ts";
-import { all, csvRows, DATA, dataTest, delay, jsonLines, textOf } from "./support/basics.ts";
-import { fails, output } from "./support/cli.ts";
+import { camelCase, ENDPOINTS } from "../../lib/fugle/endpoints.ts";
+import { type MarketDataError, RestClient, RetryPolicy } from "../../lib/fugle/mod.ts";
+import { type LoopbackHandlers, LoopbackServer } from "../../lib/testing/mod.ts";
+import { all, csvRows, DATA, dataTest, delay, jsonLines, textOf } from "../support/basics.ts";
+import { fails, output } from "../support/cli.ts";
 
 const auth = { apiKey: "secret-key-123" };
 

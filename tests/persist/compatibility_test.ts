@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { dirTest, PROJECT, textOf } from "./support/basics.ts";
-import { output, run } from "./support/cli.ts";
-import { surface } from "./support/surface.ts";
+import { dirTest, PROJECT, textOf } from "../support/basics.ts";
+import { output, run } from "../support/cli.ts";
+import { surface } from "../support/surface.ts";
 
 // Nothing in these fixtures may be changed or removed: they stand for users' stores and programs.
 const FIXTURES = join(PROJECT, "tests/fixtures");

@@ -3,12 +3,12 @@ import { execFileSync } from "node:child_process";
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { sampleFeed } from "../mod.ts";
-import { Arguments } from "../lib/cli/command.ts";
-import { COMMANDS, loadCommand } from "../lib/cli/commands.ts";
-import { dirTest, onPath, PROJECT, testNeeding, textOf } from "./support/basics.ts";
-import { COMMAND, fails, output, run, RUNTIME } from "./support/cli.ts";
-import { randomEvents, writeStore } from "./support/events.ts";
+import { sampleFeed } from "../../mod.ts";
+import { Arguments } from "../../lib/cli/command.ts";
+import { COMMANDS, loadCommand } from "../../lib/cli/commands.ts";
+import { dirTest, onPath, PROJECT, testNeeding, textOf } from "../support/basics.ts";
+import { COMMAND, fails, output, run, RUNTIME } from "../support/cli.ts";
+import { randomEvents, writeStore } from "../support/events.ts";
 
 dirTest("the demo ends by itself, and what it suggests works", async (dir) => {
   const { code, stdout, stderr } = await run(["demo"], { env: { TMPDIR: dir } });

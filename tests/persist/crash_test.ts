@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { RollingStore } from "../mod.ts";
-import { delay, dirTest, onPath, PROJECT, testNeeding, textOf, until } from "./support/basics.ts";
-import { COMMAND, fails, output, start } from "./support/cli.ts";
-import { brief, NaiveBook } from "./support/events.ts";
-import { FakeBinance } from "./support/fake_binance.ts";
+import { RollingStore } from "../../mod.ts";
+import { delay, dirTest, onPath, PROJECT, testNeeding, textOf, until } from "../support/basics.ts";
+import { COMMAND, fails, output, start } from "../support/cli.ts";
+import { brief, NaiveBook } from "../support/events.ts";
+import { FakeBinance } from "../support/fake_binance.ts";
 
 const mock = (
   dir: string,

@@ -4,17 +4,17 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { gunzipSync } from "node:zlib";
 import fc from "fast-check";
-import { bars, exportSource, RollingStore, serveView, volumeProfiles } from "../mod.ts";
-import { START } from "../lib/cluster/batch.ts";
-import { BatchReader } from "../lib/cluster/batch_reader.ts";
-import { Coverage } from "../lib/core/coverage.ts";
-import { systemDisk } from "../lib/host/disk.ts";
-import { SymbolFolder } from "../lib/persist/format/folder.ts";
-import { all, csvRows, dirTest, textOf, until } from "./support/basics.ts";
-import { fails, output, run, start } from "./support/cli.ts";
-import { ID, level, T0, trade, writeStore } from "./support/events.ts";
-import { FakeBinance } from "./support/fake_binance.ts";
-import { Recorded, secondOf } from "./support/recorded.ts";
+import { bars, exportSource, RollingStore, serveView, volumeProfiles } from "../../mod.ts";
+import { START } from "../../lib/cluster/batch.ts";
+import { BatchReader } from "../../lib/cluster/batch_reader.ts";
+import { Coverage } from "../../lib/core/coverage.ts";
+import { systemDisk } from "../../lib/host/disk.ts";
+import { SymbolFolder } from "../../lib/persist/format/folder.ts";
+import { all, csvRows, dirTest, textOf, until } from "../support/basics.ts";
+import { fails, output, run, start } from "../support/cli.ts";
+import { ID, level, T0, trade, writeStore } from "../support/events.ts";
+import { FakeBinance } from "../support/fake_binance.ts";
+import { Recorded, secondOf } from "../support/recorded.ts";
 
 test("the covered spans are those that a scan of every instant finds, on each clock", () => {
   const span = fc.tuple(fc.integer({ min: 1, max: 40 }), fc.nat(12)).map((

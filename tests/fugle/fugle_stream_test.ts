@@ -4,9 +4,9 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { inspect } from "node:util";
 import { WebSocketClient as OfficialClient } from "@fugle/marketdata";
-import * as fugle from "../lib/fugle/mod.ts";
-import { type MockFugleOptions, MockFugleServer } from "../lib/testing/mod.ts";
-import { all, DATA, dataTest, delay, textOf, until } from "./support/basics.ts";
+import * as fugle from "../../lib/fugle/mod.ts";
+import { type MockFugleOptions, MockFugleServer } from "../../lib/testing/mod.ts";
+import { all, DATA, dataTest, delay, textOf, until } from "../support/basics.ts";
 
 const auth = { apiKey: "secret-key-123" };
 

@@ -3,12 +3,12 @@ import assert from "node:assert/strict";
 import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
-import { RollingStore } from "../mod.ts";
-import { csvRows, dirTest, jsonLines, textOf } from "./support/basics.ts";
-import { output } from "./support/cli.ts";
-import { duck } from "./support/duckdb.ts";
-import { level, SECOND, T0, trade } from "./support/events.ts";
-import { feed, OPEN } from "./support/feeds.ts";
+import { RollingStore } from "../../mod.ts";
+import { csvRows, dirTest, jsonLines, textOf } from "../support/basics.ts";
+import { output } from "../support/cli.ts";
+import { duck } from "../support/duckdb.ts";
+import { level, SECOND, T0, trade } from "../support/events.ts";
+import { feed, OPEN } from "../support/feeds.ts";
 
 const ID = { venue: "XV", symbol: "ABC" };
 const exchangeNs = (second: number) => T0 + BigInt(second) * SECOND + 123_456_789n;
