@@ -25,7 +25,12 @@ export function storeOf(millions: number, form: "plain" | "sealed"): Promise<str
     let [events, seq] = [0, 0];
     const append = (kind: Message["kind"], changes: Message["changes"]): void => {
       const ms = START_MS + 5 * ++seq;
-      const times = { exchangeMs: ms, exchangeSub: 0, recvMs: ms + 2, recvSub: seq * 7919 % 1000 * 1000 };
+      const times = {
+        exchangeMs: ms,
+        exchangeNanosInMs: 0,
+        recvMs: ms + 2,
+        recvNanosInMs: seq * 7919 % 1000 * 1000,
+      };
       events += writer.appendMessage({ kind, changes, venueSeq: seq, ...SIMULATED_SCALE, ...times }, seq);
     };
     append("snapshot", market.opening());

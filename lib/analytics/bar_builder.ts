@@ -57,7 +57,7 @@ const LATENESS_MS = 60_000;
 
 class OpenBar {
   readonly ms: number = 0;
-  readonly sub: number = 0;
+  readonly nanosInMs: number = 0;
   readonly flow = new Flow();
   readonly byPrice: FlowByPrice | undefined;
   open: Exact;
@@ -69,9 +69,9 @@ class OpenBar {
   readonly first: Times = timesOf(0n, 0n);
   readonly last: Times = timesOf(0n, 0n);
 
-  constructor(ms: number, sub: number, price: Exact, hasFootprint: boolean) {
+  constructor(ms: number, nanosInMs: number, price: Exact, hasFootprint: boolean) {
     this.ms = ms;
-    this.sub = sub;
+    this.nanosInMs = nanosInMs;
     this.open =
       this.high =
       this.low =
@@ -133,7 +133,12 @@ export class BarBuilder implements Scale {
       }
     } else if (bar === undefined) {
       this.#open.push(
-        bar = new OpenBar(ms, byExchange ? row.exchangeSub : row.recvSub, price, this.#rule.footprint),
+        bar = new OpenBar(
+          ms,
+          byExchange ? row.exchangeNanosInMs : row.recvNanosInMs,
+          price,
+          this.#rule.footprint,
+        ),
       );
     }
     if (bar.flow.trades === 0) copyTimes(row, bar.first);
@@ -152,7 +157,9 @@ export class BarBuilder implements Scale {
     const { byExchange, hasOnlyExchangeCoverage, intervalMs } = this.#rule;
     const asksByExchange = byExchange || hasOnlyExchangeCoverage;
     const timeOf = (times: Times, isExchange = asksByExchange): bigint =>
-      isExchange ? joinNs(times.exchangeMs, times.exchangeSub) : joinNs(times.recvMs, times.recvSub);
+      isExchange
+        ? joinNs(times.exchangeMs, times.exchangeNanosInMs)
+        : joinNs(times.recvMs, times.recvNanosInMs);
     let span: Span;
     if (intervalMs === undefined) {
       // Trades lost since the last bar's end would have been in this one.
@@ -210,7 +217,7 @@ export class BarBuilder implements Scale {
     this.#emit({
       venue: this.#id.venue,
       symbol: this.#id.symbol,
-      timeNs: joinNs(bar.ms, bar.sub),
+      timeNs: joinNs(bar.ms, bar.nanosInMs),
       open: BigInt(bar.open),
       high: BigInt(bar.high),
       low: BigInt(bar.low),

@@ -1,4 +1,4 @@
-import { breathe } from "../core/clock.ts";
+import { yieldToEventLoop } from "../core/clock.ts";
 import { parseDecimal } from "../core/decimal.ts";
 import { plural, UsageError } from "../core/errors.ts";
 import type { SymbolId } from "../core/events.ts";
@@ -73,7 +73,7 @@ export async function* bars(source: Source, options: BarOptions): AsyncGenerator
     while (await rows.fill()) {
       takeReadyRows();
       if (finished.length > 0) yield* finished.splice(0);
-      await breathe();
+      await yieldToEventLoop();
     }
   } finally {
     await rows.close();

@@ -5,7 +5,7 @@ import { LIMITS } from "../core/limits.ts";
 import { didYouMean, looseName } from "../core/suggest.ts";
 import { formatMs } from "../core/time.ts";
 import { readUserText } from "../host/text_file.ts";
-import { priceScaleOf, type Segment } from "./segment.ts";
+import { priceScaleOf, type Segment } from "./market_segment.ts";
 
 /** An instrument, as a contract file describes it. */
 export interface Contract {

@@ -1,4 +1,4 @@
-import { breathe } from "../core/clock.ts";
+import { yieldToEventLoop } from "../core/clock.ts";
 import { FeedBatches } from "./input/feed_batches.ts";
 import { FeedError } from "./feed_error.ts";
 import { decodeMessage, type FeedMessage, MessageBatch } from "./decode/feed_message.ts";
@@ -30,7 +30,7 @@ class MessageCursor {
 
   async #advance(): Promise<void> {
     try {
-      await breathe();
+      await yieldToEventLoop();
       this.#isDone = !await this.#batches.next();
       this.#index = 0;
       if (this.#isDone) this.#batches.finish();

@@ -20,6 +20,6 @@ export type { FeedFile, FeedInput, FeedOptions, MessageSelection } from "./input
 export { FeedReader } from "./feed_reader.ts";
 export { OrderBookBuilder } from "./books/order_book_builder.ts";
 export { sampleFeed } from "./sample_feed.ts";
-export type { Segment } from "./segment.ts";
+export type { Segment } from "./market_segment.ts";
 export type { StreamReport } from "./input/sequence.ts";
 export { type FeedSummary, formatSummary } from "./decode/summary.ts";

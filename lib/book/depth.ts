@@ -6,7 +6,7 @@ export interface Level {
   readonly size: bigint;
 }
 
-/** A picture of a book. */
+/** A snapshot of a book. */
 export interface Depth {
   /** Highest price first. */
   readonly bids: readonly Level[];

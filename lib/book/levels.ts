@@ -53,17 +53,17 @@ export class Levels implements Scale {
     }
   }
 
-  /** A removal for each level that `picture` does not have. */
-  absentFrom(picture: readonly Change[]): Change[] {
+  /** A removal for each level that `snapshot` does not have. */
+  absentFrom(snapshot: readonly Change[]): Change[] {
     const stated = [new Set<Exact>(), new Set<Exact>()];
-    for (const level of picture) stated[level.side].add(level.price);
-    return this.picture()
+    for (const level of snapshot) stated[level.side].add(level.price);
+    return this.snapshot()
       .filter((level) => !stated[level.side].has(level.price))
       .map((level) => change(level.side, level.price, 0));
   }
 
   /** Every level: bids, then asks, best first. */
-  picture(): Change[] {
+  snapshot(): Change[] {
     const levels: Change[] = [];
     this.sides.forEach((ladder, side) => {
       for (let rank = 0; rank < ladder.depth; rank++) {

@@ -60,8 +60,8 @@ export function writeSnapshot(table: Table, times: Times, { sides }: Levels, sca
   cells[0] = bids.depth > 0 && asks.depth > 0 ? halve(add(bids.priceAt(0), asks.priceAt(0))) : 0;
   bids.copyTop(SNAPSHOT_LEVELS, cells, 1, 4);
   asks.copyTop(SNAPSHOT_LEVELS, cells, 3, 4);
-  table.time(times.recvMs, times.recvSub);
-  table.time(times.exchangeMs, times.exchangeSub);
+  table.time(times.recvMs, times.recvNanosInMs);
+  table.time(times.exchangeMs, times.exchangeNanosInMs);
   table.decimals(cells, scales);
   table.endRow();
 }

@@ -2,7 +2,7 @@ import { applyRecord } from "../binary/books/book_rules.ts";
 import { bookTypesOf, buildBooks, countUntil } from "../binary/books/build_books.ts";
 import type { FeedOptions } from "../binary/input/feed_options.ts";
 import { CANCEL, readRawTimes, readTimes, tokenAt, TRADE, TYPE_AT } from "../binary/decode/layout.ts";
-import { priceScaleOf } from "../binary/segment.ts";
+import { priceScaleOf } from "../binary/market_segment.ts";
 import { forEachSelected } from "../binary/decode/selected.ts";
 import type { Depth, Level } from "../book/depth.ts";
 import { Levels } from "../book/levels.ts";

@@ -1,5 +1,5 @@
 import type { FeedSource } from "../source/source.ts";
-import type { Segment } from "../binary/segment.ts";
+import type { Segment } from "../binary/market_segment.ts";
 import { quote, UsageError } from "../core/errors.ts";
 import { systemDisk } from "../host/disk.ts";
 import type { Arguments } from "./command.ts";

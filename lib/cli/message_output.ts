@@ -26,9 +26,9 @@ function writeTick(table: Table, view: DataView, at: number, trailer: number): v
   if (isTrade) table.integer(L.idAt(view, at + L.SELL_ID_AT));
   else for (let i = 0; i < 2; i++) table.empty();
   L.readTimes(view, at, trailer, times);
-  table.time(times.exchangeMs, times.exchangeSub);
+  table.time(times.exchangeMs, times.exchangeNanosInMs);
   if (trailer === 0) table.empty();
-  else table.time(times.recvMs, times.recvSub);
+  else table.time(times.recvMs, times.recvNanosInMs);
   table.integer(trailer === 0 ? 0 : view.getUint8(end + 8));
 }
 

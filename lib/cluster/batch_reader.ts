@@ -7,7 +7,7 @@ import { encodePeriod, type Period, readPeriods } from "../persist/format/eviden
 import { STREAMS, type SymbolFolder } from "../persist/format/folder.ts";
 import { encodeGap, readGaps } from "../persist/format/gap_log.ts";
 import { SymbolRows } from "../persist/read/symbol_rows.ts";
-import { removedReach } from "../persist/read/symbol_view.ts";
+import { lastRemovedPosition } from "../persist/read/symbol_view.ts";
 import type { Position } from "./batch.ts";
 
 /** The plain lines in one batch, which compress to far less than the usual payload limit. */
@@ -93,7 +93,7 @@ export class BatchReader {
       if (gap.toNs === undefined) this.#sentOpen.add(encodeGap(gap));
       else until.gaps++;
     }
-    let [events, recvMs, recvSub] = [0, 0, 0];
+    let [events, recvMs, recvNanosInMs] = [0, 0, 0];
     let seq: Exact = -1;
     for (let row; (row = this.#head); this.#head = this.#rows!.next()) {
       // Lines that share a number stay together, so that a position is never inside a message.
@@ -103,7 +103,7 @@ export class BatchReader {
       (row.isTrade ? tradeLines : bookLines).raw(this.#rows!.line());
       ({ seq } = row);
       if (row.opening) continue;
-      ({ recvMs, recvSub } = row);
+      ({ recvMs, recvNanosInMs } = row);
       if (row.isTrade) until.trades = seq;
       else until.book = seq;
       events++;
@@ -115,7 +115,7 @@ export class BatchReader {
       ? []
       : this.#periods.splice(0, this.#periods.length % BATCH_PERIODS || BATCH_PERIODS);
     if (!hasLines && periods.length === 0) return void this.#rest();
-    if (events > 0) until.recvNs = joinNs(recvMs, recvSub);
+    if (events > 0) until.recvNs = joinNs(recvMs, recvNanosInMs);
     this.#position = until;
     this.#followsLoss = false;
     return { after, until, followsLoss, sections, events, periods };
@@ -149,7 +149,7 @@ export class BatchReader {
     const { removedUpTo } = this.#folder.listSegments();
     if (removedUpTo === this.#removedUpTo) return;
     this.#removedUpTo = removedUpTo;
-    const { seq, recvNs } = removedReach(this.#folder, removedUpTo);
+    const { seq, recvNs } = lastRemovedPosition(this.#folder, removedUpTo);
     const { book, trades, gaps } = this.#position;
     this.#rows?.close();
     this.#rows = undefined;

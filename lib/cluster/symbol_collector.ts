@@ -110,7 +110,7 @@ export class SymbolCollector {
    * Rows go through the writer as messages then, so that it adds the removals that its own book needs.
    */
   #mend(row: Row, isNew: boolean, stale: Gap | undefined): boolean {
-    const { venueSeq, priceScale, sizeScale, exchangeMs, exchangeSub, recvMs, recvSub } = row;
+    const { venueSeq, priceScale, sizeScale, exchangeMs, exchangeNanosInMs, recvMs, recvNanosInMs } = row;
     const kind = row.snapshot ? "snapshot" : "diff";
     const message = this.#message ??= {
       kind,
@@ -119,9 +119,9 @@ export class SymbolCollector {
       priceScale,
       sizeScale,
       exchangeMs,
-      exchangeSub,
+      exchangeNanosInMs,
       recvMs,
-      recvSub,
+      recvNanosInMs,
     };
     widenMessage(message, {
       priceScale: Math.max(priceScale, message.priceScale),
@@ -138,11 +138,11 @@ export class SymbolCollector {
     }
     if (this.#trueBook) {
       this.#trueBook.applyMessage(message);
-      Object.assign(message, { kind: "snapshot", changes: this.#trueBook.picture() });
+      Object.assign(message, { kind: "snapshot", changes: this.#trueBook.snapshot() });
       this.#trueBook = undefined;
     }
     const isMended = message.kind === "snapshot";
-    if (isMended && stale) this.#writer.noteGap({ ...stale, toNs: joinNs(recvMs, recvSub) });
+    if (isMended && stale) this.#writer.noteGap({ ...stale, toNs: joinNs(recvMs, recvNanosInMs) });
     this.#writer.appendMessage(message, row.seq);
     return isMended;
   }

@@ -83,7 +83,7 @@ export class SymbolPublisher {
       );
     }
     const position = !envelope ? START : envelope.part === envelope.parts ? envelope.until : envelope.after;
-    const { seq } = withView(this.#folder, (view) => view.reach());
+    const { seq } = withView(this.#folder, (view) => view.lastPosition());
     if (position.book > seq.book || position.trades > seq.trades) {
       throw new ClusterError(
         `The stream holds more of ${name} than this store does, as after restoring an old copy. ${elsewhere}`,

@@ -61,7 +61,7 @@ export function sleep(ms: number, signal?: AbortSignal, clock: Clock = systemClo
 let lastBreathMs = performance.now();
 
 /** Lets timers and signals run now and then during long work on synchronous reads. */
-export async function breathe(everyMs = 200): Promise<void> {
+export async function yieldToEventLoop(everyMs = 200): Promise<void> {
   if (performance.now() - lastBreathMs < everyMs) return;
   await sleep(0);
   lastBreathMs = performance.now();

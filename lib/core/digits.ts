@@ -102,6 +102,8 @@ export function putDecimal(view: DataView, at: number, units: Exact, scale: numb
 }
 
 /** Nanoseconds, from milliseconds and the nanoseconds within. */
-export function putNanoseconds(view: DataView, at: number, ms: number, sub: number): number {
-  return ms === 0 ? putSmall(view, at, sub | 0) : putPadded(view, putInteger(view, at, ms), sub | 0, 6);
+export function putNanoseconds(view: DataView, at: number, ms: number, nanosInMs: number): number {
+  return ms === 0
+    ? putSmall(view, at, nanosInMs | 0)
+    : putPadded(view, putInteger(view, at, ms), nanosInMs | 0, 6);
 }

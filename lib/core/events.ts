@@ -42,7 +42,7 @@ export interface BookEvent extends EventBase {
   readonly level: number;
   /** `Upsert` sets the level's whole size. */
   readonly action: "Upsert" | "Delete";
-  /** Part of a full picture of the book. */
+  /** Part of a full snapshot of the book. */
   readonly snapshot?: boolean;
   /** Another level of the same venue message follows, so the book is between two states. */
   readonly more?: boolean;

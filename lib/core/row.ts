@@ -1,7 +1,7 @@
-import { breathe } from "./clock.ts";
+import { yieldToEventLoop } from "./clock.ts";
 import { type Exact, exact } from "./decimal.ts";
 import type { Aggressor, MarketEvent, Side, SymbolId } from "./events.ts";
-import { joinNs, msOf, subOf, type Times } from "./time.ts";
+import { joinNs, msOf, nanosInMsOf, type Times } from "./time.ts";
 
 export const BID = 0;
 export const ASK = 1;
@@ -29,9 +29,9 @@ export class Row implements Times, Scale {
   priceScale = 0;
   sizeScale = 0;
   exchangeMs = 0;
-  exchangeSub = 0;
+  exchangeNanosInMs = 0;
   recvMs = 0;
-  recvSub = 0;
+  recvNanosInMs = 0;
   more = false;
   snapshot = false;
   /** Restates the book at the start of a segment; it is no new event. */
@@ -55,9 +55,9 @@ export class Row implements Times, Scale {
     this.priceScale = event.priceScale;
     this.sizeScale = event.sizeScale;
     this.exchangeMs = msOf(event.tsExchangeNs);
-    this.exchangeSub = subOf(event.tsExchangeNs);
+    this.exchangeNanosInMs = nanosInMsOf(event.tsExchangeNs);
     this.recvMs = msOf(event.tsRecvNs);
-    this.recvSub = subOf(event.tsRecvNs);
+    this.recvNanosInMs = nanosInMsOf(event.tsRecvNs);
     this.more = book?.more ?? false;
     this.snapshot = book?.snapshot ?? false;
     return this;
@@ -84,7 +84,7 @@ export async function forEachRow(
   try {
     while (await cursor.fill()) {
       for (let row; (row = cursor.next());) if (visit(row) === false) return;
-      await breathe();
+      await yieldToEventLoop();
     }
   } finally {
     await cursor.close();
@@ -94,16 +94,16 @@ export async function forEachRow(
 /** Remembers its last answer: the levels of one message share their times. */
 class TimeJoiner {
   #ms = 0;
-  #sub = 0;
+  #nanosInMs = 0;
   #msAsNs = 0n;
   #ns = 0n;
 
-  join(ms: number, sub: number): bigint {
-    if (ms === this.#ms && sub === this.#sub) return this.#ns;
+  join(ms: number, nanosInMs: number): bigint {
+    if (ms === this.#ms && nanosInMs === this.#nanosInMs) return this.#ns;
     if (ms !== this.#ms) this.#msAsNs = joinNs(ms, 0);
     this.#ms = ms;
-    this.#sub = sub;
-    return this.#ns = this.#msAsNs + BigInt(sub);
+    this.#nanosInMs = nanosInMs;
+    return this.#ns = this.#msAsNs + BigInt(nanosInMs);
   }
 }
 
@@ -117,8 +117,8 @@ export function eventOf(row: Row): MarketEvent {
   const venueSequence = row.venueSeq === undefined ? undefined : BigInt(row.venueSeq);
   const price = BigInt(row.price);
   const size = BigInt(row.size);
-  const tsExchangeNs = exchangeTimes.join(row.exchangeMs, row.exchangeSub);
-  const tsRecvNs = recvTimes.join(row.recvMs, row.recvSub);
+  const tsExchangeNs = exchangeTimes.join(row.exchangeMs, row.exchangeNanosInMs);
+  const tsRecvNs = recvTimes.join(row.recvMs, row.recvNanosInMs);
   // Two plain literals: spreading a shared part would take longer than parsing the line.
   // deno-fmt-ignore
   return row.isTrade
@@ -147,7 +147,7 @@ export function eventsOf(cursor: RowCursor): AsyncIterableIterator<MarketEvent> 
     throw error;
   };
   const refill = async (): Promise<IteratorResult<MarketEvent>> => {
-    await breathe();
+    await yieldToEventLoop();
     return !done && await cursor.fill().catch(fail) ? iterator.next() : finish();
   };
   const iterator: AsyncIterableIterator<MarketEvent> = {

@@ -10,67 +10,68 @@ export type TimeBase = "receive" | "exchange";
  */
 export interface Times {
   exchangeMs: number;
-  exchangeSub: number;
+  exchangeNanosInMs: number;
   recvMs: number;
-  recvSub: number;
+  recvNanosInMs: number;
 }
 
 export const DAY_MS = 86_400_000;
 /** One more than the largest unsigned 64-bit integer, which bounds times and sequence numbers. */
 export const U64_END = 1n << 64n;
 
-export const joinNs = (ms: number, sub: number): bigint => BigInt(ms) * 1_000_000n + BigInt(sub);
+export const joinNs = (ms: number, nanosInMs: number): bigint => BigInt(ms) * 1_000_000n + BigInt(nanosInMs);
 export const msOf = (ns: bigint): number => Number(ns / 1_000_000n);
-export const subOf = (ns: bigint): number => Number(ns % 1_000_000n);
+export const nanosInMsOf = (ns: bigint): number => Number(ns % 1_000_000n);
 
 /** The whole microseconds within the millisecond of a clock reading, in nanoseconds. */
-export const subOfReading = (reading: number): number => Math.floor((reading % 1) * 1000) * 1000;
-export const nsOfReading = (reading: number): bigint => joinNs(Math.floor(reading), subOfReading(reading));
+export const nanosInMsOfReading = (reading: number): number => Math.floor((reading % 1) * 1000) * 1000;
+export const nsOfReading = (reading: number): bigint =>
+  joinNs(Math.floor(reading), nanosInMsOfReading(reading));
 
 /** The same for a venue's time, which is a whole number of microseconds that a float may have missed by a hair. */
-export const subOfVenueTime = (ms: number): number => Math.min(999, Math.round((ms % 1) * 1000)) * 1000;
-export const nsOfVenueTime = (ms: number): bigint => joinNs(Math.floor(ms), subOfVenueTime(ms));
+export const nanosInMsOfVenueTime = (ms: number): number => Math.min(999, Math.round((ms % 1) * 1000)) * 1000;
+export const nsOfVenueTime = (ms: number): bigint => joinNs(Math.floor(ms), nanosInMsOfVenueTime(ms));
 
 export function timesOf(exchangeNs: bigint, recvNs: bigint): Times {
   return {
     exchangeMs: msOf(exchangeNs),
-    exchangeSub: subOf(exchangeNs),
+    exchangeNanosInMs: nanosInMsOf(exchangeNs),
     recvMs: msOf(recvNs),
-    recvSub: subOf(recvNs),
+    recvNanosInMs: nanosInMsOf(recvNs),
   };
 }
 
 export function copyTimes(from: Times, to: Times): void {
   to.exchangeMs = from.exchangeMs;
-  to.exchangeSub = from.exchangeSub;
+  to.exchangeNanosInMs = from.exchangeNanosInMs;
   to.recvMs = from.recvMs;
-  to.recvSub = from.recvSub;
+  to.recvNanosInMs = from.recvNanosInMs;
 }
 
 /** A point in time that events can be compared with cheaply. */
 export class Instant {
   readonly ms: number;
-  readonly #sub: number;
+  readonly #nanosInMs: number;
   readonly #byExchange: boolean;
 
   constructor(ns: bigint, base: TimeBase) {
     this.ms = msOf(ns);
-    this.#sub = subOf(ns);
+    this.#nanosInMs = nanosInMsOf(ns);
     this.#byExchange = base === "exchange";
   }
 
   /** Positive for an event after this instant, negative for one before it. */
   offsetOf(times: Times): number {
     return this.#byExchange
-      ? times.exchangeMs - this.ms || times.exchangeSub - this.#sub
-      : times.recvMs - this.ms || times.recvSub - this.#sub;
+      ? times.exchangeMs - this.ms || times.exchangeNanosInMs - this.#nanosInMs
+      : times.recvMs - this.ms || times.recvNanosInMs - this.#nanosInMs;
   }
 }
 
 /** ISO 8601 in UTC, with as many groups of three decimals as the value needs. */
 export function formatTime(ns: bigint): string {
-  const sub = String(subOf(ns)).padStart(6, "0").replace(/(000)+$/, "");
-  return `${new Date(msOf(ns)).toISOString().slice(0, -1)}${sub}Z`;
+  const nanosInMs = String(nanosInMsOf(ns)).padStart(6, "0").replace(/(000)+$/, "");
+  return `${new Date(msOf(ns)).toISOString().slice(0, -1)}${nanosInMs}Z`;
 }
 
 export const formatMs = (ms: number): string => new Date(ms).toISOString();

@@ -167,7 +167,8 @@ class Partition {
   }
 }
 
-const timeOf = (ms: number, sub: number): bigint | null => ms === 0 && sub === 0 ? null : joinNs(ms, sub);
+const timeOf = (ms: number, nanosInMs: number): bigint | null =>
+  ms === 0 && nanosInMs === 0 ? null : joinNs(ms, nanosInMs);
 
 /** Parquet in hive partitions, with exact decimals and nanosecond times. */
 export class ParquetExporter implements Exporter {
@@ -191,8 +192,8 @@ export class ParquetExporter implements Exporter {
     const partition = this.#partitionOf(row, day);
     partition.add([
       BigInt(row.seq),
-      timeOf(row.exchangeMs, row.exchangeSub),
-      timeOf(row.recvMs, row.recvSub),
+      timeOf(row.exchangeMs, row.exchangeNanosInMs),
+      timeOf(row.recvMs, row.recvNanosInMs),
       (row.isTrade ? TRADE_SIDES : BOOK_SIDES)[row.side],
       this.#decimal(row.price, row.priceScale),
       this.#decimal(row.isDelete ? 0 : row.size, row.sizeScale),

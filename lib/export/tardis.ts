@@ -47,7 +47,7 @@ interface Instrument {
 }
 
 const exchangeOf = ({ venue }: SymbolId): string => EXCHANGE_IDS.get(venue) ?? venue.toLowerCase();
-const microseconds = (ms: number, sub: number): number => ms * 1000 + Math.floor(sub / 1000);
+const microseconds = (ms: number, nanosInMs: number): number => ms * 1000 + Math.floor(nanosInMs / 1000);
 
 /** Rounds outwards, so that microseconds never shorten a gap. */
 function writeSpan(table: Table, gap: Gap, base: TimeBase): void {
@@ -138,7 +138,7 @@ export class TardisExporter implements Exporter {
     if (row.more || (book.count === 0 && !instrument.levels)) return;
     finishSheet(instrument.levels);
     instrument.levels = this.#openSheet(row.id, "incremental_book_L2", day);
-    for (const { side, price, size } of book.picture()) {
+    for (const { side, price, size } of book.snapshot()) {
       this.#writeLevel(instrument, row, true, side, price, size, book);
     }
   }
@@ -159,8 +159,8 @@ export class TardisExporter implements Exporter {
   }
 
   #startRow(table: Table, { exchange }: Instrument, row: Row): void {
-    const exchangeUs = microseconds(row.exchangeMs, row.exchangeSub);
-    const localUs = microseconds(row.recvMs, row.recvSub);
+    const exchangeUs = microseconds(row.exchangeMs, row.exchangeNanosInMs);
+    const localUs = microseconds(row.recvMs, row.recvNanosInMs);
     table.text(exchange);
     table.text(row.id.symbol);
     table.integer(exchangeUs || localUs);

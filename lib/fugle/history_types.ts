@@ -8,7 +8,7 @@ export type DayPrices = Fields<
   number
 >;
 
-/** One stock in a picture of a market. */
+/** One stock in a snapshot of a market. */
 export type SnapshotRow =
   & DayPrices
   & Fields<"type" | "symbol" | "name", string>

@@ -26,7 +26,7 @@ export interface Subscription {
   readonly afterHours?: boolean;
 }
 
-/** The best five levels of each side: always a whole picture. */
+/** The best five levels of each side: always a whole snapshot. */
 export interface StreamBook extends Head, Flags {
   /** Best first. */
   readonly bids?: readonly PriceLevel[];

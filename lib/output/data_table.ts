@@ -131,13 +131,13 @@ export class DataTable implements Table {
     this.#out.length = at;
   }
 
-  time(ms: number, sub: number): void {
+  time(ms: number, nanosInMs: number): void {
     const view = this.#view;
     const end = putNanoseconds(
       view,
       putLiteral(view, this.#out.length, this.#columns[this.#column++].quoted),
       ms,
-      sub,
+      nanosInMs,
     );
     view.setUint8(end, QUOTE);
     this.#out.length = end + this.#quoteBytes;

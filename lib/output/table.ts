@@ -16,7 +16,7 @@ export interface Table {
   /** Several decimals, each with its scale. It is quicker where most repeat the row before. */
   decimals(units: readonly Exact[], scales: readonly number[]): void;
   /** Unix nanoseconds, a string in JSON; ISO 8601 for people. */
-  time(ms: number, sub: number): void;
+  time(ms: number, nanosInMs: number): void;
   text(value: string): void;
   boolean(value: boolean): void;
   empty(): void;

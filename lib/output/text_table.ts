@@ -42,10 +42,10 @@ export class TextTable implements Table {
     units.forEach((value, i) => this.decimal(value, scales[i]));
   }
 
-  time(ms: number, sub: number): void {
-    if (ms === 0 && sub === 0) return this.empty();
+  time(ms: number, nanosInMs: number): void {
+    if (ms === 0 && nanosInMs === 0) return this.empty();
     if (ms !== this.#lastMs) [this.#lastMs, this.#lastTime] = [ms, formatMs(ms).slice(0, -1)];
-    this.#row.push(`${this.#lastTime}${String(sub).padStart(6, "0")}Z`);
+    this.#row.push(`${this.#lastTime}${String(nanosInMs).padStart(6, "0")}Z`);
   }
 
   text(value: string): void {

@@ -1,7 +1,7 @@
 import { AdapterError, type MarketDataAdapter } from "../adapters/contract.ts";
 import type { Item, Outbox } from "../adapters/shared/outbox.ts";
 import { QueuedAdapter } from "../adapters/shared/queued_adapter.ts";
-import type { Tape } from "../adapters/shared/tape.ts";
+import type { SymbolOutput } from "../adapters/shared/symbol_output.ts";
 import type { Clock } from "../core/clock.ts";
 import { exact, shift } from "../core/decimal.ts";
 import { OrderflowError } from "../core/errors.ts";
@@ -19,7 +19,7 @@ export interface ItemSource {
   /** Has items offered between polls too, where the adapter can do that. */
   offerBatches(onBatch: Outbox["onBatch"]): void;
   /** A symbol's evidence. A user's own adapter has none, and its data counts as assumed. */
-  findTape(id: SymbolId): Tape | undefined;
+  findOutput(id: SymbolId): SymbolOutput | undefined;
   confirmSilence(): Promise<void>;
 }
 
@@ -104,7 +104,7 @@ class OwnAdapterItems implements ItemSource {
 
   offerBatches(): void {}
 
-  findTape(): undefined {
+  findOutput(): undefined {
     return undefined;
   }
 
@@ -116,7 +116,7 @@ class OwnAdapterItems implements ItemSource {
     const { id, unfinished, lastNs } = track;
     track.unfinished = undefined;
     if (!unfinished || track.spoilt) return;
-    const fromNs = lastNs ?? joinNs(unfinished.recvMs, unfinished.recvSub);
+    const fromNs = lastNs ?? joinNs(unfinished.recvMs, unfinished.recvNanosInMs);
     items.push({ id, gap: track.spoilt = { ...id, stream: "book", cause: "bad-message", fromNs, detail } });
   }
 
@@ -212,7 +212,7 @@ export function itemSourceOf(
   return {
     take: () => adapter.drain(),
     offerBatches: (onBatch) => adapter.offerBatches(onBatch),
-    findTape: (id) => adapter.findTape(id),
+    findOutput: (id) => adapter.findOutput(id),
     confirmSilence: () => adapter.confirmSilence(),
   };
 }

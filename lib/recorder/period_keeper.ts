@@ -1,4 +1,4 @@
-import type { Tape } from "../adapters/shared/tape.ts";
+import type { SymbolOutput } from "../adapters/shared/symbol_output.ts";
 import type { Coverage, Moment } from "../core/coverage.ts";
 import type { StreamName } from "../core/events.ts";
 import { earlier } from "../core/spans.ts";
@@ -9,7 +9,7 @@ import type { SymbolWriter } from "../persist/write/symbol_writer.ts";
 /** Stores how far one stream of a run is proved. */
 export class PeriodKeeper {
   readonly #writer: SymbolWriter;
-  readonly #tape: Tape;
+  readonly #output: SymbolOutput;
   readonly #stream: StreamName;
   #period: Period;
   /** Whether this run gives the period its first evidence. */
@@ -18,12 +18,16 @@ export class PeriodKeeper {
   #savedStepsMs: number | undefined;
 
   /** It goes on with the stream's last period if that has the same evidence and no other writer came between. */
-  constructor(writer: SymbolWriter, tape: Tape, stream: StreamName, before: Coverage) {
+  constructor(writer: SymbolWriter, output: SymbolOutput, stream: StreamName, before: Coverage) {
     this.#writer = writer;
-    this.#tape = tape;
+    this.#output = output;
     this.#stream = stream;
     const last = readPeriods(writer.folder).findLast((period) => period.stream === stream);
-    const [evidence, seq, to] = [tape.evidence[stream].kind, writer.seq[stream], before.lastEvidence(stream)];
+    const [evidence, seq, to] = [
+      output.evidence[stream].kind,
+      writer.seq[stream],
+      before.lastEvidence(stream),
+    ];
     const goesOn = last?.evidence === evidence && !(last.isEnded && seq > last.untilSeq);
     const number = (last?.number ?? 0) + 1;
     // The time since the last evidence is inside the period. A gap states it, unless the trades' ids continue.
@@ -56,7 +60,7 @@ export class PeriodKeeper {
 
   /** Whether the stored evidence lacks the present difference of the clocks, which tells after a crash when the last line was sent. */
   get hasNewClocks(): boolean {
-    const { timeline, evidence } = this.#tape;
+    const { timeline, evidence } = this.#output;
     return this.#savedStepsMs !== timeline.watch.steppedMs && evidence[this.#stream].last !== undefined;
   }
 
@@ -67,14 +71,14 @@ export class PeriodKeeper {
 
   /** Call only when every item that the adapter has queued is stored. */
   save(isEnded: boolean): void {
-    const { timeline, evidence: { [this.#stream]: { first, reach, resume } } } = this.#tape;
+    const { timeline, evidence: { [this.#stream]: { first, reach, resume } } } = this.#output;
     let { from, to }: { from?: Moment; to?: Moment } = this.#period;
     const mustLast = this.hasNewClocks;
     if (first && reach) {
-      to = this.#tape.momentOf(reach);
+      to = this.#output.momentOf(reach);
       this.#savedStepsMs = timeline.watch.steppedMs;
       // The start may lie before the venue's clock was known, so its place on that clock is taken anew.
-      const start = this.#tape.firstMomentOf(first);
+      const start = this.#output.firstMomentOf(first);
       from = this.#beginsHere ? { receive: from?.receive ?? start.receive, exchange: start.exchange } : from!;
       // After the clock has stepped back to before the start, the period would otherwise end before it began.
       const steppedTo = timeline.watch.lowestReadingSince(first.elapsedMs);
@@ -95,8 +99,8 @@ export class PeriodKeeper {
 
   /** Where signs of life alone reach beyond the stronger evidence, says how far that goes. */
   #provedPart(to: Moment | undefined): Pick<Period, "provedTo"> {
-    const { kind, last, reach } = this.#tape.evidence[this.#stream];
+    const { kind, last, reach } = this.#output.evidence[this.#stream];
     if (!last || !to) return {};
-    return { provedTo: kind === "liveness" || last === reach ? undefined : this.#tape.momentOf(last) };
+    return { provedTo: kind === "liveness" || last === reach ? undefined : this.#output.momentOf(last) };
   }
 }

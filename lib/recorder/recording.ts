@@ -24,7 +24,7 @@ const NOTABLE_STEP_MS = 1000;
 
 type Phase = "running" | "closing" | "closed";
 
-interface Source {
+interface RunningProvider {
   readonly config: RecordSource;
   readonly adapter: MarketDataAdapter;
   readonly items: ItemSource;
@@ -41,11 +41,11 @@ export class Recording {
   readonly #options: RecorderOptions;
   readonly #network: Network;
   readonly #disk: Disk;
-  readonly #sources: Source[];
+  readonly #sources: RunningProvider[];
   readonly #symbols = new Map<string, SymbolRecording>();
   /** An adapter names a symbol by one object, which is quicker to look up than its text. */
   readonly #byIdObject = new WeakMap<SymbolId, SymbolRecording>();
-  readonly #owners = new Map<string, Source>();
+  readonly #owners = new Map<string, RunningProvider>();
   readonly #stop = new AbortController();
   readonly #upsets = { clockSteps: 0, freezes: 0 };
   #store: StoreWriter | undefined;
@@ -149,7 +149,7 @@ export class Recording {
     if (this.#failure) throw this.#failure;
   }
 
-  async #start(source: Source): Promise<void> {
+  async #start(source: RunningProvider): Promise<void> {
     const { adapter, config } = source;
     if (this.#stop.signal.aborted) return;
     await adapter.connect();
@@ -213,7 +213,7 @@ export class Recording {
     this.#store!.flush();
   }
 
-  #storeItems(items: readonly Item[], source: Source): void {
+  #storeItems(items: readonly Item[], source: RunningProvider): void {
     // After a batch that failed midway, later items would stand behind a hole that no gap states.
     if (this.#isMidBatch) return;
     this.#isMidBatch = true;
@@ -227,7 +227,7 @@ export class Recording {
     this.#isMidBatch = false;
   }
 
-  #poll(source: Source, nowMs: number, phase: Phase): Item[] {
+  #poll(source: RunningProvider, nowMs: number, phase: Phase): Item[] {
     const { breaker, config: { provider } } = source;
     const wasOpen = breaker.isOpen;
     try {
@@ -256,7 +256,7 @@ export class Recording {
     }
   }
 
-  #noticeFailure(source: Source): void {
+  #noticeFailure(source: RunningProvider): void {
     const { adapter, config: { provider } } = source;
     const nowMs = this.#network.clock.elapsed();
     if (source.hasFailed || nowMs < source.checkAtMs) return;
@@ -268,7 +268,7 @@ export class Recording {
     }
   }
 
-  #recordingOf(id: SymbolId, source: Source): SymbolRecording {
+  #recordingOf(id: SymbolId, source: RunningProvider): SymbolRecording {
     const key = keyOf(id);
     if ((this.#owners.get(key) ?? source) !== source) {
       throw new OrderflowError(
@@ -281,7 +281,7 @@ export class Recording {
     recording = new SymbolRecording(
       this.#store!.writerOf(id),
       this.#network.clock,
-      source.items.findTape(id),
+      source.items.findOutput(id),
       (message) => this.#log("warning", message, provider),
     );
     source.recordings.push(recording);

@@ -33,7 +33,8 @@ function lastBeforeHole({ folder, found }: SymbolWriter): { seq: Exact; at?: Mom
 /** The provider's note of where a symbol's trades stood, if the stored trades end exactly there. */
 export function recallTrades(folder: SymbolFolder): string | undefined {
   const period = readPeriods(folder).findLast(({ stream }) => stream === "trades");
-  const isCurrent = period?.resume && withView(folder, (view) => view.reach().seq.trades) === period.untilSeq;
+  const isCurrent = period?.resume &&
+    withView(folder, (view) => view.lastPosition().seq.trades) === period.untilSeq;
   return isCurrent ? period.resume : undefined;
 }
 

@@ -1,4 +1,4 @@
-import type { Tape } from "../adapters/shared/tape.ts";
+import type { SymbolOutput } from "../adapters/shared/symbol_output.ts";
 import type { Clock } from "../core/clock.ts";
 import {
   concerns,
@@ -52,8 +52,8 @@ export interface SymbolStats extends SymbolId {
 const EVIDENCE_EVERY_MS = 5000;
 
 const momentOfMessage = (message: Message): Moment => ({
-  receive: joinNs(message.recvMs, message.recvSub),
-  exchange: joinNs(message.exchangeMs, message.exchangeSub),
+  receive: joinNs(message.recvMs, message.recvNanosInMs),
+  exchange: joinNs(message.exchangeMs, message.exchangeNanosInMs),
 });
 
 /** One symbol in one run: it numbers the messages, keeps the evidence, and states the time before the run as a gap. */
@@ -61,7 +61,7 @@ export class SymbolRecording {
   readonly #counts = { bookEvents: 0, trades: 0, gaps: 0, lastEventMs: 0, audits: 0, failedAudits: 0 };
   readonly #writer: SymbolWriter;
   readonly #clock: Clock;
-  readonly #tape: Tape | undefined;
+  readonly #output: SymbolOutput | undefined;
   readonly #warn: (message: string) => void;
   readonly #periods: PeriodKeeper[];
   /** The end of the highest receive time in the book of earlier runs. Up to there, a reader finds that book. */
@@ -76,25 +76,30 @@ export class SymbolRecording {
   /** The last trade of the run before, while this run's ids may yet continue it or repeat it. */
   #lastTrade: { id: Exact; exchangeNs: bigint; gap?: Gap; hasRepeats?: boolean } | undefined;
 
-  /** `tape` is absent for a user's own adapter. */
-  constructor(writer: SymbolWriter, clock: Clock, tape: Tape | undefined, warn: (message: string) => void) {
+  /** `output` is absent for a user's own adapter. */
+  constructor(
+    writer: SymbolWriter,
+    clock: Clock,
+    output: SymbolOutput | undefined,
+    warn: (message: string) => void,
+  ) {
     this.#writer = writer;
     this.#clock = clock;
-    this.#tape = tape;
+    this.#output = output;
     this.#warn = warn;
     this.#seq = writer.lastSeq < 0 ? 0 : writer.lastSeq;
     this.#oldBookUntilNs = joinNs(Math.max(0, writer.found.indexer.total("book").recvMax + 1), 0);
     const before = readCoverage(writer.folder, () => {});
     const leftOpen = [...writer.openGaps.values()];
     if (writer.lastSeq >= 0 || before.extent("receive")) this.#beginAgain(new Restart(writer, before));
-    else if (tape && !tape.proofs.startsAtOnce) {
-      const { fromNs } = gapStartingAt(tape.timeline.momentOf(tape.subscribedAt));
+    else if (output && !output.proofs.startsAtOnce) {
+      const { fromNs } = gapStartingAt(output.timeline.momentOf(output.subscribedAt));
       this.#startGaps = [{ ...writer.folder.id, stream: "book", cause: FIRST_SNAPSHOT, fromNs }];
     }
     for (const gap of this.#startGaps) writer.noteGap(gap);
     this.#startGaps = this.#startGaps.map((gap) => writer.openGaps.get(gapKey(gap))!);
     this.#endAll(leftOpen.filter((gap) => !this.#startGaps.includes(gap)));
-    this.#periods = tape ? STREAMS.map((stream) => new PeriodKeeper(writer, tape, stream, before)) : [];
+    this.#periods = output ? STREAMS.map((stream) => new PeriodKeeper(writer, output, stream, before)) : [];
   }
 
   get stats(): SymbolStats {
@@ -165,16 +170,18 @@ export class SymbolRecording {
 
   /** Readers see only evidence, and not for how long the run went on without any. */
   #stateIfOverdue(stream: StreamName): void {
-    const tape = this.#tape;
-    if (!tape || this.#hasOpenGap(stream) || this.#stateOf(stream).covered) return;
-    const from = tape.momentOf(tape.evidence[stream].reach ?? tape.subscribedAt);
-    this.noteGap(gapEndedAt({ ...tape.id, stream, cause: NO_EVIDENCE, ...gapStartingAt(from) }, tape.now()));
+    const output = this.#output;
+    if (!output || this.#hasOpenGap(stream) || this.#stateOf(stream).covered) return;
+    const from = output.momentOf(output.evidence[stream].reach ?? output.subscribedAt);
+    this.noteGap(
+      gapEndedAt({ ...output.id, stream, cause: NO_EVIDENCE, ...gapStartingAt(from) }, output.now()),
+    );
   }
 
   #stateOf(stream: StreamName): StreamState {
     const hasGap = this.#hasOpenGap(stream);
-    if (!this.#tape) return { covered: !hasGap, lastEvidenceMs: this.#counts.lastEventMs };
-    const { evidence: { [stream]: { reach, arrivedAtMs } }, subscribedAt, timeline } = this.#tape;
+    if (!this.#output) return { covered: !hasGap, lastEvidenceMs: this.#counts.lastEventMs };
+    const { evidence: { [stream]: { reach, arrivedAtMs } }, subscribedAt, timeline } = this.#output;
     const renewedAtMs = Math.max(arrivedAtMs, (reach ?? subscribedAt).elapsedMs);
     const isOverdue = this.#clock.elapsed() - renewedAtMs > UNPROVED_LIMIT_MS;
     return {
@@ -184,10 +191,10 @@ export class SymbolRecording {
   }
 
   #beginAgain(restart: Restart): void {
-    const proofs = this.#tape?.proofs;
+    const proofs = this.#output?.proofs;
     const last = this.#writer.found.lastTrade;
     if (proofs?.trades === "ids" && last?.venueSeq !== undefined) {
-      const exchangeNs = joinNs(last.exchangeMs, last.exchangeSub);
+      const exchangeNs = joinNs(last.exchangeMs, last.exchangeNanosInMs);
       this.#lastTrade = { id: last.venueSeq, exchangeNs, gap: restart.gapIn("trades") };
       this.#startGaps = [restart.gapIn("book")];
     } else if (!proofs || proofs.trades === "liveness") this.#startGaps = [restart.gapIn("both")];
@@ -197,9 +204,9 @@ export class SymbolRecording {
   /** Settles what the trades' first evidence shows, where that came without a trade. Returns whether it just came. */
   #noticeTradeEvidence(): boolean {
     const isWaiting = this.#lastTrade?.gap || this.#startGaps.some((gap) => concerns(gap, "trades"));
-    const first = isWaiting && this.#tape?.evidence.trades.first;
+    const first = isWaiting && this.#output?.evidence.trades.first;
     if (!first) return false;
-    const at = this.#tape!.firstMomentOf(first);
+    const at = this.#output!.firstMomentOf(first);
     this.#stateMissedTrades(at);
     this.#endStartGaps("trades", at);
     return true;
@@ -229,7 +236,7 @@ export class SymbolRecording {
   #stateMissedTrades(to: Moment): void {
     const last = this.#lastTrade;
     if (!last?.gap) return;
-    const { precedingId = -1 } = this.#tape!.evidence.trades;
+    const { precedingId = -1 } = this.#output!.evidence.trades;
     const ids = precedingId > last.id &&
       { firstMissingId: BigInt(last.id) + 1n, lastMissingId: BigInt(precedingId) };
     if (precedingId !== last.id) this.noteGap(this.#ended({ ...last.gap, ...ids }, to));
@@ -240,7 +247,7 @@ export class SymbolRecording {
     const over = this.#startGaps.filter((gap) => concerns(gap, stream));
     this.#startGaps = this.#startGaps.filter((gap) => !over.includes(gap));
     for (const gap of over) {
-      if (gap.stream === "both" && stream === "trades" && (this.#writer.hasBook || this.#tape)) {
+      if (gap.stream === "both" && stream === "trades" && (this.#writer.hasBook || this.#output)) {
         const rest: Gap = { ...gap, stream: "book" };
         this.#writer.noteGap(rest);
         this.#startGaps.push(rest);
@@ -254,8 +261,8 @@ export class SymbolRecording {
     for (const gap of gaps) {
       const detail = gap.cause === FIRST_SNAPSHOT ? "no book came" : gap.detail;
       // An exchange time that is not known follows from the gap's length.
-      const exchange = this.#tape?.timeline.hasVenueTime || gap.fromExchangeNs === undefined
-        ? this.#tape?.now().exchange
+      const exchange = this.#output?.timeline.hasVenueTime || gap.fromExchangeNs === undefined
+        ? this.#output?.now().exchange
         : gap.fromExchangeNs + later(0n, receive - gap.fromNs);
       this.noteGap(
         exchange === undefined

@@ -52,7 +52,7 @@ export class RangeRows implements RowCursor {
 
   #begin(first: Row): Row {
     const snapshots = [...this.#books].flatMap(([id, book]) =>
-      book.picture().map(({ side, price, size, rank: level }, i) => {
+      book.snapshot().map(({ side, price, size, rank: level }, i) => {
         const { priceScale, sizeScale } = book;
         const row = Object.assign(new Row(id), {
           side,

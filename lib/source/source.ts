@@ -1,7 +1,7 @@
 import type { Contracts } from "../binary/contracts.ts";
 import type { FeedInput, FeedOptions } from "../binary/input/feed_options.ts";
 import { type FeedRowOptions, FeedRows } from "../binary/books/feed_rows.ts";
-import { priceScaleOf, type Segment } from "../binary/segment.ts";
+import { priceScaleOf, type Segment } from "../binary/market_segment.ts";
 import { type Claim, Coverage } from "../core/coverage.ts";
 import type { Gap, MarketEvent, SymbolId } from "../core/events.ts";
 import { eventsOf, type RowCursor } from "../core/row.ts";

@@ -31,7 +31,7 @@ export async function storeFeed(
       // The feed's own numbers may restart or come out of order.
       row.seq = row.more ? seq : seq++;
       row.recvMs = row.exchangeMs;
-      row.recvSub = row.exchangeSub;
+      row.recvNanosInMs = row.exchangeNanosInMs;
       (writer ??= store.writerOf(row.id)).appendRow(row);
     });
     if (!writer) {

@@ -5,7 +5,7 @@ import { ASK, BID, type Row } from "../core/row.ts";
 import { joinNs, type TimeBase } from "../core/time.ts";
 import type { Block } from "../persist/index/blocks.ts";
 import { bookAt } from "../persist/read/book_at.ts";
-import type { Segment } from "../persist/read/segment.ts";
+import type { StoreSegment } from "../persist/read/segment.ts";
 import { SymbolRows } from "../persist/read/symbol_rows.ts";
 import type { SymbolView } from "../persist/read/symbol_view.ts";
 import type { Column } from "./picture.ts";
@@ -36,7 +36,9 @@ export class Grid {
 
   columnOf(row: Row): number {
     return this.columnAt(
-      this.base === "exchange" ? row.exchangeMs + row.exchangeSub / 1e6 : row.recvMs + row.recvSub / 1e6,
+      this.base === "exchange"
+        ? row.exchangeMs + row.exchangeNanosInMs / 1e6
+        : row.recvMs + row.recvNanosInMs / 1e6,
     );
   }
 
@@ -102,7 +104,7 @@ function replayBooks<T>(view: SymbolView, grid: Grid, take: (book: Levels) => T)
 function checkpointBooks<T>(view: SymbolView, grid: Grid, take: (book: Levels) => T): T[] {
   const starts = view.segments.map((segment) => segment.indexed("book").firstMs(grid.base));
   const taken: T[] = [];
-  let previous: { segment?: Segment; block?: Block } | undefined;
+  let previous: { segment?: StoreSegment; block?: Block } | undefined;
   for (let column = 0; column < grid.count; column++) {
     const endMs = Math.floor(grid.endOf(column));
     const segment = view.segments[starts.findLastIndex((ms) => ms <= endMs)];

@@ -63,7 +63,7 @@ async function recordFugle(dir: string, symbol = "2330", market = "stock") {
 
 dirTest("Fugle: a frame whose running volume does not rise is no new trade", async (dir) => {
   const { recorded, send, picture } = await recordFugle(dir);
-  picture();
+  snapshot();
   for (const [i, [size, volume]] of [[10, 10], [10, 10], [10, 10], [1, 11]].entries()) {
     send("trades", { price: 100, size, volume, serial: 100 + i, time: (START_MS + 1000 + i) * 1000 });
   }
@@ -137,12 +137,12 @@ dirTest(
   "Fugle: signs of life cover quiet time, and a volume that adds up covers a reconnect",
   async (dir) => {
     const { recorded, picture, traded, beat } = await recordFugle(dir);
-    picture(), traded(3);
+    snapshot(), traded(3);
     await recorded.until(100, beat, 10_000);
     await recorded.until(105);
     recorded.peer.drop();
     await recorded.until(110);
-    picture(), traded(4);
+    snapshot(), traded(4);
     await recorded.until(120);
     traded(5, true);
     await recorded.until(122, beat, 1000);
@@ -159,12 +159,12 @@ dirTest(
 
 dirTest("Fugle: trades that stop on a live socket are found through the quote", async (dir) => {
   const { recorded, venue, picture, traded, beat } = await recordFugle(dir);
-  picture(), traded(3);
+  snapshot(), traded(3);
   await recorded.until(10, beat, 1000);
   traded(4, true);
   await recorded.until(27, beat, 1000);
   assert.deepEqual([recorded.isHealthy, recorded.network.dialed.length], [false, 2]);
-  picture(), traded(5);
+  snapshot(), traded(5);
   await recorded.until(30, beat, 1000);
   assert.ok(recorded.isHealthy);
   await recorded.stop();
@@ -178,12 +178,12 @@ dirTest("Fugle: trades that stop on a live socket are found through the quote", 
 dirTest("Fugle: the last trade, sent again after a restart, is not stored twice", async (dir) => {
   const { recorded, send, picture } = await recordFugle(dir);
   const first = { price: 100, size: 3, volume: 3, serial: 7, time: (START_MS + 1000) * 1000 };
-  picture(), send("trades", first);
+  snapshot(), send("trades", first);
   await recorded.until(2);
   await recorded.stop();
   await recorded.until(5);
   await recorded.start().until(6);
-  picture(), send("trades", first), send("trades", { price: 100, size: 4, volume: 7, serial: 8 });
+  snapshot(), send("trades", first), send("trades", { price: 100, size: 4, volume: 7, serial: 8 });
   await recorded.until(7);
   await recorded.stop();
   assert.deepEqual([await sizesOf(recorded), causesOf(recorded).sort()], [[3, 4], [
@@ -194,7 +194,7 @@ dirTest("Fugle: the last trade, sent again after a restart, is not stored twice"
 
 dirTest("Fugle: while REST fails, quiet trades rest on signs of life alone, and say so", async (dir) => {
   const { recorded, venue, picture, traded, beat } = await recordFugle(dir);
-  picture(), traded(3);
+  snapshot(), traded(3);
   venue.status = 500;
   await recorded.until(100, beat, 10_000);
   await recorded.until(100.1);
@@ -207,7 +207,7 @@ dirTest(
   "Fugle: a break that reaches into the next session is a gap, though the new total adds up",
   async (dir) => {
     const { recorded, send, picture, traded } = await recordFugle(dir);
-    picture(), traded(3);
+    snapshot(), traded(3);
     await recorded.until(2);
     recorded.peer.drop();
     await recorded.until(3);

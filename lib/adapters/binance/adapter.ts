@@ -8,7 +8,7 @@ import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
 import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
 import type { SilenceCheck } from "../shared/silence_check.ts";
 import { SilenceWatch } from "../shared/silence_watch.ts";
-import type { Tape } from "../shared/tape.ts";
+import type { SymbolOutput } from "../shared/symbol_output.ts";
 import { HeldBudget } from "./book_sync.ts";
 import {
   type Addresses,
@@ -24,7 +24,7 @@ import { BinanceRest, HttpRefusal } from "./rest.ts";
 import { RestCalls } from "./rest_calls.ts";
 import { Shard } from "./shard.ts";
 import { ShardPool } from "./shard_pool.ts";
-import { SymbolFeed } from "./symbol_feed.ts";
+import { SymbolHandler } from "./symbol_handler.ts";
 
 const DEFAULT_DEPTH = 1000;
 const INFO_LIFETIME_MS = 60_000;
@@ -33,7 +33,7 @@ const CHANNELS = ["book", "trades"] as const;
 const BUSY = { messages: 100, withinMs: 5000 };
 
 interface Subscription {
-  readonly feed: SymbolFeed;
+  readonly handler: SymbolHandler;
   readonly calls: RestCalls;
 }
 
@@ -61,9 +61,10 @@ export class BinanceAdapter extends QueuedAdapter {
     this.#pool = new ShardPool(routesOf(this.#market, config.endpoint), (path) => this.#createShard(path));
     this.#silence = new SilenceWatch(network.clock, {
       concurrency: 4,
-      ask: ({ tape, stream }, onSend) => this.#bySymbol.get(tape.id.symbol)!.calls.askLast(stream, onSend),
+      ask: ({ output, stream }, onSend) =>
+        this.#bySymbol.get(output.id.symbol)!.calls.askLast(stream, onSend),
       onUnanswered: (check, why) => this.#onUnanswered(check, why),
-      lagMs: ({ tape, stream }) => this.#pool.shardOf(streamName(tape.id.symbol, stream))?.lag.lagMs ?? 0,
+      lagMs: ({ output, stream }) => this.#pool.shardOf(streamName(output.id.symbol, stream))?.lag.lagMs ?? 0,
     });
   }
 
@@ -77,7 +78,7 @@ export class BinanceAdapter extends QueuedAdapter {
 
   protected override get isImpaired(): boolean {
     return this.#pool.shards.some((shard) => !shard.socket.isUp) ||
-      [...this.#bySymbol.values()].some(({ feed }) => !feed.book.isLive || feed.book.isSlowToJoin);
+      [...this.#bySymbol.values()].some(({ handler }) => !handler.book.isLive || handler.book.isSlowToJoin);
   }
 
   protected override get sockets(): WatchedSocket[] {
@@ -116,37 +117,37 @@ export class BinanceAdapter extends QueuedAdapter {
         `${venue} has no symbol ${quote(typed)}.${didYouMean(typed, this.#instruments.keys())}`,
       );
     }
-    const tape = this.tapeOf({ venue, symbol });
-    if (this.#bySymbol.has(symbol)) return tape.id;
+    const output = this.outputOf({ venue, symbol });
+    if (this.#bySymbol.has(symbol)) return output.id;
     const instrument = this.#instruments.get(symbol)!;
     if (instrument.status !== "TRADING") {
       this.warn(`${symbol} has the status ${instrument.status}, so it may send nothing.`);
     }
-    tape.widen(instrument);
+    output.widen(instrument);
     const [limit] = depthWeights.find(([levels]) => levels >= depthLevels) ?? depthWeights.at(-1)!;
-    const subscription = this.#subscriptionOf(tape, limit);
+    const subscription = this.#subscriptionOf(output, limit);
     this.#bySymbol.set(symbol, subscription);
     await Promise.all(CHANNELS.map((channel) => {
       this.#byStream.set(streamName(symbol, channel), { subscription, channel });
-      this.#silence.checks.add(subscription.feed.checks[channel]);
+      this.#silence.checks.add(subscription.handler.checks[channel]);
       return this.#pool.add(streamName(symbol, channel), channel);
     })).catch((error) => {
-      this.remove(tape);
-      this.dropTape(tape);
+      this.remove(output);
+      this.dropOutput(output);
       throw error;
     });
-    return tape.id;
+    return output.id;
   }
 
-  protected remove({ id: { symbol } }: Tape): void {
+  protected remove({ id: { symbol } }: SymbolOutput): void {
     const subscription = this.#bySymbol.get(symbol);
     if (!subscription) return;
     subscription.calls.close();
-    subscription.feed.book.reset();
+    subscription.handler.book.reset();
     this.#bySymbol.delete(symbol);
     for (const channel of CHANNELS) {
       this.#byStream.delete(streamName(symbol, channel));
-      this.#silence.checks.delete(subscription.feed.checks[channel]);
+      this.#silence.checks.delete(subscription.handler.checks[channel]);
       this.#pool.remove(streamName(symbol, channel));
     }
   }
@@ -156,7 +157,7 @@ export class BinanceAdapter extends QueuedAdapter {
     this.#rest?.close();
     this.#isOpen = false;
     const closing = this.#pool.close();
-    for (const { feed } of [...this.#bySymbol.values()]) this.remove(feed.tape);
+    for (const { handler } of [...this.#bySymbol.values()]) this.remove(handler.output);
     await closing;
   }
 
@@ -168,14 +169,14 @@ export class BinanceAdapter extends QueuedAdapter {
 
   protected facts(): Record<string, string | number> {
     const sockets = this.#pool.shards.map((shard) => shard.socket);
-    const lastDataMs = Math.max(0, ...Array.from(this.tapes.values(), (tape) => tape.lastMs));
+    const lastDataMs = Math.max(0, ...Array.from(this.outputs.values(), (output) => output.lastMs));
     return {
       venue: this.#market.venue,
       endpoint: safeUrl(this.#addresses.stream),
       sockets: sockets.length,
       reconnect_attempt: Math.max(0, ...sockets.map((socket) => socket.attempt)),
       subscribed: this.#bySymbol.size,
-      syncing: [...this.#bySymbol.values()].filter(({ feed }) => !feed.book.isLive).length,
+      syncing: [...this.#bySymbol.values()].filter(({ handler }) => !handler.book.isLive).length,
       last_message_age_ms: Math.max(0, ...sockets.map((socket) => socket.ages().frameMs)),
       last_data_age_ms: lastDataMs && Math.round(this.network.clock.now() - lastDataMs),
     };
@@ -208,14 +209,14 @@ export class BinanceAdapter extends QueuedAdapter {
     }
   }
 
-  #subscriptionOf(tape: Tape, depthLimit: number): Subscription {
-    const { symbol } = tape.id;
-    const feed = new SymbolFeed(tape, this.#market.isFutures, depthLimit, this.#heldBudget, {
+  #subscriptionOf(output: SymbolOutput, depthLimit: number): Subscription {
+    const { symbol } = output.id;
+    const handler = new SymbolHandler(output, this.#market.isFutures, depthLimit, this.#heldBudget, {
       onStopped: (channel) => this.#onStopped(symbol, channel),
       onBookQuiet: () => void calls.fetchSnapshots(),
       onWarning: (message) => this.warn(message),
     });
-    const calls: RestCalls = new RestCalls(feed, this.#market, this.#rest, {
+    const calls: RestCalls = new RestCalls(handler, this.#market, this.#rest, {
       onStale: (why, isLasting) => {
         this.lastError = why;
         if (isLasting) this.warn(`${symbol} has no book yet: ${why}. Trying again.`);
@@ -226,7 +227,7 @@ export class BinanceAdapter extends QueuedAdapter {
       },
       onRefusedForGood: (error) => this.giveUp(error),
     });
-    return { feed, calls };
+    return { handler, calls };
   }
 
   #createShard(path: string): Shard {
@@ -246,18 +247,18 @@ export class BinanceAdapter extends QueuedAdapter {
   }
 
   #onPayload(payload: JsonObject, stream: string | undefined, nowMs: number): void {
-    // Only the stream's name tells a diff from a futures picture of the top levels.
+    // Only the stream's name tells a diff from a futures snapshot of the top levels.
     const bare = payload.e === "depthUpdate" ? "book" : payload.e === "aggTrade" ? "trades" : undefined;
     const target = this.#byStream.get(
       stream ?? (bare && typeof payload.s === "string" ? streamName(payload.s, bare) : ""),
     );
     if (!target) return;
-    const { subscription: { feed, calls }, channel } = target;
+    const { subscription: { handler, calls }, channel } = target;
     this.#pool.hasDelivered[channel] = true;
     try {
-      if (channel === "trades") return feed.onTrade(payload, nowMs);
-      feed.onDepth(payload, nowMs);
-      if (feed.book.wantsSnapshot) calls.fetchSnapshots();
+      if (channel === "trades") return handler.onTrade(payload, nowMs);
+      handler.onDepth(payload, nowMs);
+      if (handler.book.wantsSnapshot) calls.fetchSnapshots();
     } catch (error) {
       // The next id shows what was lost, and makes the gap.
       if (!(error instanceof OrderflowError)) throw error;
@@ -267,7 +268,7 @@ export class BinanceAdapter extends QueuedAdapter {
 
   #onFlowing(name: string): void {
     const target = this.#byStream.get(name);
-    target?.subscription.feed.checks[target.channel].onSubscribed();
+    target?.subscription.handler.checks[target.channel].onSubscribed();
     if (target?.channel === "book") target.subscription.calls.fetchSnapshots();
   }
 
@@ -275,12 +276,12 @@ export class BinanceAdapter extends QueuedAdapter {
     this.noteError(error.message);
     this.warn(`Lost a connection to Binance: ${error.message}. Reconnecting.`);
     for (const name of shard.streams) {
-      const { subscription: { feed }, channel } = this.#byStream.get(name)!;
-      feed.checks[channel].onUnsubscribed();
-      if (channel === "trades") feed.tape.doubtTrades(error.message);
+      const { subscription: { handler }, channel } = this.#byStream.get(name)!;
+      handler.checks[channel].onUnsubscribed();
+      if (channel === "trades") handler.output.doubtTrades(error.message);
       else {
-        feed.tape.disconnect("book", error.message);
-        feed.book.reset();
+        handler.output.disconnect("book", error.message);
+        handler.book.reset();
       }
     }
   }
@@ -300,23 +301,23 @@ export class BinanceAdapter extends QueuedAdapter {
   }
 
   #onUnanswered(check: SilenceCheck, why: string): void {
-    const { tape, stream } = check;
+    const { output, stream } = check;
     const nowMs = this.network.clock.elapsed();
-    const { book } = tape.evidence;
+    const { book } = output.evidence;
     if (!check.isLongUnproved(nowMs)) return;
     // Without an answer, a busy book beside a channel that has never delivered is the sign of a wrong address.
-    const isBookBusy = tape.messages >= BUSY.messages &&
+    const isBookBusy = output.messages >= BUSY.messages &&
       nowMs - (book.last?.elapsedMs ?? 0) < BUSY.withinMs;
     if (stream === "trades" && isBookBusy && this.#pool.canReroute("trades")) {
       return check.stop({ id: Infinity });
     }
-    this.lastError = `cannot check the silence of ${tape.id.symbol}: ${why}`;
+    this.lastError = `cannot check the silence of ${output.id.symbol}: ${why}`;
     if (this.#hasWarnedOfUnchecked) return;
     this.#hasWarnedOfUnchecked = true;
     this.warn(
       `The ${
         stream === "book" ? "depth" : "trade"
-      } stream is silent for ${tape.id.symbol}, and REST does not tell ` +
+      } stream is silent for ${output.id.symbol}, and REST does not tell ` +
         `whether that is right (${why}). Such time counts as covered only once the stream's ids continue.`,
     );
   }

@@ -2,7 +2,7 @@ import { Levels } from "../../book/levels.ts";
 import { type Exact, shift } from "../../core/decimal.ts";
 import type { Message } from "../../core/message.ts";
 import { ASK, BID } from "../../core/row.ts";
-import type { GapStart, Tape } from "../shared/tape.ts";
+import type { GapStart, SymbolOutput } from "../shared/symbol_output.ts";
 import type { SendTime } from "../shared/timeline.ts";
 import { type DiffIds, judge, lastMissingId, RestartDetector } from "./sequence.ts";
 
@@ -40,7 +40,7 @@ function edgeOf({ prices, scale }: Edges, side: number, book: Levels): Exact | u
 /** Whether two books of one scale have the same levels, as deep as all of `edges` reach. */
 function agreeWithin(a: Levels, b: Levels, edges: readonly Edges[]): boolean {
   return [[a, b], [b, a]].every(([one, other]) =>
-    one.picture().every(({ side, price, size }) =>
+    one.snapshot().every(({ side, price, size }) =>
       other.sides[side].sizeOf(price) === size ||
       edges.some((each) => one.sides[side].isBetter(edgeOf(each, side, one) ?? price, price))
     )
@@ -58,7 +58,7 @@ export class BookSync {
   auditedAt: SendTime | undefined = undefined;
   /** True after a snapshot that the diffs never reached. The next one then counts only if they have reached it. */
   needsJoinFirst = false;
-  readonly #tape: Tape;
+  readonly #output: SymbolOutput;
   readonly #limit: number;
   readonly #budget: HeldBudget;
   readonly #restarts = new RestartDetector();
@@ -75,8 +75,8 @@ export class BookSync {
   #ahead: Message | undefined;
   #edges: Edges = { prices: [], scale: 0 };
 
-  constructor(tape: Tape, limit: number, budget: HeldBudget) {
-    this.#tape = tape;
+  constructor(output: SymbolOutput, limit: number, budget: HeldBudget) {
+    this.#output = output;
     this.#limit = limit;
     this.#budget = budget;
   }
@@ -120,7 +120,7 @@ export class BookSync {
   /** The venue has said that the book's id was still its last one. */
   onConfirmed(sent: SendTime): void {
     // While older diffs keep coming, the stream has not reached the book, and the answer says nothing of it.
-    if (this.isLive && sent.elapsedMs - this.#skippedAtMs > 1000) this.#tape.prove("book", sent);
+    if (this.isLive && sent.elapsedMs - this.#skippedAtMs > 1000) this.#output.prove("book", sent);
   }
 
   onDiff(diff: Diff): void {
@@ -138,14 +138,17 @@ export class BookSync {
     if (next ? judge(id, true, next) === "gap" : id < (this.reached ?? -1)) return false;
     if (this.needsJoinFirst && id > (this.#held.at(-1)?.last ?? Infinity)) return false;
     this.needsJoinFirst = false;
-    this.#snapshotAt = { elapsedMs: this.#tape.timeline.clock.elapsed(), venueMs: sent.venueMs };
+    this.#snapshotAt = { elapsedMs: this.#output.timeline.clock.elapsed(), venueMs: sent.venueMs };
     if (this.reached !== undefined) {
       if (id > this.reached) this.#ahead = snapshot;
       else this.#compare(snapshot, snapshot);
       return true;
     }
     if (next && next.message.exchangeMs < snapshot.exchangeMs) {
-      [snapshot.exchangeMs, snapshot.exchangeSub] = [next.message.exchangeMs, next.message.exchangeSub];
+      [snapshot.exchangeMs, snapshot.exchangeNanosInMs] = [
+        next.message.exchangeMs,
+        next.message.exchangeNanosInMs,
+      ];
       sent = next.sent;
     }
     this.#restarts.forgetAbove(id);
@@ -158,7 +161,7 @@ export class BookSync {
     for (const diff of held) {
       // A held diff can be used only from now on, and receive times must not run backwards.
       diff.message.recvMs = snapshot.recvMs;
-      diff.message.recvSub = snapshot.recvSub;
+      diff.message.recvNanosInMs = snapshot.recvNanosInMs;
       this.#apply(diff);
     }
     return true;
@@ -189,7 +192,7 @@ export class BookSync {
   }
 
   #skip(diff: Diff): void {
-    this.#skippedAtMs = this.#tape.timeline.clock.elapsed();
+    this.#skippedAtMs = this.#output.timeline.clock.elapsed();
     if (!this.#isJoining || !this.#isPastSnapshot(diff)) return;
     const detail = `the snapshot has the id ${this.reached}, and the diffs have come to ${diff.last}`;
     this.#break({ cause: "unjoined-snapshot", since: this.auditedAt, detail });
@@ -200,24 +203,24 @@ export class BookSync {
   /** A socket that lags delivers old diffs for a long time, and a capture that is played fast delivers new ones at once. */
   #isPastSnapshot({ sent }: Diff): boolean {
     const { elapsedMs, venueMs = -Infinity } = this.#snapshotAt;
-    return this.#tape.timeline.clock.elapsed() - elapsedMs > JOIN_MS &&
+    return this.#output.timeline.clock.elapsed() - elapsedMs > JOIN_MS &&
       (sent.venueMs ?? Infinity) - venueMs > JOIN_MS;
   }
 
   #publish(message: Message, sent: SendTime): void {
-    this.#tape.publish(message, this.#inspect);
-    if (this.isLive) this.#tape.prove("book", sent);
+    this.#output.publish(message, this.#inspect);
+    if (this.isLive) this.#output.prove("book", sent);
   }
 
   /** There is no checksum, so between audits a crossed book is the only sign of one that has gone wrong. */
   readonly #inspect = (): void => {
-    if (this.#tape.book.isCrossed) this.#break({ cause: "crossed-book" });
+    if (this.#output.book.isCrossed) this.#break({ cause: "crossed-book" });
     else if (!this.#isJoining) this.#watchEdges();
   };
 
   #break(facts: Omit<GapStart, "stream">): void {
     this.reset();
-    this.#tape.openGap({ stream: "book", ...facts });
+    this.#output.openGap({ stream: "book", ...facts });
   }
 
   #hold(diff: Diff): void {
@@ -241,7 +244,7 @@ export class BookSync {
   }
 
   #watchEdges(): void {
-    const { book } = this.#tape;
+    const { book } = this.#output;
     const margin = Math.floor(this.#limit * EDGE_SHARE);
     for (let side = BID; side <= ASK; side++) {
       const edge = edgeOf(this.#edges, side, book);
@@ -251,7 +254,7 @@ export class BookSync {
       }
       this.#isRefreshing = true;
       if (ladder.depth > 0 && !ladder.isBetter(edge, ladder.priceAt(0))) continue;
-      this.#tape.openGap({ stream: "book", cause: "depth-exhausted" });
+      this.#output.openGap({ stream: "book", cause: "depth-exhausted" });
     }
   }
 
@@ -260,8 +263,8 @@ export class BookSync {
    * agree, the snapshot adds the levels that only it knows. Where they differ, it replaces the book.
    */
   #compare(snapshot: Message, latest: Message): void {
-    const tape = this.#tape;
-    const { book } = tape;
+    const output = this.#output;
+    const { book } = output;
     const fresh = new Levels();
     const id = Number(snapshot.venueSeq);
     const edges = this.#edgesOf(snapshot);
@@ -271,24 +274,24 @@ export class BookSync {
     book.widen(fresh);
     const hasPassed = agreeWithin(book, fresh, [this.#edges, edges]);
     if (hasPassed) {
-      for (const { side, price, size } of book.picture()) {
+      for (const { side, price, size } of book.snapshot()) {
         if (fresh.sides[side].isBetter(edgeOf(edges, side, book) ?? price, price)) {
           fresh.sides[side].set(price, size);
         }
       }
     } else {
       const detail = "the book differed from a fresh snapshot";
-      tape.openGap({ stream: "book", cause: "audit-failed", since: this.auditedAt, detail });
+      output.openGap({ stream: "book", cause: "audit-failed", since: this.auditedAt, detail });
     }
-    const { last } = tape.evidence.book;
+    const { last } = output.evidence.book;
     this.#edges = edges;
     this.#ahead = undefined;
     this.#isRefreshing = this.#isAuditing = false;
     this.auditedAt = last;
     const { priceScale, sizeScale } = fresh;
-    const receivedMs = latest.recvMs + latest.recvSub / 1e6;
-    const picture = tape.message("snapshot", this.reached!, fresh.picture(), receivedMs, last?.venueMs);
-    tape.publishPicture({ ...picture, recvSub: latest.recvSub, priceScale, sizeScale });
-    tape.noteAudit(hasPassed);
+    const receivedMs = latest.recvMs + latest.recvNanosInMs / 1e6;
+    const current = output.message("snapshot", this.reached!, fresh.snapshot(), receivedMs, last?.venueMs);
+    output.publishWholeBook({ ...current, recvNanosInMs: latest.recvNanosInMs, priceScale, sizeScale });
+    output.noteAudit(hasPassed);
   }
 }

@@ -6,7 +6,7 @@ import type { LastEvent } from "../shared/silence_check.ts";
 import type { Market } from "./markets.ts";
 import { readLastTrade } from "./payloads.ts";
 import { type BinanceRest, type CallOptions, HttpRefusal } from "./rest.ts";
-import { snapshotIdOf, type SymbolFeed } from "./symbol_feed.ts";
+import { snapshotIdOf, type SymbolHandler } from "./symbol_handler.ts";
 
 /** A book that breaks again within this time after a snapshot waits longer for the next. */
 const STABLE_BOOK_MS = 10_000;
@@ -30,7 +30,7 @@ export interface CallsListener {
 
 /** One symbol's REST calls: snapshots for its book, audits, and the last id of a silent stream. */
 export class RestCalls {
-  readonly #feed: SymbolFeed;
+  readonly #handler: SymbolHandler;
   readonly #market: Market;
   readonly #rest: BinanceRest;
   readonly #listener: CallsListener;
@@ -41,8 +41,8 @@ export class RestCalls {
   /** When the last audit ended; Infinity while one is under way. */
   #auditTriedAtMs = -Infinity;
 
-  constructor(feed: SymbolFeed, market: Market, rest: BinanceRest, listener: CallsListener) {
-    this.#feed = feed;
+  constructor(handler: SymbolHandler, market: Market, rest: BinanceRest, listener: CallsListener) {
+    this.#handler = handler;
     this.#market = market;
     this.#rest = rest;
     this.#listener = listener;
@@ -56,7 +56,7 @@ export class RestCalls {
   async fetchSnapshots(): Promise<void> {
     if (this.#isFetching) return;
     this.#isFetching = true;
-    const { book, checks, tape: { id: { symbol }, timeline: { clock } } } = this.#feed;
+    const { book, checks, output: { id: { symbol }, timeline: { clock } } } = this.#handler;
     const { signal } = this.#stop;
     // A snapshot that is taken while no diffs flow could not be joined.
     const isWanted = (): boolean =>
@@ -69,12 +69,12 @@ export class RestCalls {
       if (this.#recentSnapshots > 1) await sleep(this.#pauseMs, signal, clock);
       this.#recentSnapshots++;
       try {
-        const body = await this.#getDepth(this.#feed.depthLimit, { isWanted });
+        const body = await this.#getDepth(this.#handler.depthLimit, { isWanted });
         if (body && body.E === undefined) await this.#awaitVenueClock();
         if (body && book.needsJoinFirst) await sleep(JOIN_WAIT_MS, signal, clock);
         const isRefresh = book.isLive;
         if (!body || !isWanted()) continue;
-        const isUsed = this.#feed.onSnapshot(body, clock.now());
+        const isUsed = this.#handler.onSnapshot(body, clock.now());
         if (!isUsed) {
           this.#listener.onStale(
             `the snapshot of ${symbol} does not join its diffs`,
@@ -96,7 +96,7 @@ export class RestCalls {
 
   /** Compares the book with a fresh snapshot, if that is due. */
   async auditIfDue(nowMs: number): Promise<void> {
-    const { book, tape: { timeline: { clock } } } = this.#feed;
+    const { book, output: { timeline: { clock } } } = this.#handler;
     const isWanted = (): boolean => !this.#stop.signal.aborted && book.isLive && !book.wantsSnapshot;
     if (!isWanted() || nowMs - Math.max(book.auditedAt!.elapsedMs, this.#lastSnapshotAtMs) < AUDIT_EVERY_MS) {
       return;
@@ -105,8 +105,8 @@ export class RestCalls {
     this.#auditTriedAtMs = Infinity;
     try {
       const onSend = (): void => book.beginAudit();
-      const body = await this.#getDepth(this.#feed.depthLimit, { purpose: "audit", isWanted, onSend });
-      if (body && book.isAuditing && this.#feed.onSnapshot(body, clock.now())) {
+      const body = await this.#getDepth(this.#handler.depthLimit, { purpose: "audit", isWanted, onSend });
+      if (body && book.isAuditing && this.#handler.onSnapshot(body, clock.now())) {
         this.#lastSnapshotAtMs = clock.elapsed();
       }
     } catch (error) {
@@ -118,7 +118,7 @@ export class RestCalls {
 
   /** Asks for the venue's last id of a stream, by the lightest call that tells it. */
   async askLast(stream: StreamName, onSend: () => void): Promise<LastEvent | undefined> {
-    const { book, checks, tape } = this.#feed;
+    const { book, checks, output } = this.#handler;
     // A book that waits for its snapshot has no id to compare.
     const isWanted = (): boolean =>
       !this.#stop.signal.aborted && (stream === "trades" || book.isLive || checks.book.hasStopped);
@@ -127,7 +127,7 @@ export class RestCalls {
       const body = await this.#getDepth(5, options);
       return body && isWanted() ? { id: snapshotIdOf(body) } : undefined;
     }
-    const path = `/aggTrades?symbol=${encodeURIComponent(tape.id.symbol)}&limit=1`;
+    const path = `/aggTrades?symbol=${encodeURIComponent(output.id.symbol)}&limit=1`;
     const body = await this.#rest.get(path, this.#market.tradesWeight, options);
     return body === undefined ? undefined : readLastTrade(body);
   }
@@ -138,12 +138,12 @@ export class RestCalls {
 
   #getDepth(limit: number, options: CallOptions): Promise<JsonObject | undefined> {
     const [, weight] = this.#market.depthWeights.find(([levels]) => levels >= limit)!;
-    const symbol = encodeURIComponent(this.#feed.tape.id.symbol);
+    const symbol = encodeURIComponent(this.#handler.output.id.symbol);
     return this.#rest.getObject(`/depth?symbol=${symbol}&limit=${limit}`, weight, options);
   }
 
   async #awaitVenueClock(): Promise<void> {
-    const { tape: { timeline }, checks } = this.#feed;
+    const { output: { timeline }, checks } = this.#handler;
     const { signal } = this.#stop;
     const sinceMs = checks.book.subscribedAt?.elapsedMs ?? 0;
     while (

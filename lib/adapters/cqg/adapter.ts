@@ -7,8 +7,8 @@ import { Acknowledgement } from "../shared/acknowledgement.ts";
 import { type AdapterConfig, AdapterError, type SubscribeRequest } from "../contract.ts";
 import { LagWatch } from "../shared/lag_watch.ts";
 import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
-import type { Tape } from "../shared/tape.ts";
-import { ContractFeed, venueMsOf } from "./market_data.ts";
+import type { SymbolOutput } from "../shared/symbol_output.ts";
+import { ContractHandler, venueMsOf } from "./market_data.ts";
 import {
   DEPTH_LEVEL,
   FIRST_FAILURE,
@@ -33,7 +33,7 @@ const DENIALS: Record<number, string> = {
 };
 
 interface Subscription {
-  readonly tape: Tape;
+  readonly output: SymbolOutput;
   readonly depthLevels: number | undefined;
   readonly first: Acknowledgement;
   readonly shortfalls: Shortfalls;
@@ -41,7 +41,7 @@ interface Subscription {
   resolutionId: number;
   /** The contract's full name, which outlasts a logon and so shows a roll. */
   contractSymbol?: string;
-  feed?: ContractFeed;
+  handler?: ContractHandler;
   isInterrupted: boolean;
 }
 
@@ -53,7 +53,7 @@ export class CqgAdapter extends QueuedAdapter {
   readonly #released = new Set<number>();
   readonly #endpoint: string;
   readonly #session: CqgSession;
-  readonly #subscriptions = new Map<Tape, Subscription>();
+  readonly #subscriptions = new Map<SymbolOutput, Subscription>();
   #counter = 0;
   #corrections = 0;
 
@@ -82,9 +82,9 @@ export class CqgAdapter extends QueuedAdapter {
       onUnusable: (error) => this.reject(error),
       onDown: (error) => {
         this.noteDisconnect(error);
-        for (const { first, tape } of this.#subscriptions.values()) {
+        for (const { first, output } of this.#subscriptions.values()) {
           first.settle(error);
-          tape.disconnect("both", this.lastError);
+          output.disconnect("both", this.lastError);
         }
       },
       onGiveUp: (error) => this.giveUp(error),
@@ -105,8 +105,8 @@ export class CqgAdapter extends QueuedAdapter {
   }
 
   protected async add({ venue = CQG_VENUE, symbol, depthLevels }: SubscribeRequest): Promise<SymbolId> {
-    const tape = this.tapeOf({ venue, symbol });
-    let subscription = this.#subscriptions.get(tape);
+    const output = this.outputOf({ venue, symbol });
+    let subscription = this.#subscriptions.get(output);
     try {
       if (!subscription) {
         if (this.#subscriptions.size >= MAX_SUBSCRIPTIONS) {
@@ -114,26 +114,26 @@ export class CqgAdapter extends QueuedAdapter {
         }
         const first = new Acknowledgement(this.network.clock, `The subscription to ${symbol}`);
         const shortfalls = new Shortfalls(
-          tape,
+          output,
           (message) => (this.noteError(message), this.warn(`${message}.`)),
         );
-        subscription = { tape, depthLevels, first, shortfalls, resolutionId: 0, isInterrupted: false };
-        this.#subscriptions.set(tape, subscription);
+        subscription = { output, depthLevels, first, shortfalls, resolutionId: 0, isInterrupted: false };
+        this.#subscriptions.set(output, subscription);
         this.#resolve(subscription);
       }
       await subscription.first.done;
-      return tape.id;
+      return output.id;
     } catch (error) {
-      this.#subscriptions.delete(tape);
-      this.dropTape(tape);
+      this.#subscriptions.delete(output);
+      this.dropOutput(output);
       throw error;
     }
   }
 
-  protected remove(tape: Tape): void {
-    const subscription = this.#subscriptions.get(tape)!;
+  protected remove(output: SymbolOutput): void {
+    const subscription = this.#subscriptions.get(output)!;
     subscription.first.settle();
-    this.#subscriptions.delete(tape);
+    this.#subscriptions.delete(output);
     this.#release(subscription);
     this.#session.send({ informationRequests: [{ id: subscription.resolutionId, subscribe: false }] });
   }
@@ -162,14 +162,14 @@ export class CqgAdapter extends QueuedAdapter {
 
   /** A contract's id holds for one logon only, so each logon starts here. */
   #resolve(subscription: Subscription): void {
-    subscription.feed = undefined;
+    subscription.handler = undefined;
     subscription.isInterrupted = false;
     const id = subscription.resolutionId = this.#session.nextRequestId();
     this.#session.send({
       informationRequests: [{
         id,
         subscribe: true,
-        symbolResolutionRequest: { symbol: subscription.tape.id.symbol },
+        symbolResolutionRequest: { symbol: subscription.output.id.symbol },
       }],
     });
   }
@@ -182,16 +182,16 @@ export class CqgAdapter extends QueuedAdapter {
 
   /** Two names may resolve to one contract, which stays subscribed while either needs it. */
   #release(subscription: Subscription): void {
-    const contractId = subscription.feed?.contractId;
-    subscription.feed = undefined;
+    const contractId = subscription.handler?.contractId;
+    subscription.handler = undefined;
     if (contractId === undefined || this.#using(contractId).length > 0) return;
     this.#released.add(contractId);
     this.#setLevel(contractId, 0);
   }
 
   #using(contractId: number | undefined): Subscription[] {
-    return [...this.#subscriptions.values()].filter(({ feed }) =>
-      feed !== undefined && feed.contractId === contractId
+    return [...this.#subscriptions.values()].filter(({ handler }) =>
+      handler !== undefined && handler.contractId === contractId
     );
   }
 
@@ -218,7 +218,7 @@ export class CqgAdapter extends QueuedAdapter {
       this.#corrections += data.corrections?.length ?? 0;
       const subscriptions = this.#using(data.contractId);
       const venueMs = subscriptions.length > 0 ? venueMsOf(data, this.#session.baseMs) : undefined;
-      this.#lag.onFrame(venueMs && venueMs + subscriptions[0].feed!.delayMs);
+      this.#lag.onFrame(venueMs && venueMs + subscriptions[0].handler!.delayMs);
       for (const subscription of subscriptions) this.#onData(subscription, data);
     }
   }
@@ -227,8 +227,8 @@ export class CqgAdapter extends QueuedAdapter {
     subscription: Subscription,
     { statusCode = 0, textMessage, symbolResolutionReport }: Report,
   ): void {
-    const { tape } = subscription;
-    const { symbol } = tape.id;
+    const { output } = subscription;
+    const { symbol } = output.id;
     const metadata = symbolResolutionReport?.contractMetadata;
     if (statusCode === NOT_FOUND) {
       return this.#refuse(
@@ -245,20 +245,20 @@ export class CqgAdapter extends QueuedAdapter {
     if (symbolResolutionReport?.deleted || metadata?.deleted) {
       return this.#refuse(subscription, `${symbol} has expired`);
     }
-    if (!metadata || metadata.contractId === subscription.feed?.contractId) return;
-    const feed = new ContractFeed(
-      tape,
+    if (!metadata || metadata.contractId === subscription.handler?.contractId) return;
+    const handler = new ContractHandler(
+      output,
       metadata,
       subscription.depthLevels,
       subscription.shortfalls,
       this.#lag,
     );
     if (
-      subscription.feed ||
+      subscription.handler ||
       (subscription.contractSymbol ?? metadata.contractSymbol) !== metadata.contractSymbol
     ) {
       const detail = `from ${subscription.contractSymbol} to ${metadata.contractSymbol}`;
-      tape.openGap({ stream: "both", cause: "contract-roll", detail });
+      output.openGap({ stream: "both", cause: "contract-roll", detail });
       this.warn(`${symbol} has rolled ${detail}.`);
     }
     if (metadata.marketDataDelay) {
@@ -266,16 +266,16 @@ export class CqgAdapter extends QueuedAdapter {
     }
     this.#release(subscription);
     subscription.contractSymbol = metadata.contractSymbol;
-    subscription.feed = feed;
-    this.#setLevel(feed.contractId, DEPTH_LEVEL);
+    subscription.handler = handler;
+    this.#setLevel(handler.contractId, DEPTH_LEVEL);
   }
 
   #onStatus(
     subscription: Subscription,
     { statusCode = 0, level = DEPTH_LEVEL, details, textMessage }: Status,
   ): void {
-    const { tape, feed } = subscription;
-    const { symbol } = tape.id;
+    const { output, handler } = subscription;
+    const { symbol } = output.id;
     if (statusCode >= FIRST_FAILURE) {
       const said = details?.text ?? textMessage;
       return this.#refuse(
@@ -289,24 +289,24 @@ export class CqgAdapter extends QueuedAdapter {
     // CQG restores an interrupted subscription by itself.
     subscription.isInterrupted = statusCode === INTERRUPTED;
     if (subscription.isInterrupted) {
-      return tape.openGap({ stream: "both", cause: "interrupted" });
+      return output.openGap({ stream: "both", cause: "interrupted" });
     }
-    if (statusCode === 0) feed!.grant(level, () => ++this.#counter);
+    if (statusCode === 0) handler!.grant(level, () => ++this.#counter);
   }
 
   #onData(subscription: Subscription, data: MarketData): void {
-    const { tape, feed } = subscription;
+    const { output, handler } = subscription;
     subscription.first.settle();
-    if (!subscription.isInterrupted && data.quotes?.length) tape.closeGaps("interrupted");
+    if (!subscription.isInterrupted && data.quotes?.length) output.closeGaps("interrupted");
     // The gap and the warning come from the feed, once.
-    if (feed!.apply(data, this.#session.baseMs, () => ++this.#counter) > 0) this.countRejected();
+    if (handler!.apply(data, this.#session.baseMs, () => ++this.#counter) > 0) this.countRejected();
   }
 
   #refuse(subscription: Subscription, why: string): void {
-    const { tape, first } = subscription;
+    const { output, first } = subscription;
     this.noteError(why);
     if (first.isPending) return first.settle(new OrderflowError(why));
     this.warn(`${why}.`);
-    tape.openGap({ stream: "both", cause: "refused", detail: why });
+    output.openGap({ stream: "both", cause: "refused", detail: why });
   }
 }

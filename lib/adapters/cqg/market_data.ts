@@ -1,7 +1,7 @@
 import { type Decimal, normalize, parseDecimal } from "../../core/decimal.ts";
 import { OrderflowError } from "../../core/errors.ts";
 import { ASK, BID, UNKNOWN } from "../../core/row.ts";
-import type { Entry, Tape } from "../shared/tape.ts";
+import type { Entry, SymbolOutput } from "../shared/symbol_output.ts";
 import { Levels } from "../../book/levels.ts";
 import type { LagWatch } from "../shared/lag_watch.ts";
 import type { Shortfalls } from "./shortfalls.ts";
@@ -40,11 +40,11 @@ export function venueMsOf({ quotes = [], isSnapshot }: MarketData, baseMs: numbe
 const timeMsOf = (offsetMs: number, baseMs: number): number => Math.min(1e13, Math.max(0, baseMs + offsetMs));
 
 /** Turns one contract's market data into messages and evidence. It has no socket. */
-export class ContractFeed {
+export class ContractHandler {
   readonly contractId: number;
   /** How long after the exchange CQG passes this contract's data on, for a user without real-time rights. */
   readonly delayMs: number;
-  readonly #tape: Tape;
+  readonly #output: SymbolOutput;
   readonly #shortfalls: Shortfalls;
   readonly #socket: LagWatch;
   readonly #volumeFactor: Decimal;
@@ -55,7 +55,7 @@ export class ContractFeed {
   /** Whether the book is made of the best bid and ask, for want of depth. */
   #usesBest = false;
   #hasSeenDepth = false;
-  /** The whole depth, when the tape gets only a part of it. */
+  /** The whole depth, when the output gets only a part of it. */
   readonly #whole = new Levels();
   #best: (Entry | undefined)[] = [];
   /** The levels whose last quote had no volume, by side and price. */
@@ -64,7 +64,7 @@ export class ContractFeed {
   #soundAgainMs = SOUND_AGAIN_MS;
 
   constructor(
-    tape: Tape,
+    output: SymbolOutput,
     metadata: Metadata,
     depthLimit: number | undefined,
     shortfalls: Shortfalls,
@@ -72,18 +72,18 @@ export class ContractFeed {
   ) {
     this.contractId = metadata.contractId ?? 0;
     this.delayMs = metadata.marketDataDelay ?? 0;
-    this.#tape = tape;
+    this.#output = output;
     this.#shortfalls = shortfalls;
     this.#socket = socket;
     this.#priceFactor = priceFactor(metadata.correctPriceScale);
     this.#volumeFactor = decimalOf(metadata.volumeScale ?? { significand: 1 });
     this.#depthLimit = depthLimit;
-    tape.delayMs = this.delayMs;
+    output.delayMs = this.delayMs;
   }
 
   /** Takes the level that CQG granted. Less than depth is a gap for as long as it lasts. */
   grant(level: number, nextSeq: () => number): void {
-    const tape = this.#tape;
+    const output = this.#output;
     const hadDepth = DEPTH_LEVELS.includes(this.#level);
     this.#level = level;
     if (!DEPTH_LEVELS.includes(level)) {
@@ -91,17 +91,17 @@ export class ContractFeed {
       const effect = level === BEST_LEVEL
         ? "its book has the best bid and ask only"
         : `it has no book${hasTrades ? "" : " and no trades"}`;
-      const detail = `CQG granted level ${level} for ${tape.id.symbol}, not ${DEPTH_LEVEL}: ${effect}`;
+      const detail = `CQG granted level ${level} for ${output.id.symbol}, not ${DEPTH_LEVEL}: ${effect}`;
       this.#shortfalls.begin("no-depth", hasTrades ? "book" : "both", detail);
       this.#usesBest = true;
       // The depth that was known is no longer kept up to date.
-      if (hadDepth && tape.book.count > 0) this.#applyLevels([], true, nextSeq(), undefined);
+      if (hadDepth && output.book.count > 0) this.#applyLevels([], true, nextSeq(), undefined);
     }
     if (!TRADE_LEVELS.includes(level)) return;
     // The trades flow again from here. The book is not whole before its next snapshot.
-    if (tape.hasGap("no-depth", "both")) {
+    if (output.hasGap("no-depth", "both")) {
       const detail = "no snapshot has come since the grant was restored";
-      tape.openGap({
+      output.openGap({
         stream: "book",
         cause: "no-depth",
         since: this.#socket.lastSent,
@@ -110,19 +110,19 @@ export class ContractFeed {
       });
     }
     this.#shortfalls.end("no-depth", "both");
-    if (!tape.evidence.trades.first) tape.prove("trades", tape.timeline.at(), this.#socket);
+    if (!output.evidence.trades.first) output.prove("trades", output.timeline.at(), this.#socket);
   }
 
   /** `nextSeq` numbers the messages, as CQG does not. Returns how many quotes could not be used. */
   apply(data: MarketData, baseMs: number, nextSeq: () => number): number {
-    const tape = this.#tape;
+    const output = this.#output;
     const { quotes = [], isSnapshot = false } = data;
     if (isSnapshot && data.correctPriceScale !== undefined) {
       this.#priceFactor = priceFactor(data.correctPriceScale);
     }
     if (!isSnapshot && quotes.length === 0) return 0;
     this.#noteCollapsing(data.collapsingLevel ?? 0);
-    tape.widen({ priceScale: this.#priceFactor.scale });
+    output.widen({ priceScale: this.#priceFactor.scale });
     const startsAnew = this.#chooseQuotes(data) || isSnapshot;
     if (startsAnew) this.#unknownLevels.clear();
     const sides = this.#usesBest ? BEST_SIDES : DEPTH_SIDES;
@@ -150,7 +150,7 @@ export class ContractFeed {
         this.#shortfalls.begin(
           "no-volume",
           "book",
-          `CQG sends levels of ${tape.id.symbol} without a volume or a price`,
+          `CQG sends levels of ${output.id.symbol} without a volume or a price`,
         );
       }
     }
@@ -163,8 +163,8 @@ export class ContractFeed {
       this.#applyLevels(levels, startsAnew, nextSeq(), isSnapshot ? undefined : levelsMs);
     }
     const sent = this.#socket.lastSent;
-    tape.prove("trades", sent, this.#socket);
-    if (startsAnew || tape.evidence.book.first) tape.prove("book", sent, this.#socket);
+    output.prove("trades", sent, this.#socket);
+    if (startsAnew || output.evidence.book.first) output.prove("book", sent, this.#socket);
     return unusable;
   }
 
@@ -180,8 +180,9 @@ export class ContractFeed {
     const hasBest = quotes.some((quote) => (quote.type ?? -1) in BEST_SIDES && !isEmpty(quote));
     const usedBest = this.#usesBest;
     this.#usesBest = !this.#hasSeenDepth && (hasBest || (usedBest && !isSnapshot));
-    if (this.#usesBest && !this.#tape.hasGap("no-depth", "book")) {
-      const detail = `CQG sends no depth for ${this.#tape.id.symbol}: its book has the best bid and ask only`;
+    if (this.#usesBest && !this.#output.hasGap("no-depth", "book")) {
+      const detail =
+        `CQG sends no depth for ${this.#output.id.symbol}: its book has the best bid and ask only`;
       this.#shortfalls.begin("no-depth", "book", detail);
     }
     return usedBest !== this.#usesBest;
@@ -195,28 +196,28 @@ export class ContractFeed {
   }
 
   #applyTrade(entry: Entry | undefined, nextSeq: () => number, timeMs: number | undefined): void {
-    const tape = this.#tape;
-    const nowMs = tape.timeline.clock.elapsed();
+    const output = this.#output;
+    const nowMs = output.timeline.clock.elapsed();
     if (!entry) {
       this.#tradeWithoutVolumeAtMs = nowMs;
       this.#shortfalls.begin(
         "no-volume",
         "trades",
-        `CQG sends trades of ${tape.id.symbol} without a volume or a price`,
+        `CQG sends trades of ${output.id.symbol} without a volume or a price`,
       );
     } else if (entry.size.units > 0n) {
       // A volume of zero clears a quote; it is no trade.
-      if (tape.hasGap("no-volume", "trades") && nowMs - this.#tradeWithoutVolumeAtMs > this.#soundAgainMs) {
+      if (output.hasGap("no-volume", "trades") && nowMs - this.#tradeWithoutVolumeAtMs > this.#soundAgainMs) {
         this.#shortfalls.end("no-volume", "trades", timeMs);
         this.#soundAgainMs *= 4;
       }
-      tape.publish(tape.compose("trade", nextSeq(), [entry], this.#stamp(timeMs)));
+      output.publish(output.compose("trade", nextSeq(), [entry], this.#stamp(timeMs)));
     }
   }
 
   /** A quote's time, or where it has none, the venue's time of its message as far as that is known. */
   #stamp(timeMs: number | undefined): bigint | undefined {
-    const { timeline } = this.#tape;
+    const { timeline } = this.#output;
     const { venueMs = timeline.hasVenueTime ? timeline.venueNowMs() : undefined } = this.#socket.lastSent;
     const ms = timeMs ?? (venueMs === undefined ? undefined : Math.floor(venueMs) - this.delayMs);
     return ms === undefined ? undefined : BigInt(Math.max(0, ms)) * 1_000_000n;
@@ -229,27 +230,27 @@ export class ContractFeed {
   }
 
   #applyLevels(levels: Entry[], isSnapshot: boolean, seq: number, timeMs: number | undefined): void {
-    const tape = this.#tape;
+    const output = this.#output;
     const hasDepth = !this.#usesBest;
     if (!hasDepth) {
       if (isSnapshot) this.#best = [];
       for (const level of levels) this.#best[level.side] = level.size.units === 0n ? undefined : level;
     }
     const entries = hasDepth ? levels : this.#best.filter((level) => level !== undefined);
-    const message = tape.compose(isSnapshot ? "snapshot" : "diff", seq, entries, this.#stamp(timeMs));
+    const message = output.compose(isSnapshot ? "snapshot" : "diff", seq, entries, this.#stamp(timeMs));
     if (hasDepth && this.#depthLimit !== undefined) {
       this.#whole.applyMessage(message);
-      message.changes = this.#whole.picture().filter(({ rank }) => rank < this.#depthLimit!);
-    } else if (hasDepth) return tape.publish(message);
-    if (isSnapshot) tape.publish(message);
-    else tape.publishPicture(message);
+      message.changes = this.#whole.snapshot().filter(({ rank }) => rank < this.#depthLimit!);
+    } else if (hasDepth) return output.publish(message);
+    if (isSnapshot) output.publish(message);
+    else output.publishWholeBook(message);
   }
 
   #noteCollapsing(level: number): void {
-    const tape = this.#tape;
-    if (level === 0) return tape.closeGaps("collapsed");
+    const output = this.#output;
+    if (level === 0) return output.closeGaps("collapsed");
     const stream = level >= LOSES_TRADES ? "both" : "book";
-    tape.openGap({
+    output.openGap({
       stream,
       cause: "collapsed",
       outlastsSnapshot: true,

@@ -15,9 +15,9 @@ import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
 import { requireSecret } from "../shared/settings.ts";
 import type { SilenceCheck } from "../shared/silence_check.ts";
 import { ReplacementPace, SilenceWatch } from "../shared/silence_watch.ts";
-import type { Tape } from "../shared/tape.ts";
+import type { SymbolOutput } from "../shared/symbol_output.ts";
 import { ASKABLE_SYMBOLS, LastTrades } from "./last_trade.ts";
-import { FugleFeed, venueMsOf } from "./symbol_feed.ts";
+import { SymbolHandler, venueMsOf } from "./symbol_handler.ts";
 
 /** Odd lots and the night session have books of their own, so each is a venue. */
 const MARKETS = {
@@ -65,7 +65,10 @@ export class FugleAdapter extends QueuedAdapter {
   readonly #market: typeof MARKETS[keyof typeof MARKETS];
   readonly #url: string;
   readonly #session: StreamSession;
-  readonly #feeds = new Map<string, { feed: FugleFeed; first: Acknowledgement; unconfirmed: Set<string> }>();
+  readonly #handlers = new Map<
+    string,
+    { handler: SymbolHandler; first: Acknowledgement; unconfirmed: Set<string> }
+  >();
 
   constructor(config: AdapterConfig, network: Network) {
     const auth = fugleAuthOf(config.credentials?.keyIdEnv);
@@ -86,11 +89,11 @@ export class FugleAdapter extends QueuedAdapter {
     const lastTrades = new LastTrades(network, urlOf, authHeaders(auth));
     this.#silence = new SilenceWatch(network.clock, {
       concurrency: 1,
-      ask: async ({ tape: { id: { symbol } } }, onSend) => {
-        const { feed } = this.#feeds.get(symbol)!;
-        const last = await lastTrades.ask(feed.contract ?? symbol, this.#stop.signal, onSend);
+      ask: async ({ output: { id: { symbol } } }, onSend) => {
+        const { handler } = this.#handlers.get(symbol)!;
+        const last = await lastTrades.ask(handler.contract ?? symbol, this.#stop.signal, onSend);
         this.#isRestFailing = false;
-        return feed.interpret(last);
+        return handler.interpret(last);
       },
       onUnanswered: (check, why) => this.#onUnanswered(check, why),
       lagMs: () => this.#lag.lagMs,
@@ -117,7 +120,7 @@ export class FugleAdapter extends QueuedAdapter {
 
   /** Whether REST settles the quiet time of the trades. If not, the socket's signs of life must do. */
   get #canAsk(): boolean {
-    return !this.#isRestFailing && this.#feeds.size <= ASKABLE_SYMBOLS;
+    return !this.#isRestFailing && this.#handlers.size <= ASKABLE_SYMBOLS;
   }
 
   protected get isConnected(): boolean {
@@ -142,10 +145,10 @@ export class FugleAdapter extends QueuedAdapter {
 
   protected async add({ symbol: typed }: SubscribeRequest): Promise<SymbolId> {
     const symbol = typed.trim().toUpperCase();
-    const tape = this.tapeOf({ venue: this.#market.venue, symbol });
-    if (!this.#feeds.has(symbol)) {
+    const output = this.outputOf({ venue: this.#market.venue, symbol });
+    if (!this.#handlers.has(symbol)) {
       const first = new Acknowledgement(this.network.clock, `The subscription to ${symbol}`);
-      const feed = new FugleFeed(tape, this.#market.product === "stock", this.#lag, {
+      const handler = new SymbolHandler(output, this.#market.product === "stock", this.#lag, {
         canAsk: () => this.#canAsk,
         onStopped: () => {
           if (this.#pace.allows(this.network.clock.elapsed())) {
@@ -154,30 +157,32 @@ export class FugleAdapter extends QueuedAdapter {
         },
         onWarning: (message) => this.warn(message),
       });
-      feed.resume(this.recall?.(tape.id));
-      this.#feeds.set(symbol, { feed, first, unconfirmed: new Set(CHANNELS) });
-      this.#silence.checks.add(feed.check);
+      handler.resume(this.recall?.(output.id));
+      this.#handlers.set(symbol, { handler, first, unconfirmed: new Set(CHANNELS) });
+      this.#silence.checks.add(handler.check);
       this.#session.subscribe(this.#subscriptionsOf(symbol));
     }
-    await this.#feeds.get(symbol)!.first.done.catch((error) => {
-      this.remove(tape);
-      this.dropTape(tape);
+    await this.#handlers.get(symbol)!.first.done.catch((error) => {
+      this.remove(output);
+      this.dropOutput(output);
       throw error;
     });
-    return tape.id;
+    return output.id;
   }
 
-  protected remove({ id: { symbol } }: Tape): void {
-    const entry = this.#feeds.get(symbol);
+  protected remove({ id: { symbol } }: SymbolOutput): void {
+    const entry = this.#handlers.get(symbol);
     entry?.first.settle();
-    if (entry) this.#silence.checks.delete(entry.feed.check);
-    this.#feeds.delete(symbol);
+    if (entry) this.#silence.checks.delete(entry.handler.check);
+    this.#handlers.delete(symbol);
     this.#session.unsubscribe(this.#subscriptionsOf(symbol));
   }
 
   protected shut(): Promise<void> {
-    for (const { first } of this.#feeds.values()) first.settle(new OrderflowError("the adapter was closed"));
-    this.#feeds.clear();
+    for (const { first } of this.#handlers.values()) {
+      first.settle(new OrderflowError("the adapter was closed"));
+    }
+    this.#handlers.clear();
     this.#silence.checks.clear();
     this.#stop.abort();
     return this.#session.close();
@@ -189,9 +194,9 @@ export class FugleAdapter extends QueuedAdapter {
       market: this.config.market ?? "stock",
       endpoint: safeUrl(this.#url),
       reconnect_attempt: socket.attempt,
-      subscribed: this.#feeds.size,
+      subscribed: this.#handlers.size,
       last_message_age_ms: socket.ages().frameMs,
-      repeated_trades: [...this.#feeds.values()].reduce((sum, { feed }) => sum + feed.repeats, 0),
+      repeated_trades: [...this.#handlers.values()].reduce((sum, { handler }) => sum + handler.repeats, 0),
     };
   }
 
@@ -225,31 +230,31 @@ export class FugleAdapter extends QueuedAdapter {
       );
     } else if (message.event === "data" || message.event === "snapshot") {
       for (const symbol of message.symbols) {
-        const feed = this.#feeds.get(symbol)?.feed;
+        const handler = this.#handlers.get(symbol)?.handler;
         const data = { ...message.data };
         this.#confirm(symbol, message.channel);
         try {
-          if (message.channel === "books") feed?.onBook(data, sent);
-          if (message.channel === "trades") feed?.onTrades(data, message.event === "snapshot", sent);
+          if (message.channel === "books") handler?.onBook(data, sent);
+          if (message.channel === "trades") handler?.onTrades(data, message.event === "snapshot", sent);
         } catch (error) {
           if (!(error instanceof OrderflowError)) throw error;
           this.reject(error);
-          feed?.onUnusable(message.channel === "books" ? "book" : "trades", error.message);
+          handler?.onUnusable(message.channel === "books" ? "book" : "trades", error.message);
         }
       }
     }
   }
 
   #confirm(symbol: string, channel: string): void {
-    const entry = this.#feeds.get(symbol);
+    const entry = this.#handlers.get(symbol);
     if (!entry?.unconfirmed.delete(channel)) return;
-    if (channel === "trades") entry.feed.onSubscribed();
+    if (channel === "trades") entry.handler.onSubscribed();
     if (entry.unconfirmed.size === 0) entry.first.settle();
   }
 
   /** An error names no request, so it fails every subscription that is still waiting. */
   #onRefusal(why: string): void {
-    const waiting = [...this.#feeds].filter(([, { first }]) => first.isPending);
+    const waiting = [...this.#handlers].filter(([, { first }]) => first.isPending);
     const names = waiting.map(([symbol]) => symbol).slice(0, 10).join(", ");
     this.noteError(why);
     for (const [, { first }] of waiting) {
@@ -265,8 +270,8 @@ export class FugleAdapter extends QueuedAdapter {
   #onEvent(event: ConnectionEvent): void {
     if (event.type === "error") {
       this.reject(event.error);
-      // Nothing shows whose frame it was, so every book may have missed a picture.
-      for (const { feed } of this.#feeds.values()) feed.onUnusable("book", event.error.message);
+      // Nothing shows whose frame it was, so every book may have missed a snapshot.
+      for (const { handler } of this.#handlers.values()) handler.onUnusable("book", event.error.message);
     }
     // The answer tells Fugle's time before the first snapshot, whose own time is that of its last change.
     if (event.type === "authenticated") this.#session.send({ event: "ping", data: {} });
@@ -274,12 +279,12 @@ export class FugleAdapter extends QueuedAdapter {
     if (event.type !== "disconnected" || !event.error) return;
     this.noteError(event.error.message);
     this.warn(event.error.message);
-    for (const { feed, first, unconfirmed } of this.#feeds.values()) {
+    for (const { handler, first, unconfirmed } of this.#handlers.values()) {
       first.settle(event.error);
       for (const channel of CHANNELS) unconfirmed.add(channel);
-      feed.check.onUnsubscribed();
-      feed.tape.disconnect("book", this.lastError);
-      feed.tape.doubtTrades(this.lastError!);
+      handler.check.onUnsubscribed();
+      handler.output.disconnect("book", this.lastError);
+      handler.output.doubtTrades(this.lastError!);
     }
     this.#lag.onConnect();
   }

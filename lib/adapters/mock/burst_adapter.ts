@@ -4,7 +4,7 @@ import { ASK, BID } from "../../core/row.ts";
 import type { Network } from "../../net/socket.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
 import { QueuedAdapter } from "../shared/queued_adapter.ts";
-import type { Tape } from "../shared/tape.ts";
+import type { SymbolOutput } from "../shared/symbol_output.ts";
 import { INVENTED, proveInvented } from "./simulated_adapter.ts";
 
 const LATENCY_NS = 500_000;
@@ -15,7 +15,7 @@ export class BurstAdapter extends QueuedAdapter {
   protected isConnected = false;
   readonly #venue: string;
   readonly #priceScale: number;
-  readonly #depths = new Map<Tape, number>();
+  readonly #depths = new Map<SymbolOutput, number>();
   #counter = 0;
   #connectedAt = 0;
 
@@ -32,24 +32,24 @@ export class BurstAdapter extends QueuedAdapter {
   }
 
   protected add({ venue = this.#venue, symbol, depthLevels = 10 }: SubscribeRequest): Promise<SymbolId> {
-    const tape = this.tapeOf({ venue, symbol });
+    const output = this.outputOf({ venue, symbol });
     if (depthLevels === 0) {
-      this.remove(tape);
-      this.dropTape(tape);
+      this.remove(output);
+      this.dropOutput(output);
     } else {
-      tape.widen({ priceScale: this.#priceScale });
-      this.#depths.set(tape, Math.min(depthLevels, 2));
-      this.#burst(tape);
+      output.widen({ priceScale: this.#priceScale });
+      this.#depths.set(output, Math.min(depthLevels, 2));
+      this.#burst(output);
     }
-    return Promise.resolve(tape.id);
+    return Promise.resolve(output.id);
   }
 
   protected override beforePoll(): void {
-    for (const tape of this.#depths.keys()) this.#burst(tape);
+    for (const output of this.#depths.keys()) this.#burst(output);
   }
 
-  protected remove(tape: Tape): void {
-    this.#depths.delete(tape);
+  protected remove(output: SymbolOutput): void {
+    this.#depths.delete(output);
   }
 
   protected shut(): Promise<void> {
@@ -66,31 +66,31 @@ export class BurstAdapter extends QueuedAdapter {
       app_name: this.config.appName ?? "orderflow",
       uptime_ms: this.isConnected ? Math.round(this.network.clock.elapsed() - this.#connectedAt) : 0,
       reconnect_attempt: 0,
-      subscribed: this.tapes.size,
+      subscribed: this.outputs.size,
       last_message_age_ms: 0,
       last_heartbeat_age_ms: 0,
     };
   }
 
-  #burst(tape: Tape): void {
-    const base = /nq/i.test(tape.id.symbol) ? 1_780_000 : 505_000;
+  #burst(output: SymbolOutput): void {
+    const base = /nq/i.test(output.id.symbol) ? 1_780_000 : 505_000;
     const nowMs = this.network.clock.now();
     const publish = (kind: Message["kind"], side: number, price: number, size: number): void => {
-      const message = tape.message(
+      const message = output.message(
         kind,
         ++this.#counter,
         [change(side, price, size)],
         nowMs,
       );
-      if (message.recvSub < LATENCY_NS) message.exchangeMs--;
-      message.exchangeSub = (message.recvSub + 1e6 - LATENCY_NS) % 1e6;
-      tape.publish(message);
+      if (message.recvNanosInMs < LATENCY_NS) message.exchangeMs--;
+      message.exchangeNanosInMs = (message.recvNanosInMs + 1e6 - LATENCY_NS) % 1e6;
+      output.publish(message);
     };
-    const depth = this.#depths.get(tape)!;
+    const depth = this.#depths.get(output)!;
     for (let i = 0; i < depth; i++) publish("diff", BID, base - 25 * i, 5 + i);
     for (let i = 0; i < depth; i++) publish("diff", ASK, base + 25 + 25 * i, 4 + i);
     const s = this.#counter + 1;
     publish("trade", s % 2 === 0 ? ASK : BID, base + 25 * (s % 4), 1 + s % 4);
-    proveInvented(tape, nowMs - LATENCY_NS / 1e6);
+    proveInvented(output, nowMs - LATENCY_NS / 1e6);
   }
 }

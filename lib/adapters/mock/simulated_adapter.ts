@@ -3,7 +3,7 @@ import type { SymbolId } from "../../core/events.ts";
 import type { Network } from "../../net/socket.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
 import { QueuedAdapter } from "../shared/queued_adapter.ts";
-import type { Proofs, Tape } from "../shared/tape.ts";
+import type { Proofs, SymbolOutput } from "../shared/symbol_output.ts";
 import { SIMULATED_SCALE, SimulatedMarket } from "./simulated_market.ts";
 
 /** Steps made in one poll at most, so that a slow reader slows the market down instead of overloading. */
@@ -14,11 +14,11 @@ export const INVENTED: Proofs = { book: "liveness", trades: "liveness", startsAt
 const LATENCY_MS = 2;
 
 /** Both streams of invented data are whole up to this very moment. */
-export function proveInvented(tape: Tape, venueMs: number): void {
-  const sent = { elapsedMs: tape.timeline.clock.elapsed(), venueMs };
+export function proveInvented(output: SymbolOutput, venueMs: number): void {
+  const sent = { elapsedMs: output.timeline.clock.elapsed(), venueMs };
   for (const stream of ["book", "trades"] as const) {
-    tape.evidence[stream].first ??= sent;
-    tape.prove(stream, sent);
+    output.evidence[stream].first ??= sent;
+    output.prove(stream, sent);
   }
 }
 
@@ -29,7 +29,7 @@ export class SimulatedAdapter extends QueuedAdapter {
   readonly #stepMs: number;
   readonly #seed: number;
   readonly #markets = new Map<
-    Tape,
+    SymbolOutput,
     { market: SimulatedMarket; atMs: number; steps: number; trades: number }
   >();
 
@@ -49,23 +49,23 @@ export class SimulatedAdapter extends QueuedAdapter {
   }
 
   protected add({ venue = "SIM", symbol }: SubscribeRequest): Promise<SymbolId> {
-    const tape = this.tapeOf({ venue, symbol });
-    if (!this.#markets.has(tape)) {
+    const output = this.outputOf({ venue, symbol });
+    if (!this.#markets.has(output)) {
       const market = new SimulatedMarket(
         [...symbol].reduce((seed, char) => seed * 31 + char.charCodeAt(0) | 0, this.#seed),
       );
       const atMs = this.network.clock.now();
-      tape.widen(SIMULATED_SCALE);
-      tape.publish(tape.message("snapshot", 0, market.opening(), atMs, Math.floor(atMs) - LATENCY_MS));
-      proveInvented(tape, Math.floor(atMs) - LATENCY_MS);
-      this.#markets.set(tape, { market, atMs, steps: 0, trades: 0 });
+      output.widen(SIMULATED_SCALE);
+      output.publish(output.message("snapshot", 0, market.opening(), atMs, Math.floor(atMs) - LATENCY_MS));
+      proveInvented(output, Math.floor(atMs) - LATENCY_MS);
+      this.#markets.set(output, { market, atMs, steps: 0, trades: 0 });
     }
-    return Promise.resolve(tape.id);
+    return Promise.resolve(output.id);
   }
 
   protected override beforePoll(): void {
     const nowMs = this.network.clock.now();
-    for (const [tape, state] of this.#markets) {
+    for (const [output, state] of this.#markets) {
       const due = Math.floor((nowMs - state.atMs) / this.#stepMs);
       const count = Math.min(due, Math.ceil(STEPS_PER_POLL / this.#markets.size));
       state.atMs += (due - count) * this.#stepMs;
@@ -73,16 +73,18 @@ export class SimulatedAdapter extends QueuedAdapter {
         const atMs = state.atMs += this.#stepMs;
         const { trade, levels } = state.market.step();
         if (trade) {
-          tape.publish(tape.message("trade", ++state.trades, [trade], atMs, Math.floor(atMs) - LATENCY_MS));
+          output.publish(
+            output.message("trade", ++state.trades, [trade], atMs, Math.floor(atMs) - LATENCY_MS),
+          );
         }
-        tape.publish(tape.message("diff", ++state.steps, levels, atMs, Math.floor(atMs) - LATENCY_MS));
+        output.publish(output.message("diff", ++state.steps, levels, atMs, Math.floor(atMs) - LATENCY_MS));
       }
-      proveInvented(tape, Math.floor(nowMs) - LATENCY_MS);
+      proveInvented(output, Math.floor(nowMs) - LATENCY_MS);
     }
   }
 
-  protected remove(tape: Tape): void {
-    this.#markets.delete(tape);
+  protected remove(output: SymbolOutput): void {
+    this.#markets.delete(output);
   }
 
   protected shut(): Promise<void> {
@@ -92,6 +94,6 @@ export class SimulatedAdapter extends QueuedAdapter {
   }
 
   protected facts(): Record<string, string | number> {
-    return { mode: "simulated", subscribed: this.tapes.size };
+    return { mode: "simulated", subscribed: this.outputs.size };
   }
 }

@@ -5,11 +5,11 @@ import { isBareOrigin } from "../../net/http_get.ts";
 import type { JsonObject } from "../../core/json.ts";
 import { type Frame, LinkFault, type Network, safeUrl, SupervisedSocket } from "../../net/socket.ts";
 import { oneOf } from "../../core/suggest.ts";
-import { msOf, subOf } from "../../core/time.ts";
+import { msOf, nanosInMsOf } from "../../core/time.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
 import { LagWatch } from "../shared/lag_watch.ts";
 import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
-import type { Tape } from "../shared/tape.ts";
+import type { SymbolOutput } from "../shared/symbol_output.ts";
 import type { SendTime } from "../shared/timeline.ts";
 import { type BridgeEvent, DEFAULT_VENUE, readBridgeFrame } from "./frames.ts";
 import { LevelBook } from "./level_book.ts";
@@ -23,12 +23,12 @@ export class RithmicAdapter extends QueuedAdapter {
   protected readonly proofs = { book: "liveness", trades: "liveness" } as const;
   readonly #lag = new LagWatch(this.timeline);
   readonly #isByLevel: boolean;
-  readonly #levelBooks = new Map<Tape, LevelBook>();
+  readonly #levelBooks = new Map<SymbolOutput, LevelBook>();
   /** The symbols that were subscribed since the bridge last showed a sign of life. */
-  readonly #unanswered = new Set<Tape>();
-  readonly #warnedOfCrossing = new WeakSet<Tape>();
+  readonly #unanswered = new Set<SymbolOutput>();
+  readonly #warnedOfCrossing = new WeakSet<SymbolOutput>();
   /** The books that were crossed at the last look. */
-  #crossed = new Set<Tape>();
+  #crossed = new Set<SymbolOutput>();
   readonly #url: string;
   readonly #socket: SupervisedSocket;
   readonly #subscriptions = new Map<string, JsonObject>();
@@ -60,7 +60,7 @@ export class RithmicAdapter extends QueuedAdapter {
       onDown: (error) => {
         const isSilence = error instanceof LinkFault && error.kind === "silence";
         this.noteDisconnect(isSilence ? new OrderflowError("rithmic heartbeat timeout") : error);
-        for (const tape of this.tapes.values()) this.#disconnect(tape);
+        for (const output of this.outputs.values()) this.#disconnect(output);
       },
       retryDelayMs: (attempt) => backoffMs(attempt, 500, 5000),
       probe: () => {
@@ -82,9 +82,9 @@ export class RithmicAdapter extends QueuedAdapter {
   }
 
   /** Bridges rely on health clearing 2 s after a reconnect, data or not. The gap, and so a recorder's health, waits for data. */
-  protected override isLosingData(tape: Tape): boolean {
-    return (["book", "trades"] as const).some((stream) => tape.hasGap("bad-message", stream)) ||
-      tape.hasGap("overload", "both");
+  protected override isLosingData(output: SymbolOutput): boolean {
+    return (["book", "trades"] as const).some((stream) => output.hasGap("bad-message", stream)) ||
+      output.hasGap("overload", "both");
   }
 
   protected override get sockets(): WatchedSocket[] {
@@ -95,8 +95,8 @@ export class RithmicAdapter extends QueuedAdapter {
 
   /** A bridge sends one level at a time, so only a book that stays crossed is worth a warning. */
   protected override watch(): void {
-    const crossed = [...this.tapes.values()].filter((tape) => tape.book.isCrossed);
-    for (const tape of crossed) if (this.#crossed.has(tape)) this.#warnOfCrossing(tape);
+    const crossed = [...this.outputs.values()].filter((output) => output.book.isCrossed);
+    for (const output of crossed) if (this.#crossed.has(output)) this.#warnOfCrossing(output);
     this.#crossed = new Set(crossed);
   }
 
@@ -111,7 +111,7 @@ export class RithmicAdapter extends QueuedAdapter {
     const frame = { type: "subscribe", venue, symbol, depth_levels: depthLevels };
     if (depthLevels === 0) this.#subscriptions.delete(keyOf(id));
     else {
-      this.#unanswered.add(this.tapeOf(id));
+      this.#unanswered.add(this.outputOf(id));
       this.#subscriptions.set(keyOf(id), frame);
       this.#unsubscribed.delete(keyOf(id));
       this.#send(frame);
@@ -119,17 +119,17 @@ export class RithmicAdapter extends QueuedAdapter {
     return Promise.resolve(id);
   }
 
-  protected remove(tape: Tape): void {
-    const { id } = tape;
-    this.#levelBooks.delete(tape);
-    this.#unanswered.delete(tape);
+  protected remove(output: SymbolOutput): void {
+    const { id } = output;
+    this.#levelBooks.delete(output);
+    this.#unanswered.delete(output);
     this.#subscriptions.delete(keyOf(id));
     this.#unsubscribed.add(keyOf(id));
     this.#send({ type: "unsubscribe", venue: id.venue, symbol: id.symbol });
   }
 
   protected shut(): Promise<void> {
-    for (const tape of this.tapes.values()) if (tape.book.isCrossed) this.#warnOfCrossing(tape);
+    for (const output of this.outputs.values()) if (output.book.isCrossed) this.#warnOfCrossing(output);
     for (const state of [this.#subscriptions, this.#levelBooks, this.#unanswered]) state.clear();
     return this.#socket.close();
   }
@@ -154,22 +154,22 @@ export class RithmicAdapter extends QueuedAdapter {
     this.#socket.send(JSON.stringify(frame));
   }
 
-  #warnOfCrossing(tape: Tape): void {
-    if (this.#warnedOfCrossing.has(tape)) return;
-    this.#warnedOfCrossing.add(tape);
+  #warnOfCrossing(output: SymbolOutput): void {
+    if (this.#warnedOfCrossing.has(output)) return;
+    this.#warnedOfCrossing.add(output);
     const other = this.#isByLevel ? "price" : "level";
     this.warn(
       `The book of ${
-        nameOf(tape.id)
+        nameOf(output.id)
       } is crossed. If the bridge keys its book by ${other}, record with --book-by ${other}.`,
     );
   }
 
   /** The trades are whole again once the bridge answers. A book is only when its levels come again. */
-  #disconnect(tape: Tape): void {
-    const hasBook = tape.evidence.book.last !== undefined;
+  #disconnect(output: SymbolOutput): void {
+    const hasBook = output.evidence.book.last !== undefined;
     for (const stream of hasBook ? ["book", "trades"] as const : ["both"] as const) {
-      tape.disconnect(stream, this.lastError, true);
+      output.disconnect(stream, this.lastError, true);
     }
   }
 
@@ -181,11 +181,11 @@ export class RithmicAdapter extends QueuedAdapter {
     for (const frame of this.#subscriptions.values()) this.#send(frame);
     // The protocol has no snapshots, and levels from before the break may be gone, so each book starts empty.
     this.#levelBooks.clear();
-    for (const tape of this.tapes.values()) {
-      this.#unanswered.add(tape);
-      if (tape.book.count > 0) {
-        tape.publish(
-          tape.message("snapshot", this.#counter, [], this.network.clock.now(), this.#lag.lastSent.venueMs),
+    for (const output of this.outputs.values()) {
+      this.#unanswered.add(output);
+      if (output.book.count > 0) {
+        output.publish(
+          output.message("snapshot", this.#counter, [], this.network.clock.now(), this.#lag.lastSent.venueMs),
         );
       }
     }
@@ -218,9 +218,9 @@ export class RithmicAdapter extends QueuedAdapter {
         return false;
       case "unusable": {
         this.reject(frame.why);
-        const tape = frame.lost && this.tapes.get(keyOf(frame.lost.id));
+        const output = frame.lost && this.outputs.get(keyOf(frame.lost.id));
         // Open until the stream's next sound message, so that a run of bad ones is one gap.
-        tape?.openGap({
+        output?.openGap({
           stream: frame.lost!.stream,
           cause: "bad-message",
           detail: frame.why,
@@ -233,9 +233,9 @@ export class RithmicAdapter extends QueuedAdapter {
   /** The bridge is there, so the trades of each symbol that it was asked for flow from here on. */
   #onSignOfLife(venueMs: number | undefined, isAnswer = false): SendTime {
     const sent = this.#lag.onFrame(venueMs, isAnswer);
-    for (const tape of this.#unanswered) {
-      for (const stream of ["trades", "both"] as const) tape.closeGaps("disconnect", stream);
-      tape.prove("trades", this.timeline.at(), this.#lag);
+    for (const output of this.#unanswered) {
+      for (const stream of ["trades", "both"] as const) output.closeGaps("disconnect", stream);
+      output.prove("trades", this.timeline.at(), this.#lag);
     }
     this.#unanswered.clear();
     return sent;
@@ -244,31 +244,31 @@ export class RithmicAdapter extends QueuedAdapter {
   #onEvent({ type, id, entry, level, sequence, exchangeNs, recvNs }: BridgeEvent): boolean {
     const sent = this.#onSignOfLife(exchangeNs ? Number(exchangeNs / 1000n) / 1000 : undefined);
     if (this.#unsubscribed.has(keyOf(id))) return true;
-    if (!this.tapes.has(keyOf(id)) && this.tapes.size >= this.#subscriptions.size + UNASKED_SYMBOLS) {
+    if (!this.outputs.has(keyOf(id)) && this.outputs.size >= this.#subscriptions.size + UNASKED_SYMBOLS) {
       this.reject(`the bridge sends more than ${UNASKED_SYMBOLS} symbols that were not asked for`);
       return false;
     }
-    const tape = this.tapeOf(id);
-    const message = tape.compose(
+    const output = this.outputOf(id);
+    const message = output.compose(
       type === "book" ? "diff" : "trade",
       sequence ?? ++this.#counter,
-      type === "book" && this.#isByLevel ? this.#levelBookOf(tape).apply(level, entry) : [entry],
+      type === "book" && this.#isByLevel ? this.#levelBookOf(output).apply(level, entry) : [entry],
       exchangeNs,
     );
-    if (recvNs !== undefined) [message.recvMs, message.recvSub] = [msOf(recvNs), subOf(recvNs)];
+    if (recvNs !== undefined) [message.recvMs, message.recvNanosInMs] = [msOf(recvNs), nanosInMsOf(recvNs)];
     const stream = type === "book" ? "book" : "trades";
-    if (tape.hasOpenGap) {
-      const venueMs = message.exchangeMs + message.exchangeSub / 1e6;
-      for (const cause of ["bad-message", "disconnect"]) tape.closeGaps(cause, stream, venueMs);
+    if (output.hasOpenGap) {
+      const venueMs = message.exchangeMs + message.exchangeNanosInMs / 1e6;
+      for (const cause of ["bad-message", "disconnect"]) output.closeGaps(cause, stream, venueMs);
     }
-    tape.publish(message);
-    tape.prove("trades", sent, this.#lag);
-    if (type === "book" || tape.evidence.book.witness) tape.prove("book", sent, this.#lag);
+    output.publish(message);
+    output.prove("trades", sent, this.#lag);
+    if (type === "book" || output.evidence.book.witness) output.prove("book", sent, this.#lag);
     return true;
   }
 
-  #levelBookOf(tape: Tape): LevelBook {
-    if (!this.#levelBooks.has(tape)) this.#levelBooks.set(tape, new LevelBook());
-    return this.#levelBooks.get(tape)!;
+  #levelBookOf(output: SymbolOutput): LevelBook {
+    if (!this.#levelBooks.has(output)) this.#levelBooks.set(output, new LevelBook());
+    return this.#levelBooks.get(output)!;
   }
 }

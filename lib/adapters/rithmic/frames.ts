@@ -5,7 +5,7 @@ import { integerOf, type JsonObject, parseExactObject } from "../../core/json.ts
 import { LIMITS } from "../../core/limits.ts";
 import { ASK, BID, UNKNOWN } from "../../core/row.ts";
 import { U64_END } from "../../core/time.ts";
-import type { Entry } from "../shared/tape.ts";
+import type { Entry } from "../shared/symbol_output.ts";
 
 export const DEFAULT_VENUE = "RITHMIC";
 const MAX_LEVEL = 65535;

@@ -1,5 +1,5 @@
 import { formatDecimal } from "../../core/decimal.ts";
-import type { Entry } from "../shared/tape.ts";
+import type { Entry } from "../shared/symbol_output.ts";
 
 const isSamePrice = (a: Entry, b: Entry): boolean =>
   formatDecimal(a.price.units, a.price.scale) === formatDecimal(b.price.units, b.price.scale);

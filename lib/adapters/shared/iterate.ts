@@ -1,4 +1,4 @@
-import { breathe, sleep } from "../../core/clock.ts";
+import { sleep, yieldToEventLoop } from "../../core/clock.ts";
 import type { MarketEvent } from "../../core/events.ts";
 import { AdapterError, type MarketDataAdapter } from "../contract.ts";
 
@@ -18,7 +18,7 @@ export async function* iterate(
       if (!isDown || adapter.health().failed || (isFirst && !isOpen())) throw error;
     }
     yield* events;
-    if (events.length > 0) await breathe(IDLE_MS);
+    if (events.length > 0) await yieldToEventLoop(IDLE_MS);
     else if (isOpen()) await sleep(IDLE_MS);
     else return;
   }

@@ -31,7 +31,7 @@ export class Outbox {
   }
 
   push(item: Item): void {
-    // An overload ends only at a poll, when no tape is in the middle of a message.
+    // An overload ends only at a poll, when no output is in the middle of a message.
     if (this.#weight >= BATCH_WEIGHT && this.#onRoom.length === 0) this.onBatch?.(this.#take);
     this.#items.push(item);
     this.#weight += MESSAGE_WEIGHT + ("message" in item ? item.message.changes.length : 0);

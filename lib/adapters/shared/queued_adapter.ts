@@ -17,7 +17,7 @@ import {
 import { iterate } from "./iterate.ts";
 import type { LagWatch } from "./lag_watch.ts";
 import { type Item, Outbox } from "./outbox.ts";
-import { type Proofs, Tape } from "./tape.ts";
+import { type Proofs, SymbolOutput } from "./symbol_output.ts";
 import { Timeline, WATCH_MS } from "./timeline.ts";
 
 const UNREAD_GAPS = 10_000;
@@ -50,19 +50,19 @@ function expand(id: SymbolId, message: Message, events: MarketEvent[]): void {
   });
 }
 
-/** What the built-in providers share: the queue, a tape for each symbol, health, and the contract's rules. */
+/** What the built-in providers share: the queue, a output for each symbol, health, and the contract's rules. */
 export abstract class QueuedAdapter implements Adapter {
   protected readonly config: AdapterConfig;
   protected readonly network: Network;
-  protected readonly tapes = new Map<string, Tape>();
+  protected readonly outputs = new Map<string, SymbolOutput>();
   protected readonly timeline: Timeline;
   /** Set by the recorder: what an earlier run noted of where a symbol's trades stood. */
   recall: ((id: SymbolId) => string | undefined) | undefined = undefined;
   protected lastError: string | undefined;
   readonly #outbox: Outbox;
   readonly #secrets: readonly string[];
-  /** The tapes by their own id objects, which a recorder may still hold after the subscription has ended. */
-  readonly #tapesById = new WeakMap<SymbolId, Tape>();
+  /** The outputs by their own id objects, which a recorder may still hold after the subscription has ended. */
+  readonly #outputsById = new WeakMap<SymbolId, SymbolOutput>();
   #stopWatching: Cancel | undefined;
   #gaps: Gap[] = [];
   #opening: Promise<void> | undefined;
@@ -82,7 +82,7 @@ export abstract class QueuedAdapter implements Adapter {
   protected abstract get isConnected(): boolean;
   protected abstract open(): Promise<void>;
   protected abstract add(request: SubscribeRequest): Promise<SymbolId>;
-  protected abstract remove(tape: Tape): void;
+  protected abstract remove(output: SymbolOutput): void;
   protected abstract shut(): Promise<void>;
   /** The provider's part of `protocolInfo`. */
   protected abstract facts(): Record<string, string | number>;
@@ -92,8 +92,8 @@ export abstract class QueuedAdapter implements Adapter {
     return false;
   }
 
-  protected isLosingData(tape: Tape): boolean {
-    return tape.hasOpenGap;
+  protected isLosingData(output: SymbolOutput): boolean {
+    return output.hasOpenGap;
   }
 
   /** The sockets that are up. */
@@ -132,10 +132,10 @@ export abstract class QueuedAdapter implements Adapter {
 
   unsubscribe(id: SymbolId): Promise<void> {
     if (!this.isConnected) return Promise.reject(disconnected(this.lastError));
-    const tape = this.tapes.get(keyOf(id));
-    if (tape) {
-      this.remove(tape);
-      this.dropTape(tape);
+    const output = this.outputs.get(keyOf(id));
+    if (output) {
+      this.remove(output);
+      this.dropOutput(output);
     }
     return Promise.resolve();
   }
@@ -156,8 +156,8 @@ export abstract class QueuedAdapter implements Adapter {
   }
 
   /** Where the recorder reads a symbol's evidence. It speaks of every item that was queued, so ask only after a `drain`. */
-  findTape(id: SymbolId): Tape | undefined {
-    return this.#tapesById.get(id) ?? this.tapes.get(keyOf(id));
+  findOutput(id: SymbolId): SymbolOutput | undefined {
+    return this.#outputsById.get(id) ?? this.outputs.get(keyOf(id));
   }
 
   poll(): MarketEvent[] {
@@ -177,7 +177,7 @@ export abstract class QueuedAdapter implements Adapter {
     const connected = this.isConnected;
     const isTroubled = !connected || this.isImpaired || this.network.clock.elapsed() < this.#degradedUntil ||
       this.sockets.some(({ lag }) => lag.isLate) ||
-      [...this.tapes.values()].some((tape) => this.isLosingData(tape));
+      [...this.outputs.values()].some((output) => this.isLosingData(output));
     const facts = { provider: this.config.provider, ...this.facts(), rejected: this.#rejected };
     return {
       connected,
@@ -196,7 +196,7 @@ export abstract class QueuedAdapter implements Adapter {
     this.#stopWatching = undefined;
     this.timeline.watch.rest();
     await this.shut();
-    for (const tape of [...this.tapes.values()]) this.dropTape(tape);
+    for (const output of [...this.outputs.values()]) this.dropOutput(output);
   }
 
   [Symbol.asyncIterator](): AsyncIterator<MarketEvent> {
@@ -207,17 +207,17 @@ export abstract class QueuedAdapter implements Adapter {
     return this.close();
   }
 
-  protected tapeOf(id: SymbolId): Tape {
-    let tape = this.tapes.get(keyOf(id));
-    if (tape) return tape;
-    this.tapes.set(keyOf(id), tape = new Tape(id, this.#outbox, this.timeline, this.proofs));
-    this.#tapesById.set(id, tape);
-    return tape;
+  protected outputOf(id: SymbolId): SymbolOutput {
+    let output = this.outputs.get(keyOf(id));
+    if (output) return output;
+    this.outputs.set(keyOf(id), output = new SymbolOutput(id, this.#outbox, this.timeline, this.proofs));
+    this.#outputsById.set(id, output);
+    return output;
   }
 
-  protected dropTape(tape: Tape): void {
-    tape.end();
-    this.tapes.delete(keyOf(tape.id));
+  protected dropOutput(output: SymbolOutput): void {
+    output.end();
+    this.outputs.delete(keyOf(output.id));
   }
 
   protected warn(message: string): void {

@@ -1,5 +1,5 @@
 import type { StreamName } from "../../core/events.ts";
-import type { Tape } from "./tape.ts";
+import type { SymbolOutput } from "./symbol_output.ts";
 import type { SendTime } from "./timeline.ts";
 
 /** The cause of the gap of a stream that has stopped on a live socket. */
@@ -34,7 +34,7 @@ export interface CheckedStream {
 
 /** Decides when to ask about one silent stream, and what an answer means. It is given the time, and does no I/O. */
 export class SilenceCheck {
-  readonly tape: Tape;
+  readonly output: SymbolOutput;
   readonly stream: StreamName;
   /** When the present subscription was confirmed; undefined while there is none. */
   subscribedAt: SendTime | undefined = undefined;
@@ -48,8 +48,8 @@ export class SilenceCheck {
   /** The id in the latest answer, if that was below ours. */
   #lowerId: number | undefined;
 
-  constructor(tape: Tape, stream: StreamName, rules: CheckedStream) {
-    this.tape = tape;
+  constructor(output: SymbolOutput, stream: StreamName, rules: CheckedStream) {
+    this.output = output;
     this.stream = stream;
     this.#rules = rules;
   }
@@ -63,7 +63,7 @@ export class SilenceCheck {
   }
 
   onSubscribed(): void {
-    this.subscribedAt ??= this.tape.timeline.at();
+    this.subscribedAt ??= this.output.timeline.at();
     this.#heardAtMs = Math.max(this.#heardAtMs, this.subscribedAt.elapsedMs);
   }
 
@@ -87,19 +87,19 @@ export class SilenceCheck {
 
   /** Whether the stream has been without an event or an answer for so long that an operator should hear of it. */
   isLongUnproved(nowMs: number): boolean {
-    const since = this.subscribedAt && (this.tape.evidence[this.stream].last ?? this.subscribedAt);
+    const since = this.subscribedAt && (this.output.evidence[this.stream].last ?? this.subscribedAt);
     return since !== undefined && nowMs - since.elapsedMs >= ASK_AFTER_MS;
   }
 
   isDue(nowMs: number): boolean {
-    const { reach, doubt } = this.tape.evidence[this.stream];
+    const { reach, doubt } = this.output.evidence[this.stream];
     const isUnproved = (reach === undefined || doubt !== undefined) && this.#askedAtMs < this.#heardAtMs;
     return this.silentMs(nowMs) >= (this.hasStopped ? ASK_AGAIN_MS : isUnproved ? ASK_SOON_MS : ASK_AFTER_MS);
   }
 
   /** Takes the answer to a question that left at `asked`; undefined if there was none that could be used. */
   onAnswer(last: LastEvent | undefined, asked: SendTime, nowMs: number): void {
-    const { subscribedAt, tape, stream } = this;
+    const { subscribedAt, output, stream } = this;
     this.#askedAtMs = asked.elapsedMs;
     if (!last || !subscribedAt || this.#heardAtMs > asked.elapsedMs) return;
     const ours = this.#rules.lastId();
@@ -109,7 +109,7 @@ export class SilenceCheck {
     } else if (this.hasStopped) this.stop(last);
     else if (last.id === ours) this.#rules.goOnFrom(last.id, asked, false);
     else if (ours !== undefined && last.id < ours) this.#onLowerId(last, nowMs);
-    else if (ours !== undefined && tape.evidence[stream].doubt === undefined) this.#await(last, nowMs);
+    else if (ours !== undefined && output.evidence[stream].doubt === undefined) this.#await(last, nowMs);
     else this.#judgeByTime(last, asked, subscribedAt, nowMs);
   }
 
@@ -123,7 +123,7 @@ export class SilenceCheck {
     this.#awaited = undefined;
     this.#stoppedAtId = last.id;
     const detail = "the venue went on, and the stream sent nothing";
-    this.tape.openGap({ stream: this.stream, cause: SILENT_STREAM, detail });
+    this.output.openGap({ stream: this.stream, cause: SILENT_STREAM, detail });
     this.#rules.onStopped(last);
   }
 
@@ -135,13 +135,13 @@ export class SilenceCheck {
 
   #await(last: LastEvent, nowMs: number): void {
     // An event that is yet to happen by the stream's clock cannot be missing from it.
-    const { venueMs = Infinity } = this.tape.timeline.at(nowMs);
+    const { venueMs = Infinity } = this.output.timeline.at(nowMs);
     if ((last.venueMs ?? 0) < venueMs + GRACE_MS) this.#awaited = { last, sinceMs: nowMs };
   }
 
   /** The subscription has delivered nothing yet, so what matters is whether the venue's last event came before it. */
   #judgeByTime(last: LastEvent, asked: SendTime, subscribedAt: SendTime, nowMs: number): void {
-    const { timeline, evidence } = this.tape;
+    const { timeline, evidence } = this.output;
     const isLoss = evidence[this.stream].doubt !== undefined;
     const startMs = Number(timeline.momentOf(subscribedAt).exchange) / 1e6;
     const doubtMs = timeline.knowsVenueClock ? 0 : CLOCK_DOUBT_MS;

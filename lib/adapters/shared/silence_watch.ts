@@ -48,7 +48,7 @@ export class SilenceWatch {
     const startMs = this.#clock.elapsed();
     const last = this.#last = new Set(
       [...this.checks].filter((check) =>
-        check.silentMs(startMs) >= (check.tape.evidence[check.stream].reach ? LAST_ASK_MS : 0)
+        check.silentMs(startMs) >= (check.output.evidence[check.stream].reach ? LAST_ASK_MS : 0)
       ),
     );
     this.#askNext();
@@ -68,14 +68,14 @@ export class SilenceWatch {
     if (room <= 0) return;
     const nowMs = this.#clock.elapsed();
     // The wait counts too, so that quiet symbols get their turn when the budget is short.
-    const urgency = (check: SilenceCheck): number => (check.tape.messages + 1) * check.silentMs(nowMs);
+    const urgency = (check: SilenceCheck): number => (check.output.messages + 1) * check.silentMs(nowMs);
     const due = (this.#last ? [...this.#last] : [...this.checks].filter((check) => check.isDue(nowMs)))
       .filter((check) => !this.#underWay.has(check)).sort((a, b) => urgency(b) - urgency(a));
     for (const check of due.slice(0, room)) this.#ask(check);
   }
 
   async #ask(check: SilenceCheck): Promise<void> {
-    const { timeline } = check.tape;
+    const { timeline } = check.output;
     let asked = timeline.at();
     this.#underWay.add(check);
     this.#last?.delete(check);

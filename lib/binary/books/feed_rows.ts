@@ -89,7 +89,7 @@ export class FeedRows implements RowCursor {
     const streams = [...this.#batches.scanner.streams.values()];
     const at = (exchange: bigint): Moment => ({ exchange, receive: 0n });
     const from = earliest(streams.map((stream) => at(stream.firstNs)));
-    const to = latest(streams.map((stream) => at(joinNs(stream.newestMs, stream.newestSub))));
+    const to = latest(streams.map((stream) => at(joinNs(stream.newestMs, stream.newestNanosInMs))));
     onClaim({ stream: "trades", evidence: "ids", from, to });
   }
 

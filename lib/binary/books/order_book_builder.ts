@@ -6,7 +6,7 @@ import { applyFeed, bookTypesOf } from "./build_books.ts";
 import { FeedBatches } from "../input/feed_batches.ts";
 import type { FeedMessage } from "../decode/feed_message.ts";
 import { FeedReader, passOver } from "../feed_reader.ts";
-import { priceScaleOf, type Segment } from "../segment.ts";
+import { priceScaleOf, type Segment } from "../market_segment.ts";
 
 /**
  * Builds each token's book from a feed's orders and trades.

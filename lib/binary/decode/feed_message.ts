@@ -87,7 +87,7 @@ export function decodeMessage(view: DataView, at: number, trailer: number): Feed
   const token = L.tokenAt(view, at);
   const price = view.getInt32(end - 8, true);
   const quantity = view.getInt32(end - 4, true);
-  const tsExchangeNs = joinNs(times.exchangeMs, times.exchangeSub);
+  const tsExchangeNs = joinNs(times.exchangeMs, times.exchangeNanosInMs);
   const tsRecvNs = trailer > 0 ? view.getBigUint64(end, true) : undefined;
   const missed = trailer > 0 && view.getUint8(end + 8) === 1;
   const id = L.idAt(view, at + L.ID_AT);

@@ -76,16 +76,16 @@ export function readRawTimes(view: DataView, at: number, trailer: number, into: 
   // 2^32 is 4294 million and 967,296, which keeps every product below 2^53.
   const high = view.getUint32(at + TIME_AT + 4, true);
   const rest = high * 967_296 + view.getUint32(at + TIME_AT, true);
-  into.exchangeSub = (rest - Math.floor(rest / 1e6) * 1e6) | 0;
+  into.exchangeNanosInMs = (rest - Math.floor(rest / 1e6) * 1e6) | 0;
   into.exchangeMs = high * 4294 + Math.floor(rest / 1e6);
   if (trailer === 0) {
-    into.recvMs = into.recvSub = 0;
+    into.recvMs = into.recvNanosInMs = 0;
     return;
   }
   const recvAt = at + (IS_TRADE[view.getUint8(at + TYPE_AT)] ? TRADE_BYTES : ORDER_BYTES);
   const recvHigh = view.getUint32(recvAt + 4, true);
   const recvRest = recvHigh * 967_296 + view.getUint32(recvAt, true);
-  into.recvSub = (recvRest - Math.floor(recvRest / 1e6) * 1e6) | 0;
+  into.recvNanosInMs = (recvRest - Math.floor(recvRest / 1e6) * 1e6) | 0;
   into.recvMs = recvHigh * 4294 + Math.floor(recvRest / 1e6);
 }
 
@@ -94,8 +94,8 @@ export function readTimes(view: DataView, at: number, trailer: number, into: Tim
   readRawTimes(view, at, trailer, into);
   // Older feeds count milliseconds, and a value below 10^14 can only be one of those.
   if (into.exchangeMs < 1e8) {
-    into.exchangeMs = into.exchangeMs * 1e6 + into.exchangeSub;
-    into.exchangeSub = 0;
+    into.exchangeMs = into.exchangeMs * 1e6 + into.exchangeNanosInMs;
+    into.exchangeNanosInMs = 0;
   }
   into.exchangeMs += EXCHANGE_EPOCH_MS;
 }

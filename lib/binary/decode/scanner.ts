@@ -122,7 +122,7 @@ export class FeedScanner {
     L.readTimes(this.view, last, 0, this.#times);
     stream.next += seq - stream.next | 0;
     stream.newestMs = this.#times.exchangeMs;
-    stream.newestSub = this.#times.exchangeSub;
+    stream.newestNanosInMs = this.#times.exchangeNanosInMs;
     return at;
   }
 
@@ -155,12 +155,12 @@ export class FeedScanner {
   #takeData(at: number): void {
     const stream = this.sequenceOf(this.view.getUint16(at + L.STREAM_AT, true));
     const seq = this.view.getUint32(at + SEQ_AT, true);
-    const { next, newestMs, newestSub } = stream;
+    const { next, newestMs, newestNanosInMs } = stream;
     L.readTimes(this.view, at, 0, this.#times);
-    const arrival = stream.accept(seq, this.#times.exchangeMs, this.#times.exchangeSub);
+    const arrival = stream.accept(seq, this.#times.exchangeMs, this.#times.exchangeNanosInMs);
     this.#stream = stream.next > 0 ? stream : undefined;
-    if (arrival === "gap") this.#reportLoss(stream, joinNs(newestMs, newestSub), next, seq - 1);
-    if (arrival === "restart") this.#reportLoss(stream, joinNs(newestMs, newestSub));
+    if (arrival === "gap") this.#reportLoss(stream, joinNs(newestMs, newestNanosInMs), next, seq - 1);
+    if (arrival === "restart") this.#reportLoss(stream, joinNs(newestMs, newestNanosInMs));
     if (arrival === "duplicate" && !this.#options.keepDuplicates) return;
     const token = L.tokenAt(this.view, at);
     this.tokenCounts.add(token, 1);
@@ -176,7 +176,7 @@ export class FeedScanner {
     const next = stream.next;
     this.heartbeats++;
     if (stream.skipTo(lastSent + 1)) {
-      this.#reportLoss(stream, joinNs(stream.newestMs, stream.newestSub), next, lastSent);
+      this.#reportLoss(stream, joinNs(stream.newestMs, stream.newestNanosInMs), next, lastSent);
     }
     if (this.#memory.wantsType(L.HEARTBEAT)) this.offsets[this.count++] = at;
   }
@@ -186,7 +186,7 @@ export class FeedScanner {
       stream: stream.stream,
       cause: first === undefined ? "feed-restart" : "feed-gap",
       fromNs,
-      toNs: joinNs(stream.newestMs, stream.newestSub),
+      toNs: joinNs(stream.newestMs, stream.newestNanosInMs),
       firstMissingId: first === undefined ? undefined : BigInt(first),
       lastMissingId: last === undefined ? undefined : BigInt(last),
     });

@@ -42,7 +42,7 @@ export class TimeSpan {
       for (let i = start; i >= 0 && i < count; i += step) {
         if (view.getUint8(offsets[i] + L.TYPE_AT) === L.HEARTBEAT) continue;
         L.readTimes(view, offsets[i], 0, times);
-        return joinNs(times.exchangeMs, times.exchangeSub);
+        return joinNs(times.exchangeMs, times.exchangeNanosInMs);
       }
     };
     this.firstNs ??= timeFrom(0, 1);

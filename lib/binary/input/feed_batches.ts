@@ -1,4 +1,4 @@
-import { breathe } from "../../core/clock.ts";
+import { yieldToEventLoop } from "../../core/clock.ts";
 import { grouped, plural } from "../../core/errors.ts";
 import {
   type ByteSource,
@@ -117,7 +117,7 @@ export class FeedBatches {
   async each(visit: (scanner: FeedScanner) => boolean | void): Promise<boolean> {
     while (await this.next()) {
       if (visit(this.scanner) === false) return false;
-      await breathe();
+      await yieldToEventLoop();
     }
     return true;
   }

@@ -37,7 +37,7 @@ export class StreamSequence {
   next = 0;
   /** The exchange time, in Unix milliseconds, of the newest message. */
   newestMs = 0;
-  newestSub = 0;
+  newestNanosInMs = 0;
   /** The exchange time, in Unix nanoseconds, of the first message; 0 before it. */
   firstNs = 0n;
   #holes: Hole[] = [];
@@ -47,15 +47,15 @@ export class StreamSequence {
     this.stream = stream;
   }
 
-  accept(seq: number, ms: number, sub: number): Arrival {
+  accept(seq: number, ms: number, nanosInMs: number): Arrival {
     // Messages of a recovery snapshot have no number.
     if (seq === 0) return "next";
     let arrival: Arrival = "next";
     if (this.next === 0) {
       this.#begin(this.#counts.firstSeq = seq);
-      this.firstNs = joinNs(ms, sub);
+      this.firstNs = joinNs(ms, nanosInMs);
     } else if (seq >= this.next) arrival = this.skipTo(seq) ? "gap" : "next";
-    else if (this.#isRestart(seq, ms, sub)) {
+    else if (this.#isRestart(seq, ms, nanosInMs)) {
       this.#counts.restarts++;
       this.#begin(seq);
       arrival = "restart";
@@ -66,7 +66,7 @@ export class StreamSequence {
     }
     this.next = seq + 1;
     this.newestMs = ms;
-    this.newestSub = sub;
+    this.newestNanosInMs = nanosInMs;
     return arrival;
   }
 
@@ -100,8 +100,8 @@ export class StreamSequence {
   }
 
   /** A copy of an old message cannot be newer than the newest one. */
-  #isRestart(seq: number, ms: number, sub: number): boolean {
-    const isNewer = (ms - this.newestMs || sub - this.newestSub) > 0;
+  #isRestart(seq: number, ms: number, nanosInMs: number): boolean {
+    const isNewer = (ms - this.newestMs || nanosInMs - this.newestNanosInMs) > 0;
     if (seq === 1) return isNewer;
     return ms - this.newestMs > 1000 && !this.#holes[this.#holeOf(seq)]?.isLoss;
   }

@@ -7,7 +7,7 @@ import { divideRounded, exact, parseDecimal } from "../../core/decimal.ts";
 import { UsageError } from "../../core/errors.ts";
 import type { Scale } from "../../core/row.ts";
 import { createTable, type Format, type Table } from "../../output/table.ts";
-import { formatTime, msOf, subOf } from "../../core/time.ts";
+import { formatTime, msOf, nanosInMsOf } from "../../core/time.ts";
 import { parseDuration } from "../../core/units.ts";
 import { RAW_SCALE } from "../book_output.ts";
 import { type Arguments, type Command, positiveNumber } from "../command.ts";
@@ -60,7 +60,7 @@ function writeBar(table: Table, bar: Bar, format: Format, isRaw: boolean): void 
   const scale = isRaw ? RAW_SCALE : bar;
   for (const level of bar.footprint ?? [undefined]) {
     if (format === "text") table.text(formatTime(bar.timeNs));
-    else table.time(msOf(bar.timeNs), subOf(bar.timeNs));
+    else table.time(msOf(bar.timeNs), nanosInMsOf(bar.timeNs));
     if (level) writeLevel(table, level, scale);
     else {
       for (const price of [bar.open, bar.high, bar.low, bar.close]) {

@@ -1,6 +1,6 @@
 import { grouped } from "../../core/errors.ts";
 import { createTable } from "../../output/table.ts";
-import { formatMs, msOf, subOf, type TimeBase } from "../../core/time.ts";
+import { formatMs, msOf, nanosInMsOf, type TimeBase } from "../../core/time.ts";
 import { formatSize } from "../../core/units.ts";
 import { describeSymbol, type SymbolInfo } from "../../persist/read/describe.ts";
 import { PersistError } from "../../persist/persist_error.ts";
@@ -40,7 +40,7 @@ export const command: Command = {
       for (const ns of [info.firstNs, info.lastNs]) {
         if (ns === undefined) table.empty();
         else if (format === "text") table.text(formatMs(msOf(ns)).slice(0, 19).replace("T", " "));
-        else table.time(msOf(ns), subOf(ns));
+        else table.time(msOf(ns), nanosInMsOf(ns));
       }
       if (format === "text") {
         table.integer(events);

@@ -2,7 +2,7 @@ import { quote, UsageError } from "../../core/errors.ts";
 import { keyOf } from "../../core/events.ts";
 import { type Row, type RowCursor, SIDE_NAMES } from "../../core/row.ts";
 import { createTable, type Table } from "../../output/table.ts";
-import { breathe } from "../../core/clock.ts";
+import { yieldToEventLoop } from "../../core/clock.ts";
 import { ReplayCursor } from "../../persist/read/replay_cursor.ts";
 import { type Command, wholeNumber } from "../command.ts";
 import {
@@ -34,8 +34,8 @@ function writeReadyRows(rows: RowCursor, table: Table, isRaw: boolean, limit: nu
     table.text(SIDE_NAMES[row.side]);
     table.decimal(row.price, isRaw ? 0 : row.priceScale);
     table.decimal(row.size, isRaw ? 0 : row.sizeScale);
-    table.time(row.exchangeMs, row.exchangeSub);
-    table.time(row.recvMs, row.recvSub);
+    table.time(row.exchangeMs, row.exchangeNanosInMs);
+    table.time(row.recvMs, row.recvNanosInMs);
     if (row.isTrade) {
       table.empty();
       table.empty();
@@ -104,7 +104,7 @@ export const command: Command = {
         while (left > 0 && await rows.fill()) {
           left -= writeReadyRows(rows, table, args.has("raw"), left);
           if (signal) table.flush();
-          await breathe();
+          await yieldToEventLoop();
         }
       } finally {
         rows.close();

@@ -2,7 +2,7 @@ import { isRoutineWait } from "../../core/coverage.ts";
 import { OrderflowError, plural } from "../../core/errors.ts";
 import { nameOf } from "../../core/events.ts";
 import { createTable, type Table } from "../../output/table.ts";
-import { msOf, subOf, type TimeBase } from "../../core/time.ts";
+import { msOf, nanosInMsOf, type TimeBase } from "../../core/time.ts";
 import { describeGap } from "../../persist/format/gap_log.ts";
 import {
   repairSymbol,
@@ -72,7 +72,7 @@ export const command: Command = {
       table.text(found.damage.length > 0 ? "damaged" : "ok");
       table.integer(found.events);
       for (const ns of [found.firstNs, found.lastNs]) {
-        ns === undefined ? table.empty() : table.time(msOf(ns), subOf(ns));
+        ns === undefined ? table.empty() : table.time(msOf(ns), nanosInMsOf(ns));
       }
       writePercent(table, found.coverage);
       table.integer(found.gaps.length);

@@ -26,7 +26,7 @@ export function openSealed(disk: Disk, path: string): DataFile | undefined {
   return file && new SealedFile(path, file);
 }
 
-interface Frame {
+interface ZstdFrame {
   readonly start: number;
   readonly end: number;
   readonly plainStart: number;
@@ -41,8 +41,8 @@ class SealedFile implements DataFile {
   readonly path: string;
   readonly #file: OpenFile;
   readonly #packedSize: number;
-  readonly #frames: Frame[] = [];
-  #current: { frame: Frame; content: Uint8Array } | undefined;
+  readonly #frames: ZstdFrame[] = [];
+  #current: { frame: ZstdFrame; content: Uint8Array } | undefined;
 
   constructor(path: string, file: OpenFile) {
     this.path = path;
@@ -80,7 +80,7 @@ class SealedFile implements DataFile {
     this.#current = undefined;
   }
 
-  #frameAt(position: number): Frame | undefined {
+  #frameAt(position: number): ZstdFrame | undefined {
     const current = this.#current?.frame;
     if (current && position >= current.plainStart && position < current.plainEnd) return current;
     for (let last = this.#frames.at(-1); (last?.plainEnd ?? 0) <= position; last = this.#frames.at(-1)) {

@@ -48,7 +48,7 @@ export class FastLineParser {
   #at = 0;
   #isSound = true;
   #ms = 0;
-  #sub = 0;
+  #nanosInMs = 0;
   /** The last scales of one digit each: their text and the byte after it as four words, then their values. */
   readonly #lastScales = new Float64Array(6).fill(NaN);
 
@@ -111,10 +111,10 @@ export class FastLineParser {
   #readTimes(row: Row): void {
     this.#readTime(P.exchange);
     row.exchangeMs = this.#ms;
-    row.exchangeSub = this.#sub;
+    row.exchangeNanosInMs = this.#nanosInMs;
     this.#readTime(P.recv);
     row.recvMs = this.#ms;
-    row.recvSub = this.#sub;
+    row.recvNanosInMs = this.#nanosInMs;
   }
 
   #readAddedKeys(row: Row): boolean {
@@ -198,7 +198,7 @@ export class FastLineParser {
 
   /** Reads nanoseconds into `#ms` and `#sub`; returning so large a number would allocate it. */
   #readTime(key: Pattern): void {
-    if (!this.#takes(key)) return void (this.#ms = this.#sub = 0);
+    if (!this.#takes(key)) return void (this.#ms = this.#nanosInMs = 0);
     const view = this.#view;
     const at = this.#at;
     // Real times have 19 digits: 13 of milliseconds, then 6. The last two words overlap.
@@ -209,12 +209,12 @@ export class FastLineParser {
     const e = fourDigits(view.getInt32(at + 15, true));
     if ((a - 1000 | b | c | d | e) < 0) {
       const ns = this.#unsigned();
-      this.#sub = ns % 1e6 | 0;
-      this.#ms = (ns - this.#sub) / 1e6;
+      this.#nanosInMs = ns % 1e6 | 0;
+      this.#ms = (ns - this.#nanosInMs) / 1e6;
       return;
     }
     const lastOfMs = d / 1000 | 0;
-    this.#sub = ((d - lastOfMs * 1000) / 10 | 0) * 10_000 + e;
+    this.#nanosInMs = ((d - lastOfMs * 1000) / 10 | 0) * 10_000 + e;
     this.#at = at + 19;
     this.#ms = (a * 10_000 + b) * 100_000 + (c * 10 + lastOfMs);
   }

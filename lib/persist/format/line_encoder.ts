@@ -95,8 +95,8 @@ export class LineEncoder {
 }
 
 function putTail(view: DataView, at: number, row: Row, priceScale: number, sizeScale: number): number {
-  at = putNanoseconds(view, putLiteral(view, at, TEXT.exchange), row.exchangeMs, row.exchangeSub);
-  at = putNanoseconds(view, putLiteral(view, at, TEXT.recv), row.recvMs, row.recvSub);
+  at = putNanoseconds(view, putLiteral(view, at, TEXT.exchange), row.exchangeMs, row.exchangeNanosInMs);
+  at = putNanoseconds(view, putLiteral(view, at, TEXT.recv), row.recvMs, row.recvNanosInMs);
   at = putInteger(view, putLiteral(view, at, TEXT.priceScale), priceScale);
   at = putInteger(view, putLiteral(view, at, TEXT.sizeScale), sizeScale);
   if (row.venueSeq !== undefined) at = putInteger(view, putLiteral(view, at, TEXT.venueSeq), row.venueSeq);

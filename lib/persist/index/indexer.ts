@@ -7,7 +7,7 @@ import { lastCheckpoint } from "../read/book_at.ts";
 import { encodeCheckpoint } from "./checkpoint.ts";
 import { STREAMS, type SymbolFolder } from "../format/folder.ts";
 import type { PersistError } from "../persist_error.ts";
-import { markAt, type Segment } from "../read/segment.ts";
+import { markAt, type StoreSegment } from "../read/segment.ts";
 
 /** Lines between checkpoints, in bytes for each level of the book. It keeps them near 3% of the data. */
 const CHECKPOINT_SPACING = 256;
@@ -31,7 +31,7 @@ export class Indexer {
   }
 
   /** Takes over what is sound of a segment's index, and reads the lines behind it. */
-  static resume(segment: Segment, onBadLine?: (error: () => PersistError) => void): Indexer {
+  static resume(segment: StoreSegment, onBadLine?: (error: () => PersistError) => void): Indexer {
     const indexer = new Indexer(segment.folder, segment.id);
     const start = lastCheckpoint(segment, segment.blocks("book"));
     indexer.book = start.book;
@@ -101,7 +101,7 @@ export class Indexer {
     replaceFile(disk, this.#folder.index(this.#segment, "summary"), concatBytes(lines));
   }
 
-  #read(segment: Segment, stream: StreamName, onBadLine?: (error: () => PersistError) => void): void {
+  #read(segment: StoreSegment, stream: StreamName, onBadLine?: (error: () => PersistError) => void): void {
     const lines = segment.lines(stream, this.current[stream].start);
     const { row } = lines;
     lines.onBadLine = onBadLine;
@@ -116,7 +116,10 @@ export class Indexer {
 }
 
 /** Builds the whole index of a closed segment from its lines. */
-export function indexClosedSegment(segment: Segment, onBadLine?: (error: () => PersistError) => void): void {
+export function indexClosedSegment(
+  segment: StoreSegment,
+  onBadLine?: (error: () => PersistError) => void,
+): void {
   const indexer = Indexer.resume(segment, onBadLine);
   for (const stream of STREAMS) {
     const end = segment.end(stream);

@@ -10,9 +10,9 @@ const NEVER_CROSSED = /^BINANCE(_|$)/;
 export function isSameBook(a: Levels, b: Levels): boolean {
   a.widen(b);
   b.widen(a);
-  const theirs = b.picture();
+  const theirs = b.snapshot();
   return a.count === b.count &&
-    a.picture().every(({ side, price, size }, i) =>
+    a.snapshot().every(({ side, price, size }, i) =>
       side === theirs[i].side && price === theirs[i].price && size === theirs[i].size
     );
 }

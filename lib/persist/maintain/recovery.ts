@@ -9,10 +9,10 @@ import { type DataFile, openPlain } from "../format/data_file.ts";
 import { STREAMS, type SymbolFolder } from "../format/folder.ts";
 import { indexClosedSegment, Indexer } from "../index/indexer.ts";
 import { PersistError } from "../persist_error.ts";
-import { newestRowOf, type Reach, withView } from "../read/symbol_view.ts";
+import { type LastPosition, newestRowOf, withView } from "../read/symbol_view.ts";
 import { wholeEnd } from "../format/whole_end.ts";
 import type { Row } from "../../core/row.ts";
-import { Segment } from "../read/segment.ts";
+import { StoreSegment } from "../read/segment.ts";
 
 type Warn = (message: string) => void;
 
@@ -70,7 +70,7 @@ function setAside(folder: SymbolFolder, source: DataFile, end: number, warn: War
 }
 
 /** Finishes or undoes what the last writer left half done. The caller holds the lock. */
-export function tidyUp(folder: SymbolFolder, warn: Warn): Commit | undefined {
+export function recover(folder: SymbolFolder, warn: Warn): Commit | undefined {
   let commit = readCommit(folder);
   const update = (changes: Partial<Commit>): void =>
     withFile(folder.disk, folder.file("commit"), "write", (file) => {
@@ -85,7 +85,7 @@ export function tidyUp(folder: SymbolFolder, warn: Warn): Commit | undefined {
     for (const stream of STREAMS) {
       const open = view.openSegment.open![stream];
       // The other stream may be ahead of a torn one, so the next recording looks for holes from here.
-      const seq = open?.tornBytes ? view.reach().seq[stream] : Infinity;
+      const seq = open?.tornBytes ? view.lastPosition().seq[stream] : Infinity;
       if (commit && seq < commit.durableSeq) {
         update({ durableSeq: seq < 0 ? 0 : seq, state: commit.state === "closed" ? "idle" : commit.state });
       }
@@ -108,7 +108,7 @@ export function tidyUp(folder: SymbolFolder, warn: Warn): Commit | undefined {
 export interface Resumption {
   readonly segment: number;
   readonly indexer: Indexer;
-  readonly reach: Reach;
+  readonly reach: LastPosition;
   /** The last line of each stream in the newest segment that has one. */
   readonly lastBook: Row | undefined;
   readonly lastTrade: Row | undefined;
@@ -120,7 +120,7 @@ export function resume(folder: SymbolFolder, warn: Warn): Resumption {
   let badLines = 0;
   const onBadLine = (error: () => PersistError): void => void (badLines++ === 0 && warn(error().message));
   for (const id of folder.listSegments().unsealed) {
-    const segment = new Segment(folder, id);
+    const segment = new StoreSegment(folder, id);
     try {
       if (!STREAMS.every((stream) => segment.summary(stream))) indexClosedSegment(segment, onBadLine);
     } finally {
@@ -134,7 +134,7 @@ export function resume(folder: SymbolFolder, warn: Warn): Resumption {
       folder.disk.remove(folder.index(openSegment.id, "blocks"));
     }
     indexer.save();
-    const { seq, ...times } = view.reach();
+    const { seq, ...times } = view.lastPosition();
     const highest = (stream: "book" | "trades"): Exact =>
       indexer.total(stream).seqMax > seq[stream] ? indexer.total(stream).seqMax : seq[stream];
     return {

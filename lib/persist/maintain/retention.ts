@@ -1,8 +1,8 @@
 import { type Clock, sleep } from "../../core/clock.ts";
 import { type Disk, replaceFile } from "../../host/disk.ts";
 import { listAll, STREAMS, SymbolFolder } from "../format/folder.ts";
-import { Segment } from "../read/segment.ts";
-import { encodeReach, reachOf, removedReach } from "../read/symbol_view.ts";
+import { StoreSegment } from "../read/segment.ts";
+import { encodeLastPosition, lastPositionOf, lastRemovedPosition } from "../read/symbol_view.ts";
 
 /** Bounds on a whole store. Only sealed segments are removed, oldest first. 0 switches a bound off. */
 export interface RetentionPolicy {
@@ -53,12 +53,12 @@ function removeSegment({ folder, id }: Candidate): number {
   const { disk } = folder;
   const { removedUpTo } = folder.listSegments();
   if (removedUpTo >= id) return 0;
-  const segment = new Segment(folder, id);
+  const segment = new StoreSegment(folder, id);
   try {
     replaceFile(
       disk,
       folder.removalMark(id),
-      encodeReach(reachOf([segment], removedReach(folder, removedUpTo))),
+      encodeLastPosition(lastPositionOf([segment], lastRemovedPosition(folder, removedUpTo))),
     );
   } finally {
     segment.close();

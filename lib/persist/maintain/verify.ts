@@ -1,4 +1,4 @@
-import { breathe } from "../../core/clock.ts";
+import { yieldToEventLoop } from "../../core/clock.ts";
 import type { Coverage, Evidence } from "../../core/coverage.ts";
 import { messageOf, OrderflowError, plural } from "../../core/errors.ts";
 import type { Gap, StreamName, SymbolId } from "../../core/events.ts";
@@ -11,9 +11,9 @@ import { isSameBook, LineChecks } from "./line_checks.ts";
 import { type LineCursor, lineNumberAt } from "../read/line_cursor.ts";
 import { attempt, ioError } from "../persist_error.ts";
 import { readCoverage } from "../read/read_coverage.ts";
-import { lockSymbol, resume, tidyUp } from "./recovery.ts";
+import { lockSymbol, recover, resume } from "./recovery.ts";
 import { sealSegment } from "./seal.ts";
-import { Segment } from "../read/segment.ts";
+import { StoreSegment } from "../read/segment.ts";
 import { SymbolView } from "../read/symbol_view.ts";
 
 /** How much of one stream is covered. */
@@ -57,14 +57,14 @@ const REPAIR = "run verify --repair";
 
 /** Compares a stream's index with the lines as they go by. */
 class IndexCheck {
-  readonly #segment: Segment;
+  readonly #segment: StoreSegment;
   readonly #stream: StreamName;
   readonly #ahead: Block[];
   readonly #seen: Block[] = [];
   #current = new Block();
   isSound = true;
 
-  constructor(segment: Segment, stream: StreamName) {
+  constructor(segment: StoreSegment, stream: StreamName) {
     this.#segment = segment;
     this.#stream = stream;
     this.#ahead = segment.blocks(stream).toReversed();
@@ -107,12 +107,16 @@ class Verifier {
     if (this.faults++ < SHOWN_FAULTS) this.damage.push(message());
   }
 
-  async readSegment(segment: Segment, checks: LineChecks, onRead: (bytes: number) => void): Promise<void> {
+  async readSegment(
+    segment: StoreSegment,
+    checks: LineChecks,
+    onRead: (bytes: number) => void,
+  ): Promise<void> {
     const indexes = STREAMS.map((stream) => new IndexCheck(segment, stream));
     const cursors = STREAMS.map((stream) => segment.lines(stream));
     for (const lines of cursors) lines.onBadLine = (error) => this.report(() => error().message);
     const hasRow = cursors.map((lines) => lines.advance());
-    let [lastMs, lastSub] = [0, 0];
+    let [lastMs, lastNanosInMs] = [0, 0];
     for (let count = 1; hasRow[0] || hasRow[1]; count++) {
       const next = hasRow[0] && (!hasRow[1] || cursors[0].row.seq <= cursors[1].row.seq) ? 0 : 1;
       const lines = cursors[next];
@@ -127,16 +131,16 @@ class Verifier {
       indexes[next].note(lines, checks);
       if (!row.opening) this.events++;
       if (row.recvMs > 0) {
-        this.firstNs ??= joinNs(row.recvMs, row.recvSub);
+        this.firstNs ??= joinNs(row.recvMs, row.recvNanosInMs);
         lastMs = row.recvMs;
-        lastSub = row.recvSub;
+        lastNanosInMs = row.recvNanosInMs;
       }
       hasRow[next] = lines.advance();
       if (count % 65_536 !== 0) continue;
       onRead(cursors[0].lineStart + cursors[1].lineStart);
-      await breathe();
+      await yieldToEventLoop();
     }
-    if (lastMs > 0) this.lastNs = joinNs(lastMs, lastSub);
+    if (lastMs > 0) this.lastNs = joinNs(lastMs, lastNanosInMs);
     for (const [i, stream] of STREAMS.entries()) {
       const isWhole = segment.open || (segment.file(stream)?.size() ?? 0) === segment.end(stream);
       if (indexes[i].finish() && isWhole) continue;
@@ -149,7 +153,7 @@ class Verifier {
 }
 
 function notesOn(view: SymbolView, checks: LineChecks): string[] {
-  const lacksIndex = (segment: Segment): boolean =>
+  const lacksIndex = (segment: StoreSegment): boolean =>
     segment.open ? segment.end("book") - segment.indexed("book").end > 16 << 20 : !segment.summary("book");
   const unindexed = view.segments.filter(lacksIndex).length;
   return [
@@ -246,7 +250,7 @@ export async function verifySymbol(
 export async function repairSymbol(folder: SymbolFolder, warn: (message: string) => void): Promise<void> {
   const unlock = attempt("repair", folder.path, () => lockSymbol(folder));
   try {
-    tidyUp(folder, warn);
+    recover(folder, warn);
     const { closed, open } = folder.listSegments();
     for (const id of closed) await reindex(folder, id, warn);
     for (const path of folder.indexFilesOf(open)) folder.disk.remove(path);
@@ -259,8 +263,8 @@ export async function repairSymbol(folder: SymbolFolder, warn: (message: string)
 }
 
 async function reindex(folder: SymbolFolder, id: number, warn: (message: string) => void): Promise<void> {
-  const before = new Segment(folder, id);
-  const after = new Segment(folder, id);
+  const before = new StoreSegment(folder, id);
+  const after = new StoreSegment(folder, id);
   try {
     // The summary is the only evidence of a sealed file that is short or gone, so it stays in that case.
     for (const stream of STREAMS) {

@@ -3,12 +3,15 @@ import type { Exact } from "../../core/decimal.ts";
 import { copyTimes, Instant, joinNs, type TimeBase, timesOf } from "../../core/time.ts";
 import { type Block, totalOf } from "../index/blocks.ts";
 import { LineCursor, type StreamCursor } from "./line_cursor.ts";
-import type { Segment } from "./segment.ts";
+import type { StoreSegment } from "./segment.ts";
 import { SortedCursor } from "./sorted_cursor.ts";
 import type { SymbolView } from "./symbol_view.ts";
 
 /** The book of a segment at its last sound checkpoint among `blocks`, and the byte where that lies. */
-export function lastCheckpoint(segment: Segment, blocks: readonly Block[]): { book: Levels; end: number } {
+export function lastCheckpoint(
+  segment: StoreSegment,
+  blocks: readonly Block[],
+): { book: Levels; end: number } {
   for (const block of blocks.toReversed()) {
     const book = segment.checkpoint(block);
     if (book) return { book, end: block.end };
@@ -24,7 +27,7 @@ export interface BookState {
   readonly nextExchangeNs?: bigint;
 }
 
-function isInOrder(segment: Segment, from: number): boolean {
+function isInOrder(segment: StoreSegment, from: number): boolean {
   const blocks = segment.blocks("book");
   if (!totalOf(blocks).isSorted) return false;
   const lines = segment.lines("book", Math.max(from, blocks.at(-1)?.end ?? 0));
@@ -70,12 +73,12 @@ export function bookAt(view: SymbolView, atNs?: bigint, base: TimeBase = "receiv
   }
   const last = {
     seq,
-    recvNs: joinNs(times.recvMs, times.recvSub),
-    exchangeNs: joinNs(times.exchangeMs, times.exchangeSub),
+    recvNs: joinNs(times.recvMs, times.recvNanosInMs),
+    exchangeNs: joinNs(times.exchangeMs, times.exchangeNanosInMs),
   };
   return {
     book,
     last: seq < 0 ? undefined : last,
-    nextExchangeNs: hasNext ? joinNs(row.exchangeMs, row.exchangeSub) : undefined,
+    nextExchangeNs: hasNext ? joinNs(row.exchangeMs, row.exchangeNanosInMs) : undefined,
   };
 }

@@ -3,7 +3,7 @@ import { joinNs, type TimeBase } from "../../core/time.ts";
 import { STREAMS, type SymbolFolder } from "../format/folder.ts";
 import { readCoverage } from "./read_coverage.ts";
 import { bytesOnDisk } from "../maintain/retention.ts";
-import type { Segment } from "./segment.ts";
+import type { StoreSegment } from "./segment.ts";
 import { firstRowOf, withView } from "./symbol_view.ts";
 
 /** What a store holds of one symbol. */
@@ -33,7 +33,7 @@ export interface SymbolInfo extends SymbolId {
 /** Lines without an index are counted up to this size, and estimated from a sample beyond it. */
 const COUNTED_BYTES = 8 << 20;
 
-function countEvents(segment: Segment, stream: StreamName): { events: number; isEstimate: boolean } {
+function countEvents(segment: StoreSegment, stream: StreamName): { events: number; isEstimate: boolean } {
   const indexed = segment.indexed(stream);
   const unindexed = segment.end(stream) - indexed.end;
   const lines = segment.lines(stream, indexed.end);
@@ -58,7 +58,7 @@ export function describeSymbol(folder: SymbolFolder, base: TimeBase = "receive")
     );
     const sum = (counts: typeof book): number => counts.reduce((total, count) => total + count.events, 0);
     const starts = STREAMS.flatMap((stream) => firstRowOf(view, stream) ?? []).map((row) =>
-      joinNs(row.recvMs, row.recvSub)
+      joinNs(row.recvMs, row.recvNanosInMs)
     ).filter((ns) => ns > 0n);
     return {
       ...folder.id,
@@ -67,7 +67,7 @@ export function describeSymbol(folder: SymbolFolder, base: TimeBase = "receive")
       trades: sum(trades),
       isEstimate: [...book, ...trades].some((count) => count.isEstimate),
       firstNs: starts.sort((a, b) => Number(a - b))[0],
-      lastNs: view.reach().recvNs || undefined,
+      lastNs: view.lastPosition().recvNs || undefined,
       bytes: bytesOnDisk(folder),
       segments: view.segments.length,
       gaps: coverage.gaps.length,

@@ -18,8 +18,8 @@ export interface Landmark extends Moment {
 export function landmarkOf(row: Row): Landmark {
   return {
     seq: row.seq,
-    receive: joinNs(row.recvMs, row.recvSub),
-    exchange: joinNs(row.exchangeMs, row.exchangeSub),
+    receive: joinNs(row.recvMs, row.recvNanosInMs),
+    exchange: joinNs(row.exchangeMs, row.exchangeNanosInMs),
     venueSeq: row.venueSeq,
     isSnapshot: row.snapshot,
   };
@@ -34,7 +34,10 @@ export class Neighbours {
   #lines: LineCursor | undefined;
   #hasRow = false;
   #before:
-    | Pick<Row, "seq" | "venueSeq" | "snapshot" | "recvMs" | "recvSub" | "exchangeMs" | "exchangeSub">
+    | Pick<
+      Row,
+      "seq" | "venueSeq" | "snapshot" | "recvMs" | "recvNanosInMs" | "exchangeMs" | "exchangeNanosInMs"
+    >
     | undefined;
 
   /** A place is a sequence number, or a receive time in whole milliseconds. */

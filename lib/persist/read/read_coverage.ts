@@ -19,9 +19,9 @@ import { unlessDamaged } from "../persist_error.ts";
 import { placeGaps } from "./place_gaps.ts";
 import {
   firstRowOf,
+  type LastPosition,
+  lastRemovedPosition,
   newestRowOf,
-  type Reach,
-  removedReach,
   type SymbolView,
   withView,
 } from "./symbol_view.ts";
@@ -120,7 +120,7 @@ function boundsOf(gap: Gap): Moment[] {
 
 /** Nothing is claimed for the time that retention has removed, or that a copy never got. */
 function floorOf(
-  removed: Reach | undefined,
+  removed: LastPosition | undefined,
   gaps: readonly Gap[],
   first: Moment | undefined,
 ): Moment | undefined {
@@ -135,7 +135,7 @@ function floorOf(
 
 function coverageOf(view: SymbolView, periods: readonly Period[], stated: readonly Gap[]): Coverage {
   const { folder } = view;
-  const removed = unlessDamaged(() => removedReach(folder, view.removedUpTo));
+  const removed = unlessDamaged(() => lastRemovedPosition(folder, view.removedUpTo));
   const [book, trades] = STREAMS.map((stream): Lines => {
     const [first, last] = [firstRowOf, newestRowOf].map((find) => {
       const row = unlessDamaged(() => find(view, stream));

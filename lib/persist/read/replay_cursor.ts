@@ -115,13 +115,15 @@ export class ReplayCursor implements RowCursor {
 
   #isBefore(a: Row, b: Row): boolean {
     return (this.#byExchange
-      ? a.exchangeMs - b.exchangeMs || a.exchangeSub - b.exchangeSub
-      : a.recvMs - b.recvMs || a.recvSub - b.recvSub) < 0;
+      ? a.exchangeMs - b.exchangeMs || a.exchangeNanosInMs - b.exchangeNanosInMs
+      : a.recvMs - b.recvMs || a.recvNanosInMs - b.recvNanosInMs) < 0;
   }
 
   #waitFor(row: Row): number {
     const { speed } = this.#options;
-    const ms = this.#byExchange ? row.exchangeMs + row.exchangeSub / 1e6 : row.recvMs + row.recvSub / 1e6;
+    const ms = this.#byExchange
+      ? row.exchangeMs + row.exchangeNanosInMs / 1e6
+      : row.recvMs + row.recvNanosInMs / 1e6;
     if (speed === undefined || ms === 0 || row.opening) return 0;
     const now = systemClock.elapsed();
     this.#paceOffsetMs ??= now - ms / speed;

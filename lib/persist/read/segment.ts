@@ -22,7 +22,7 @@ export function markAt(file: DataFile, end: number): number {
 }
 
 /** One segment, for reading. Its index is only an aid: whatever does not fit the lines is ignored. */
-export class Segment {
+export class StoreSegment {
   readonly folder: SymbolFolder;
   readonly id: number;
   /** Set for the open segment, whose files are held because a rotation would rename them. */

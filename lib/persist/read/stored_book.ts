@@ -48,7 +48,7 @@ export function readStoredBook(folder: SymbolFolder, options: BookOptions): Stor
   const { atNs, timeBase = "receive", depth } = options;
   const { book, last, nextExchangeNs, lastRecvNs } = withView(folder, (view) => ({
     ...bookAt(view, atNs, timeBase),
-    lastRecvNs: timeBase === "receive" && atNs !== undefined ? view.reach().recvNs : 0n,
+    lastRecvNs: timeBase === "receive" && atNs !== undefined ? view.lastPosition().recvNs : 0n,
   }));
   const coverage = readCoverage(folder);
   const endNs = coverage.extent(timeBase)?.[1];

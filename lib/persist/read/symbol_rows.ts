@@ -9,7 +9,7 @@ import { gapKey } from "../format/gap_log.ts";
 import { LineCursor, type Piece, type StreamCursor } from "./line_cursor.ts";
 import { PersistError } from "../persist_error.ts";
 import { readCoverage } from "./read_coverage.ts";
-import type { Segment } from "./segment.ts";
+import type { StoreSegment } from "./segment.ts";
 import { SortedCursor } from "./sorted_cursor.ts";
 import { SymbolView } from "./symbol_view.ts";
 
@@ -233,12 +233,12 @@ export class SymbolRows {
   }
 
   /** Lets a read pass by a segment that has gone missing, when its neighbours show that the range is elsewhere. */
-  #isOutOfRange(segments: readonly Segment[], i: number): boolean {
-    const isMissing = (segment: Segment): boolean =>
+  #isOutOfRange(segments: readonly StoreSegment[], i: number): boolean {
+    const isMissing = (segment: StoreSegment): boolean =>
       !segment.open && !segment.summary("book") &&
       !this.#folder.filesOf(segment.id).some((path) => this.#folder.disk.stat(path));
     if (this.#bounds.isOpen || !isMissing(segments[i])) return false;
-    const rowOf = (segment: Segment | undefined): Row | undefined => {
+    const rowOf = (segment: StoreSegment | undefined): Row | undefined => {
       const lines = segment && STREAMS.map((stream) => segment.lines(stream)).find((some) => some.advance());
       return lines?.row;
     };
@@ -253,7 +253,7 @@ export class SymbolRows {
 
   /** The byte ranges of a segment's stream that may hold rows in range, with their blocks where indexed. */
   *#partsOf(
-    segment: Segment,
+    segment: StoreSegment,
     stream: StreamName,
     start: number,
   ): Generator<{ from: number; to: number; block?: Block }> {
@@ -297,7 +297,7 @@ export class SymbolRows {
     for (let gap; (gap = this.#gaps.at(-1));) {
       const isAhead = row !== undefined &&
         (gap.afterSequence === undefined
-          ? joinNs(row.recvMs, row.recvSub) <= gap.fromNs
+          ? joinNs(row.recvMs, row.recvNanosInMs) <= gap.fromNs
           : row.seq <= gap.afterSequence);
       if (isAhead) return;
       this.#query.onGap!(this.#gaps.pop()!);

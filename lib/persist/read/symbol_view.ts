@@ -9,11 +9,11 @@ import { type DataFile, openPlain } from "../format/data_file.ts";
 import { type SegmentListing, STREAMS, type SymbolFolder } from "../format/folder.ts";
 import { Fields, parseLine } from "../format/line_parser.ts";
 import { attempt } from "../persist_error.ts";
-import { type OpenStream, Segment } from "./segment.ts";
+import { type OpenStream, StoreSegment } from "./segment.ts";
 import { linesBackward, wholeEnd } from "../format/whole_end.ts";
 
 /** How far a symbol's data goes. */
-export interface Reach {
+export interface LastPosition {
   /** The last sequence number of each stream; -1 for none. */
   readonly seq: Record<StreamName, Exact>;
   readonly recvNs: bigint;
@@ -21,14 +21,14 @@ export interface Reach {
   readonly exchangeNs: bigint;
 }
 
-const NO_REACH: Reach = { seq: { book: -1, trades: -1 }, recvNs: 0n, exchangeNs: 0n };
+const NO_REACH: LastPosition = { seq: { book: -1, trades: -1 }, recvNs: 0n, exchangeNs: 0n };
 
-export function encodeReach({ seq, recvNs, exchangeNs }: Reach): string {
+export function encodeLastPosition({ seq, recvNs, exchangeNs }: LastPosition): string {
   return `{"schema":1,"book_seq":${seq.book},"trades_seq":${seq.trades},"ts_recv_ns":${recvNs},"ts_exchange_ns":${exchangeNs}}\n`;
 }
 
 /** How far the data went that retention has removed. */
-export function removedReach(folder: SymbolFolder, removedUpTo: number): Reach {
+export function lastRemovedPosition(folder: SymbolFolder, removedUpTo: number): LastPosition {
   const text = removedUpTo > 0 ? readText(folder.disk, folder.removalMark(removedUpTo)) : undefined;
   if (!text) return NO_REACH;
   return attempt("read", folder.removalMark(removedUpTo), () => {
@@ -43,7 +43,7 @@ export function removedReach(folder: SymbolFolder, removedUpTo: number): Reach {
 }
 
 /** The last line of a segment's stream that can be read. */
-function lastRowOf(segment: Segment, stream: StreamName): Row | undefined {
+function lastRowOf(segment: StoreSegment, stream: StreamName): Row | undefined {
   const end = segment.end(stream);
   if (end === 0) return undefined;
   const row = new Row(segment.folder.id);
@@ -76,7 +76,7 @@ export function newestRowOf(view: SymbolView, stream: StreamName): Row | undefin
 }
 
 /** How far `segments` go, or the data before them where they have no line of a stream. */
-export function reachOf(segments: readonly Segment[], before: Reach): Reach {
+export function lastPositionOf(segments: readonly StoreSegment[], before: LastPosition): LastPosition {
   const seq = { ...before.seq };
   let { recvNs, exchangeNs } = before;
   for (const stream of STREAMS) {
@@ -85,8 +85,8 @@ export function reachOf(segments: readonly Segment[], before: Reach): Reach {
       if (!row) continue;
       const { seqMax } = segment.indexed(stream);
       seq[stream] = seqMax > row.seq ? seqMax : row.seq;
-      recvNs = later(recvNs, joinNs(row.recvMs, row.recvSub));
-      exchangeNs = later(exchangeNs, joinNs(row.exchangeMs, row.exchangeSub));
+      recvNs = later(recvNs, joinNs(row.recvMs, row.recvNanosInMs));
+      exchangeNs = later(exchangeNs, joinNs(row.exchangeMs, row.exchangeNanosInMs));
       break;
     }
   }
@@ -125,7 +125,7 @@ const ATTEMPTS = 200;
 export class SymbolView {
   readonly folder: SymbolFolder;
   /** Oldest first; the last is the open one. A number that is skipped stands here, and fails when read. */
-  readonly segments: Segment[] = [];
+  readonly segments: StoreSegment[] = [];
   readonly removedUpTo: number;
   readonly commit: Commit | undefined;
 
@@ -155,18 +155,20 @@ export class SymbolView {
       for (const file of files) file?.close();
       throw error;
     }
-    for (let id = listing.closed[0] ?? openId; id < openId; id++) this.segments.push(new Segment(folder, id));
-    this.segments.push(new Segment(folder, openId, open));
+    for (let id = listing.closed[0] ?? openId; id < openId; id++) {
+      this.segments.push(new StoreSegment(folder, id));
+    }
+    this.segments.push(new StoreSegment(folder, openId, open));
     this.removedUpTo = listing.removedUpTo;
     this.commit = commit;
   }
 
-  get openSegment(): Segment {
+  get openSegment(): StoreSegment {
     return this.segments.at(-1)!;
   }
 
-  reach(): Reach {
-    return reachOf(this.segments, removedReach(this.folder, this.removedUpTo));
+  lastPosition(): LastPosition {
+    return lastPositionOf(this.segments, lastRemovedPosition(this.folder, this.removedUpTo));
   }
 
   /** A sentence for each stream that ends in a torn line or half a message. */

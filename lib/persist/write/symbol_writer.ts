@@ -9,7 +9,7 @@ import { STREAMS, type SymbolFolder } from "../format/folder.ts";
 import { appendGap, gapKey, readGaps } from "../format/gap_log.ts";
 import { LineEncoder } from "../format/line_encoder.ts";
 import { attempt, ioError } from "../persist_error.ts";
-import { lockSymbol, resume, type Resumption, tidyUp } from "../maintain/recovery.ts";
+import { lockSymbol, recover, resume, type Resumption } from "../maintain/recovery.ts";
 import { SegmentWriter } from "./segment_writer.ts";
 
 export interface WriterOptions {
@@ -61,7 +61,7 @@ export class SymbolWriter {
     this.#unlock = attempt("write to", folder.path, () => lockSymbol(folder));
     let segment: SegmentWriter | undefined;
     try {
-      const commit = tidyUp(folder, options.onWarning);
+      const commit = recover(folder, options.onWarning);
       const found = this.found = { ...resume(folder, options.onWarning), commit };
       this.seq = { ...found.reach.seq };
       this.#lastBook = found.lastBook ?? new Row(folder.id);
@@ -256,7 +256,7 @@ export class SymbolWriter {
     row.snapshot = row.opening = true;
     row.priceScale = book.priceScale;
     row.sizeScale = book.sizeScale;
-    this.#writeChanges(row, book.picture());
+    this.#writeChanges(row, book.snapshot());
     this.#openingBytes = this.#segment.streams.book.end;
     this.flush();
     this.#guard(() => this.#segment.streams.book.sync());

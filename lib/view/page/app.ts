@@ -1,6 +1,6 @@
 import type { Picture } from "../picture.ts";
 import type { Browser } from "./browser.ts";
-import { compact, drawChart, type Frame, heatImage, showLadder } from "./draw.ts";
+import { type ChartLayout, compact, drawChart, heatImage, showLadder } from "./draw.ts";
 
 /** Runs in the browser: zooming, panning and following. Without a server, it has only `first`. */
 export function runPage(browser: Browser, first: Picture, hasServer: boolean): void {
@@ -25,7 +25,7 @@ export function runPage(browser: Browser, first: Picture, hasServer: boolean): v
     const context = canvas.getContext("2d");
     context.setTransform(ratio, 0, 0, ratio, 0, 0);
     const heatBottom = Math.round((clientHeight - 26) * 0.8);
-    const frame: Frame = {
+    const frame: ChartLayout = {
       picture,
       fromMs,
       toMs,

@@ -5,7 +5,7 @@ import type { Browser, Context, Element } from "./browser.ts";
 // others and its arguments.
 
 /** Where things are on the canvas, and what span it shows. */
-export interface Frame {
+export interface ChartLayout {
   readonly picture: Picture;
   readonly fromMs: number;
   readonly toMs: number;
@@ -16,17 +16,17 @@ export interface Frame {
   readonly deltaBottom: number;
 }
 
-export function xOf(frame: Frame, ms: number): number {
+export function xOf(frame: ChartLayout, ms: number): number {
   return (ms - frame.fromMs) / (frame.toMs - frame.fromMs) * frame.width;
 }
 
 /** The left edge of a column, which may be fractional. */
-export function columnX(frame: Frame, column: number): number {
+export function columnX(frame: ChartLayout, column: number): number {
   const { fromMs, toMs, columns } = frame.picture;
   return xOf(frame, fromMs + (toMs - fromMs) * column / columns.length);
 }
 
-export function yOf({ picture, heatBottom }: Frame, price: number): number {
+export function yOf({ picture, heatBottom }: ChartLayout, price: number): number {
   return heatBottom * (1 - ((price - picture.lowPrice) / picture.rowPrice + 0.5) / picture.rows);
 }
 
@@ -62,7 +62,7 @@ export function heatImage(browser: Browser, { columns, rows }: Picture): { image
   return { image, most };
 }
 
-export function drawQuotes(context: Context, frame: Frame): void {
+export function drawQuotes(context: Context, frame: ChartLayout): void {
   for (const [side, colour] of [["bids", "#3ddc97"], ["asks", "#ff6b81"]] as const) {
     context.beginPath();
     frame.picture.columns.forEach((column, i, all) => {
@@ -80,7 +80,7 @@ export function drawQuotes(context: Context, frame: Frame): void {
 }
 
 /** A bubble for each few pixels, with an area by volume and a slice for each aggressor. */
-export function drawTrades(context: Context, frame: Frame): void {
+export function drawTrades(context: Context, frame: ChartLayout): void {
   const { columns } = frame.picture;
   const step = Math.max(1, Math.round(12 / (columnX(frame, 1) - columnX(frame, 0))));
   const bubbles = [];
@@ -123,7 +123,7 @@ export function cumulativeDelta({ columns }: Picture): number[] {
 }
 
 /** Returns the labels for the axis beside it. */
-export function drawDelta(context: Context, frame: Frame): [y: number, text: string][] {
+export function drawDelta(context: Context, frame: ChartLayout): [y: number, text: string][] {
   const deltas = cumulativeDelta(frame.picture);
   const [low, high] = [Math.min(0, ...deltas), Math.max(0, ...deltas)];
   const y = (delta: number): number =>
@@ -145,7 +145,7 @@ export function drawDelta(context: Context, frame: Frame): [y: number, text: str
   return [0, ...ends].map((delta) => [y(delta), compact(delta)]);
 }
 
-export function drawGaps(context: Context, frame: Frame): void {
+export function drawGaps(context: Context, frame: ChartLayout): void {
   let labelledUpTo = -1;
   for (const { fromMs, toMs, cause } of frame.picture.gaps) {
     const left = Math.max(0, xOf(frame, fromMs));
@@ -165,7 +165,7 @@ export function drawGaps(context: Context, frame: Frame): void {
   }
 }
 
-export function drawAxes(context: Context, frame: Frame, deltaLabels: [number, string][]): void {
+export function drawAxes(context: Context, frame: ChartLayout, deltaLabels: [number, string][]): void {
   const { lowPrice, rowPrice, rows, priceDecimals } = frame.picture;
   const round = (rough: number): number =>
     [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10(rough))).find((n) => n >= rough)!;
@@ -199,7 +199,12 @@ export function drawAxes(context: Context, frame: Frame, deltaLabels: [number, s
   context.fillRect(frame.width, 0, 1, frame.deltaBottom);
 }
 
-export function drawChart(context: Context, frame: Frame, heat: Element, cursorX: number | undefined): void {
+export function drawChart(
+  context: Context,
+  frame: ChartLayout,
+  heat: Element,
+  cursorX: number | undefined,
+): void {
   context.font = "12px ui-monospace, Menlo, Consolas, monospace";
   context.textBaseline = "middle";
   context.imageSmoothingEnabled = false;

@@ -5,7 +5,7 @@ import type { Gap, StreamName, SymbolId } from "../../core/events.ts";
 import { type Change, change, type Message, widenMessage } from "../../core/message.ts";
 import type { Scale } from "../../core/row.ts";
 import { later } from "../../core/spans.ts";
-import { joinNs, msOf, subOf, subOfReading, subOfVenueTime } from "../../core/time.ts";
+import { joinNs, msOf, nanosInMsOf, nanosInMsOfReading, nanosInMsOfVenueTime } from "../../core/time.ts";
 import type { Outbox } from "./outbox.ts";
 import { StreamEvidence, type Witness } from "./stream_evidence.ts";
 import type { SendTime, Timeline } from "./timeline.ts";
@@ -50,7 +50,7 @@ const STEPPED_NS = 100_000_000n;
 const DISAGREEMENT_NS = 1_000_000_000n;
 
 /** One symbol's output. It ranks levels, keeps the scale, tracks evidence and gaps, and turns overload into a gap. */
-export class Tape implements Scale {
+export class SymbolOutput implements Scale {
   readonly id: SymbolId;
   readonly book = new Levels();
   readonly evidence: Record<StreamName, StreamEvidence>;
@@ -111,7 +111,7 @@ export class Tape implements Scale {
     this.sizeScale = Math.max(this.sizeScale, scale.sizeScale ?? 0);
   }
 
-  /** A message at this tape's scale, received at the clock reading `nowMs`. */
+  /** A message at this output's scale, received at the clock reading `nowMs`. */
   message(
     kind: Message["kind"],
     venueSeq: Exact,
@@ -120,7 +120,7 @@ export class Tape implements Scale {
     exchangeMs?: number,
   ): Message {
     const recvMs = Math.floor(nowMs);
-    const recvSub = subOfReading(nowMs);
+    const recvNanosInMs = nanosInMsOfReading(nowMs);
     const { priceScale, sizeScale } = this;
     return {
       kind,
@@ -129,9 +129,9 @@ export class Tape implements Scale {
       priceScale,
       sizeScale,
       exchangeMs: exchangeMs === undefined ? recvMs : Math.floor(exchangeMs),
-      exchangeSub: exchangeMs === undefined ? recvSub : subOfVenueTime(exchangeMs),
+      exchangeNanosInMs: exchangeMs === undefined ? recvNanosInMs : nanosInMsOfVenueTime(exchangeMs),
       recvMs,
-      recvSub,
+      recvNanosInMs,
     };
   }
 
@@ -143,7 +143,7 @@ export class Tape implements Scale {
     );
     const message = this.message(kind, venueSeq, changes, this.timeline.clock.now());
     if (exchangeNs !== undefined) {
-      [message.exchangeMs, message.exchangeSub] = [msOf(exchangeNs), subOf(exchangeNs)];
+      [message.exchangeMs, message.exchangeNanosInMs] = [msOf(exchangeNs), nanosInMsOf(exchangeNs)];
     }
     return message;
   }
@@ -158,32 +158,32 @@ export class Tape implements Scale {
     if (message.kind !== "trade") {
       this.book.applyMessage(message);
       this.#lastBookSeq = message.venueSeq ?? 0;
-      this.#lastBookExchangeMs = message.exchangeMs + message.exchangeSub / 1e6;
+      this.#lastBookExchangeMs = message.exchangeMs + message.exchangeNanosInMs / 1e6;
       for (const open of this.#openGaps) {
         if (!concerns(open.gap, "book")) continue;
-        open.lineNs = later(open.lineNs ?? 0n, joinNs(message.recvMs, message.recvSub));
+        open.lineNs = later(open.lineNs ?? 0n, joinNs(message.recvMs, message.recvNanosInMs));
       }
     }
     if (message.kind === "snapshot") this.#endGapsBySnapshot(message);
     inspect?.();
     if (this.#overload || (message.changes.length === 0 && message.kind === "diff")) return;
-    this.lastMs = message.recvMs + message.recvSub / 1e6;
+    this.lastMs = message.recvMs + message.recvNanosInMs / 1e6;
     this.#outbox.push({ id: this.id, message });
   }
 
-  /** Publishes a whole picture of the book: as what changed, or as a snapshot at first and after a gap. */
-  publishPicture(picture: Message): void {
-    picture.kind = this.#needsSnapshot ? "snapshot" : "diff";
-    if (picture.kind === "diff") {
+  /** Publishes a whole snapshot of the book: as what changed, or as a snapshot at first and after a gap. */
+  publishWholeBook(snapshot: Message): void {
+    snapshot.kind = this.#needsSnapshot ? "snapshot" : "diff";
+    if (snapshot.kind === "diff") {
       const { book } = this;
-      book.widen(picture);
-      widenMessage(picture, book);
-      const changed = picture.changes.filter(({ side, price, size }) =>
+      book.widen(snapshot);
+      widenMessage(snapshot, book);
+      const changed = snapshot.changes.filter(({ side, price, size }) =>
         book.sides[side].sizeOf(price) !== size
       );
-      picture.changes = [...book.absentFrom(picture.changes), ...changed];
+      snapshot.changes = [...book.absentFrom(snapshot.changes), ...changed];
     }
-    this.publish(picture);
+    this.publish(snapshot);
   }
 
   /** Notes that nothing of a stream is missing up to a sending, but for its gaps. `witness` vouches for the time after it. */
@@ -286,11 +286,11 @@ export class Tape implements Scale {
     return { elapsedMs: Math.min(a.elapsedMs, b.elapsedMs), venueMs };
   }
 
-  #endGapsBySnapshot({ recvMs, recvSub, exchangeMs, exchangeSub }: Message): void {
+  #endGapsBySnapshot({ recvMs, recvNanosInMs, exchangeMs, exchangeNanosInMs }: Message): void {
     this.#needsSnapshot = false;
     this.#endGaps(
       ({ gap, outlastsSnapshot }) => gap.stream !== "trades" && !outlastsSnapshot,
-      { receive: joinNs(recvMs, recvSub), exchange: joinNs(exchangeMs, exchangeSub) },
+      { receive: joinNs(recvMs, recvNanosInMs), exchange: joinNs(exchangeMs, exchangeNanosInMs) },
     );
   }
 
@@ -324,7 +324,7 @@ export class Tape implements Scale {
     const since = this.#lastEvidence("both");
     this.openGap({ stream: "both", cause: "overload", since, outlastsSnapshot: true, detail });
     const shown = new Levels();
-    shown.applyMessage(this.#pictureMessage());
+    shown.applyMessage(this.#snapshotMessage());
     this.#overload = { since, ended: [] };
     this.#outbox.whenRoom(() => this.#endOverload(shown));
   }
@@ -342,7 +342,7 @@ export class Tape implements Scale {
     }
     for (const open of this.#openGaps) open.isAnnounced = true;
     this.closeGaps("overload");
-    const message = this.#pictureMessage();
+    const message = this.#snapshotMessage();
     shown.applyMessage(message);
     this.lastMs = this.timeline.clock.now();
     // A book that is itself stale must not be shown as a fresh one.
@@ -351,11 +351,11 @@ export class Tape implements Scale {
   }
 
   /** The book as it stands, with the venue's time of its last change. */
-  #pictureMessage(): Message {
+  #snapshotMessage(): Message {
     const { priceScale, sizeScale } = this.book;
     const nowMs = this.timeline.clock.now();
     return {
-      ...this.message("snapshot", this.#lastBookSeq, this.book.picture(), nowMs, this.#lastBookExchangeMs),
+      ...this.message("snapshot", this.#lastBookSeq, this.book.snapshot(), nowMs, this.#lastBookExchangeMs),
       priceScale,
       sizeScale,
     };

@@ -5,7 +5,7 @@ import { isObject, type JsonObject } from "../../core/json.ts";
 import { ASK, BID, UNKNOWN } from "../../core/row.ts";
 import { type LastEvent, SilenceCheck, SILENT_STREAM } from "../shared/silence_check.ts";
 import type { Witness } from "../shared/stream_evidence.ts";
-import type { Entry, Tape } from "../shared/tape.ts";
+import type { Entry, SymbolOutput } from "../shared/symbol_output.ts";
 import type { SendTime } from "../shared/timeline.ts";
 import { RunningVolume } from "./running_volume.ts";
 
@@ -38,7 +38,7 @@ export function venueMsOf(data: JsonObject): number | undefined {
   return timeUs === undefined ? undefined : timeUs / 1000;
 }
 
-export interface FeedListener {
+export interface HandlerListener {
   /** Whether REST can be asked about silent trades. */
   canAsk(): boolean;
   /** The trades have stopped on a live socket. */
@@ -49,8 +49,8 @@ export interface FeedListener {
 const ROLL = "contract-roll";
 
 /** Turns one symbol's `books` and `trades` frames into messages and evidence. It has no socket. */
-export class FugleFeed {
-  readonly tape: Tape;
+export class SymbolHandler {
+  readonly output: SymbolOutput;
   readonly check: SilenceCheck;
   /** The contract that the frames name, which an alias such as `TXF1!` stands for. */
   contract: string | undefined = undefined;
@@ -60,31 +60,31 @@ export class FugleFeed {
   readonly #socket: Witness;
   /** A trade can be lost on a live socket, so signs of life vouch for the trades only where nothing better does. */
   readonly #tradesWitness: Witness;
-  readonly #listener: FeedListener;
+  readonly #listener: HandlerListener;
   readonly #volume = new RunningVolume();
   readonly #retired = new Set<string>();
-  #pictures = 0;
+  #snapshots = 0;
   /** The time of the last trade that REST has named, while the stream has named none as late. */
   #namedUs: number | undefined;
   /** True until this run has counted a frame. The restart's gap stands for what the total has gained since the last run. */
   #isResuming = false;
 
-  constructor(tape: Tape, isStock: boolean, socket: Witness, listener: FeedListener) {
-    this.tape = tape;
+  constructor(output: SymbolOutput, isStock: boolean, socket: Witness, listener: HandlerListener) {
+    this.output = output;
     this.#isStock = isStock;
     this.#socket = socket;
     this.#tradesWitness = {
       get lastSent(): SendTime {
-        return listener.canAsk() ? tape.subscribedAt : socket.lastSent;
+        return listener.canAsk() ? output.subscribedAt : socket.lastSent;
       },
     };
     this.#listener = listener;
-    tape.widen({ priceScale: isStock ? 2 : 4 });
-    tape.evidence.trades.resume = () => {
+    output.widen({ priceScale: isStock ? 2 : 4 });
+    output.evidence.trades.resume = () => {
       const volume = this.#volume.save();
       return volume && `${this.contract ?? ""} ${volume}`;
     };
-    this.check = new SilenceCheck(tape, "trades", {
+    this.check = new SilenceCheck(output, "trades", {
       lastId: () => this.#lastUs,
       goOnFrom: (timeUs, sent, isLoss) => this.#goOnFrom(timeUs, sent, isLoss),
       onStopped: (last) => this.#onStopped(last),
@@ -103,20 +103,20 @@ export class FugleFeed {
   /** The quote starts anew each day and leaves out the after-hours match, so an earlier trade than ours also says that none is later. */
   interpret(last: LastEvent): LastEvent {
     const ours = this.#lastUs;
-    return ours !== undefined && last.id < ours && this.tape.evidence.trades.doubt === undefined
+    return ours !== undefined && last.id < ours && this.output.evidence.trades.doubt === undefined
       ? { id: ours }
       : last;
   }
 
   /** The trades channel is acknowledged, for the first time or after a reconnect. */
   onSubscribed(): void {
-    const { tape } = this;
-    const { doubt, last } = tape.evidence.trades;
+    const { output } = this;
+    const { doubt, last } = output.evidence.trades;
     this.check.onSubscribed();
     // Once a frame has told the running volume, the next one will show whether the break cost anything.
     if (doubt !== undefined && this.#volume.timeUs !== undefined && !this.#isResuming) return;
-    if (doubt !== undefined) tape.noteGap({ stream: "trades", cause: "disconnect", detail: doubt });
-    if (doubt !== undefined || !last) tape.prove("trades", tape.timeline.at(), this.#tradesWitness);
+    if (doubt !== undefined) output.noteGap({ stream: "trades", cause: "disconnect", detail: doubt });
+    if (doubt !== undefined || !last) output.prove("trades", output.timeline.at(), this.#tradesWitness);
   }
 
   /** `sent` is when the venue sent the frame. A snapshot's own time is that of the last change. */
@@ -126,20 +126,22 @@ export class FugleFeed {
         throw new OrderflowError("its levels are not a list");
       }
       // In a stock's book, price 0 stands for market orders. A futures spread may really be priced at 0.
-      const isSpread = !this.#isStock && this.tape.id.symbol.includes("/");
+      const isSpread = !this.#isStock && this.output.id.symbol.includes("/");
       return list.filter((level) => level.size && level.price !== null && (level.price !== 0 || isSpread))
         .map((level) => entryOf(side, level));
     });
     if (!this.#followContract(data)) return;
-    const serial = countIn(data.serial) ?? ++this.#pictures;
-    this.tape.publishPicture(this.tape.compose("diff", serial, levels, nanoseconds(countIn(data.time))));
-    this.tape.prove("book", sent, this.#socket);
+    const serial = countIn(data.serial) ?? ++this.#snapshots;
+    this.output.publishWholeBook(
+      this.output.compose("diff", serial, levels, nanoseconds(countIn(data.time))),
+    );
+    this.output.prove("book", sent, this.#socket);
   }
 
   /** A snapshot repeats the latest trade: it is no new one, but it tells the running volume. */
   onTrades(data: JsonObject, isSnapshot: boolean, sent: SendTime): void {
     if (data.isTrial) return;
-    const { tape } = this;
+    const { output } = this;
     const rows = (isSnapshot ? [] : Array.isArray(data.trades) ? data.trades : [data]).filter(isObject)
       .filter((row) => (row.price ?? undefined) !== undefined && row.size);
     // An auction has no aggressor, though it may have both quotes.
@@ -163,18 +165,18 @@ export class FugleFeed {
     trades.forEach((trade, i) => {
       // The entries of one frame share its serial.
       const exchangeNs = nanoseconds(countIn(rows[i].time) ?? timeUs);
-      if (i >= tally.repeats) tape.publish(tape.compose("trade", (serial ?? 0) + i, [trade], exchangeNs));
+      if (i >= tally.repeats) output.publish(output.compose("trade", (serial ?? 0) + i, [trade], exchangeNs));
     });
     this.#namedUs = undefined;
-    tape.prove("trades", sent, this.#tradesWitness);
-    this.check.onEvent(tape.timeline.clock.elapsed());
+    output.prove("trades", sent, this.#tradesWitness);
+    this.check.onEvent(output.timeline.clock.elapsed());
   }
 
-  /** A frame could not be used. The running volume will show a lost trade, and the next picture mends the book. */
+  /** A frame could not be used. The running volume will show a lost trade, and the next snapshot mends the book. */
   onUnusable(stream: StreamName, detail: string): void {
-    const { book, trades } = this.tape.evidence;
+    const { book, trades } = this.output.evidence;
     if (stream === "trades") trades.witness = undefined;
-    else if (book.reach) this.tape.openGap({ stream, cause: "bad-message", since: book.reach, detail });
+    else if (book.reach) this.output.openGap({ stream, cause: "bad-message", since: book.reach, detail });
   }
 
   get #lastUs(): number | undefined {
@@ -182,43 +184,47 @@ export class FugleFeed {
   }
 
   #stateMissing(lots: number | undefined, venueMs: number | undefined): void {
-    const { tape } = this;
-    const { doubt } = tape.evidence.trades;
-    if (tape.hasGap(SILENT_STREAM, "trades")) return tape.closeGaps(SILENT_STREAM, "trades", venueMs);
+    const { output } = this;
+    const { doubt } = output.evidence.trades;
+    if (output.hasGap(SILENT_STREAM, "trades")) return output.closeGaps(SILENT_STREAM, "trades", venueMs);
     if (lots) {
       const detail = `the running volume shows ${Math.abs(lots)} ${
         lots > 0 ? "more" : "less"
       } than was received`;
-      tape.noteGap({ stream: "trades", cause: "volume-jump", detail }, venueMs);
+      output.noteGap({ stream: "trades", cause: "volume-jump", detail }, venueMs);
     } else if (lots === undefined && doubt !== undefined) {
-      tape.noteGap({ stream: "trades", cause: "disconnect", detail: doubt }, venueMs);
+      output.noteGap({ stream: "trades", cause: "disconnect", detail: doubt }, venueMs);
     }
   }
 
   #goOnFrom(timeUs: number, sent: SendTime, isLoss: boolean): void {
-    const { tape } = this;
+    const { output } = this;
     if (isLoss || (this.#isResuming && timeUs !== this.#volume.timeUs)) {
       this.#stateMissing(undefined, undefined);
       // The gap has stated what the total has gained, so that must not be stated again.
       this.#volume.forget();
     }
     this.#namedUs = timeUs;
-    tape.prove("trades", sent, this.#tradesWitness);
+    output.prove("trades", sent, this.#tradesWitness);
   }
 
   #onStopped({ venueMs = 0 }: LastEvent): void {
-    const { tape } = this;
-    const { last } = tape.evidence.book;
-    // A trade changes the book. If no picture has come since, the book's channel has stopped too.
-    if (last && Number(tape.timeline.momentOf(last).exchange) / 1e6 < venueMs) {
-      tape.openGap({ stream: "book", cause: SILENT_STREAM, detail: "the venue traded, and no picture came" });
+    const { output } = this;
+    const { last } = output.evidence.book;
+    // A trade changes the book. If no snapshot has come since, the book's channel has stopped too.
+    if (last && Number(output.timeline.momentOf(last).exchange) / 1e6 < venueMs) {
+      output.openGap({
+        stream: "book",
+        cause: SILENT_STREAM,
+        detail: "the venue traded, and no snapshot came",
+      });
     }
     this.#listener.onStopped();
   }
 
   /** Notices an alias that has rolled. Returns false for a straggler of the contract before. */
   #followContract(data: JsonObject): boolean {
-    const { tape, contract } = this;
+    const { output, contract } = this;
     const { symbol } = data;
     if (typeof symbol !== "string" || symbol === contract || symbol.endsWith("!")) return true;
     if (this.#retired.has(symbol)) return false;
@@ -227,10 +233,10 @@ export class FugleFeed {
     const detail = `from ${contract} to ${symbol}`;
     this.#retired.add(contract);
     this.#volume.forget();
-    this.#listener.onWarning(`${tape.id.symbol} has rolled ${detail}.`);
-    tape.openGap({ stream: "both", cause: ROLL, detail });
-    // The book is the old contract's until a picture of the new one ends the gap. Without a book, this frame does.
-    if (!tape.evidence.book.last) tape.closeGaps(ROLL, "both", venueMsOf(data));
+    this.#listener.onWarning(`${output.id.symbol} has rolled ${detail}.`);
+    output.openGap({ stream: "both", cause: ROLL, detail });
+    // The book is the old contract's until a snapshot of the new one ends the gap. Without a book, this frame does.
+    if (!output.evidence.book.last) output.closeGaps(ROLL, "both", venueMsOf(data));
     return true;
   }
 }

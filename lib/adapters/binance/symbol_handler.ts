@@ -4,13 +4,13 @@ import type { JsonObject } from "../../core/json.ts";
 import type { Change } from "../../core/message.ts";
 import { ASK, BID } from "../../core/row.ts";
 import { SilenceCheck, SILENT_STREAM } from "../shared/silence_check.ts";
-import type { Tape } from "../shared/tape.ts";
+import type { SymbolOutput } from "../shared/symbol_output.ts";
 import type { SendTime } from "../shared/timeline.ts";
 import { BookSync, type HeldBudget } from "./book_sync.ts";
 import { idIn, readLevels, readPair, timeIn } from "./payloads.ts";
 import { TradeIds } from "./trade_ids.ts";
 
-export interface FeedListener {
+export interface HandlerListener {
   /** A stream has stopped on a live socket, and needs another. */
   onStopped(stream: StreamName): void;
   /** A stopped book has fallen quiet at the venue too, so a snapshot will hold. */
@@ -31,35 +31,35 @@ function idsBetween(
 }
 
 /** Turns one symbol's payloads into messages and evidence. It is given the time, and does no I/O. */
-export class SymbolFeed {
-  readonly tape: Tape;
+export class SymbolHandler {
+  readonly output: SymbolOutput;
   readonly book: BookSync;
   readonly depthLimit: number;
   readonly checks: Record<StreamName, SilenceCheck>;
   readonly #isFutures: boolean;
-  readonly #listener: FeedListener;
+  readonly #listener: HandlerListener;
   readonly #tradeIds = new TradeIds();
   #hasWarnedOfStrays = false;
 
   constructor(
-    tape: Tape,
+    output: SymbolOutput,
     isFutures: boolean,
     depthLimit: number,
     budget: HeldBudget,
-    listener: FeedListener,
+    listener: HandlerListener,
   ) {
-    this.tape = tape;
+    this.output = output;
     this.depthLimit = depthLimit;
-    const book = this.book = new BookSync(tape, depthLimit, budget);
+    const book = this.book = new BookSync(output, depthLimit, budget);
     this.#isFutures = isFutures;
     this.#listener = listener;
     this.checks = {
-      book: new SilenceCheck(tape, "book", {
+      book: new SilenceCheck(output, "book", {
         lastId: () => book.reached,
         goOnFrom: (_, sent, isLoss) => isLoss ? listener.onBookQuiet() : book.onConfirmed(sent),
         onStopped: () => (book.reset(), listener.onStopped("book")),
       }),
-      trades: new SilenceCheck(tape, "trades", {
+      trades: new SilenceCheck(output, "trades", {
         lastId: () => this.#tradeIds.last,
         goOnFrom: (id, sent, isLoss) => this.#goOnFromTrade(id, sent, isLoss),
         onStopped: () => listener.onStopped("trades"),
@@ -68,29 +68,29 @@ export class SymbolFeed {
   }
 
   onDepth(payload: JsonObject, nowMs: number): void {
-    const { tape } = this;
+    const { output } = this;
     const first = idIn(payload, "U");
     const last = idIn(payload, "u");
     const previous = this.#isFutures ? idIn(payload, "pu") : undefined;
-    const levels = readLevels(payload.b, payload.a, tape);
+    const levels = readLevels(payload.b, payload.a, output);
     const venueMs = timeIn(payload, "E");
-    const message = tape.message("diff", Math.max(0, last), levels, nowMs, venueMs);
-    const { heardAtMs } = tape.timeline;
+    const message = output.message("diff", Math.max(0, last), levels, nowMs, venueMs);
+    const { heardAtMs } = output.timeline;
     this.checks.book.onEvent(heardAtMs);
-    this.book.onDiff({ first, last, previous, message, sent: tape.timeline.sentAt(venueMs, heardAtMs) });
+    this.book.onDiff({ first, last, previous, message, sent: output.timeline.sentAt(venueMs, heardAtMs) });
   }
 
   /** Returns false if the snapshot is too old to use. Spot's have no time, and take the venue's present one. */
   onSnapshot(body: JsonObject, nowMs: number): boolean {
-    const { tape, tape: { timeline } } = this;
+    const { output, output: { timeline } } = this;
     const id = snapshotIdOf(body);
-    const levels = readLevels(body.bids, body.asks, tape);
+    const levels = readLevels(body.bids, body.asks, output);
     const stated = timeIn(body, "E");
     if (stated !== undefined && !timeline.knowsVenueClock) timeline.observe(stated, timeline.clock.elapsed());
     const venueMs = stated ?? (timeline.hasVenueTime ? Math.ceil(timeline.venueNowMs()) : undefined);
     const wasLive = this.book.isLive;
     const isUsed = this.book.onSnapshot(
-      tape.message("snapshot", id, levels, nowMs, venueMs),
+      output.message("snapshot", id, levels, nowMs, venueMs),
       id,
       timeline.sentAt(venueMs),
     );
@@ -99,12 +99,12 @@ export class SymbolFeed {
   }
 
   onTrade(payload: JsonObject, nowMs: number): void {
-    const { tape } = this;
+    const { output } = this;
     const id = Math.max(0, idIn(payload, "a"));
     if (typeof payload.m !== "boolean") throw new OrderflowError('its "m" is not true or false');
     let trade: Change | undefined;
     // m means that the buyer's order was resting, so the aggressor sold.
-    while (!trade) trade = readPair(payload.m ? BID : ASK, payload.p, payload.q, tape);
+    while (!trade) trade = readPair(payload.m ? BID : ASK, payload.p, payload.q, output);
     const venueMs = timeIn(payload, "T");
     const lastId = this.#tradeIds.last;
     const { p, q, f, l, m } = payload;
@@ -118,48 +118,50 @@ export class SymbolFeed {
     if (verdict === "repeat") return;
     if (verdict === "restart") {
       const detail = `from ${lastId} to ${id}`;
-      tape.closeGaps(SILENT_STREAM, "trades", venueMs);
-      tape.noteGap({ stream: "trades", cause: "ids-restarted", detail }, venueMs);
+      output.closeGaps(SILENT_STREAM, "trades", venueMs);
+      output.noteGap({ stream: "trades", cause: "ids-restarted", detail }, venueMs);
     } else if (verdict === "stray") this.#warnOfStray(id);
-    else if (verdict !== "next" || tape.hasOpenGap) this.#stateMissingTrades(lastId, id, venueMs);
+    else if (verdict !== "next" || output.hasOpenGap) this.#stateMissingTrades(lastId, id, venueMs);
     // Futures send placeholders that use up an id.
     if (trade.size !== 0 && trade.price !== 0) {
-      tape.publish(tape.message("trade", id, [trade], nowMs, venueMs));
+      output.publish(output.message("trade", id, [trade], nowMs, venueMs));
     }
     if (verdict === "stray") return;
-    tape.evidence.trades.precedingId ??= id - 1;
+    output.evidence.trades.precedingId ??= id - 1;
     // A trade may be reported long after it was made. That is no lag, and its stream has not been silent.
-    const { heardAtMs } = tape.timeline;
-    const { elapsedMs } = tape.timeline.sentAt(timeIn(payload, "E") ?? venueMs, heardAtMs);
-    tape.prove("trades", { elapsedMs, venueMs: venueMs ?? tape.timeline.at().venueMs });
+    const { heardAtMs } = output.timeline;
+    const { elapsedMs } = output.timeline.sentAt(timeIn(payload, "E") ?? venueMs, heardAtMs);
+    output.prove("trades", { elapsedMs, venueMs: venueMs ?? output.timeline.at().venueMs });
     this.checks.trades.onEvent(heardAtMs);
   }
 
   /** Stores or ends the gap of the trades between two ids, if there is one. */
   #stateMissingTrades(lastId: number | undefined, nextId: number, venueMs?: number): void {
-    const { tape } = this;
-    const { doubt } = tape.evidence.trades;
+    const { output } = this;
+    const { doubt } = output.evidence.trades;
     const ids = idsBetween(lastId === -1 && nextId < NEW_LISTING_IDS ? 0 : lastId, nextId);
-    if (tape.hasGap(SILENT_STREAM, "trades")) return tape.closeGaps(SILENT_STREAM, "trades", venueMs, ids);
+    if (output.hasGap(SILENT_STREAM, "trades")) {
+      return output.closeGaps(SILENT_STREAM, "trades", venueMs, ids);
+    }
     if (!ids && !(doubt !== undefined && lastId === undefined)) return;
     const cause = doubt === undefined ? "skipped-trade-id" : "disconnect";
-    tape.noteGap({ stream: "trades", cause, detail: doubt, ...ids }, venueMs);
+    output.noteGap({ stream: "trades", cause, detail: doubt, ...ids }, venueMs);
   }
 
   #goOnFromTrade(id: number, sent: SendTime, isLoss: boolean): void {
-    const { tape } = this;
+    const { output } = this;
     if (isLoss) this.#stateMissingTrades(this.#tradeIds.last, id + 1);
     this.#tradeIds.goOnFrom(id, sent.venueMs);
-    tape.evidence.trades.precedingId ??= id;
-    tape.prove("trades", sent);
+    output.evidence.trades.precedingId ??= id;
+    output.prove("trades", sent);
   }
 
   #warnOfStray(id: number): void {
     // A trade that REST has named may still have been on its way.
-    if (this.#hasWarnedOfStrays || id <= this.tape.evidence.trades.precedingId!) return;
+    if (this.#hasWarnedOfStrays || id <= this.output.evidence.trades.precedingId!) return;
     this.#hasWarnedOfStrays = true;
     this.#listener.onWarning(
-      `${this.tape.id.symbol} has a new trade under the id ${id}, which was used or passed before. It is kept, as any more such trades will be.`,
+      `${this.output.id.symbol} has a new trade under the id ${id}, which was used or passed before. It is kept, as any more such trades will be.`,
     );
   }
 }
