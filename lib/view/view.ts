@@ -6,7 +6,7 @@ import { type HttpReply, type HttpRequest, type HttpServer, serveHttp } from "..
 import { makeTemporaryDirectory } from "../host/process.ts";
 import type { SymbolFolder } from "../persist/format/folder.ts";
 import { withView } from "../persist/read/symbol_view.ts";
-import { storeFeed } from "./feed_store.ts";
+import { storeFeed } from "../source/feed_store.ts";
 import { pageOf } from "./page/html.ts";
 import type { Picture } from "./picture.ts";
 import { extentOf, pictureOf } from "./reduce.ts";

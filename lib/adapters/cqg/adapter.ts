@@ -298,7 +298,7 @@ export class CqgAdapter extends QueuedAdapter {
     const { output, handler } = subscription;
     subscription.first.settle();
     if (!subscription.isInterrupted && data.quotes?.length) output.closeGaps("interrupted");
-    // The gap and the warning come from the feed, once.
+    // The gap and the warning come from the handler, once.
     if (handler!.apply(data, this.#session.baseMs, () => ++this.#counter) > 0) this.countRejected();
   }
 

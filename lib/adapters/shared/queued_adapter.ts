@@ -50,7 +50,7 @@ function expand(id: SymbolId, message: Message, events: MarketEvent[]): void {
   });
 }
 
-/** What the built-in providers share: the queue, a output for each symbol, health, and the contract's rules. */
+/** What the built-in providers share: the queue, an output for each symbol, health, and the contract's rules. */
 export abstract class QueuedAdapter implements Adapter {
   protected readonly config: AdapterConfig;
   protected readonly network: Network;

@@ -28,9 +28,9 @@ export const command: Command = {
     const atNs = args.read("at", parseTime);
     const timeBase = args.choice<TimeBase>("clock");
     if (!namesFeed(word)) {
-      return (await import("../store_book.ts")).showStoreBook(args, word, depth, atNs, timeBase);
+      return (await import("../../source/store_books.ts")).showStoreBook(args, word, depth, atNs, timeBase);
     }
     const until = atNs === undefined ? undefined : new Instant(atNs, timeBase ?? "exchange");
-    await (await import("../feed_book.ts")).showFeedBook(args, word, depth, until);
+    await (await import("../../source/feed_books.ts")).showFeedBook(args, word, depth, until);
   },
 };

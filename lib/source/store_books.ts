@@ -8,11 +8,11 @@ import { formatDuration } from "../core/units.ts";
 import { describeGap } from "../persist/format/gap_log.ts";
 import { ReplayCursor } from "../persist/read/replay_cursor.ts";
 import { readStoredBook, type StoredBook } from "../persist/read/stored_book.ts";
-import { printBooks, RAW_SCALE, snapshotTable, writeSnapshot } from "./book_output.ts";
-import type { Arguments } from "./command.ts";
-import { formatOf, rootOf } from "./flags.ts";
-import { findOneSymbol, folderAt, warnOfGap } from "./store_source.ts";
-import { warn } from "./terminal.ts";
+import { printBooks, RAW_SCALE, snapshotTable, writeSnapshot } from "../cli/book_output.ts";
+import type { Arguments } from "../cli/command.ts";
+import { formatOf, rootOf } from "../cli/flags.ts";
+import { findOneSymbol, folderAt, warnOfGap } from "../cli/store_source.ts";
+import { warn } from "../cli/terminal.ts";
 
 function warnOfCoverage({ gaps, isStale }: StoredBook, atNs: bigint | undefined, base: TimeBase): void {
   const faults = gaps.filter((gap) => !isRoutineWait(gap))

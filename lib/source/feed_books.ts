@@ -9,12 +9,12 @@ import { Levels } from "../book/levels.ts";
 import { OrderBooks } from "../book/order_books.ts";
 import { plural } from "../core/errors.ts";
 import { type Instant, timesOf } from "../core/time.ts";
-import { printBooks, snapshotTable, writeSnapshot } from "./book_output.ts";
-import type { Arguments } from "./command.ts";
-import { feedSourceOf } from "./feed_source.ts";
-import { formatOf } from "./flags.ts";
-import { progressBar } from "./progress.ts";
-import { warn } from "./terminal.ts";
+import { printBooks, snapshotTable, writeSnapshot } from "../cli/book_output.ts";
+import type { Arguments } from "../cli/command.ts";
+import { feedSourceOf } from "../cli/feed_source.ts";
+import { formatOf } from "../cli/flags.ts";
+import { progressBar } from "../cli/progress.ts";
+import { warn } from "../cli/terminal.ts";
 
 function warnOfLateStart(unknownOrders: number): void {
   if (unknownOrders === 0) return;

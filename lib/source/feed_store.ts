@@ -1,4 +1,4 @@
-import { type FeedSource, openRows, type SourceOptions } from "../source/source.ts";
+import { type FeedSource, openRows, type SourceOptions } from "./source.ts";
 import { OrderflowError, UsageError } from "../core/errors.ts";
 import type { Gap } from "../core/events.ts";
 import { forEachRow } from "../core/row.ts";
