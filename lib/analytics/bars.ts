@@ -3,7 +3,8 @@ import { parseDecimal } from "../core/decimal.ts";
 import { plural, UsageError } from "../core/errors.ts";
 import type { SymbolId } from "../core/events.ts";
 import { type Bar, BarBuilder, type BarRule } from "./bar_builder.ts";
-import { isFeed, openTrades, type Source, type SourceOptions } from "../source/source.ts";
+import { readerOf } from "../source/readers.ts";
+import type { Source, SourceOptions } from "../source/source.ts";
 
 /** What ends a bar: exactly one of `intervalMs`, `trades` and `volume`. Bars go by exchange time unless told otherwise. */
 export interface BarOptions extends SourceOptions {
@@ -18,7 +19,7 @@ export interface BarOptions extends SourceOptions {
 }
 
 function ruleOf(
-  source: Source,
+  hasOnlyExchangeCoverage: boolean,
   { intervalMs, trades, volume: text, footprint = false, timeBase }: BarOptions,
 ): BarRule {
   const volume = text === undefined ? undefined : parseDecimal(text);
@@ -34,7 +35,7 @@ function ruleOf(
     volume,
     footprint,
     byExchange: timeBase !== "receive",
-    hasOnlyExchangeCoverage: isFeed(source),
+    hasOnlyExchangeCoverage,
   };
 }
 
@@ -52,10 +53,11 @@ function ruleOf(
  * ```
  */
 export async function* bars(source: Source, options: BarOptions): AsyncGenerator<Bar> {
-  const rule = ruleOf(source, options);
+  const reader = readerOf(source);
+  const rule = ruleOf(reader.hasOnlyExchangeCoverage, options);
   const builders = new Map<SymbolId, BarBuilder>();
   const finished: Bar[] = [];
-  const { rows, coverage } = openTrades(source, { ...options, timeBase: options.timeBase ?? "exchange" });
+  const { rows, coverage } = reader.trades({ ...options, timeBase: options.timeBase ?? "exchange" });
   const takeReadyRows = (): void => {
     let builder: BarBuilder | undefined;
     for (let row, id; (row = rows.next());) {

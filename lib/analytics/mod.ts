@@ -7,10 +7,5 @@ export type { Bar } from "./bar_builder.ts";
 export { type BarOptions, bars } from "./bars.ts";
 export type { PriceVolumes, Volumes } from "./flow.ts";
 export { type ProfileOptions, type VolumeProfile, volumeProfiles } from "./profile.ts";
-export {
-  type FeedSource,
-  readSource,
-  type Source,
-  type SourceOptions,
-  type StoreSource,
-} from "../source/source.ts";
+export { readSource } from "../source/readers.ts";
+export { type FeedSource, type Source, type SourceOptions, type StoreSource } from "../source/source.ts";

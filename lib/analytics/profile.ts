@@ -3,7 +3,8 @@ import { UsageError } from "../core/errors.ts";
 import type { SymbolId } from "../core/events.ts";
 import { forEachRow, type Scale } from "../core/row.ts";
 import { FlowByPrice, type PriceVolumes } from "./flow.ts";
-import { isFeed, openTrades, type Source, type SourceOptions } from "../source/source.ts";
+import { readerOf } from "../source/readers.ts";
+import type { Source, SourceOptions } from "../source/source.ts";
 
 /** One symbol's volume by price. */
 export interface VolumeProfile extends SymbolId {
@@ -56,7 +57,8 @@ export async function volumeProfiles(source: Source, options: ProfileOptions = {
     throw new UsageError("The value area is a whole percentage from 1 to 100.");
   }
   const symbols = new Map<SymbolId, Scale & { flows: FlowByPrice }>();
-  const { rows, coverage } = openTrades(source, { ...options, timeBase });
+  const reader = readerOf(source);
+  const { rows, coverage } = reader.trades({ ...options, timeBase });
   await forEachRow(rows, (row) => {
     let symbol = symbols.get(row.id);
     if (!symbol) symbols.set(row.id, symbol = { priceScale: 0, sizeScale: 0, flows: new FlowByPrice() });
@@ -71,7 +73,7 @@ export async function volumeProfiles(source: Source, options: ProfileOptions = {
       shift(row.size, symbol.sizeScale - row.sizeScale),
     );
   });
-  const hasGap = isFeed(source) && timeBase === "receive"
+  const hasGap = reader.hasOnlyExchangeCoverage && timeBase === "receive"
     ? coverage.lacksTrades("exchange")
     : coverage.lacksTrades(timeBase, options.fromNs, options.toNs);
   return Array.from(symbols, ([{ venue, symbol }, { priceScale, sizeScale, flows }]) => {

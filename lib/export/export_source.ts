@@ -1,13 +1,14 @@
-import { isFeed, openRows, type Source, type SourceOptions, timeBaseOf } from "../source/source.ts";
-import { isRereadable } from "../binary/input/feed_options.ts";
-import { type Gap, nameOf } from "../core/events.ts";
+import { readerOf } from "../source/readers.ts";
+import type { Source, SourceOptions } from "../source/source.ts";
+import type { Gap } from "../core/events.ts";
 import { forEachRow } from "../core/row.ts";
 import { oneOf } from "../core/suggest.ts";
 import { DAY_MS } from "../core/time.ts";
+import type { SourceReader } from "../source/source_reader.ts";
 import { hashOf } from "../persist/index/blocks.ts";
 import type { Exporter } from "./exporter.ts";
+import { FORMAT_NAMES, FORMATS } from "./formats.ts";
 import { Staging } from "./staging.ts";
-import { TardisExporter } from "./tardis.ts";
 
 /** What to write, and where. Days are UTC days of `timeBase`. */
 export interface ExportOptions extends SourceOptions {
@@ -30,23 +31,22 @@ export interface ExportResult {
 }
 
 async function run(
-  source: Source,
+  reader: SourceReader,
   options: ExportOptions,
   create: (staging: Staging) => Exporter,
 ): Promise<ExportResult> {
-  const name = isFeed(source)
-    ? `${typeof source.feed === "string" ? source.feed : ""} ${source.tokens}`
-    : nameOf(source);
-  const tag = hashOf(new TextEncoder().encode(`${name} ${options.format} ${options.fromNs} ${options.toNs}`))
+  const tag = hashOf(
+    new TextEncoder().encode(`${reader.name} ${options.format} ${options.fromNs} ${options.toNs}`),
+  )
     .toString(16);
   const staging = new Staging(options.out, tag, options.force ?? false);
-  const byExchange = timeBaseOf(source, options) === "exchange";
+  const byExchange = (options.timeBase ?? reader.defaultTimeBase) === "exchange";
   const gaps: Gap[] = [];
   let events = 0;
   try {
     const exporter = create(staging);
     const onGap = (gap: Gap): void => (gaps.push(gap), options.onGap?.(gap));
-    await forEachRow(openRows(source, { ...options, onGap }, "everything"), (row) => {
+    await forEachRow(reader.rows({ ...options, onGap }), (row) => {
       exporter.add(row, Math.floor((byExchange ? row.exchangeMs : row.recvMs) / DAY_MS));
       events++;
     });
@@ -60,16 +60,7 @@ async function run(
 
 /** Writes a source as Parquet or as Tardis CSV. Nothing appears under its real name until all is whole. */
 export async function exportSource(source: Source, options: ExportOptions): Promise<ExportResult> {
-  if (oneOf("The format", options.format, ["parquet", "tardis"]) === "tardis") {
-    return run(source, options, (staging) => new TardisExporter(staging));
-  }
-  const { DEFAULT_DECIMALS, NeedsDecimals, ParquetExporter } = await import("./parquet.ts");
-  for (let decimals = DEFAULT_DECIMALS;;) {
-    try {
-      return await run(source, options, (staging) => new ParquetExporter(staging, decimals));
-    } catch (error) {
-      if (!(error instanceof NeedsDecimals) || (isFeed(source) && !isRereadable(source.feed))) throw error;
-      decimals = error.decimals;
-    }
-  }
+  const { write } = await FORMATS[oneOf("The format", options.format, FORMAT_NAMES)]();
+  const reader = readerOf(source);
+  return write((create) => run(reader, options, create), reader.isRereadable);
 }

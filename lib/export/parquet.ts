@@ -6,11 +6,11 @@ import type { Gap, SymbolId } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import { DAY_MS, joinNs, msOf } from "../core/time.ts";
 import { escapeName } from "../persist/format/names.ts";
-import { BOOK_SIDES, dateOf, type Exporter, TRADE_SIDES } from "./exporter.ts";
+import { BOOK_SIDES, dateOf, type Exporter, type FormatWriter, TRADE_SIDES } from "./exporter.ts";
 import type { StagedFile, Staging } from "./staging.ts";
 
 /** One scale for all files, so that they read as one table, and small enough that price times size fits 38 digits. */
-export const DEFAULT_DECIMALS = 9;
+const DEFAULT_DECIMALS = 9;
 const PRECISION = 38;
 /** The writer makes an object of each decimal in a group, so its memory grows fast with this. */
 const ROWS_IN_GROUP = 8000;
@@ -20,7 +20,7 @@ const ROWS_IN_MEMORY = 60_000;
 const GROUPS_IN_MEMORY = 1000;
 
 /** The data has more decimals than the export was begun with. */
-export class NeedsDecimals extends OrderflowError {
+class NeedsDecimals extends OrderflowError {
   readonly decimals: number;
 
   constructor(decimals: number) {
@@ -171,7 +171,7 @@ const timeOf = (ms: number, nanosInMs: number): bigint | null =>
   ms === 0 && nanosInMs === 0 ? null : joinNs(ms, nanosInMs);
 
 /** Parquet in hive partitions, with exact decimals and nanosecond times. */
-export class ParquetExporter implements Exporter {
+class ParquetExporter implements Exporter {
   readonly #staging: Staging;
   readonly #decimals: number;
   readonly #schemas: Record<Kind, SchemaElement[]>;
@@ -268,3 +268,15 @@ export class ParquetExporter implements Exporter {
 }
 
 const LIMIT = 10n ** BigInt(PRECISION);
+
+/** Begins again with more decimals when the data turns out to have them. */
+export const write: FormatWriter = async (pass, isRereadable) => {
+  for (let decimals = DEFAULT_DECIMALS;;) {
+    try {
+      return await pass((staging) => new ParquetExporter(staging, decimals));
+    } catch (error) {
+      if (!(error instanceof NeedsDecimals) || !isRereadable) throw error;
+      decimals = error.decimals;
+    }
+  }
+};

@@ -6,7 +6,7 @@ import type { Row, Scale } from "../core/row.ts";
 import { createTable, type Table } from "../output/table.ts";
 import type { TimeBase } from "../core/time.ts";
 import { escapeName } from "../persist/format/names.ts";
-import { BOOK_SIDES, dateOf, type Exporter, TRADE_SIDES } from "./exporter.ts";
+import { BOOK_SIDES, dateOf, type Exporter, type FormatWriter, TRADE_SIDES } from "./exporter.ts";
 import { GzipFile } from "./gzip_file.ts";
 import type { Staging } from "./staging.ts";
 
@@ -63,7 +63,7 @@ function finishSheet(sheet: Sheet | undefined): void {
 }
 
 /** Tardis's daily CSV files, as hftbacktest and NautilusTrader load them. */
-export class TardisExporter implements Exporter {
+class TardisExporter implements Exporter {
   readonly #staging: Staging;
   readonly #instruments = new Map<SymbolId, Instrument>();
 
@@ -174,3 +174,5 @@ export class TardisExporter implements Exporter {
     table.endRow();
   }
 }
+
+export const write: FormatWriter = (pass) => pass((staging) => new TardisExporter(staging));

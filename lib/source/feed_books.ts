@@ -1,6 +1,5 @@
 import { applyRecord } from "../binary/books/book_rules.ts";
 import { bookTypesOf, buildBooks, countUntil } from "../binary/books/build_books.ts";
-import type { FeedOptions } from "../binary/input/feed_options.ts";
 import { CANCEL, readRawTimes, readTimes, tokenAt, TRADE, TYPE_AT } from "../binary/decode/layout.ts";
 import { priceScaleOf } from "../binary/market_segment.ts";
 import { forEachSelected } from "../binary/decode/selected.ts";
@@ -9,14 +8,13 @@ import { Levels } from "../book/levels.ts";
 import { OrderBooks } from "../book/order_books.ts";
 import { plural } from "../core/errors.ts";
 import { type Instant, timesOf } from "../core/time.ts";
-import { printBooks, snapshotTable, writeSnapshot } from "../cli/book_output.ts";
-import type { Arguments } from "../cli/command.ts";
-import { feedSourceOf } from "../cli/feed_source.ts";
-import { formatOf } from "../cli/flags.ts";
-import { progressBar } from "../cli/progress.ts";
-import { warn } from "../cli/terminal.ts";
+import type { FeedSource } from "./source.ts";
+import type { BookQuery, BookVisitor } from "./source_reader.ts";
 
-function warnOfLateStart(unknownOrders: number): void {
+export const tokenName = ({ contracts }: FeedSource, token: number): string =>
+  contracts?.get(token)?.name ?? String(token);
+
+function warnOfLateStart(unknownOrders: number, warn: BookQuery["onWarning"]): void {
   if (unknownOrders === 0) return;
   warn(
     `${
@@ -26,20 +24,19 @@ function warnOfLateStart(unknownOrders: number): void {
   );
 }
 
-async function printSnapshots(
-  feed: string,
-  options: FeedOptions,
-  priceScale: number,
-  isRaw: boolean,
+export async function forEachFeedBook(
+  source: FeedSource,
+  { onWarning, onProgress, hasRawTimes }: BookQuery,
+  visit: BookVisitor,
   until?: Instant,
 ): Promise<void> {
-  const table = snapshotTable();
+  const options = { ...source, onWarning, onProgress };
   const orders = new OrderBooks();
   const books = orders.books();
   const empty = new Levels();
-  const scale = { priceScale: isRaw ? 0 : priceScale, sizeScale: 0 };
+  const scale = { priceScale: priceScaleOf(source.segment), sizeScale: 0 };
   const times = timesOf(0n, 0n);
-  await forEachSelected(feed, options, bookTypesOf(options), (selected) => {
+  await forEachSelected(source.feed, options, bookTypesOf(options), (selected) => {
     const { view, offsets, trailer } = selected;
     const count = countUntil(selected, until);
     for (let i = 0; i < count; i++) {
@@ -49,28 +46,27 @@ async function printSnapshots(
       const book = books.get(tokenAt(view, at));
       // A token has a book from its first order on.
       if (book === undefined && (type === CANCEL || type === TRADE)) continue;
-      if (isRaw) readRawTimes(view, at, trailer!, times);
+      if (hasRawTimes) readRawTimes(view, at, trailer!, times);
       else readTimes(view, at, trailer!, times);
-      writeSnapshot(table, times, book ?? empty, scale);
+      visit(times, book ?? empty, scale);
     }
     return count === selected.count;
-  }).finally(() => table.flush());
-  warnOfLateStart(orders.unknownOrders);
+  });
+  warnOfLateStart(orders.unknownOrders, onWarning);
 }
 
-/** `orderflow book FEED`. */
-export async function showFeedBook(
-  args: Arguments,
-  feed: string,
+export async function readFeedBooks(
+  source: FeedSource,
   depth: number,
+  { onWarning, onProgress }: BookQuery,
   until?: Instant,
-): Promise<void> {
-  const format = formatOf(args);
-  const source = await feedSourceOf(args, feed);
-  const options = { ...source, onWarning: warn, onProgress: progressBar("bytes") };
+): Promise<Iterable<[string, Depth]>> {
   const priceScale = priceScaleOf(source.segment);
-  if (args.has("snapshots")) return printSnapshots(feed, options, priceScale, args.has("raw"), until);
-  const { levels, unknownOrders } = await buildBooks(feed, options, until);
+  const { levels, unknownOrders } = await buildBooks(
+    source.feed,
+    { ...source, onWarning, onProgress },
+    until,
+  );
   const sideOf = (flat: Float64Array): Level[] =>
     Array.from(
       { length: Math.min(depth, flat.length / 2) },
@@ -78,7 +74,7 @@ export async function showFeedBook(
     );
   function* books(): Generator<[string, Depth]> {
     for (const [token, [bids, asks]] of [...levels].sort(([a], [b]) => a - b)) {
-      yield [source.contracts?.get(token)?.name ?? String(token), {
+      yield [tokenName(source, token), {
         bids: sideOf(bids),
         asks: sideOf(asks),
         priceScale,
@@ -86,6 +82,6 @@ export async function showFeedBook(
       }];
     }
   }
-  warnOfLateStart(unknownOrders);
-  printBooks(books(), format, args.has("raw"));
+  warnOfLateStart(unknownOrders, onWarning);
+  return books();
 }

@@ -1,12 +1,10 @@
-import { folderOf, isFeed, type Source, type SourceOptions } from "../source/source.ts";
+import { readerOf } from "../source/readers.ts";
+import type { Source, SourceOptions } from "../source/source.ts";
 import { UsageError } from "../core/errors.ts";
 import { msOf } from "../core/time.ts";
-import { removeTree, systemDisk } from "../host/disk.ts";
 import { type HttpReply, type HttpRequest, type HttpServer, serveHttp } from "../host/http.ts";
-import { makeTemporaryDirectory } from "../host/process.ts";
 import type { SymbolFolder } from "../persist/format/folder.ts";
 import { withView } from "../persist/read/symbol_view.ts";
-import { storeFeed } from "../source/feed_store.ts";
 import { pageOf } from "./page/html.ts";
 import type { Picture } from "./picture.ts";
 import { extentOf, pictureOf } from "./reduce.ts";
@@ -21,21 +19,6 @@ const ROWS = 240;
 const COLUMNS = 600;
 /** A saved page has no server to ask for more, so it gets detail to zoom into. */
 const SAVED_COLUMNS = 2400;
-
-async function open(
-  source: Source,
-  options: SourceOptions,
-): Promise<{ folder: SymbolFolder; discard(): void }> {
-  if (!isFeed(source)) return { folder: folderOf(source), discard() {} };
-  const root = makeTemporaryDirectory("orderflow-view-");
-  const discard = (): void => removeTree(systemDisk, root);
-  try {
-    return { folder: await storeFeed(source, options, root), discard };
-  } catch (error) {
-    discard();
-    throw error;
-  }
-}
 
 function firstPicture(
   folder: SymbolFolder,
@@ -82,7 +65,7 @@ function answer(folder: SymbolFolder, options: SourceOptions, { method, host, ur
 
 /** Serves a heatmap of a source on loopback. It follows a store that is being recorded. A feed needs exactly one token. */
 export async function serveView(source: Source, options: ViewOptions = {}): Promise<HttpServer> {
-  const { folder, discard } = await open(source, options);
+  const { folder, discard } = await readerOf(source).indexed(options);
   try {
     withView(folder, (view) => extentOf(view, options.timeBase ?? "receive"));
     const server = await serveHttp(
@@ -99,7 +82,7 @@ export async function serveView(source: Source, options: ViewOptions = {}): Prom
 
 /** The same page as HTML that stands alone. */
 export async function renderView(source: Source, options: SourceOptions = {}): Promise<string> {
-  const { folder, discard } = await open(source, options);
+  const { folder, discard } = await readerOf(source).indexed(options);
   try {
     const picture = firstPicture(folder, options, SAVED_COLUMNS);
     return pageOf({ ...picture, firstMs: picture.fromMs, lastMs: picture.toMs }, false);

@@ -50,7 +50,7 @@ async function recordFugle(dir: string, symbol = "2330", market = "stock") {
       id: channel,
       data: { symbol, time: recorded.venueNow() * 1000, ...data },
     });
-  const picture = (size = 1) => send("books", { bids: [{ price: 99, size }], asks: [] });
+  const snapshot = (size = 1) => send("books", { bids: [{ price: 99, size }], asks: [] });
   const traded = (size: number, isLost = false) => {
     venue.lastTrade = { time: recorded.venueNow() * 1000 };
     venue.volume += size;
@@ -58,11 +58,11 @@ async function recordFugle(dir: string, symbol = "2330", market = "stock") {
   };
   const beat = () => recorded.peer?.send({ event: "heartbeat", data: {} });
   await recorded.start().until(1);
-  return { recorded, venue, send, picture, traded, beat };
+  return { recorded, venue, send, snapshot, traded, beat };
 }
 
 dirTest("Fugle: a frame whose running volume does not rise is no new trade", async (dir) => {
-  const { recorded, send, picture } = await recordFugle(dir);
+  const { recorded, send, snapshot } = await recordFugle(dir);
   snapshot();
   for (const [i, [size, volume]] of [[10, 10], [10, 10], [10, 10], [1, 11]].entries()) {
     send("trades", { price: 100, size, volume, serial: 100 + i, time: (START_MS + 1000 + i) * 1000 });
@@ -136,7 +136,7 @@ dirTest("Fugle: an alias that rolls is a gap that names both contracts", async (
 dirTest(
   "Fugle: signs of life cover quiet time, and a volume that adds up covers a reconnect",
   async (dir) => {
-    const { recorded, picture, traded, beat } = await recordFugle(dir);
+    const { recorded, snapshot, traded, beat } = await recordFugle(dir);
     snapshot(), traded(3);
     await recorded.until(100, beat, 10_000);
     await recorded.until(105);
@@ -158,7 +158,7 @@ dirTest(
 );
 
 dirTest("Fugle: trades that stop on a live socket are found through the quote", async (dir) => {
-  const { recorded, venue, picture, traded, beat } = await recordFugle(dir);
+  const { recorded, venue, snapshot, traded, beat } = await recordFugle(dir);
   snapshot(), traded(3);
   await recorded.until(10, beat, 1000);
   traded(4, true);
@@ -176,7 +176,7 @@ dirTest("Fugle: trades that stop on a live socket are found through the quote", 
 });
 
 dirTest("Fugle: the last trade, sent again after a restart, is not stored twice", async (dir) => {
-  const { recorded, send, picture } = await recordFugle(dir);
+  const { recorded, send, snapshot } = await recordFugle(dir);
   const first = { price: 100, size: 3, volume: 3, serial: 7, time: (START_MS + 1000) * 1000 };
   snapshot(), send("trades", first);
   await recorded.until(2);
@@ -193,7 +193,7 @@ dirTest("Fugle: the last trade, sent again after a restart, is not stored twice"
 });
 
 dirTest("Fugle: while REST fails, quiet trades rest on signs of life alone, and say so", async (dir) => {
-  const { recorded, venue, picture, traded, beat } = await recordFugle(dir);
+  const { recorded, venue, snapshot, traded, beat } = await recordFugle(dir);
   snapshot(), traded(3);
   venue.status = 500;
   await recorded.until(100, beat, 10_000);
@@ -206,7 +206,7 @@ dirTest("Fugle: while REST fails, quiet trades rest on signs of life alone, and 
 dirTest(
   "Fugle: a break that reaches into the next session is a gap, though the new total adds up",
   async (dir) => {
-    const { recorded, send, picture, traded } = await recordFugle(dir);
+    const { recorded, send, snapshot, traded } = await recordFugle(dir);
     snapshot(), traded(3);
     await recorded.until(2);
     recorded.peer.drop();

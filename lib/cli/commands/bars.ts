@@ -2,7 +2,8 @@ import type { Bar } from "../../analytics/bar_builder.ts";
 import { bars } from "../../analytics/bars.ts";
 import type { PriceVolumes, Volumes } from "../../analytics/flow.ts";
 import { volumeProfiles } from "../../analytics/profile.ts";
-import { isFeed, type Source, type SourceOptions } from "../../source/source.ts";
+import { readerOf } from "../../source/readers.ts";
+import type { Source, SourceOptions } from "../../source/source.ts";
 import { divideRounded, exact, parseDecimal } from "../../core/decimal.ts";
 import { UsageError } from "../../core/errors.ts";
 import type { Scale } from "../../core/row.ts";
@@ -140,7 +141,7 @@ export const command: Command = {
     const options = {
       ...range,
       onWarning: warn,
-      onProgress: progressBar(isFeed(source) ? "bytes" : "events"),
+      onProgress: progressBar(readerOf(source).progressUnit),
     };
     if (args.has("profile")) return printProfiles(args, source, options);
     const footprint = args.has("footprint");

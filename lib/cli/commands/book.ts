@@ -1,7 +1,11 @@
-import { Instant, parseTime, type TimeBase } from "../../core/time.ts";
+import { parseTime, type TimeBase } from "../../core/time.ts";
+import { readerOf } from "../../source/readers.ts";
+import { printBooks, RAW_SCALE, snapshotTable, writeSnapshot } from "../book_output.ts";
 import { type Command, positiveNumber } from "../command.ts";
-import { namesFeed } from "../feed_source.ts";
-import { clockFlag, FEED_FLAGS, FORMAT_FLAG, RAW_FLAG, ROOT_FLAG } from "../flags.ts";
+import { clockFlag, FEED_FLAGS, FORMAT_FLAG, formatOf, RAW_FLAG, ROOT_FLAG } from "../flags.ts";
+import { progressBar } from "../progress.ts";
+import { sourceOf, warnOfGap } from "../store_source.ts";
+import { warn } from "../terminal.ts";
 
 export const command: Command = {
   usage: "SOURCE [FLAGS]",
@@ -22,15 +26,18 @@ export const command: Command = {
     "book feed.bin --token 26000 --snapshots",
   ],
   async run(args) {
-    const word = args.only("a source: VENUE/SYMBOL, or a feed file");
     const depth =
       args.read("depth", (text) => text.toLowerCase() === "all" ? Infinity : positiveNumber(text)) ?? 10;
     const atNs = args.read("at", parseTime);
     const timeBase = args.choice<TimeBase>("clock");
-    if (!namesFeed(word)) {
-      return (await import("../../source/store_books.ts")).showStoreBook(args, word, depth, atNs, timeBase);
-    }
-    const until = atNs === undefined ? undefined : new Instant(atNs, timeBase ?? "exchange");
-    await (await import("../../source/feed_books.ts")).showFeedBook(args, word, depth, until);
+    const [format, isRaw] = [formatOf(args), args.has("raw")];
+    const reader = readerOf(await sourceOf(args));
+    const query = { toNs: atNs, timeBase, onWarning: warn, onProgress: progressBar(reader.progressUnit) };
+    if (!args.has("snapshots")) return printBooks(await reader.books(depth, query), format, isRaw);
+    const table = snapshotTable();
+    await reader.forEachBook(
+      { ...query, hasRawTimes: isRaw, onGap: (gap) => warnOfGap(gap, timeBase) },
+      (times, book, scale) => writeSnapshot(table, times, book, isRaw ? RAW_SCALE : scale),
+    ).finally(() => table.flush());
   },
 };

@@ -1,6 +1,7 @@
-import { isFeed } from "../../source/source.ts";
+import { readerOf } from "../../source/readers.ts";
 import { plural, UsageError } from "../../core/errors.ts";
-import { exportSource } from "../../export/export_source.ts";
+import { type ExportOptions, exportSource } from "../../export/export_source.ts";
+import { FORMAT_NAMES } from "../../export/formats.ts";
 import type { Command } from "../command.ts";
 import { clockFlag, FEED_FLAGS, RANGE_FLAGS, rangeOf, ROOT_FLAG } from "../flags.ts";
 import { progressBar } from "../progress.ts";
@@ -8,11 +9,11 @@ import { sourceOf } from "../store_source.ts";
 import { report, untilStopped, warn } from "../terminal.ts";
 
 export const command: Command = {
-  usage: "SOURCE --format parquet|tardis --out DIR [FLAGS]",
+  usage: `SOURCE --format ${FORMAT_NAMES.join("|")} --out DIR [FLAGS]`,
   about: "Writes a stored VENUE/SYMBOL or a feed file as daily files, with its gaps.\n" +
     "parquet is hive-partitioned with exact decimals; tardis is the CSV that hftbacktest and NautilusTrader load.",
   flags: {
-    format: { value: ["parquet", "tardis"], help: "What to write" },
+    format: { value: FORMAT_NAMES, help: "What to write" },
     out: { value: "DIR", help: "Where to write it" },
     force: { help: "Replace the files of an earlier export" },
     ...RANGE_FLAGS,
@@ -26,15 +27,15 @@ export const command: Command = {
   ],
   async run(args) {
     const [format, out, range] = [
-      args.choice<"parquet" | "tardis">("format"),
+      args.choice<ExportOptions["format"]>("format"),
       args.text("out"),
       rangeOf(args),
     ];
     if (!format || !out) {
-      throw new UsageError("An export needs --format parquet or --format tardis, and --out DIR.");
+      throw new UsageError(`An export needs --format ${FORMAT_NAMES.join(" or --format ")}, and --out DIR.`);
     }
     const source = await sourceOf(args);
-    const onProgress = progressBar(isFeed(source) ? "bytes" : "events");
+    const onProgress = progressBar(readerOf(source).progressUnit);
     const { files, events, gaps } = await untilStopped((signal) =>
       exportSource(source, {
         ...range,

@@ -1,4 +1,4 @@
-import { isFeed } from "../../source/source.ts";
+import { readerOf } from "../../source/readers.ts";
 import { sleep } from "../../core/clock.ts";
 import { OrderflowError, UsageError } from "../../core/errors.ts";
 import { replaceFile, systemDisk } from "../../host/disk.ts";
@@ -37,7 +37,7 @@ export const command: Command = {
         port,
         signal,
         onWarning: warn,
-        onProgress: isFeed(source) ? progressBar("bytes") : undefined,
+        onProgress: progressBar(readerOf(source).progressUnit),
       };
       if (out) {
         const page = await renderView(source, options);

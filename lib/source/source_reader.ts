@@ -1,0 +1,59 @@
+import type { Depth } from "../book/depth.ts";
+import type { Levels } from "../book/levels.ts";
+import type { Coverage } from "../core/coverage.ts";
+import type { RowCursor, Scale } from "../core/row.ts";
+import type { TimeBase, Times } from "../core/time.ts";
+import type { SymbolFolder } from "../persist/format/folder.ts";
+import type { SourceOptions } from "./source.ts";
+
+/** Which books to read: those at `toNs`, or at the end. */
+export interface BookQuery extends Omit<SourceOptions, "fromNs" | "signal"> {
+  readonly onWarning: (message: string) => void;
+  /** Asks for a feed's times as they are on the wire. */
+  readonly hasRawTimes?: boolean;
+}
+
+/** Hears of a book after each whole message. The arguments are valid only during the call. */
+export type BookVisitor = (times: Times, book: Levels, scale: Scale) => void;
+
+/** One symbol in a store, which may be a temporary one. */
+export interface IndexedSymbol {
+  readonly folder: SymbolFolder;
+  discard(): void;
+}
+
+/** What each kind of input offers, so that no command or analysis need ask which kind it has. */
+export interface SourceReader {
+  /** Tells this source from others, so that an export can find what an interrupted one left. */
+  readonly name: string;
+  /** The clock that counts unless another is asked for. */
+  readonly defaultTimeBase: TimeBase;
+  /** What `onProgress` counts. */
+  readonly progressUnit: "bytes" | "events";
+  /** False for a pipe or a stream, which can be read only once. */
+  readonly isRereadable: boolean;
+  /** Whether its gaps are known only by the exchange's clock. */
+  readonly hasOnlyExchangeCoverage: boolean;
+  /** Its book and trade events. With `fromNs`, they begin with a snapshot of the book at that time. */
+  rows(options: SourceOptions): RowCursor;
+  /** Its trades, and their coverage as far as they have been read. */
+  trades(options: SourceOptions): { rows: RowCursor; coverage: Coverage };
+  /** The book of each symbol, with `depth` levels a side. */
+  books(depth: number, query: BookQuery): Promise<Iterable<[symbol: string, depth: Depth]>>;
+  forEachBook(query: BookQuery, visit: BookVisitor): Promise<void>;
+  /** The source with an index, which a picture needs in order to zoom. */
+  indexed(options: SourceOptions): Promise<IndexedSymbol>;
+}
+
+/** Calls `action` before each batch of rows, with the count of those read so far. */
+export function beforeEachBatch(rows: RowCursor, action: (done: number) => void): RowCursor {
+  let done = 0;
+  return {
+    fill() {
+      action(done);
+      return rows.fill();
+    },
+    next: () => (done++, rows.next()),
+    close: () => rows.close(),
+  };
+}

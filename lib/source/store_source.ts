@@ -1,0 +1,94 @@
+import type { Depth } from "../book/depth.ts";
+import { Levels } from "../book/levels.ts";
+import type { Coverage } from "../core/coverage.ts";
+import { nameOf, type StreamName } from "../core/events.ts";
+import { forEachRow, type RowCursor } from "../core/row.ts";
+import { Instant } from "../core/time.ts";
+import { systemDisk } from "../host/disk.ts";
+import { SymbolFolder } from "../persist/format/folder.ts";
+import { bookAt } from "../persist/read/book_at.ts";
+import { describeSymbol } from "../persist/read/describe.ts";
+import { readCoverage } from "../persist/read/read_coverage.ts";
+import { ReplayCursor } from "../persist/read/replay_cursor.ts";
+import { withView } from "../persist/read/symbol_view.ts";
+import { RangeRows } from "./range_rows.ts";
+import type { SourceOptions, StoreSource } from "./source.ts";
+import {
+  beforeEachBatch,
+  type BookQuery,
+  type BookVisitor,
+  type IndexedSymbol,
+  type SourceReader,
+} from "./source_reader.ts";
+import { readBookWithWarnings } from "./store_books.ts";
+
+/** Reads one symbol of a store. */
+export class StoreSourceReader implements SourceReader {
+  readonly name: string;
+  readonly defaultTimeBase = "receive";
+  readonly progressUnit = "events";
+  readonly isRereadable = true;
+  readonly hasOnlyExchangeCoverage = false;
+  readonly #folder: SymbolFolder;
+
+  constructor(source: StoreSource) {
+    this.name = nameOf(source);
+    this.#folder = new SymbolFolder(systemDisk, source.root, source);
+  }
+
+  rows(options: SourceOptions): RowCursor {
+    const { fromNs, timeBase = this.defaultTimeBase } = options;
+    let rows = this.#replay(options);
+    if (fromNs) {
+      const { book } = withView(this.#folder, (view) => bookAt(view, fromNs - 1n, timeBase));
+      rows = new RangeRows(
+        rows,
+        new Instant(fromNs, timeBase),
+        undefined,
+        new Map([[this.#folder.id, book]]),
+      );
+    }
+    return this.#withProgress(rows, options, true);
+  }
+
+  trades(options: SourceOptions): { rows: RowCursor; coverage: Coverage } {
+    const coverage = readCoverage(this.#folder);
+    return { coverage, rows: this.#withProgress(this.#replay(options, ["trades"]), options, false) };
+  }
+
+  books(depth: number, query: BookQuery): Promise<[string, Depth][]> {
+    return Promise.resolve([[this.#folder.id.symbol, readBookWithWarnings(this.#folder, depth, query)]]);
+  }
+
+  forEachBook(query: BookQuery, visit: BookVisitor): Promise<void> {
+    const book = new Levels();
+    return forEachRow(this.#replay(query), (row) => {
+      if (!row.isTrade) book.applyRow(row);
+      if (!row.more) visit(row, book, book);
+    });
+  }
+
+  indexed(): Promise<IndexedSymbol> {
+    return Promise.resolve({ folder: this.#folder, discard() {} });
+  }
+
+  #replay(options: SourceOptions, streams?: StreamName[]): RowCursor {
+    const { fromNs, toNs, timeBase, onGap, onWarning = console.warn } = options;
+    return new ReplayCursor([this.#folder], { fromNs, toNs, timeBase, onGap, onWarning, streams });
+  }
+
+  #withProgress(
+    rows: RowCursor,
+    { fromNs, toNs, signal, onProgress }: SourceOptions,
+    hasBook: boolean,
+  ): RowCursor {
+    if (!signal && !onProgress) return rows;
+    const info = onProgress && fromNs === undefined && toNs === undefined
+      ? describeSymbol(this.#folder)
+      : undefined;
+    return beforeEachBatch(rows, (done) => {
+      signal?.throwIfAborted();
+      onProgress?.(done, info && info.trades + (hasBook ? info.bookEvents : 0));
+    });
+  }
+}
