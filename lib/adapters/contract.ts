@@ -1,9 +1,6 @@
 import { OrderflowError } from "../core/errors.ts";
 import type { Gap, MarketEvent, SymbolId } from "../core/events.ts";
 
-/** The built-in providers. `registerProvider` adds others. */
-export type ProviderKind = "mock" | "binance" | "fugle" | "cqg" | "rithmic";
-
 /** The names of the environment variables that hold a login; never the secrets themselves. */
 export interface CredentialsRef {
   /** Holds the user name or API key. */

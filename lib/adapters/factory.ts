@@ -1,54 +1,30 @@
 import { quote, UsageError } from "../core/errors.ts";
 import { type Network, systemNetwork } from "../net/socket.ts";
 import { didYouMean } from "../core/suggest.ts";
-import { BinanceAdapter } from "./binance/adapter.ts";
-import {
-  type Adapter,
-  type AdapterConfig,
-  AdapterError,
-  type MarketDataAdapter,
-  type ProviderKind,
-} from "./contract.ts";
-import { CQG_VENUE, CqgAdapter } from "./cqg/adapter.ts";
-import { FugleAdapter } from "./fugle/adapter.ts";
+import { type Adapter, type AdapterConfig, AdapterError, type MarketDataAdapter } from "./contract.ts";
+import type { ProviderDescriptor } from "./descriptor.ts";
+import { BUILT_IN, type ProviderKind } from "./providers.ts";
 import { iterate } from "./shared/iterate.ts";
-import { BurstAdapter } from "./mock/burst_adapter.ts";
-import { MockAdapter } from "./mock/mock_adapter.ts";
-import { SimulatedAdapter } from "./mock/simulated_adapter.ts";
-import { RithmicAdapter } from "./rithmic/adapter.ts";
-import { DEFAULT_VENUE } from "./rithmic/frames.ts";
-import { requireEndpoint, requireLogin } from "./shared/settings.ts";
-
-const BUILT_IN: Record<ProviderKind, (config: AdapterConfig, network: Network) => Adapter> = {
-  binance: (config, network) => new BinanceAdapter(config, network),
-  fugle: (config, network) => new FugleAdapter(config, network),
-  cqg(config, network) {
-    const endpoint = requireEndpoint("CQG", config, "wss://demoapi.cqg.com:443 or wss://api.cqg.com:443");
-    const login = requireLogin("CQG", config);
-    return endpoint.startsWith("mock:")
-      ? new BurstAdapter(config, network, CQG_VENUE, 2)
-      : new CqgAdapter(config, network, endpoint, login);
-  },
-  rithmic(config, network) {
-    const endpoint = requireEndpoint("Rithmic", config, "your bridge, such as ws://127.0.0.1:8765/ws");
-    const login = requireLogin("Rithmic", config);
-    return endpoint.startsWith("mock:")
-      ? new BurstAdapter(config, network, DEFAULT_VENUE, 0)
-      : new RithmicAdapter(config, network, endpoint, login);
-  },
-  mock: (config, network) => config.endpoint ? new SimulatedAdapter(config, network) : new MockAdapter(),
-};
 
 const registered = new Map<string, (config: AdapterConfig) => MarketDataAdapter>();
+const described = new Map<string, ProviderDescriptor>(Object.entries(BUILT_IN));
 
-/** Makes a provider of your own known to `createAdapter` and the recorder. */
-export function registerProvider(name: string, create: (config: AdapterConfig) => MarketDataAdapter): void {
+/** Makes a provider of your own known to `createAdapter` and the recorder. A descriptor gives it markets, defaults and config keys. */
+export function registerProvider(
+  name: string,
+  create: (config: AdapterConfig) => MarketDataAdapter,
+  descriptor?: ProviderDescriptor,
+): void {
   const key = name.toLowerCase();
   if (Object.hasOwn(BUILT_IN, key) || registered.has(key)) {
     throw new UsageError(`The provider name ${quote(name)} is taken; choose another.`);
   }
   registered.set(key, create);
+  if (descriptor) described.set(key, descriptor);
 }
+
+/** The providers that have a descriptor, by name. */
+export const descriptors: ReadonlyMap<string, ProviderDescriptor> = described;
 
 export const providerNames = (): string[] => [...Object.keys(BUILT_IN), ...registered.keys()];
 
@@ -75,7 +51,7 @@ function completed(inner: MarketDataAdapter): Adapter {
 export function createAdapterOn(network: Network, config: AdapterConfig): Adapter {
   const provider = config.provider.toLowerCase();
   if (Object.hasOwn(BUILT_IN, provider)) {
-    return BUILT_IN[provider as ProviderKind]({ ...config, provider }, network);
+    return BUILT_IN[provider as ProviderKind].create({ ...config, provider }, network);
   }
   const create = registered.get(provider);
   if (create) return completed(create(config));

@@ -11,8 +11,9 @@ export {
   type AdapterHealth,
   type CredentialsRef,
   type MarketDataAdapter,
-  type ProviderKind,
   type SubscribeRequest,
 } from "./contract.ts";
+export type { MarketDescriptor, ProviderDescriptor, SettingDescriptor } from "./descriptor.ts";
+export type { ProviderKind } from "./providers.ts";
 export { createAdapter, registerProvider } from "./factory.ts";
 export { MockAdapter } from "./mock/mock_adapter.ts";

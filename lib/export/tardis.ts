@@ -1,3 +1,4 @@
+import { descriptors } from "../adapters/factory.ts";
 import { Levels } from "../book/levels.ts";
 import { spanOfGap } from "../core/coverage.ts";
 import type { Exact } from "../core/decimal.ts";
@@ -9,13 +10,6 @@ import { escapeName } from "../persist/format/names.ts";
 import { BOOK_SIDES, dateOf, type Exporter, type FormatWriter, TRADE_SIDES } from "./exporter.ts";
 import { GzipFile } from "./gzip_file.ts";
 import type { Staging } from "./staging.ts";
-
-const EXCHANGE_IDS = new Map([
-  ["BINANCE", "binance"],
-  ["BINANCE_US", "binance-us"],
-  ["BINANCE_USDM", "binance-futures"],
-  ["BINANCE_COINM", "binance-delivery"],
-]);
 
 const START = ["exchange", "symbol", "timestamp", "local_timestamp"];
 const COLUMNS = {
@@ -46,7 +40,11 @@ interface Instrument {
   levels?: Sheet;
 }
 
-const exchangeOf = ({ venue }: SymbolId): string => EXCHANGE_IDS.get(venue) ?? venue.toLowerCase();
+function exchangeOf({ venue }: SymbolId): string {
+  const markets = [...descriptors.values()].flatMap(({ markets = {} }) => Object.values(markets));
+  return markets.find((market) => market.venue === venue)?.tardisExchange ?? venue.toLowerCase();
+}
+
 const microseconds = (ms: number, nanosInMs: number): number => ms * 1000 + Math.floor(nanosInMs / 1000);
 
 /** Rounds outwards, so that microseconds never shorten a gap. */

@@ -4,9 +4,9 @@ import { LIMITS } from "../core/limits.ts";
 import { didYouMean, matchName } from "../core/suggest.ts";
 import { readUserText } from "../host/text_file.ts";
 import type { RecorderOptions } from "./recorder_types.ts";
-import { optionsOf, RUN_READERS, type Settings, SOURCE_READERS, type SourceSettings } from "./settings.ts";
-
-type Readers = Record<string, (typed: string) => unknown>;
+import { optionsOf, RUN_READERS, type Settings } from "./settings.ts";
+import type { Readers } from "./setting_readers.ts";
+import { sourceReaders, type SourceSettings } from "./source_settings.ts";
 
 const CONFIG_BYTES = 1 << 20;
 const LIST_KEYS = ["symbols", "rotate"];
@@ -25,19 +25,20 @@ class ConfigReader {
 
   read(): Settings {
     const root = this.#parse();
+    const readers = sourceReaders();
     const fields = this.#fieldsOf(root, [
       "providers",
       ...Object.keys(RUN_READERS),
-      ...Object.keys(SOURCE_READERS),
+      ...Object.keys(readers),
     ]);
     // With one provider, its keys may stand at the top; with several, those are their defaults.
-    const shared: SourceSettings = this.#settingsOf(fields, SOURCE_READERS);
+    const shared: SourceSettings = this.#settingsOf(fields, readers);
     const list = fields.get("providers");
     if (list && list.type !== "array") throw this.#fault(list.offset, '"providers" must be a list in [ ].');
     const sources = list?.children?.map((node) => {
       const source: SourceSettings = {
         ...shared,
-        ...this.#settingsOf(this.#fieldsOf(node, Object.keys(SOURCE_READERS)), SOURCE_READERS),
+        ...this.#settingsOf(this.#fieldsOf(node, Object.keys(readers)), readers),
       };
       if (!source.provider) throw this.#fault(node.offset, 'this entry needs a "provider".');
       return source;

@@ -1,6 +1,7 @@
 import { checkUrl, isBareOrigin } from "../../net/http_get.ts";
 import { oneOf } from "../../core/suggest.ts";
 import type { AdapterConfig } from "../contract.ts";
+import type { MarketDescriptor } from "../descriptor.ts";
 
 export type Channel = "book" | "trades";
 
@@ -10,8 +11,7 @@ export interface Route {
   readonly channels: readonly Channel[];
 }
 
-export interface Market {
-  readonly venue: string;
+export interface Market extends MarketDescriptor {
   readonly streamOrigin: string;
   readonly restOrigin: string;
   readonly restPath: string;
@@ -26,13 +26,13 @@ export interface Market {
   readonly tradesWeight: number;
   /** Each `limit` that we ask /depth for, with its weight. */
   readonly depthWeights: readonly (readonly [limit: number, weight: number])[];
-  readonly defaultSymbol: string;
 }
 
 const ONE_ROUTE: Route[] = [{ path: "/stream", channels: ["book", "trades"] }];
 
 const spot: Market = {
   venue: "BINANCE",
+  tardisExchange: "binance",
   streamOrigin: "wss://stream.binance.com:9443",
   restOrigin: "https://api.binance.com",
   restPath: "/api/v3",
@@ -47,6 +47,7 @@ const spot: Market = {
 
 const usdm: Market = {
   venue: "BINANCE_USDM",
+  tardisExchange: "binance-futures",
   streamOrigin: "wss://fstream.binance.com",
   restOrigin: "https://fapi.binance.com",
   restPath: "/fapi/v1",
@@ -66,6 +67,7 @@ export const MARKETS = {
   coinm: {
     ...usdm,
     venue: "BINANCE_COINM",
+    tardisExchange: "binance-delivery",
     streamOrigin: "wss://dstream.binance.com",
     restOrigin: "https://dapi.binance.com",
     restPath: "/dapi/v1",
@@ -77,6 +79,7 @@ export const MARKETS = {
   us: {
     ...spot,
     venue: "BINANCE_US",
+    tardisExchange: "binance-us",
     streamOrigin: "wss://stream.binance.us:9443",
     restOrigin: "https://api.binance.us",
     weightPerMinute: 1200,

@@ -20,7 +20,7 @@ import { ASKABLE_SYMBOLS, LastTrades } from "./last_trade.ts";
 import { SymbolHandler, venueMsOf } from "./symbol_handler.ts";
 
 /** Odd lots and the night session have books of their own, so each is a venue. */
-const MARKETS = {
+export const MARKETS = {
   stock: { product: "stock", venue: "FUGLE", flags: {}, query: "" },
   futopt: { product: "futopt", venue: "FUGLE", flags: {}, query: "" },
   oddlot: { product: "stock", venue: "FUGLE_ODDLOT", flags: { intradayOddLot: true }, query: "?type=oddlot" },

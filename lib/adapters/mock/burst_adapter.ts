@@ -14,14 +14,22 @@ export class BurstAdapter extends QueuedAdapter {
   protected readonly proofs = INVENTED;
   protected isConnected = false;
   readonly #venue: string;
+  readonly #facts: Record<string, string>;
   readonly #priceScale: number;
   readonly #depths = new Map<SymbolOutput, number>();
   #counter = 0;
   #connectedAt = 0;
 
-  constructor(config: AdapterConfig, network: Network, venue: string, priceScale: number) {
+  constructor(
+    config: AdapterConfig,
+    network: Network,
+    venue: string,
+    priceScale: number,
+    facts: Record<string, string> = {},
+  ) {
     super(config, network);
     this.#venue = venue;
+    this.#facts = facts;
     this.#priceScale = priceScale;
   }
 
@@ -60,7 +68,7 @@ export class BurstAdapter extends QueuedAdapter {
 
   protected facts(): Record<string, string | number> {
     return {
-      ...this.config.provider === "rithmic" && { wire: "ws_probe_v1" },
+      ...this.#facts,
       mode: "mock",
       endpoint: this.config.endpoint!,
       app_name: this.config.appName ?? "orderflow",

@@ -1,21 +1,24 @@
+import { descriptors, providerNames } from "../../adapters/factory.ts";
 import { every, systemClock } from "../../core/clock.ts";
 import { LAG_LIMIT_MS } from "../../core/coverage.ts";
 import { grouped, plural } from "../../core/errors.ts";
 import { formatDuration } from "../../core/units.ts";
 import { Recorder } from "../../recorder/recorder.ts";
 import type { RecorderHealth } from "../../recorder/recorder_types.ts";
-import { mergeSettings, optionsOf, RUN_READERS, SOURCE_READERS } from "../../recorder/settings.ts";
+import { mergeSettings, optionsOf, RUN_READERS } from "../../recorder/settings.ts";
+import { flagOf, type Readers } from "../../recorder/setting_readers.ts";
+import { ownSettings, sourceReaders } from "../../recorder/source_settings.ts";
 import type { Arguments, Command } from "../command.ts";
 import { RETENTION_FLAGS, ROOT_FLAG } from "../flags.ts";
 import { logAsJson, report, showsStatus, showStatus, untilStopped } from "../terminal.ts";
 
-/** The settings that the flags give. A flag is its setting's name with hyphens. */
+/** The settings that the flags give. */
 function settingsOf(
   args: Arguments,
-  readers: Record<string, (typed: string) => unknown>,
+  readers: Readers,
 ): Record<string, never> {
   const entries = Object.entries(readers).map(([key, reader]) => {
-    const flag = key === "symbols" ? "symbol" : key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+    const flag = key === "symbols" ? "symbol" : flagOf(key);
     const isList = key === "symbols" || key === "rotate";
     return [
       key,
@@ -64,11 +67,13 @@ export const command: Command = {
   about:
     "Records books and trades into the store until Ctrl-C, and stores every gap.\nSecrets come only from the environment. Flags beat the config file.",
   flags: {
-    provider: { value: ["binance", "fugle", "cqg", "rithmic", "mock"], help: "Where the data comes from" },
+    provider: { value: providerNames(), help: "Where the data comes from" },
     symbol: { value: "A,B", help: "What to record; VENUE/SYMBOL names the venue for Rithmic and CQG" },
     market: {
       value: "NAME",
-      help: "Binance: spot, usdm, coinm, us. Fugle: stock, futopt, oddlot, afterhours",
+      help: [...descriptors.values()].flatMap(({ title, markets }) =>
+        markets ? `${title}: ${Object.keys(markets).join(", ")}` : []
+      ).join(". "),
     },
     duration: { value: "30s", help: "Stop after this long" },
     config: { value: "FILE.jsonc", help: "Settings, and several providers in one process" },
@@ -76,10 +81,8 @@ export const command: Command = {
     "rest-endpoint": { value: "URL", help: "The REST address" },
     "key-env": { value: "NAME", help: "The variable that holds the key or user name" },
     "secret-env": { value: "NAME", help: "The variable that holds the password" },
-    "app-name": { value: "NAME", help: "The client's name for CQG and Rithmic (default: orderflow)" },
-    "drop-concurrent-session": { help: "Let a CQG logon end the user's other session" },
+    ...Object.fromEntries(ownSettings().map(([key, setting]) => [flagOf(key), setting])),
     depth: { value: "N", help: "The levels wanted (Binance's default: 1000)" },
-    "book-by": { value: ["price", "level"], help: "What a Rithmic bridge keys its book by (default: price)" },
     "silence-timeout": { value: "30s", help: "How long without a sign of life means a dead connection" },
     ...RETENTION_FLAGS,
     fsync: { value: "1s", help: "The most that a power loss may take (default: 1s)" },
@@ -106,7 +109,7 @@ export const command: Command = {
       const file = path === undefined
         ? { run: {}, sources: [] }
         : await (await import("../../recorder/config_file.ts")).readSettings(path);
-      const settings = mergeSettings(file, settingsOf(args, RUN_READERS), settingsOf(args, SOURCE_READERS));
+      const settings = mergeSettings(file, settingsOf(args, RUN_READERS), settingsOf(args, sourceReaders()));
       if (settings.run.log === "json") logAsJson();
       const { options, notices } = optionsOf(settings);
       const recorder = new Recorder({

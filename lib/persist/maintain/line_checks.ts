@@ -4,9 +4,6 @@ import type { Gap } from "../../core/events.ts";
 import type { Row } from "../../core/row.ts";
 import { MAX_LEVEL } from "../format/line_encoder.ts";
 
-/** Books on these venues match continuously and send whole diffs, so a crossed one is wrong. */
-const NEVER_CROSSED = /^BINANCE(_|$)/;
-
 export function isSameBook(a: Levels, b: Levels): boolean {
   a.widen(b);
   b.widen(a);
@@ -30,6 +27,8 @@ export class LineChecks {
   /** Holes in the numbers that a crash explains, and that no recording has stored as a gap yet. */
   lostInCrash = 0;
   readonly #gaps: readonly Gap[];
+  /** A book that is proved by ids takes whole diffs of a continuous market, so a crossed one is wrong. */
+  readonly #isNeverCrossed: boolean;
   readonly #durableSeq: Exact;
   #lastRecorded: Exact | undefined;
   readonly #lastSeq: Exact[] = [-1, -1];
@@ -38,8 +37,9 @@ export class LineChecks {
   #closingBook: Levels | undefined;
 
   /** `durableSeq` is given after a crash: lines beyond it may have been lost from one stream only. */
-  constructor(gaps: readonly Gap[], durableSeq: Exact = Infinity) {
+  constructor(gaps: readonly Gap[], isNeverCrossed: boolean, durableSeq: Exact = Infinity) {
     this.#gaps = gaps;
+    this.#isNeverCrossed = isNeverCrossed;
     this.#durableSeq = durableSeq;
   }
 
@@ -100,6 +100,6 @@ export class LineChecks {
       return `it says level ${row.level}, but the lines before it put its price at level ${rank}`;
     }
     this.crossedStates++;
-    return NEVER_CROSSED.test(row.id.venue) ? "it leaves the book crossed" : undefined;
+    return this.#isNeverCrossed ? "it leaves the book crossed" : undefined;
   }
 }

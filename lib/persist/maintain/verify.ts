@@ -5,6 +5,7 @@ import type { Gap, StreamName, SymbolId } from "../../core/events.ts";
 import { joinNs, type TimeBase } from "../../core/time.ts";
 import { Block, encodeBlock, totalOf } from "../index/blocks.ts";
 import { type Period, readPeriods } from "../format/evidence_log.ts";
+import { wasCheckedByFirstRelease } from "../format/first_release.ts";
 import { STREAMS, type SymbolFolder } from "../format/folder.ts";
 import { indexClosedSegment } from "../index/indexer.ts";
 import { isSameBook, LineChecks } from "./line_checks.ts";
@@ -193,6 +194,8 @@ export async function verifySymbol(
     coverage = readCoverage(folder, fail);
     const checks = new LineChecks(
       coverage.gaps,
+      wasCheckedByFirstRelease(folder.id.venue) ||
+        periods.some(({ stream, evidence }) => stream === "book" && evidence === "ids"),
       view.commit?.state === "closed" ? undefined : view.commit?.durableSeq,
     );
     if (view.segments[0].id > view.removedUpTo + 1) {

@@ -12,6 +12,7 @@ import type { Exact } from "../../core/decimal.ts";
 import type { Gap, StreamName } from "../../core/events.ts";
 import { earlier, later } from "../../core/spans.ts";
 import { type Period, readPeriods } from "../format/evidence_log.ts";
+import { wasCheckedByFirstRelease } from "../format/first_release.ts";
 import { STREAMS, type SymbolFolder } from "../format/folder.ts";
 import { type BadLineHandler, readGaps } from "../format/gap_log.ts";
 import { type Landmark, landmarkOf } from "./neighbours.ts";
@@ -25,9 +26,6 @@ import {
   type SymbolView,
   withView,
 } from "./symbol_view.ts";
-
-/** The venues whose ids every release has checked, so that its lines prove the time between them. */
-const ALWAYS_CHECKED = /^BINANCE(_|$)/;
 
 /** A line that arrived this long before the first evidence is not the one that gave it. */
 const JUST_BEFORE_NS = 1_000_000_000n;
@@ -156,7 +154,7 @@ function coverageOf(view: SymbolView, periods: readonly Period[], stated: readon
   });
   const lines = { book, trades };
   const first = trades.first ?? book.first;
-  const hasIds = ALWAYS_CHECKED.test(folder.id.venue) &&
+  const hasIds = wasCheckedByFirstRelease(folder.id.venue) &&
     [book.first, book.last, trades.first, trades.last].every((line) => !line || line.venueSeq !== undefined);
   const gaps = placeGaps(view, stated, hasIds, first);
 

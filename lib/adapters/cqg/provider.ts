@@ -1,0 +1,20 @@
+import { BurstAdapter } from "../mock/burst_adapter.ts";
+import { APP_NAME, type Provider } from "../shared/provider.ts";
+import { requireEndpoint, requireLogin } from "../shared/settings.ts";
+import { CQG_VENUE, CqgAdapter } from "./adapter.ts";
+
+export const cqg: Provider = {
+  title: "CQG",
+  exampleSymbol: "EP",
+  settings: {
+    appName: APP_NAME,
+    dropConcurrentSession: { help: "Let a CQG logon end the user's other session", isAcceptedByAll: true },
+  },
+  create(config, network) {
+    const endpoint = requireEndpoint("CQG", config, "wss://demoapi.cqg.com:443 or wss://api.cqg.com:443");
+    const login = requireLogin("CQG", config);
+    return endpoint.startsWith("mock:")
+      ? new BurstAdapter(config, network, CQG_VENUE, 2)
+      : new CqgAdapter(config, network, endpoint, login);
+  },
+};

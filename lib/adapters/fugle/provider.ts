@@ -1,0 +1,9 @@
+import type { Provider } from "../shared/provider.ts";
+import { FugleAdapter, MARKETS } from "./adapter.ts";
+
+export const fugle: Provider = {
+  title: "Fugle",
+  markets: MARKETS,
+  exampleSymbol: "2330",
+  create: (config, network) => new FugleAdapter(config, network),
+};

@@ -1,0 +1,14 @@
+import type { Network } from "../../net/socket.ts";
+import type { Adapter, AdapterConfig } from "../contract.ts";
+import type { ProviderDescriptor, SettingDescriptor } from "../descriptor.ts";
+
+/** A built-in provider. It is given its network, so that a test can put a simulated one in its place. */
+export interface Provider extends ProviderDescriptor {
+  create(config: AdapterConfig, network: Network): Adapter;
+}
+
+export const APP_NAME: SettingDescriptor = {
+  value: "NAME",
+  help: "The client's name for CQG and Rithmic (default: orderflow)",
+  isAcceptedByAll: true,
+};

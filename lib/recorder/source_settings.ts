@@ -1,0 +1,96 @@
+import type { SubscribeRequest } from "../adapters/contract.ts";
+import type { ProviderDescriptor, SettingDescriptor } from "../adapters/descriptor.ts";
+import { descriptors, providerNames } from "../adapters/factory.ts";
+import { UsageError } from "../core/errors.ts";
+import { oneOf } from "../core/suggest.ts";
+import { parseDuration } from "../core/units.ts";
+import type { RecordSource } from "./recorder_types.ts";
+import { count, flagOf, positive, type Read, type Readers, text } from "./setting_readers.ts";
+
+// One provider's settings as people type them. What differs between providers comes from their descriptors.
+
+const COMMON_READERS = {
+  provider: (typed: string): string => oneOf("The provider", typed.trim(), providerNames()),
+  symbols: (typed: string): string[] => typed.split(/[,\s]+/).filter(Boolean),
+  market: text,
+  endpoint: text,
+  restEndpoint: text,
+  keyEnv: text,
+  secretEnv: text,
+  depth: count,
+  silenceTimeout: positive(parseDuration),
+};
+
+export type SourceSettings = Read<typeof COMMON_READERS> & Record<string, unknown>;
+
+/** The providers' own settings, by config key. */
+export function ownSettings(): [string, SettingDescriptor][] {
+  return [...new Map([...descriptors.values()].flatMap(({ settings = {} }) => Object.entries(settings)))];
+}
+
+function readerOf({ value }: SettingDescriptor): Readers[string] {
+  if (value === undefined) return (typed) => oneOf("It", typed, ["true", "false"]) === "true";
+  return typeof value === "string" ? text : (typed) => oneOf("It", typed.trim(), value);
+}
+
+export function sourceReaders(): Readers {
+  const own = ownSettings().map(([key, setting]) => [key, readerOf(setting)]);
+  return { ...Object.fromEntries(own), ...COMMON_READERS };
+}
+
+/** Refuses a setting that is for other providers. One without a descriptor is given whatever market was named. */
+function refuseUnless(
+  key: string,
+  provider: string,
+  takesIt: (descriptor: ProviderDescriptor) => unknown,
+): void {
+  const takers = [...descriptors].filter(([, descriptor]) => takesIt(descriptor)).map(([name]) => name);
+  if (takers.includes(provider) || (key === "market" && !descriptors.has(provider))) return;
+  throw new UsageError(`--${flagOf(key)} is for ${takers.join(" and ")}, not for ${provider}.`);
+}
+
+function symbolsOf(
+  settings: SourceSettings,
+  descriptor: ProviderDescriptor | undefined,
+  notices: string[],
+): SubscribeRequest[] {
+  const { title, markets, exampleSymbol, defaultSymbol } = descriptor ?? {};
+  const names = Object.keys(markets ?? {});
+  const market = markets?.[oneOf(`${title}'s market`, settings.market ?? names[0], names)];
+  const fallback = market?.defaultSymbol ?? defaultSymbol;
+  const symbols = settings.symbols?.length ? settings.symbols : fallback && [fallback];
+  if (!symbols) {
+    throw new UsageError(
+      `Name what to record with --symbol${exampleSymbol ? `, such as --symbol ${exampleSymbol}` : ""}.`,
+    );
+  }
+  if (!settings.symbols?.length) notices.push(`No --symbol was given, so ${fallback} is recorded.`);
+  return symbols.map((name) => {
+    // Where the market names the venue, a slash belongs to the symbol: BTC/USDT, MXFA6/C6.
+    const [, venue, symbol = name] = /^([^/]+)\/(.+)$/.exec(market ? "" : name) ?? [];
+    return { venue, symbol, depthLevels: settings.depth };
+  });
+}
+
+export function sourceOf(settings: SourceSettings, notices: string[]): RecordSource {
+  const { provider, market } = settings;
+  if (!provider) {
+    throw new UsageError(`Name a provider with --provider: one of ${providerNames().join(", ")}.`);
+  }
+  const descriptor = descriptors.get(provider);
+  if (market) refuseUnless("market", provider, ({ markets }) => markets);
+  const own = ownSettings().filter(([key]) => settings[key] !== undefined);
+  for (const [key, { isAcceptedByAll }] of own) {
+    if (!isAcceptedByAll) refuseUnless(key, provider, (each) => each.settings?.[key]);
+  }
+  return {
+    ...Object.fromEntries(own.map(([key]) => [key, settings[key]])),
+    provider,
+    market,
+    symbols: symbolsOf(settings, descriptor, notices),
+    endpoint: settings.endpoint ?? descriptor?.defaultEndpoint,
+    restEndpoint: settings.restEndpoint,
+    credentials: { keyIdEnv: settings.keyEnv, secretEnv: settings.secretEnv },
+    silenceTimeoutMs: settings.silenceTimeout,
+  };
+}
