@@ -1,6 +1,7 @@
 import { decimalOfFloat } from "../core/decimal.ts";
 import { isObject, type JsonObject } from "../core/json.ts";
-import { createTable, type Format, type Table } from "../output/table.ts";
+import { createTable } from "../output/create_table.ts";
+import type { Format, Table } from "../output/table.ts";
 import { formatTime } from "../core/time.ts";
 import { print } from "./terminal.ts";
 

@@ -2,7 +2,8 @@ import type { Contracts } from "../binary/contracts.ts";
 import { FeedBatches } from "../binary/input/feed_batches.ts";
 import type { FeedOptions } from "../binary/input/feed_options.ts";
 import * as L from "../binary/decode/layout.ts";
-import { createTable, type Format, type Table } from "../output/table.ts";
+import { createTable } from "../output/create_table.ts";
+import type { Format, Table } from "../output/table.ts";
 import { timesOf } from "../core/time.ts";
 import { print } from "./terminal.ts";
 

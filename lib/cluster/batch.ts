@@ -5,10 +5,14 @@ import type { Gap, StreamName, SymbolId } from "../core/events.ts";
 import { integerOf, parseExactObject } from "../core/json.ts";
 import type { Row } from "../core/row.ts";
 import { compressFrame, decompressFrame } from "../host/zstd.ts";
-import type { DataFile } from "../persist/format/data_file.ts";
-import { encodePeriod, parsePeriod, type Period } from "../persist/format/evidence_log.ts";
-import { parseGap } from "../persist/format/gap_log.ts";
-import { LineCursor } from "../persist/read/line_cursor.ts";
+import {
+  type DataFile,
+  encodePeriod,
+  LineCursor,
+  parseGap,
+  parsePeriod,
+  type Period,
+} from "../persist/internal.ts";
 
 /** The NATS header that describes a message; docs/cluster.md has the format. */
 export const HEADER = "Orderflow-Batch";

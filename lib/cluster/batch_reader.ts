@@ -3,11 +3,17 @@ import type { Exact } from "../core/decimal.ts";
 import type { Gap } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import { joinNs } from "../core/time.ts";
-import { encodePeriod, type Period, readPeriods } from "../persist/format/evidence_log.ts";
-import { STREAMS, type SymbolFolder } from "../persist/format/folder.ts";
-import { encodeGap, readGaps } from "../persist/format/gap_log.ts";
-import { SymbolRows } from "../persist/read/symbol_rows.ts";
-import { lastRemovedPosition } from "../persist/read/symbol_view.ts";
+import {
+  encodeGap,
+  encodePeriod,
+  lastRemovedPosition,
+  type Period,
+  readGaps,
+  readPeriods,
+  STREAMS,
+  type SymbolFolder,
+  SymbolRows,
+} from "../persist/internal.ts";
 import type { Position } from "./batch.ts";
 
 /** The plain lines in one batch, which compress to far less than the usual payload limit. */

@@ -1,10 +1,7 @@
 import { every, systemClock } from "../core/clock.ts";
 import { keyOf } from "../core/events.ts";
 import { readText, replaceFile, systemDisk as disk } from "../host/disk.ts";
-import { describeGap } from "../persist/format/gap_log.ts";
-import { escapeName } from "../persist/format/names.ts";
-import { attempt } from "../persist/persist_error.ts";
-import { StoreWriter, type WriteOptions } from "../persist/write/store_writer.ts";
+import { attempt, describeGap, escapeName, StoreWriter, type WriteOptions } from "../persist/internal.ts";
 import type { Batch } from "./batch.ts";
 import { Cluster, type ClusterOptions } from "./cluster.ts";
 import type { TransferResult } from "./publish.ts";

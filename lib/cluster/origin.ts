@@ -1,6 +1,5 @@
 import { readText, replaceFile } from "../host/disk.ts";
-import type { SymbolFolder } from "../persist/format/folder.ts";
-import { attempt } from "../persist/persist_error.ts";
+import { attempt, type SymbolFolder } from "../persist/internal.ts";
 
 /** The random name of a recording, which tells it from another recording of the same symbol. */
 export function readOrigin(folder: SymbolFolder): string | undefined {

@@ -3,7 +3,7 @@ import { sleep } from "../core/clock.ts";
 import { messageOf } from "../core/errors.ts";
 import { keyOf } from "../core/events.ts";
 import { systemDisk } from "../host/disk.ts";
-import { listAll, SymbolFolder } from "../persist/format/folder.ts";
+import { listAll, SymbolFolder } from "../persist/internal.ts";
 import { Cluster, ClusterError, type ClusterOptions } from "./cluster.ts";
 import { matches, subjectOf } from "./subjects.ts";
 import { SymbolPublisher } from "./symbol_publisher.ts";

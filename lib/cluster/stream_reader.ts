@@ -3,7 +3,7 @@ import { concatBytes } from "../core/byte_writer.ts";
 import { type Cancel, sleep, systemClock } from "../core/clock.ts";
 import { messageOf } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
-import { escapeName } from "../persist/format/names.ts";
+import { escapeName } from "../persist/internal.ts";
 import { Batch, decodeEnvelope, encodeEnvelope, HEADER, NewerFormat } from "./batch.ts";
 import { type Cluster, ClusterError } from "./cluster.ts";
 import { idOfSubject } from "./subjects.ts";

@@ -1,9 +1,7 @@
 import { headers } from "@nats-io/transport-node";
 import { messageOf } from "../core/errors.ts";
 import { nameOf } from "../core/events.ts";
-import type { SymbolFolder } from "../persist/format/folder.ts";
-import { PersistError } from "../persist/persist_error.ts";
-import { withView } from "../persist/read/symbol_view.ts";
+import { PersistError, type SymbolFolder, withView } from "../persist/internal.ts";
 import { decodeEnvelope, encodeEnvelope, type Envelope, HEADER, packBatch, START } from "./batch.ts";
 import { BatchReader, type Draft } from "./batch_reader.ts";
 import { type Cluster, ClusterError } from "./cluster.ts";

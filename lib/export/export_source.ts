@@ -5,7 +5,7 @@ import { forEachRow } from "../core/row.ts";
 import { oneOf } from "../core/suggest.ts";
 import { DAY_MS } from "../core/time.ts";
 import type { SourceReader } from "../source/source_reader.ts";
-import { hashOf } from "../persist/index/blocks.ts";
+import { hashOf } from "../persist/internal.ts";
 import type { Exporter } from "./exporter.ts";
 import { FORMAT_NAMES, FORMATS } from "./formats.ts";
 import { Staging } from "./staging.ts";

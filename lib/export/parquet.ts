@@ -5,7 +5,7 @@ import { spanOfGap } from "../core/coverage.ts";
 import type { Gap, SymbolId } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import { DAY_MS, joinNs, msOf } from "../core/time.ts";
-import { escapeName } from "../persist/format/names.ts";
+import { escapeName } from "../persist/internal.ts";
 import { BOOK_SIDES, dateOf, type Exporter, type FormatWriter, TRADE_SIDES } from "./exporter.ts";
 import type { StagedFile, Staging } from "./staging.ts";
 

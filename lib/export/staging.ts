@@ -1,6 +1,6 @@
 import { OrderflowError } from "../core/errors.ts";
 import { removeTree, systemDisk as disk, withFile } from "../host/disk.ts";
-import { attempt } from "../persist/persist_error.ts";
+import { attempt } from "../persist/internal.ts";
 
 /** A file that grows under a temporary name. It is open only during a write, so thousands can grow at once. */
 export interface StagedFile {

@@ -1,6 +1,4 @@
-import { DataTable } from "./data_table.ts";
 import type { Exact } from "../core/decimal.ts";
-import { TextTable } from "./text_table.ts";
 
 export type Format = "text" | "jsonl" | "csv";
 
@@ -23,13 +21,4 @@ export interface Table {
   endRow(): void;
   /** Passes on what is buffered. */
   flush(): void;
-}
-
-export function createTable(
-  format: Format,
-  columns: readonly string[],
-  sink: Sink,
-  flushBytes = 1 << 16,
-): Table {
-  return format === "text" ? new TextTable(columns, sink) : new DataTable(format, columns, sink, flushBytes);
 }

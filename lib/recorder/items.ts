@@ -10,7 +10,7 @@ import { change, type Message, widenMessage } from "../core/message.ts";
 import { SIDE_NAMES } from "../core/row.ts";
 import { later } from "../core/spans.ts";
 import { joinNs, nsOfReading, timesOf } from "../core/time.ts";
-import { checkEvent } from "../persist/format/check_event.ts";
+import { checkEvent } from "../persist/internal.ts";
 
 /** What the recorder takes from an adapter. */
 export interface ItemSource {

@@ -3,8 +3,7 @@ import type { Coverage, Moment } from "../core/coverage.ts";
 import type { StreamName } from "../core/events.ts";
 import { earlier } from "../core/spans.ts";
 import { nsOfReading } from "../core/time.ts";
-import { type Period, readPeriods } from "../persist/format/evidence_log.ts";
-import type { SymbolWriter } from "../persist/write/symbol_writer.ts";
+import { type Period, readPeriods, type SymbolWriter } from "../persist/internal.ts";
 
 /** Stores how far one stream of a run is proved. */
 export class PeriodKeeper {

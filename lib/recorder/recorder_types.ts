@@ -4,7 +4,7 @@ import type {
   MarketDataAdapter,
   SubscribeRequest,
 } from "../adapters/contract.ts";
-import type { WriteOptions } from "../persist/write/store_writer.ts";
+import type { WriteOptions } from "../persist/internal.ts";
 import type { CircuitBreakerPolicy } from "./circuit_breaker.ts";
 import type { SymbolStats } from "./symbol_recording.ts";
 

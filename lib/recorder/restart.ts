@@ -1,12 +1,14 @@
 import { type Coverage, earliest, type Evidence, gapStartingAt, type Moment } from "../core/coverage.ts";
 import { add, type Exact } from "../core/decimal.ts";
 import type { Gap } from "../core/events.ts";
-import { readPeriods } from "../persist/format/evidence_log.ts";
-import type { SymbolFolder } from "../persist/format/folder.ts";
-import { landmarkOf } from "../persist/read/neighbours.ts";
-import { SymbolRows } from "../persist/read/symbol_rows.ts";
-import { withView } from "../persist/read/symbol_view.ts";
-import type { SymbolWriter } from "../persist/write/symbol_writer.ts";
+import {
+  landmarkOf,
+  readPeriods,
+  type SymbolFolder,
+  SymbolRows,
+  type SymbolWriter,
+  withView,
+} from "../persist/internal.ts";
 
 /** After a power loss, one stream may have lost more than the other. This finds the last event before such a hole. */
 function lastBeforeHole({ folder, found }: SymbolWriter): { seq: Exact; at?: Moment } | undefined {

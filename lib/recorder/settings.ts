@@ -2,7 +2,7 @@ import { UsageError } from "../core/errors.ts";
 import { oneOf } from "../core/suggest.ts";
 import { parseDuration, parseSize } from "../core/units.ts";
 import { parseListenAddress } from "../host/http.ts";
-import { parseRotation } from "../persist/write/rotation.ts";
+import { parseRotation } from "../persist/internal.ts";
 import type { RecorderOptions } from "./recorder_types.ts";
 import { count, positive, type Read, text } from "./setting_readers.ts";
 import { sourceOf, type SourceSettings } from "./source_settings.ts";

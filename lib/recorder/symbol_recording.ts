@@ -15,10 +15,7 @@ import { type Gap, nameOf, type StreamName, type SymbolId } from "../core/events
 import type { Message } from "../core/message.ts";
 import { later } from "../core/spans.ts";
 import { joinNs, msOf, nsOfReading } from "../core/time.ts";
-import { STREAMS } from "../persist/format/folder.ts";
-import { describeGap, gapKey } from "../persist/format/gap_log.ts";
-import { readCoverage } from "../persist/read/read_coverage.ts";
-import type { SymbolWriter } from "../persist/write/symbol_writer.ts";
+import { describeGap, gapKey, readCoverage, STREAMS, type SymbolWriter } from "../persist/internal.ts";
 import { PeriodKeeper } from "./period_keeper.ts";
 import { Restart } from "./restart.ts";
 

@@ -3,7 +3,7 @@ import type { Levels } from "../book/levels.ts";
 import type { Coverage } from "../core/coverage.ts";
 import type { RowCursor, Scale } from "../core/row.ts";
 import type { TimeBase, Times } from "../core/time.ts";
-import type { SymbolFolder } from "../persist/format/folder.ts";
+import type { SymbolFolder } from "../persist/internal.ts";
 import type { SourceOptions } from "./source.ts";
 
 /** Which books to read: those at `toNs`, or at the end. */

@@ -3,9 +3,7 @@ import { OrderflowError, plural } from "../core/errors.ts";
 import { nameOf } from "../core/events.ts";
 import { formatTime, type TimeBase } from "../core/time.ts";
 import { formatDuration } from "../core/units.ts";
-import type { SymbolFolder } from "../persist/format/folder.ts";
-import { describeGap } from "../persist/format/gap_log.ts";
-import { readStoredBook, type StoredBook } from "../persist/read/stored_book.ts";
+import { describeGap, readStoredBook, type StoredBook, type SymbolFolder } from "../persist/internal.ts";
 import type { BookQuery } from "./source_reader.ts";
 
 function warnOfCoverage(

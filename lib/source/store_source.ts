@@ -5,12 +5,14 @@ import { nameOf, type StreamName } from "../core/events.ts";
 import { forEachRow, type RowCursor } from "../core/row.ts";
 import { Instant } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
-import { SymbolFolder } from "../persist/format/folder.ts";
-import { bookAt } from "../persist/read/book_at.ts";
-import { describeSymbol } from "../persist/read/describe.ts";
-import { readCoverage } from "../persist/read/read_coverage.ts";
-import { ReplayCursor } from "../persist/read/replay_cursor.ts";
-import { withView } from "../persist/read/symbol_view.ts";
+import {
+  bookAt,
+  describeSymbol,
+  readCoverage,
+  ReplayCursor,
+  SymbolFolder,
+  withView,
+} from "../persist/internal.ts";
 import { RangeRows } from "./range_rows.ts";
 import type { SourceOptions, StoreSource } from "./source.ts";
 import {

@@ -3,9 +3,7 @@ import type { Gap } from "../core/events.ts";
 import { forEachRow } from "../core/row.ts";
 import { removeTree, systemDisk } from "../host/disk.ts";
 import { makeTemporaryDirectory } from "../host/process.ts";
-import type { SymbolFolder } from "../persist/format/folder.ts";
-import { StoreWriter } from "../persist/write/store_writer.ts";
-import type { SymbolWriter } from "../persist/write/symbol_writer.ts";
+import { StoreWriter, type SymbolFolder, type SymbolWriter } from "../persist/internal.ts";
 import type { SourceOptions } from "./source.ts";
 import type { IndexedSymbol, SourceReader } from "./source_reader.ts";
 

@@ -6,9 +6,15 @@ import { nameOf } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import { Spans } from "../core/spans.ts";
 import type { TimeBase } from "../core/time.ts";
-import { STREAMS, type SymbolFolder } from "../persist/format/folder.ts";
-import { readCoverage } from "../persist/read/read_coverage.ts";
-import { firstRowOf, newestRowOf, type SymbolView, withView } from "../persist/read/symbol_view.ts";
+import {
+  firstRowOf,
+  newestRowOf,
+  readCoverage,
+  STREAMS,
+  type SymbolFolder,
+  type SymbolView,
+  withView,
+} from "../persist/internal.ts";
 import type { Column, LadderSide, Picture, PictureRequest } from "./picture.ts";
 import { Grid, sampleBooks, sampleTrades } from "./sampling.ts";
 

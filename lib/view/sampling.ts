@@ -3,11 +3,7 @@ import { approximate } from "../core/decimal.ts";
 import type { StreamName } from "../core/events.ts";
 import { ASK, BID, type Row } from "../core/row.ts";
 import { joinNs, type TimeBase } from "../core/time.ts";
-import type { Block } from "../persist/index/blocks.ts";
-import { bookAt } from "../persist/read/book_at.ts";
-import type { StoreSegment } from "../persist/read/segment.ts";
-import { SymbolRows } from "../persist/read/symbol_rows.ts";
-import type { SymbolView } from "../persist/read/symbol_view.ts";
+import { type Block, bookAt, type StoreSegment, SymbolRows, type SymbolView } from "../persist/internal.ts";
 import type { Column } from "./picture.ts";
 
 /** Up to this many bytes of lines in view, every event is read. Beyond, the index stands in for them. */

@@ -4,7 +4,8 @@ import fc from "fast-check";
 import { formatDecimal, formatTime, parseDecimal, parseTime } from "../../mod.ts";
 import { add, decimalOfFloat, divideRounded, exact, multiply, parseUnits } from "../../lib/core/decimal.ts";
 import { parseExactObject } from "../../lib/core/json.ts";
-import { createTable, type Format, type Table } from "../../lib/output/table.ts";
+import { createTable } from "../../lib/output/create_table.ts";
+import type { Format, Table } from "../../lib/output/table.ts";
 import { parseDuration, parseSize } from "../../lib/core/units.ts";
 import { parseRotation } from "../../lib/persist/write/rotation.ts";
 

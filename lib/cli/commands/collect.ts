@@ -1,6 +1,6 @@
 import { OrderflowError, plural } from "../../core/errors.ts";
 import { parseDuration, parseSize } from "../../core/units.ts";
-import { parseRotation } from "../../persist/write/rotation.ts";
+import { parseRotation } from "../../persist/internal.ts";
 import { clusterOptionsOf, filterOf, filterWords } from "../cluster_options.ts";
 import type { Command } from "../command.ts";
 import { CLUSTER_FLAGS, RETENTION_FLAGS } from "../flags.ts";

@@ -1,9 +1,8 @@
 import { grouped } from "../../core/errors.ts";
-import { createTable } from "../../output/table.ts";
+import { createTable } from "../../output/create_table.ts";
 import { formatMs, msOf, nanosInMsOf, type TimeBase } from "../../core/time.ts";
 import { formatSize } from "../../core/units.ts";
-import { describeSymbol, type SymbolInfo } from "../../persist/read/describe.ts";
-import { PersistError } from "../../persist/persist_error.ts";
+import { describeSymbol, PersistError, type SymbolInfo } from "../../persist/internal.ts";
 import type { Command } from "../command.ts";
 import { COVERAGE_CLOCK_FLAG, FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
 import { emptyStore, findSymbols, folderAt, writePercent } from "../store_source.ts";

@@ -16,7 +16,7 @@ function summaryAsJson(summary: FeedSummary): string {
 }
 
 async function printTotals(summary: FeedSummary): Promise<void> {
-  const { createTable } = await import("../../output/table.ts");
+  const { createTable } = await import("../../output/create_table.ts");
   const sum = (key: "gaps" | "missing" | "duplicates"): number =>
     summary.streams.reduce((total, stream) => total + stream[key], 0);
   const table = createTable("csv", [

@@ -1,9 +1,10 @@
 import { quote, UsageError } from "../../core/errors.ts";
 import { keyOf } from "../../core/events.ts";
 import { type Row, type RowCursor, SIDE_NAMES } from "../../core/row.ts";
-import { createTable, type Table } from "../../output/table.ts";
+import { createTable } from "../../output/create_table.ts";
+import type { Table } from "../../output/table.ts";
 import { yieldToEventLoop } from "../../core/clock.ts";
-import { ReplayCursor } from "../../persist/read/replay_cursor.ts";
+import { ReplayCursor } from "../../persist/internal.ts";
 import { type Command, wholeNumber } from "../command.ts";
 import {
   clockFlag,

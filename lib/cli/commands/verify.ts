@@ -1,15 +1,16 @@
 import { isRoutineWait } from "../../core/coverage.ts";
 import { OrderflowError, plural } from "../../core/errors.ts";
 import { nameOf } from "../../core/events.ts";
-import { createTable, type Table } from "../../output/table.ts";
+import { createTable } from "../../output/create_table.ts";
+import type { Table } from "../../output/table.ts";
 import { msOf, nanosInMsOf, type TimeBase } from "../../core/time.ts";
-import { describeGap } from "../../persist/format/gap_log.ts";
 import {
+  describeGap,
   repairSymbol,
   type StreamCoverage,
   type VerifyReport,
   verifySymbol,
-} from "../../persist/maintain/verify.ts";
+} from "../../persist/internal.ts";
 import type { Command } from "../command.ts";
 import { COVERAGE_CLOCK_FLAG, FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
 import { progressBar } from "../progress.ts";

@@ -2,7 +2,7 @@ import { readerOf } from "../../source/readers.ts";
 import { sleep } from "../../core/clock.ts";
 import { OrderflowError, UsageError } from "../../core/errors.ts";
 import { replaceFile, systemDisk } from "../../host/disk.ts";
-import { attempt } from "../../persist/persist_error.ts";
+import { attempt } from "../../persist/internal.ts";
 import { renderView, serveView } from "../../view/view.ts";
 import { type Command, wholeNumber } from "../command.ts";
 import { clockFlag, FEED_FLAGS, RANGE_FLAGS, rangeOf, ROOT_FLAG } from "../flags.ts";
