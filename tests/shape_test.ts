@@ -39,6 +39,19 @@ function importsOf(file: string, pattern = /(?:from|import\() ?"([^"]+)"/g): str
   );
 }
 
+/** The imports that run as soon as a file is loaded. */
+const LOADED = /^(?:import|export) (?!type )[^;]*?from "([^"]+)"/gm;
+const loads = new Map<string, string[]>();
+
+function loadedBy(entry: string): Set<string> {
+  const seen = new Set([entry]);
+  for (const file of seen) {
+    if (!loads.has(file)) loads.set(file, importsOf(file, LOADED));
+    for (const target of loads.get(file)!) seen.add(target);
+  }
+  return seen;
+}
+
 test("imports flow one way", () => {
   assert.ok(SOURCES.length > 100);
   for (const file of SOURCES) {
@@ -47,6 +60,48 @@ test("imports flow one way", () => {
       assert.ok([own, ...MAY_IMPORT[own]].includes(target.split("/")[1]), `${file} imports ${target}`);
     }
   }
+});
+
+test("the store has two doors, and no files import each other in a circle", () => {
+  const behindDoors = SOURCES.filter((file) => !file.startsWith("lib/persist/")).flatMap((file) =>
+    importsOf(file).filter((target) => /^lib\/persist\/(?!(mod|internal)\.ts$)/.test(target)).map((target) =>
+      `${file} imports ${target}`
+    )
+  );
+  assert.deepEqual(behindDoors, []);
+  const inCircle = SOURCES.filter((file) =>
+    importsOf(file, LOADED).some((target) => loadedBy(target).has(file))
+  );
+  assert.deepEqual(inCircle, []);
+});
+
+test("only a venue's folder and the list of providers depend on its name", () => {
+  const venues = readdirSync(join(PROJECT, "lib/adapters"), { withFileTypes: true })
+    .filter((entry) => entry.isDirectory() && !["shared", "mock"].includes(entry.name)).map(({ name }) =>
+      name
+    );
+  assert.ok(venues.length >= 4);
+  const knowers = venues.flatMap((venue) =>
+    SOURCES.filter((file) => !file.startsWith(`lib/adapters/${venue}/`) && !file.startsWith(`lib/${venue}/`))
+      // A string with a space in it is a sentence or an example for people.
+      .filter((file) =>
+        new RegExp(venue, "i").test(
+          codeOf(file).replace(/"(?:[^"\\\n]|\\.)*"/g, (text) => text.includes(" ") ? "" : text),
+        )
+      )
+  );
+  assert.deepEqual([...new Set(knowers)].sort(), [
+    "lib/adapters/providers.ts",
+    // The Fugle SDK's command.
+    "lib/cli/commands.ts",
+    "lib/cli/commands/fugle.ts",
+    // An example in the overview, and a fact about the first release's stores.
+    "lib/cli/help.ts",
+    "lib/persist/format/first_release.ts",
+    // More of the Fugle SDK.
+    "lib/testing/mock_fugle_server.ts",
+    "lib/testing/mod.ts",
+  ]);
 });
 
 test("only the host layer asks which runtime it is on, and only the net layer opens a WebSocket", () => {
@@ -60,19 +115,12 @@ test("only the host layer asks which runtime it is on, and only the net layer op
 });
 
 test("heavy dependencies load only where they are needed", () => {
-  const loadedBy = (entry: string) => {
-    const seen = new Set([entry]);
-    for (const file of seen) {
-      for (const target of importsOf(file, /^(?:import|export) (?!type )[^;]*?from "([^"]+)"/gm)) {
-        seen.add(target);
-      }
-    }
-    return [...seen].filter((name) => /nats-io|hyparquet|^ws$/.test(name));
-  };
+  const heavyOf = (entry: string) =>
+    [...loadedBy(entry)].filter((name) => /nats-io|hyparquet|^ws$/.test(name));
   for (const entry of ["mod.ts", "cli.ts", ...SOURCES.filter((file) => file.startsWith("lib/cli/"))]) {
-    assert.deepEqual(loadedBy(entry), [], entry);
+    assert.deepEqual(heavyOf(entry), [], entry);
   }
-  assert.equal(loadedBy("lib/cluster/mod.ts").length, 2);
+  assert.equal(heavyOf("lib/cluster/mod.ts").length, 2);
 });
 
 test("every export is used by another file", () => {

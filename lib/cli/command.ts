@@ -1,3 +1,4 @@
+import { parseArgs } from "node:util";
 import { messageOf, quote, UsageError } from "../core/errors.ts";
 import { didYouMean, oneOf } from "../core/suggest.ts";
 
@@ -25,19 +26,17 @@ export class Arguments {
 
   constructor(words: readonly string[], flags: Command["flags"]) {
     this.#flags = flags;
-    // Not `parseArgs`: on Deno, loading `node:util` takes a third of a short command's time.
-    for (let i = 0; i < words.length; i++) {
-      if (words[i] === "--") {
-        this.positionals.push(...words.slice(i + 1));
-        break;
-      }
-      const [, typed, inline] = /^(-[^=]+)(?:=(.*))?$/s.exec(words[i]) ?? [];
-      if (typed === undefined) this.positionals.push(words[i]);
-      else {
-        const name = this.#nameOf(typed);
-        const takesNext = flags[name].value && inline === undefined && !words[i + 1]?.startsWith("--");
-        this.#add(name, takesNext ? words[++i] : inline);
-      }
+    const options = Object.fromEntries(
+      Object.entries(flags).map((
+        [name, { value }],
+      ) => [name, { type: value ? "string" : "boolean" } as const]),
+    );
+    // Strict mode would refuse values such as -5, and its errors suggest no cure.
+    for (const token of parseArgs({ args: [...words], options, strict: false, tokens: true }).tokens) {
+      if (token.kind === "positional") this.positionals.push(token.value);
+      if (token.kind !== "option") continue;
+      const isNextFlag = !token.inlineValue && token.value?.startsWith("--");
+      this.#add(this.#nameOf(words[token.index].split("=")[0]), isNextFlag ? undefined : token.value);
     }
   }
 

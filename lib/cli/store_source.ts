@@ -41,7 +41,7 @@ export function findSymbols(root: string, word: string | undefined): SymbolId[] 
 
 export const folderAt = (root: string, id: SymbolId): SymbolFolder => new SymbolFolder(systemDisk, root, id);
 
-export function findOneSymbol(args: Arguments, word: string): SymbolId {
+function findOneSymbol(args: Arguments, word: string): SymbolId {
   const [id, ...others] = findSymbols(rootOf(args), word);
   args.refuse(Object.keys(FEED_FLAGS), "is for feed files, and this is a stored symbol");
   if (others.length === 0) return id;

@@ -75,7 +75,7 @@ export const command: Command = {
     const next = [
       ["view", "SIM/DEMO", "--root", root],
       ["book", feed, "--token", "26000"],
-      ["record", "--provider", "binance", "--symbol", "BTCUSDT", "--duration", "30s"],
+      "record --provider binance --symbol BTCUSDT --duration 30s".split(" "),
       ["--help"],
     ];
     print(next.map((words) => `  ${typed(words)}\n`).join(""));
