@@ -1,6 +1,6 @@
 // The npm scripts, for someone who has only Node: installs the pinned runtimes if need be, then runs one.
 import { spawn, spawnSync } from "node:child_process";
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
@@ -26,9 +26,8 @@ install(".", "the dependencies");
 
 const [script, ...words] = process.argv.slice(2);
 const denoFlags = readJson("deno.json").tasks.orderflow.command.match(/--\S+/g);
-// The commands and the helper thread are loaded by address, so a bundler cannot find them itself.
-const commands = readdirSync(join(root, "lib/cli/commands")).map((name) => `./lib/cli/commands/${name}`);
-const entryPoints = ["./cli.ts", "./lib/binary/helper_thread.ts", ...commands];
+// Bun embeds a thread only if it is an entry point.
+const entryPoints = ["./cli.ts", "./lib/binary/helper_thread.ts"];
 const [program, ...args] = {
   start: ["deno", "run", ...denoFlags, join(root, "cli.ts"), ...words.length > 0 ? words : ["demo"]],
   test: ["deno", "task", "--quiet", "test", ...words],

@@ -1,4 +1,4 @@
-import { startThread, type Thread } from "../host/thread.ts";
+import { startThread, type Thread, type ThreadModule } from "../host/thread.ts";
 import type { FeedOptions } from "./input/feed_options.ts";
 
 /** Work on a plain file that a second thread can do. */
@@ -6,6 +6,8 @@ export type Job =
   | { job: "tail"; path: string; start: number }
   | { job: "books"; path: string }
   | { job: "select"; path: string; types: string };
+
+const HELPER: ThreadModule = { path: "lib/binary/helper_thread", load: () => import("./helper_thread.ts") };
 
 /** Below this size, a file is read before a thread has started. */
 const LARGE_FILE_BYTES = 256 << 20;
@@ -18,10 +20,25 @@ export function isWorthAHelper(plainSize: number | undefined, { threads }: FeedO
 
 export function startHelper<T>(
   job: Job,
-  { tokens, type, strict, skipDamage, keepDuplicates }: FeedOptions,
+  { tokens, type, strict, skipDamage, keepDuplicates, onWarning = console.warn }: FeedOptions,
 ): Thread<T> {
   const options: FeedOptions = { tokens, type, strict, skipDamage, keepDuplicates };
-  return startThread<T>("lib/binary/helper_thread", { ...job, options });
+  const thread = startThread<T>(HELPER, { ...job, options });
+  return {
+    stop: thread.stop,
+    async next() {
+      const reply = await thread.next();
+      // A fault in the feed is met again, and reported, when the caller does the work itself.
+      if (reply.kind === "failed" && !reply.hasStarted) {
+        onWarning(
+          `The second thread could not start, so this takes longer (${
+            reply.why.split("\n")[0]
+          }). Install orderflow again.`,
+        );
+      }
+      return reply;
+    },
+  };
 }
 
 /** A helper's one result; undefined if it failed, in which case the caller does the work. */

@@ -1,25 +1,43 @@
-import { moduleUrl } from "../host/module_url.ts";
 import type { Command } from "./command.ts";
 
-/** Each command with its summary. Its code is in the file of its name. */
-export const COMMANDS: Record<string, string> = {
-  demo: "Try it all on a simulated market, with no network",
-  record: "Record live market data into the store",
-  parse: "Decode or summarize an NSE order-by-order feed",
-  list: "Show what the store holds",
-  replay: "Print stored events, at any pace or live",
-  book: "Show the order book at the end or at a time",
-  verify: "Check the store, and show coverage and gaps",
-  bars: "Build bars, footprints or a volume profile",
-  export: "Write Parquet or Tardis CSV",
-  view: "Open a liquidity heatmap in the browser",
-  fugle: "Ask Fugle about Taiwan's markets",
-  publish: "Send the store to NATS JetStream",
-  collect: "Fill a store from NATS JetStream",
-  completions: "Print a completion script for bash, zsh or fish",
+interface Entry {
+  readonly summary: string;
+  load(): Promise<{ command: Command }>;
+}
+
+/**
+ * Each command is imported only when it runs, to keep start-up short. The paths are literal, because a
+ * registry, an installer and a bundler take only the modules that they can find in the text.
+ */
+export const COMMANDS: Record<string, Entry> = {
+  demo: {
+    summary: "Try it all on a simulated market, with no network",
+    load: () => import("./commands/demo.ts"),
+  },
+  record: { summary: "Record live market data into the store", load: () => import("./commands/record.ts") },
+  parse: {
+    summary: "Decode or summarize an NSE order-by-order feed",
+    load: () => import("./commands/parse.ts"),
+  },
+  list: { summary: "Show what the store holds", load: () => import("./commands/list.ts") },
+  replay: { summary: "Print stored events, at any pace or live", load: () => import("./commands/replay.ts") },
+  book: { summary: "Show the order book at the end or at a time", load: () => import("./commands/book.ts") },
+  verify: {
+    summary: "Check the store, and show coverage and gaps",
+    load: () => import("./commands/verify.ts"),
+  },
+  bars: { summary: "Build bars, footprints or a volume profile", load: () => import("./commands/bars.ts") },
+  export: { summary: "Write Parquet or Tardis CSV", load: () => import("./commands/export.ts") },
+  view: { summary: "Open a liquidity heatmap in the browser", load: () => import("./commands/view.ts") },
+  fugle: { summary: "Ask Fugle about Taiwan's markets", load: () => import("./commands/fugle.ts") },
+  publish: { summary: "Send the store to NATS JetStream", load: () => import("./commands/publish.ts") },
+  collect: { summary: "Fill a store from NATS JetStream", load: () => import("./commands/collect.ts") },
+  completions: {
+    summary: "Print a completion script for bash, zsh or fish",
+    load: () => import("./commands/completions.ts"),
+  },
 };
 
-/** The address is computed because Deno reads every module that it can foresee, which would double start-up. */
 export async function loadCommand(name: string): Promise<Command> {
-  return (await import(moduleUrl(`lib/cli/commands/${name}`).href)).command;
+  return (await COMMANDS[name].load()).command;
 }

@@ -14,7 +14,7 @@ export function overview(): string {
 Usage: orderflow COMMAND [FLAGS]
 
 Commands:
-${columns(Object.entries(COMMANDS))}
+${columns(Object.entries(COMMANDS).map(([name, { summary }]) => [name, summary]))}
 Examples:
   orderflow demo
   orderflow record --provider binance --symbol BTCUSDT

@@ -1,15 +1,17 @@
+import { messageOf } from "../core/errors.ts";
 import { moduleUrl } from "./module_url.ts";
 import { builtin } from "./runtime.ts";
 
 /** The results that a thread may be ahead of its reader. */
 const AHEAD = 4;
 
-type Reply = { kind: "value"; value: unknown } | { kind: "done" | "failed" };
+type End = { kind: "done" } | { kind: "failed"; why: string; hasStarted: boolean };
+type Reply = { kind: "value"; value: unknown } | End;
 
 /** A running thread. Its results come in order. */
 export interface Thread<T> {
   /** The next result; `done` after the last, and `failed` if the thread threw or could not start. */
-  next(): Promise<{ kind: "value"; value: T } | { kind: "done" | "failed" }>;
+  next(): Promise<{ kind: "value"; value: T } | End>;
   stop(): void;
 }
 
@@ -17,26 +19,35 @@ function spawn(
   url: URL,
   onReply: (reply: Reply) => void,
 ): { postMessage(value: unknown): void; terminate(): unknown } {
-  const fail = (): void => onReply({ kind: "failed" });
+  const fail = ({ message }: { message: string }): void =>
+    onReply({ kind: "failed", why: message, hasStarted: false });
   if (typeof Worker !== "function") {
     return new (builtin("node:worker_threads").Worker)(url).on("message", onReply).on("error", fail);
   }
   const worker = new Worker(url, { type: "module" });
   worker.onmessage = (event) => onReply(event.data);
-  worker.onerror = (event) => (event.preventDefault(), fail());
+  worker.onerror = (event) => (event.preventDefault(), fail(event));
   return worker;
 }
 
-/** Gives one task to a module of ours that calls `serveThread`. */
-export function startThread<T>(path: string, task: unknown): Thread<T> {
+/** A module of ours that calls `serveThread`. */
+export interface ThreadModule {
+  /** Such as `lib/binary/helper_thread`. */
+  readonly path: string;
+  /** Never called. Its literal `import()` puts the module in the graph that Deno caches and embeds. */
+  readonly load: () => Promise<unknown>;
+}
+
+/** Gives one task to a thread. */
+export function startThread<T>({ path }: ThreadModule, task: unknown): Thread<T> {
   const replies: Reply[] = [];
   let wake = (): void => {};
   let worker: ReturnType<typeof spawn> | undefined;
   try {
     worker = spawn(moduleUrl(path), (reply) => (replies.push(reply), wake()));
     worker.postMessage(task);
-  } catch {
-    replies.push({ kind: "failed" });
+  } catch (error) {
+    replies.push({ kind: "failed", why: messageOf(error), hasStarted: false });
   }
   return {
     async next() {
@@ -69,8 +80,8 @@ export function serveThread(work: (task: never) => AsyncIterable<unknown>): void
         for (untaken++; untaken >= AHEAD;) await new Promise<void>((resolve) => wake = resolve);
       }
       port.postMessage({ kind: "done" });
-    } catch {
-      port.postMessage({ kind: "failed" });
+    } catch (error) {
+      port.postMessage({ kind: "failed", why: messageOf(error), hasStarted: true });
     }
   });
 }

@@ -3,6 +3,7 @@ import { Buffer } from "node:buffer";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import { pathToFileURL } from "node:url";
 import { gzipSync, zstdCompressSync } from "node:zlib";
 import fc from "fast-check";
 import {
@@ -346,6 +347,29 @@ test("the fast loop accepts no record that the full check refuses", () => {
 
 test("the committed WebAssembly is what its source assembles to", async () => {
   assert.equal(SCAN_RUN_WASM, await assemble());
+});
+
+dirTest("a second thread that cannot start is a warning, and the first does its work", async (dir) => {
+  const path = join(dir, "feed.bin");
+  writeFileSync(path, sampleFeed(60_000));
+  const { Worker } = globalThis;
+  globalThis.Worker = class extends Worker {
+    constructor(_url, options) {
+      super(pathToFileURL(join(dir, "absent.ts")), options);
+    }
+  };
+  const said: string[] = [];
+  try {
+    const { totalMessages } = await new FeedReader(path, { threads: 2, onWarning: (text) => said.push(text) })
+      .summary();
+    assert.equal(totalMessages, 60_000);
+  } finally {
+    globalThis.Worker = Worker;
+  }
+  assert.match(
+    said.join("\n"),
+    /^The second thread could not start, so this takes longer \(.*absent.*\)[^\n]*$/,
+  );
 });
 
 dirTest("two threads give what one does", async (dir) => {

@@ -252,3 +252,28 @@ dirTest("a registered provider is recorded, and its failures show in the aggrega
     "2 9 trade Unknown 100 x 1",
   ]);
 });
+
+dirTest("a registered provider's descriptor gives it markets, defaults and config keys", async (dir) => {
+  registerProvider("described", () => new MockAdapter(), {
+    title: "Described",
+    markets: {
+      spot: { venue: "D", defaultSymbol: "A/B" },
+      swap: { venue: "D_SWAP", defaultSymbol: "A-SWAP" },
+    },
+    defaultEndpoint: "ws://127.0.0.1:1",
+    settings: { dataTier: { value: ["free", "paid"], help: "The tier" } },
+  });
+  const read = async (settings: object) => {
+    writeFileSync(join(dir, "config.json"), JSON.stringify({ provider: "described", ...settings }));
+    const [{ symbols, endpoint, dataTier }] = (await readRecorderConfig(join(dir, "config.json"))).sources;
+    return [symbols.map(({ symbol }) => symbol), endpoint, dataTier];
+  };
+  assert.deepEqual(await read({ "data-tier": "paid" }), [["A/B"], "ws://127.0.0.1:1", "paid"]);
+  assert.deepEqual(await read({ market: "swap" }), [["A-SWAP"], "ws://127.0.0.1:1", undefined]);
+  await assert.rejects(read({ market: "options" }), /Described's market/);
+  await assert.rejects(read({ dataTier: "gold" }), /line 1 of .*dataTier is wrong/);
+  await assert.rejects(
+    read({ provider: "mock", dataTier: "free" }),
+    /--data-tier is for described, not for mock/,
+  );
+});

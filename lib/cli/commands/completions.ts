@@ -55,7 +55,7 @@ export const command: Command = {
   examples: ["completions bash >> ~/.bashrc", "completions fish > ~/.config/fish/completions/orderflow.fish"],
   async run(args) {
     const shell = oneOf("The shell", args.only("a shell: bash, zsh or fish"), ["bash", "zsh", "fish"]);
-    const entries = Object.entries(COMMANDS).map(async ([name, summary]) => ({
+    const entries = Object.entries(COMMANDS).map(async ([name, { summary }]) => ({
       name,
       summary,
       flags: (await loadCommand(name)).flags,
