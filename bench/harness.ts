@@ -69,13 +69,21 @@ export function report(work: string, figure: string, value: number, target?: num
   const isMissed = value > (target ?? Infinity);
   misses += +isMissed;
   console.log(
-    `${work.padEnd(52)} ${figure.padEnd(44)} ${
+    `${work.padEnd(52)} ${figure.padEnd(48)} ${
       target === undefined ? "" : `${isMissed ? "MISSES" : "within"} ${target}`
     }`,
   );
 }
 
 type Contender = string[] | (() => Promise<number>);
+
+/** A command's wall time, and the CPU time of all its threads. Work that times itself has only the first. */
+async function measure(contender: Contender): Promise<{ wallMs: number; cpuMs: number }> {
+  if (!Array.isArray(contender)) return { wallMs: await contender(), cpuMs: NaN };
+  const wallMs = await run(["/usr/bin/time", "--format=%U %S", `--output=${WORK}/cpu`, ...contender]);
+  const [user, system] = Deno.readTextFileSync(`${WORK}/cpu`).split(" ").map(Number);
+  return { wallMs, cpuMs: (user + system) * 1000 };
+}
 
 /** Runs the contenders in turn, round after round, and reports each one's median over that of the first. */
 export async function race(
@@ -86,18 +94,22 @@ export async function race(
   rounds = 7,
 ): Promise<void> {
   const contenders = [peer, ...Object.values(ours)];
-  const times: number[][] = contenders.map(() => []);
+  const times: { wallMs: number; cpuMs: number }[][] = contenders.map(() => []);
   for (let round = 0; round < rounds; round++) {
     for (const [i, contender] of contenders.entries()) {
-      times[i].push(await (Array.isArray(contender) ? run(contender) : contender()));
+      times[i].push(await measure(contender));
     }
   }
-  const [peerMs, ...ourMs] = times.map(median);
+  const [peerMs, ...ourMs] = times.map((runs) => median(runs.map(({ wallMs }) => wallMs)));
+  const [peerCpuMs, ...ourCpuMs] = times.map((runs) => median(runs.map(({ cpuMs }) => cpuMs)));
   Object.keys(ours).forEach((name, i) => {
     const ratio = ourMs[i] / peerMs;
+    const cpu = ourCpuMs[i] / peerCpuMs;
     report(
       `${work}${name && `, ${name}`}`,
-      `${ratio.toFixed(ratio < 0.1 ? 3 : 2)} x (${Math.round(ourMs[i])} ms against ${Math.round(peerMs)} ms)`,
+      `${ratio.toFixed(ratio < 0.1 ? 3 : 2)} x (${Math.round(ourMs[i])} ms against ${Math.round(peerMs)} ms)${
+        Number.isFinite(cpu) ? `, CPU ${cpu.toFixed(2)} x` : ""
+      }`,
       ratio,
       target,
     );

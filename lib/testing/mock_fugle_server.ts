@@ -101,7 +101,7 @@ export class MockFugleServer {
     if (frame.event === "subscribe") {
       const { symbols, symbol, ...rest } = data;
       const added = [symbols ?? symbol].flat().map((name) =>
-        ({ id: `nanosInMs-${this.#nextId++}`, ...rest, symbol: name }) as Held
+        ({ id: `sub-${this.#nextId++}`, ...rest, symbol: name }) as Held
       );
       held.push(...added);
       peer.send({ event: "subscribed", data: symbols ? added : added[0] });
