@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { addressesOf, MARKETS } from "../../lib/adapters/binance/markets.ts";
 import { peekDepthFrame } from "../../lib/adapters/binance/depth_frame.ts";
-import { readLevels } from "../../lib/adapters/binance/payloads.ts";
+import { readExchangeInfo, readLevels } from "../../lib/adapters/binance/payloads.ts";
 import { judge } from "../../lib/adapters/binance/sequence.ts";
 import { Driven } from "../support/driven.ts";
 import { brief } from "../support/events.ts";
@@ -261,6 +261,15 @@ test("each field of a trade and of a diff goes to its own place", async () => {
     ],
   );
   assert.ok(events.every(({ tsRecvNs }) => tsRecvNs >= BigInt(nowMs) * 1_000_000n));
+});
+
+test("an instrument's scale comes from its tick and step", () => {
+  const filters = [{ filterType: "PRICE_FILTER", tickSize: "0.01000000" }, {
+    filterType: "LOT_SIZE",
+    stepSize: "0.00001000",
+  }];
+  const { instruments } = readExchangeInfo({ symbols: [{ symbol: "ABC", status: "BREAK", filters }] });
+  assert.deepEqual(instruments.get("ABC"), { status: "BREAK", priceScale: 2, sizeScale: 5 });
 });
 
 test("extreme numbers and odd symbols stay exact", async () => {

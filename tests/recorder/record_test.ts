@@ -277,3 +277,12 @@ dirTest("a registered provider's descriptor gives it markets, defaults and confi
     /--data-tier is for described, not for mock/,
   );
 });
+
+dirTest("a registered adapter without pollGaps has no gaps", () => {
+  const done = () => Promise.resolve();
+  registerProvider(
+    "gapless",
+    () => ({ connect: done, subscribe: done, unsubscribe: done, close: done, poll: () => [] }),
+  );
+  assert.deepEqual(createAdapter({ provider: "gapless" }).pollGaps(), []);
+});
