@@ -1,6 +1,6 @@
 import { ByteWriter } from "../core/byte_writer.ts";
 import type { Exact } from "../core/decimal.ts";
-import type { Gap } from "../core/events.ts";
+import { type Gap, STREAMS } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import { joinNs } from "../core/time.ts";
 import {
@@ -10,7 +10,6 @@ import {
   type Period,
   readGaps,
   readPeriods,
-  STREAMS,
   type SymbolFolder,
   SymbolRows,
 } from "../persist/internal.ts";

@@ -1,4 +1,4 @@
-import type { Gap, StreamName, SymbolId } from "./events.ts";
+import { type Gap, type StreamName, STREAMS, type SymbolId } from "./events.ts";
 import { earlier, later, lengthOf, type Span, Spans } from "./spans.ts";
 import { type TimeBase, U64_END } from "./time.ts";
 
@@ -149,7 +149,7 @@ export class Coverage {
 
   addGap(gap: Gap): void {
     this.gaps.push(gap);
-    for (const stream of ["book", "trades"] as const) {
+    for (const stream of STREAMS) {
       if (!concerns(gap, stream)) continue;
       for (const base of CLOCKS) this.#missing[stream][base].add(spanOfGap(gap, base));
       if (gap.openedNs === undefined || gap.toNs === undefined) continue;

@@ -62,6 +62,8 @@ export type MarketEvent = BookEvent | TradeEvent;
 /** The two streams of a symbol. */
 export type StreamName = "book" | "trades";
 
+export const STREAMS: readonly StreamName[] = ["book", "trades"];
+
 /** A span in which data is missing, or may be. */
 export interface Gap extends SymbolId {
   /** What is missing. */

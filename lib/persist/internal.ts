@@ -3,7 +3,7 @@
 export { checkEvent } from "./format/check_event.ts";
 export type { DataFile } from "./format/data_file.ts";
 export { encodePeriod, parsePeriod, type Period, readPeriods } from "./format/evidence_log.ts";
-export { listAll, STREAMS, SymbolFolder } from "./format/folder.ts";
+export { listAll, SymbolFolder } from "./format/folder.ts";
 export { describeGap, encodeGap, gapKey, parseGap, readGaps } from "./format/gap_log.ts";
 export { escapeName } from "./format/names.ts";
 export { type Block, hashOf } from "./index/blocks.ts";

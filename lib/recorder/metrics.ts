@@ -1,5 +1,5 @@
+import { STREAMS } from "../core/events.ts";
 import { type HttpServer, parseListenAddress, serveHttp } from "../host/http.ts";
-import { STREAMS } from "../persist/internal.ts";
 import type { RecorderHealth } from "./recorder_types.ts";
 import type { StreamState } from "./symbol_recording.ts";
 

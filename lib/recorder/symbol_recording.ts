@@ -11,11 +11,11 @@ import {
   UNPROVED_LIMIT_MS,
 } from "../core/coverage.ts";
 import { add, type Exact } from "../core/decimal.ts";
-import { type Gap, nameOf, type StreamName, type SymbolId } from "../core/events.ts";
+import { type Gap, nameOf, type StreamName, STREAMS, type SymbolId } from "../core/events.ts";
 import type { Message } from "../core/message.ts";
 import { later } from "../core/spans.ts";
 import { joinNs, msOf, nsOfReading } from "../core/time.ts";
-import { describeGap, gapKey, readCoverage, STREAMS, type SymbolWriter } from "../persist/internal.ts";
+import { describeGap, gapKey, readCoverage, type SymbolWriter } from "../persist/internal.ts";
 import { PeriodKeeper } from "./period_keeper.ts";
 import { Restart } from "./restart.ts";
 

@@ -2,7 +2,7 @@ import type { Levels } from "../book/levels.ts";
 import { concerns, type Coverage, spanOfGap } from "../core/coverage.ts";
 import { approximate, formatFixed } from "../core/decimal.ts";
 import { OrderflowError } from "../core/errors.ts";
-import { nameOf } from "../core/events.ts";
+import { nameOf, STREAMS } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import { Spans } from "../core/spans.ts";
 import type { TimeBase } from "../core/time.ts";
@@ -10,7 +10,6 @@ import {
   firstRowOf,
   newestRowOf,
   readCoverage,
-  STREAMS,
   type SymbolFolder,
   type SymbolView,
   withView,

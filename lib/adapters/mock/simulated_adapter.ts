@@ -1,5 +1,5 @@
 import { UsageError } from "../../core/errors.ts";
-import type { SymbolId } from "../../core/events.ts";
+import { STREAMS, type SymbolId } from "../../core/events.ts";
 import type { Network } from "../../net/socket.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
 import { QueuedAdapter } from "../shared/queued_adapter.ts";
@@ -16,7 +16,7 @@ const LATENCY_MS = 2;
 /** Both streams of invented data are whole up to this very moment. */
 export function proveInvented(output: SymbolOutput, venueMs: number): void {
   const sent = { elapsedMs: output.timeline.clock.elapsed(), venueMs };
-  for (const stream of ["book", "trades"] as const) {
+  for (const stream of STREAMS) {
     output.evidence[stream].first ??= sent;
     output.prove(stream, sent);
   }

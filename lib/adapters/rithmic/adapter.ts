@@ -1,6 +1,6 @@
 import { backoffMs } from "../../core/clock.ts";
 import { OrderflowError } from "../../core/errors.ts";
-import { keyOf, nameOf, type SymbolId } from "../../core/events.ts";
+import { keyOf, nameOf, STREAMS, type SymbolId } from "../../core/events.ts";
 import { isBareOrigin } from "../../net/http_get.ts";
 import type { JsonObject } from "../../core/json.ts";
 import { type Frame, LinkFault, type Network, safeUrl, SupervisedSocket } from "../../net/socket.ts";
@@ -83,7 +83,7 @@ export class RithmicAdapter extends QueuedAdapter {
 
   /** Bridges rely on health clearing 2 s after a reconnect, data or not. The gap, and so a recorder's health, waits for data. */
   protected override isLosingData(output: SymbolOutput): boolean {
-    return (["book", "trades"] as const).some((stream) => output.hasGap("bad-message", stream)) ||
+    return STREAMS.some((stream) => output.hasGap("bad-message", stream)) ||
       output.hasGap("overload", "both");
   }
 
@@ -168,7 +168,7 @@ export class RithmicAdapter extends QueuedAdapter {
   /** The trades are whole again once the bridge answers. A book is only when its levels come again. */
   #disconnect(output: SymbolOutput): void {
     const hasBook = output.evidence.book.last !== undefined;
-    for (const stream of hasBook ? ["book", "trades"] as const : ["both"] as const) {
+    for (const stream of hasBook ? STREAMS : ["both"] as const) {
       output.disconnect(stream, this.lastError, true);
     }
   }

@@ -1,7 +1,7 @@
 import { Levels } from "../../book/levels.ts";
 import { concerns, type Evidence, gapEndedAt, gapStartingAt, type Moment } from "../../core/coverage.ts";
 import { type Decimal, type Exact, unitsAt } from "../../core/decimal.ts";
-import type { Gap, StreamName, SymbolId } from "../../core/events.ts";
+import { type Gap, type StreamName, STREAMS, type SymbolId } from "../../core/events.ts";
 import { type Change, change, type Message, widenMessage } from "../../core/message.ts";
 import type { Scale } from "../../core/row.ts";
 import { later } from "../../core/spans.ts";
@@ -43,7 +43,6 @@ interface OpenGap {
   lineNs?: bigint;
 }
 
-const STREAMS = ["book", "trades"] as const;
 /** A start that moves back by more than this shows a step of the clock, not the rounding of two readings. */
 const STEPPED_NS = 100_000_000n;
 /** Two streams, or a snapshot and its diffs, may disagree about the venue's time by this much. */

@@ -1,9 +1,9 @@
 import { EVIDENCE, type Evidence, type Moment } from "../../core/coverage.ts";
 import { type Exact, exact } from "../../core/decimal.ts";
 import { OrderflowError } from "../../core/errors.ts";
-import type { StreamName } from "../../core/events.ts";
+import { type StreamName, STREAMS } from "../../core/events.ts";
 import { readText, replaceFile, withFile } from "../../host/disk.ts";
-import { STREAMS, type SymbolFolder } from "./folder.ts";
+import type { SymbolFolder } from "./folder.ts";
 import { Fields } from "./line_parser.ts";
 import { attempt } from "../persist_error.ts";
 

@@ -1,9 +1,7 @@
-import type { StreamName, SymbolId } from "../../core/events.ts";
+import { type StreamName, STREAMS, type SymbolId } from "../../core/events.ts";
 import type { Disk } from "../../host/disk.ts";
 import { escapeName, unescapeName } from "./names.ts";
 import { attempt } from "../persist_error.ts";
-
-export const STREAMS: readonly StreamName[] = ["book", "trades"];
 
 export type IndexPart = "blocks" | "checkpoints" | "checkpoints.packed" | "summary";
 

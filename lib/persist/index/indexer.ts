@@ -1,11 +1,11 @@
 import { Levels } from "../../book/levels.ts";
 import { ByteWriter, concatBytes } from "../../core/byte_writer.ts";
-import type { StreamName } from "../../core/events.ts";
+import { type StreamName, STREAMS } from "../../core/events.ts";
 import { replaceFile, withFile } from "../../host/disk.ts";
 import { Block, BLOCK_BYTES, encodeBlock, totalOf } from "./blocks.ts";
 import { lastCheckpoint } from "../read/book_at.ts";
 import { encodeCheckpoint } from "./checkpoint.ts";
-import { STREAMS, type SymbolFolder } from "../format/folder.ts";
+import type { SymbolFolder } from "../format/folder.ts";
 import type { PersistError } from "../persist_error.ts";
 import { markAt, type StoreSegment } from "../read/segment.ts";
 

@@ -1,12 +1,12 @@
 import type { Levels } from "../../book/levels.ts";
 import type { Exact } from "../../core/decimal.ts";
-import { nameOf } from "../../core/events.ts";
+import { nameOf, STREAMS } from "../../core/events.ts";
 import { readRange, withFile } from "../../host/disk.ts";
 import { lockFolder } from "../../host/lock.ts";
 import { bookAt } from "../read/book_at.ts";
 import { type Commit, readCommit, writeCommit } from "../format/commit.ts";
 import { type DataFile, openPlain } from "../format/data_file.ts";
-import { STREAMS, type SymbolFolder } from "../format/folder.ts";
+import type { SymbolFolder } from "../format/folder.ts";
 import { indexClosedSegment, Indexer } from "../index/indexer.ts";
 import { PersistError } from "../persist_error.ts";
 import { type LastPosition, newestRowOf, withView } from "../read/symbol_view.ts";

@@ -1,6 +1,7 @@
+import { STREAMS } from "../../core/events.ts";
 import { type Clock, sleep } from "../../core/clock.ts";
 import { type Disk, replaceFile } from "../../host/disk.ts";
-import { listAll, STREAMS, SymbolFolder } from "../format/folder.ts";
+import { listAll, SymbolFolder } from "../format/folder.ts";
 import { StoreSegment } from "../read/segment.ts";
 import { encodeLastPosition, lastPositionOf, lastRemovedPosition } from "../read/symbol_view.ts";
 

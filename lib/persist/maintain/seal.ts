@@ -1,7 +1,8 @@
+import { STREAMS } from "../../core/events.ts";
 import { OrderflowError } from "../../core/errors.ts";
 import { type Disk, readRange } from "../../host/disk.ts";
 import { compressFrame, decompressFrame, discard } from "../../host/zstd.ts";
-import { STREAMS, type SymbolFolder } from "../format/folder.ts";
+import type { SymbolFolder } from "../format/folder.ts";
 
 /** A reader unpacks one frame to reach any line. */
 const FRAME_BYTES = 1 << 20;

@@ -1,12 +1,12 @@
 import { yieldToEventLoop } from "../../core/clock.ts";
 import type { Coverage, Evidence } from "../../core/coverage.ts";
 import { messageOf, OrderflowError, plural } from "../../core/errors.ts";
-import type { Gap, StreamName, SymbolId } from "../../core/events.ts";
+import { type Gap, type StreamName, STREAMS, type SymbolId } from "../../core/events.ts";
 import { joinNs, type TimeBase } from "../../core/time.ts";
 import { Block, encodeBlock, totalOf } from "../index/blocks.ts";
 import { type Period, readPeriods } from "../format/evidence_log.ts";
 import { wasCheckedByFirstRelease } from "../format/first_release.ts";
-import { STREAMS, type SymbolFolder } from "../format/folder.ts";
+import type { SymbolFolder } from "../format/folder.ts";
 import { indexClosedSegment } from "../index/indexer.ts";
 import { isSameBook, LineChecks } from "./line_checks.ts";
 import { type LineCursor, lineNumberAt } from "../read/line_cursor.ts";

@@ -1,6 +1,6 @@
-import type { StreamName, SymbolId } from "../../core/events.ts";
+import { type StreamName, STREAMS, type SymbolId } from "../../core/events.ts";
 import { joinNs, type TimeBase } from "../../core/time.ts";
-import { STREAMS, type SymbolFolder } from "../format/folder.ts";
+import type { SymbolFolder } from "../format/folder.ts";
 import { readCoverage } from "./read_coverage.ts";
 import { bytesOnDisk } from "../maintain/retention.ts";
 import type { StoreSegment } from "./segment.ts";

@@ -1,9 +1,8 @@
 import { concerns, type Moment } from "../../core/coverage.ts";
 import { add, exact } from "../../core/decimal.ts";
-import type { Gap, StreamName } from "../../core/events.ts";
+import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import { earlier, later } from "../../core/spans.ts";
 import { msOf } from "../../core/time.ts";
-import { STREAMS } from "../format/folder.ts";
 import { type Landmark, Neighbours } from "./neighbours.ts";
 import { unlessDamaged } from "../persist_error.ts";
 import type { SymbolView } from "./symbol_view.ts";

@@ -9,11 +9,11 @@ import {
   spanOfGap,
 } from "../../core/coverage.ts";
 import type { Exact } from "../../core/decimal.ts";
-import type { Gap, StreamName } from "../../core/events.ts";
+import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import { earlier, later } from "../../core/spans.ts";
 import { type Period, readPeriods } from "../format/evidence_log.ts";
 import { wasCheckedByFirstRelease } from "../format/first_release.ts";
-import { STREAMS, type SymbolFolder } from "../format/folder.ts";
+import type { SymbolFolder } from "../format/folder.ts";
 import { type BadLineHandler, readGaps } from "../format/gap_log.ts";
 import { type Landmark, landmarkOf } from "./neighbours.ts";
 import { unlessDamaged } from "../persist_error.ts";

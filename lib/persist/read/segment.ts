@@ -1,10 +1,10 @@
 import type { Levels } from "../../book/levels.ts";
-import type { StreamName } from "../../core/events.ts";
+import { type StreamName, STREAMS } from "../../core/events.ts";
 import { readRange, unlessMissing, withFile } from "../../host/disk.ts";
 import { type Block, decodeBlocks, hashOf, MARK_BYTES, totalOf } from "../index/blocks.ts";
 import { decodeCheckpoint } from "../index/checkpoint.ts";
 import { type DataFile, openPlain, openSealed } from "../format/data_file.ts";
-import { type IndexPart, STREAMS, type SymbolFolder } from "../format/folder.ts";
+import type { IndexPart, SymbolFolder } from "../format/folder.ts";
 import { LineCursor, type Piece } from "./line_cursor.ts";
 import { PersistError } from "../persist_error.ts";
 

@@ -1,10 +1,10 @@
 import { spanOfGap } from "../../core/coverage.ts";
 import { type Exact, exact } from "../../core/decimal.ts";
-import type { Gap, StreamName } from "../../core/events.ts";
+import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import type { Row } from "../../core/row.ts";
 import { Instant, joinNs, type TimeBase } from "../../core/time.ts";
 import type { Block } from "../index/blocks.ts";
-import { STREAMS, type SymbolFolder } from "../format/folder.ts";
+import type { SymbolFolder } from "../format/folder.ts";
 import { gapKey } from "../format/gap_log.ts";
 import { LineCursor, type Piece, type StreamCursor } from "./line_cursor.ts";
 import { PersistError } from "../persist_error.ts";

@@ -1,12 +1,12 @@
 import { type Exact, exact } from "../../core/decimal.ts";
-import type { StreamName } from "../../core/events.ts";
+import { type StreamName, STREAMS } from "../../core/events.ts";
 import { Row } from "../../core/row.ts";
 import { later } from "../../core/spans.ts";
 import { joinNs } from "../../core/time.ts";
 import { readText } from "../../host/disk.ts";
 import { type Commit, readCommit } from "../format/commit.ts";
 import { type DataFile, openPlain } from "../format/data_file.ts";
-import { type SegmentListing, STREAMS, type SymbolFolder } from "../format/folder.ts";
+import type { SegmentListing, SymbolFolder } from "../format/folder.ts";
 import { Fields, parseLine } from "../format/line_parser.ts";
 import { attempt } from "../persist_error.ts";
 import { type OpenStream, StoreSegment } from "./segment.ts";

@@ -1,8 +1,8 @@
 import type { Exact } from "../../core/decimal.ts";
-import type { StreamName } from "../../core/events.ts";
+import { type StreamName, STREAMS } from "../../core/events.ts";
 import type { OpenFile } from "../../host/disk.ts";
 import { type Commit, readCommit, writeCommit } from "../format/commit.ts";
-import { STREAMS, type SymbolFolder } from "../format/folder.ts";
+import type { SymbolFolder } from "../format/folder.ts";
 import { Indexer } from "../index/indexer.ts";
 import { moveToClosed } from "../maintain/recovery.ts";
 import { StreamFile } from "./stream_file.ts";

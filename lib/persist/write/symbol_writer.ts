@@ -1,11 +1,11 @@
 import type { Exact } from "../../core/decimal.ts";
-import type { Gap, StreamName } from "../../core/events.ts";
+import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import type { Change, Message } from "../../core/message.ts";
 import { Row } from "../../core/row.ts";
 import { copyTimes } from "../../core/time.ts";
 import type { Commit } from "../format/commit.ts";
 import { EvidenceLog, type Period } from "../format/evidence_log.ts";
-import { STREAMS, type SymbolFolder } from "../format/folder.ts";
+import type { SymbolFolder } from "../format/folder.ts";
 import { appendGap, gapKey, readGaps } from "../format/gap_log.ts";
 import { LineEncoder } from "../format/line_encoder.ts";
 import { attempt, ioError } from "../persist_error.ts";
