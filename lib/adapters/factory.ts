@@ -3,9 +3,16 @@ import { type Network, systemNetwork } from "../net/socket.ts";
 import { didYouMean } from "../core/suggest.ts";
 import { type Adapter, type AdapterConfig, AdapterError, type MarketDataAdapter } from "./contract.ts";
 import type { ProviderDescriptor } from "./descriptor.ts";
-import { BUILT_IN, type ProviderKind } from "./providers.ts";
+import * as providers from "./providers.ts";
 import { iterate } from "./shared/iterate.ts";
+import type { Provider } from "./shared/provider.ts";
 
+/** The built-in providers. `registerProvider` adds others. */
+export type ProviderKind = keyof typeof providers;
+
+const BUILT_IN: Record<string, Provider> = Object.fromEntries(
+  Object.entries(providers).sort(([, a], [, b]) => a.helpOrder - b.helpOrder),
+);
 const registered = new Map<string, (config: AdapterConfig) => MarketDataAdapter>();
 const described = new Map<string, ProviderDescriptor>(Object.entries(BUILT_IN));
 
@@ -51,7 +58,7 @@ function completed(inner: MarketDataAdapter): Adapter {
 export function createAdapterOn(network: Network, config: AdapterConfig): Adapter {
   const provider = config.provider.toLowerCase();
   if (Object.hasOwn(BUILT_IN, provider)) {
-    return BUILT_IN[provider as ProviderKind].create({ ...config, provider }, network);
+    return BUILT_IN[provider].create({ ...config, provider }, network);
   }
   const create = registered.get(provider);
   if (create) return completed(create(config));

@@ -14,6 +14,5 @@ export {
   type SubscribeRequest,
 } from "./contract.ts";
 export type { MarketDescriptor, ProviderDescriptor, SettingDescriptor } from "./descriptor.ts";
-export type { ProviderKind } from "./providers.ts";
-export { createAdapter, registerProvider } from "./factory.ts";
+export { createAdapter, type ProviderKind, registerProvider } from "./factory.ts";
 export { MockAdapter } from "./mock/mock_adapter.ts";

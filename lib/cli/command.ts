@@ -35,6 +35,11 @@ export class Arguments {
     for (const token of parseArgs({ args: [...words], options, strict: false, tokens: true }).tokens) {
       if (token.kind === "positional") this.positionals.push(token.value);
       if (token.kind !== "option") continue;
+      // A word such as -=x has no name in it, so it is no flag.
+      if (words[token.index].startsWith("-=")) {
+        if (token.name === "=") this.positionals.push(words[token.index]);
+        continue;
+      }
       const isNextFlag = !token.inlineValue && token.value?.startsWith("--");
       this.#add(this.#nameOf(words[token.index].split("=")[0]), isNextFlag ? undefined : token.value);
     }

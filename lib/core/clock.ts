@@ -1,12 +1,16 @@
 /** Stops a timer. */
 export type Cancel = () => void;
 
-/** Time and timers, passed in so that a simulation can replay any schedule. */
-export interface Clock {
+/** The present time, and no timers. A venue's rules get only this, so the times in a file of frames can drive them. */
+export interface ClockReadings {
   /** Unix milliseconds, with a fraction. It follows the system clock, steps included. */
   now(): number;
   /** Milliseconds that only go forward, for measuring waits. */
   elapsed(): number;
+}
+
+/** Time and timers, passed in so that a simulation can replay any schedule. */
+export interface Clock extends ClockReadings {
   /** Calls `action` once. */
   after(delayMs: number, action: () => void): Cancel;
 }

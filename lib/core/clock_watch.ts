@@ -1,4 +1,4 @@
-import type { Clock } from "./clock.ts";
+import type { ClockReadings } from "./clock.ts";
 
 /** A smaller change of the wall clock against the monotonic one is drift, or the time between two readings. */
 const STEP_MS = 10;
@@ -10,7 +10,7 @@ const KEPT_STEPS = 16;
 export class ClockWatch {
   /** The sum of all steps so far, forward ones counting as positive. */
   steppedMs = 0;
-  readonly #clock: Clock;
+  readonly #clock: ClockReadings;
   readonly #tickMs: number;
   /** The wall clock minus the monotonic one. */
   #offsetMs: number;
@@ -20,7 +20,7 @@ export class ClockWatch {
   #freeze = { fromMs: 0, toMs: -Infinity };
 
   /** The owner calls `tick` every `tickMs`. */
-  constructor(clock: Clock, tickMs: number) {
+  constructor(clock: ClockReadings, tickMs: number) {
     this.#clock = clock;
     this.#tickMs = tickMs;
     this.#offsetMs = clock.now() - clock.elapsed();

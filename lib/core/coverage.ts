@@ -43,6 +43,8 @@ export const NO_EVIDENCE = "no-evidence";
 export const UNPROVED_LIMIT_MS = 60_000;
 /** From this lag on, there is a warning, and a recorder is degraded. */
 export const LAG_LIMIT_MS = 5000;
+/** Differences of time below this are the network's jitter. They are no lag, and no reason to move a stored time. */
+export const JITTER_NS = 1_000_000_000n;
 
 const CLOCKS = ["receive", "exchange"] as const;
 

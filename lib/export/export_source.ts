@@ -13,7 +13,7 @@ import { Staging } from "./staging.ts";
 /** What to write, and where. Days are UTC days of `timeBase`. */
 export interface ExportOptions extends SourceOptions {
   /** docs/analytics.md has the columns of each. */
-  readonly format: "parquet" | "tardis";
+  readonly format: keyof typeof FORMATS;
   /** The folder, which is created if need be. */
   readonly out: string;
   /** Replaces the files of an earlier export of the same days. */

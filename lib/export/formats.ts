@@ -1,12 +1,15 @@
-import type { ExportOptions } from "./export_source.ts";
 import type { FormatWriter } from "./exporter.ts";
 
-type ExportFormat = ExportOptions["format"];
+type Format = Promise<{ write: FormatWriter }>;
 
-/** The list of formats. Each is imported only when it is used, as some have heavy dependencies. */
-export const FORMATS: Record<ExportFormat, () => Promise<{ write: FormatWriter }>> = {
-  parquet: () => import("./parquet.ts"),
-  tardis: () => import("./tardis.ts"),
+/**
+ * The list of formats. Each is imported only when it is used, as some have heavy dependencies.
+ *
+ * @internal
+ */
+export const FORMATS = {
+  parquet: (): Format => import("./parquet.ts"),
+  tardis: (): Format => import("./tardis.ts"),
 };
 
-export const FORMAT_NAMES = Object.keys(FORMATS) as ExportFormat[];
+export const FORMAT_NAMES = Object.keys(FORMATS) as (keyof typeof FORMATS)[];

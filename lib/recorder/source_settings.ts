@@ -38,14 +38,14 @@ export function sourceReaders(): Readers {
   return { ...Object.fromEntries(own), ...COMMON_READERS };
 }
 
-/** Refuses a setting that is for other providers. One without a descriptor is given whatever market was named. */
+/** Refuses a setting that is for other providers. */
 function refuseUnless(
   key: string,
   provider: string,
   takesIt: (descriptor: ProviderDescriptor) => unknown,
 ): void {
   const takers = [...descriptors].filter(([, descriptor]) => takesIt(descriptor)).map(([name]) => name);
-  if (takers.includes(provider) || (key === "market" && !descriptors.has(provider))) return;
+  if (takers.includes(provider)) return;
   throw new UsageError(`--${flagOf(key)} is for ${takers.join(" and ")}, not for ${provider}.`);
 }
 
@@ -78,7 +78,8 @@ export function sourceOf(settings: SourceSettings, notices: string[]): RecordSou
     throw new UsageError(`Name a provider with --provider: one of ${providerNames().join(", ")}.`);
   }
   const descriptor = descriptors.get(provider);
-  if (market) refuseUnless("market", provider, ({ markets }) => markets);
+  // A provider without a descriptor is given whatever market was named.
+  if (market && descriptor) refuseUnless("market", provider, ({ markets }) => markets);
   const own = ownSettings().filter(([key]) => settings[key] !== undefined);
   for (const [key, { isAcceptedByAll }] of own) {
     if (!isAcceptedByAll) refuseUnless(key, provider, (each) => each.settings?.[key]);

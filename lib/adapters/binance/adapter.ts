@@ -216,7 +216,7 @@ export class BinanceAdapter extends QueuedAdapter {
       onBookQuiet: () => void calls.fetchSnapshots(),
       onWarning: (message) => this.warn(message),
     });
-    const calls: RestCalls = new RestCalls(handler, this.#market, this.#rest, {
+    const calls: RestCalls = new RestCalls(handler, this.#market, this.#rest, this.network.clock, {
       onStale: (why, isLasting) => {
         this.lastError = why;
         if (isLasting) this.warn(`${symbol} has no book yet: ${why}. Trying again.`);

@@ -4,6 +4,7 @@ import { MARKETS } from "./markets.ts";
 
 export const binance: Provider = {
   title: "Binance",
+  helpOrder: 10,
   markets: MARKETS,
   create: (config, network) => new BinanceAdapter(config, network),
 };

@@ -1,4 +1,4 @@
-import { backoffMs, sleep } from "../../core/clock.ts";
+import { backoffMs, type Clock, sleep } from "../../core/clock.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { StreamName } from "../../core/events.ts";
 import type { JsonObject } from "../../core/json.ts";
@@ -33,6 +33,7 @@ export class RestCalls {
   readonly #handler: SymbolHandler;
   readonly #market: Market;
   readonly #rest: BinanceRest;
+  readonly #clock: Clock;
   readonly #listener: CallsListener;
   readonly #stop = new AbortController();
   #isFetching = false;
@@ -41,10 +42,17 @@ export class RestCalls {
   /** When the last audit ended; Infinity while one is under way. */
   #auditTriedAtMs = -Infinity;
 
-  constructor(handler: SymbolHandler, market: Market, rest: BinanceRest, listener: CallsListener) {
+  constructor(
+    handler: SymbolHandler,
+    market: Market,
+    rest: BinanceRest,
+    clock: Clock,
+    listener: CallsListener,
+  ) {
     this.#handler = handler;
     this.#market = market;
     this.#rest = rest;
+    this.#clock = clock;
     this.#listener = listener;
   }
 
@@ -56,7 +64,8 @@ export class RestCalls {
   async fetchSnapshots(): Promise<void> {
     if (this.#isFetching) return;
     this.#isFetching = true;
-    const { book, checks, output: { id: { symbol }, timeline: { clock } } } = this.#handler;
+    const { book, checks, output: { id: { symbol } } } = this.#handler;
+    const clock = this.#clock;
     const { signal } = this.#stop;
     // A snapshot that is taken while no diffs flow could not be joined.
     const isWanted = (): boolean =>
@@ -96,7 +105,8 @@ export class RestCalls {
 
   /** Compares the book with a fresh snapshot, if that is due. */
   async auditIfDue(nowMs: number): Promise<void> {
-    const { book, output: { timeline: { clock } } } = this.#handler;
+    const { book } = this.#handler;
+    const clock = this.#clock;
     const isWanted = (): boolean => !this.#stop.signal.aborted && book.isLive && !book.wantsSnapshot;
     if (!isWanted() || nowMs - Math.max(book.auditedAt!.elapsedMs, this.#lastSnapshotAtMs) < AUDIT_EVERY_MS) {
       return;
@@ -148,9 +158,9 @@ export class RestCalls {
     const sinceMs = checks.book.subscribedAt?.elapsedMs ?? 0;
     while (
       !timeline.hasFrameSince(sinceMs) && !signal.aborted &&
-      timeline.clock.elapsed() < sinceMs + VENUE_CLOCK_WAIT_MS
+      this.#clock.elapsed() < sinceMs + VENUE_CLOCK_WAIT_MS
     ) {
-      await sleep(5, signal, timeline.clock);
+      await sleep(5, signal, this.#clock);
     }
   }
 }

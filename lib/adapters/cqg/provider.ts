@@ -5,6 +5,7 @@ import { CQG_VENUE, CqgAdapter } from "./adapter.ts";
 
 export const cqg: Provider = {
   title: "CQG",
+  helpOrder: 30,
   exampleSymbol: "EP",
   settings: {
     appName: APP_NAME,

@@ -3,6 +3,7 @@ import { FugleAdapter, MARKETS } from "./adapter.ts";
 
 export const fugle: Provider = {
   title: "Fugle",
+  helpOrder: 20,
   markets: MARKETS,
   exampleSymbol: "2330",
   create: (config, network) => new FugleAdapter(config, network),

@@ -6,6 +6,7 @@ import { DEFAULT_VENUE } from "./frames.ts";
 
 export const rithmic: Provider = {
   title: "Rithmic",
+  helpOrder: 40,
   exampleSymbol: "CME/ESM6",
   settings: {
     appName: APP_NAME,

@@ -4,6 +4,8 @@ import type { ProviderDescriptor, SettingDescriptor } from "../descriptor.ts";
 
 /** A built-in provider. It is given its network, so that a test can put a simulated one in its place. */
 export interface Provider extends ProviderDescriptor {
+  /** Lists of providers begin with the lowest. */
+  readonly helpOrder: number;
   create(config: AdapterConfig, network: Network): Adapter;
 }
 

@@ -1,4 +1,4 @@
-import type { Clock } from "../../core/clock.ts";
+import type { ClockReadings } from "../../core/clock.ts";
 import { ClockWatch } from "../../core/clock_watch.ts";
 import type { Moment } from "../../core/coverage.ts";
 import { nsOfReading, nsOfVenueTime } from "../../core/time.ts";
@@ -49,7 +49,7 @@ export class ClockOffset {
 
 /** Relates an adapter's three clocks: the venue's, the wall clock, and the monotonic one, which alone never steps. */
 export class Timeline {
-  readonly clock: Clock;
+  readonly clock: ClockReadings;
   readonly watch: ClockWatch;
   /** When the latest frame arrived, by the monotonic clock. Reading that clock again for each use would slow recording. */
   heardAtMs = -Infinity;
@@ -62,7 +62,7 @@ export class Timeline {
   /** A socket that connects from this monotonic time on sets the offset anew. */
   #relearnFromMs = Infinity;
 
-  constructor(clock: Clock) {
+  constructor(clock: ClockReadings) {
     this.clock = clock;
     this.watch = new ClockWatch(clock, WATCH_MS);
   }

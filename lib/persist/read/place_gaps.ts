@@ -1,4 +1,4 @@
-import { concerns, type Moment } from "../../core/coverage.ts";
+import { concerns, JITTER_NS, type Moment } from "../../core/coverage.ts";
 import { add, exact } from "../../core/decimal.ts";
 import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import { earlier, later } from "../../core/spans.ts";
@@ -11,8 +11,6 @@ import type { SymbolView } from "./symbol_view.ts";
 // around it place it on the exchange's clock. If the recorder wrote those lines, they also show where
 // the gap really began: earlier releases began it at the last frame's arrival, however late that was.
 
-/** Differences below this are the network's jitter, and no reason to move a stored time. */
-const JITTER_NS = 1_000_000_000n;
 /** How many messages after a gap are tried for one whose exchange time is the venue's own. */
 const SNAPSHOTS_PASSED = 3;
 

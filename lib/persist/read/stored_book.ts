@@ -1,5 +1,5 @@
 import type { Depth } from "../../book/depth.ts";
-import { concerns, type Coverage, spanOfGap } from "../../core/coverage.ts";
+import { concerns, type Coverage, JITTER_NS, spanOfGap } from "../../core/coverage.ts";
 import type { Gap } from "../../core/events.ts";
 import { earlier, later } from "../../core/spans.ts";
 import { msOf, type TimeBase } from "../../core/time.ts";
@@ -33,8 +33,6 @@ export interface BookOptions {
   /** The levels of each side; all by default. */
   readonly depth?: number;
 }
-
-const JITTER_NS = 1_000_000_000n;
 
 /** Receive time minus exchange time without lag. The book's first and last evidence show that, unless the clock stepped between them. */
 function steadyOffsetOf(coverage: Coverage, observedNs: bigint): bigint {
