@@ -1,3 +1,4 @@
+import { loadEvent } from "../core/convert.ts";
 import type { MarketEvent } from "../core/events.ts";
 import { Row } from "../core/row.ts";
 import { type Depth, topOf, type TopOfBook } from "./depth.ts";
@@ -10,7 +11,7 @@ export class PriceBook {
 
   /** Applies a book event; a trade changes nothing. The scale widens when an event needs it. */
   apply(event: MarketEvent): void {
-    if (event.kind === "book") this.#levels.applyRow(this.#row.load(event));
+    if (event.kind === "book") this.#levels.applyRow(loadEvent(this.#row, event));
   }
 
   /** The best bid and ask. */

@@ -1,6 +1,6 @@
+import { eventOf } from "../core/convert.ts";
 import type { Exact } from "../core/decimal.ts";
 import { type Gap, keyOf, type MarketEvent } from "../core/events.ts";
-import { eventOf } from "../core/row.ts";
 import { type Batch, holeBefore } from "./batch.ts";
 import { Cluster, type ClusterOptions } from "./cluster.ts";
 import { awaitStream, StreamReader } from "./stream_reader.ts";

@@ -1,7 +1,8 @@
 import { Levels } from "../book/levels.ts";
-import { type Exact, exact, shift } from "../core/decimal.ts";
+import { addRow } from "../core/convert.ts";
+import { type Exact, exact } from "../core/decimal.ts";
 import { type Gap, nameOf } from "../core/events.ts";
-import { change, type Message, widenMessage } from "../core/message.ts";
+import type { Message } from "../core/message.ts";
 import type { Row } from "../core/row.ts";
 import { joinNs } from "../core/time.ts";
 import { encodeGap, gapKey, NEVER_COPIED, readGaps, type SymbolWriter } from "../persist/internal.ts";
@@ -108,25 +109,7 @@ export class SymbolCollector {
    * Rows go through the writer as messages then, so that it adds the removals that its own book needs.
    */
   #mend(row: Row, isNew: boolean, stale: Gap | undefined): boolean {
-    const { venueSeq, priceScale, sizeScale, exchangeMs, exchangeNanosInMs, recvMs, recvNanosInMs } = row;
-    const kind = row.snapshot ? "snapshot" : "diff";
-    const message = this.#message ??= {
-      kind,
-      venueSeq,
-      changes: [],
-      priceScale,
-      sizeScale,
-      exchangeMs,
-      exchangeNanosInMs,
-      recvMs,
-      recvNanosInMs,
-    };
-    widenMessage(message, {
-      priceScale: Math.max(priceScale, message.priceScale),
-      sizeScale: Math.max(sizeScale, message.sizeScale),
-    });
-    const size = row.isDelete ? 0 : shift(row.size, message.sizeScale - sizeScale);
-    message.changes.push(change(row.side, shift(row.price, message.priceScale - priceScale), size));
+    const message = this.#message = addRow(this.#message, row);
     if (row.more) return false;
     this.#message = undefined;
     if (!isNew) {
@@ -140,7 +123,7 @@ export class SymbolCollector {
       this.#trueBook = undefined;
     }
     const isMended = message.kind === "snapshot";
-    if (isMended && stale) this.#writer.noteGap({ ...stale, toNs: joinNs(recvMs, recvNanosInMs) });
+    if (isMended && stale) this.#writer.noteGap({ ...stale, toNs: joinNs(row.recvMs, row.recvNanosInMs) });
     this.#writer.appendMessage(message, row.seq);
     return isMended;
   }

@@ -13,3 +13,6 @@ export const LIMITS = {
   textFileBytes: 128 << 20,
   nameBytes: 240,
 } as const;
+
+/** The deepest rank that a level can state. Deeper levels state this one, as of_persist has 16 bits for it. */
+export const MAX_LEVEL = 65535;

@@ -1,7 +1,7 @@
 import { yieldToEventLoop } from "./clock.ts";
-import { type Exact, exact } from "./decimal.ts";
-import type { Aggressor, MarketEvent, Side, SymbolId } from "./events.ts";
-import { joinNs, msOf, nanosInMsOf, type Times } from "./time.ts";
+import type { Exact } from "./decimal.ts";
+import type { Aggressor, SymbolId } from "./events.ts";
+import type { Times } from "./time.ts";
 
 export const BID = 0;
 export const ASK = 1;
@@ -40,28 +40,6 @@ export class Row implements Times, Scale {
   constructor(id: SymbolId) {
     this.id = id;
   }
-
-  /** Takes on the values of an event. */
-  load(event: MarketEvent): this {
-    const book = event.kind === "book" ? event : undefined;
-    this.isTrade = !book;
-    this.seq = exact(event.sequence);
-    this.venueSeq = event.venueSequence === undefined ? undefined : exact(event.venueSequence);
-    this.side = SIDE_NAMES.indexOf(event.kind === "book" ? event.side : event.aggressor);
-    this.level = book?.level ?? 0;
-    this.price = exact(event.price);
-    this.size = exact(event.size);
-    this.isDelete = book?.action === "Delete";
-    this.priceScale = event.priceScale;
-    this.sizeScale = event.sizeScale;
-    this.exchangeMs = msOf(event.tsExchangeNs);
-    this.exchangeNanosInMs = nanosInMsOf(event.tsExchangeNs);
-    this.recvMs = msOf(event.tsRecvNs);
-    this.recvNanosInMs = nanosInMsOf(event.tsRecvNs);
-    this.more = book?.more ?? false;
-    this.snapshot = book?.snapshot ?? false;
-    return this;
-  }
 }
 
 /**
@@ -89,78 +67,4 @@ export async function forEachRow(
   } finally {
     await cursor.close();
   }
-}
-
-/** Remembers its last answer: the levels of one message share their times. */
-class TimeJoiner {
-  #ms = 0;
-  #nanosInMs = 0;
-  #msAsNs = 0n;
-  #ns = 0n;
-
-  join(ms: number, nanosInMs: number): bigint {
-    if (ms === this.#ms && nanosInMs === this.#nanosInMs) return this.#ns;
-    if (ms !== this.#ms) this.#msAsNs = joinNs(ms, 0);
-    this.#ms = ms;
-    this.#nanosInMs = nanosInMs;
-    return this.#ns = this.#msAsNs + BigInt(nanosInMs);
-  }
-}
-
-const exchangeTimes = new TimeJoiner();
-const recvTimes = new TimeJoiner();
-
-export function eventOf(row: Row): MarketEvent {
-  const { venue, symbol } = row.id;
-  const { priceScale, sizeScale } = row;
-  const sequence = BigInt(row.seq);
-  const venueSequence = row.venueSeq === undefined ? undefined : BigInt(row.venueSeq);
-  const price = BigInt(row.price);
-  const size = BigInt(row.size);
-  const tsExchangeNs = exchangeTimes.join(row.exchangeMs, row.exchangeNanosInMs);
-  const tsRecvNs = recvTimes.join(row.recvMs, row.recvNanosInMs);
-  // Two plain literals: spreading a shared part would take longer than parsing the line.
-  // deno-fmt-ignore
-  return row.isTrade
-    ? {
-      kind: "trade", venue, symbol, sequence, venueSequence, aggressor: SIDE_NAMES[row.side],
-      price, size, priceScale, sizeScale, tsExchangeNs, tsRecvNs,
-    }
-    : {
-      kind: "book", venue, symbol, sequence, venueSequence, side: SIDE_NAMES[row.side] as Side,
-      level: row.level, action: row.isDelete ? "Delete" : "Upsert",
-      price, size, priceScale, sizeScale, tsExchangeNs, tsRecvNs,
-      snapshot: row.snapshot, more: row.more,
-    };
-}
-
-/** A cursor's rows as events. Written by hand because an async generator costs three promises an event. */
-export function eventsOf(cursor: RowCursor): AsyncIterableIterator<MarketEvent> {
-  let done = false;
-  const finish = async (): Promise<IteratorResult<MarketEvent>> => {
-    if (!done) await cursor.close();
-    done = true;
-    return { done, value: undefined };
-  };
-  const fail = async (error: unknown): Promise<never> => {
-    await finish();
-    throw error;
-  };
-  const refill = async (): Promise<IteratorResult<MarketEvent>> => {
-    await yieldToEventLoop();
-    return !done && await cursor.fill().catch(fail) ? iterator.next() : finish();
-  };
-  const iterator: AsyncIterableIterator<MarketEvent> = {
-    [Symbol.asyncIterator]: () => iterator,
-    return: finish,
-    next() {
-      try {
-        const row = done ? undefined : cursor.next();
-        return row ? Promise.resolve({ done: false, value: eventOf(row) }) : refill();
-      } catch (error) {
-        return fail(error);
-      }
-    },
-  };
-  return iterator;
 }

@@ -1,8 +1,9 @@
 import { type Cancel, systemClock } from "../core/clock.ts";
+import { eventOf, eventsOf, loadEvent } from "../core/convert.ts";
 import type { CoveredSpan } from "../core/coverage.ts";
 import { messageOf } from "../core/errors.ts";
 import type { BookEvent, Gap, MarketEvent, StreamName, SymbolId, TradeEvent } from "../core/events.ts";
-import { eventOf, eventsOf, forEachRow, Row } from "../core/row.ts";
+import { forEachRow, Row } from "../core/row.ts";
 import type { TimeBase } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
 import { inBackground } from "../host/process.ts";
@@ -97,7 +98,7 @@ export class RollingStore {
           if (id?.symbol !== event.symbol || id.venue !== event.venue) {
             used.add(writer = store.writerOf(event));
           }
-          writer!.appendRow(this.#row.load(event));
+          writer!.appendRow(loadEvent(this.#row, event));
         }
       } finally {
         for (const each of used) each.flush();

@@ -3,13 +3,13 @@ import type { Item, Outbox } from "../adapters/shared/outbox.ts";
 import { QueuedAdapter } from "../adapters/shared/queued_adapter.ts";
 import type { SymbolOutput } from "../adapters/shared/symbol_output.ts";
 import type { Clock } from "../core/clock.ts";
-import { exact, shift } from "../core/decimal.ts";
+import { addRow, loadEvent } from "../core/convert.ts";
 import { OrderflowError } from "../core/errors.ts";
 import { type BookEvent, type Gap, keyOf, type MarketEvent, nameOf, type SymbolId } from "../core/events.ts";
-import { change, type Message, widenMessage } from "../core/message.ts";
-import { SIDE_NAMES } from "../core/row.ts";
+import type { Message } from "../core/message.ts";
+import { Row } from "../core/row.ts";
 import { later } from "../core/spans.ts";
-import { joinNs, nsOfReading, timesOf } from "../core/time.ts";
+import { joinNs, nsOfReading } from "../core/time.ts";
 import { checkEvent } from "../persist/internal.ts";
 
 /** What the recorder takes from an adapter. */
@@ -46,24 +46,12 @@ interface Track {
 const isUnmarkedSequel = (a: BookEvent | undefined, b: BookEvent): boolean =>
   a !== undefined && a.more === undefined && a.sequence === b.sequence && a.tsRecvNs === b.tsRecvNs;
 
-function addTo(message: Message, event: MarketEvent): void {
-  const { priceScale, sizeScale } = event;
-  widenMessage(message, {
-    priceScale: Math.max(priceScale, message.priceScale),
-    sizeScale: Math.max(sizeScale, message.sizeScale),
-  });
-  const side = SIDE_NAMES.indexOf(event.kind === "book" ? event.side : event.aggressor);
-  const size = event.kind === "book" && event.action === "Delete" ? 0 : exact(event.size);
-  const price = shift(exact(event.price), message.priceScale - priceScale);
-  if (
-    message.changes.push(change(side, price, shift(size, message.sizeScale - sizeScale))) > MESSAGE_LEVELS
-  ) {
-    throw new OrderflowError(
-      `A message of ${
-        nameOf(event)
-      } has more than a million levels; its adapter must leave "more" off the last level of each message.`,
-    );
-  }
+function tooManyLevels(id: SymbolId): OrderflowError {
+  return new OrderflowError(
+    `A message of ${
+      nameOf(id)
+    } has more than a million levels; its adapter must leave "more" off the last level of each message.`,
+  );
 }
 
 /** Puts the events of a user's own adapter together into messages, however they are spread over polls. */
@@ -71,6 +59,7 @@ class OwnAdapterItems implements ItemSource {
   readonly #adapter: MarketDataAdapter;
   readonly #clock: Clock;
   readonly #tracks = new Map<string, Track>();
+  readonly #row = new Row({ venue: "", symbol: "" });
   #isDown = false;
   /** Set when a poll first finds the adapter disconnected, until that is stored. */
   #hasNewOutage = false;
@@ -148,7 +137,7 @@ class OwnAdapterItems implements ItemSource {
 
   #add(event: MarketEvent, next: MarketEvent | undefined, nowNs: bigint, stated: Gap[], items: Item[]): void {
     checkEvent(event);
-    const { venue, symbol, priceScale, sizeScale } = event;
+    const { venue, symbol } = event;
     let track = this.#tracks.get(keyOf(event));
     if (!track) this.#tracks.set(keyOf(event), track = { id: { venue, symbol } });
     const book = event.kind === "book" ? event : undefined;
@@ -163,16 +152,16 @@ class OwnAdapterItems implements ItemSource {
     ) {
       this.#abandon(track, "a message was never finished", items);
     }
-    const message = (book && track.unfinished) ?? {
-      // The rest of a snapshot that came in two parts must add to the first part, not replace it.
-      kind: !book ? "trade" : book.snapshot && !isUnmarkedSequel(track.lastBook, book) ? "snapshot" : "diff",
-      venueSeq: exact(event.sequence),
-      changes: [],
-      priceScale,
-      sizeScale,
-      ...timesOf(event.tsExchangeNs || recvNs, recvNs),
-    };
-    addTo(message, event);
+    const row = loadEvent(this.#row, {
+      ...event,
+      tsExchangeNs: event.tsExchangeNs || recvNs,
+      tsRecvNs: recvNs,
+    });
+    row.venueSeq = row.seq;
+    // The rest of a snapshot that came in two parts must add to the first part, not replace it.
+    if (book && isUnmarkedSequel(track.lastBook, book)) row.snapshot = false;
+    const message = addRow(book && track.unfinished, row);
+    if (message.changes.length > MESSAGE_LEVELS) throw tooManyLevels(event);
     if (book) {
       const goesOn = book.more ??
         (next?.kind === "book" && keyOf(next) === keyOf(book) && isUnmarkedSequel(book, next));

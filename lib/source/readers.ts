@@ -1,5 +1,5 @@
+import { eventsOf } from "../core/convert.ts";
 import type { MarketEvent } from "../core/events.ts";
-import { eventsOf } from "../core/row.ts";
 import { FeedSourceReader } from "./feed_source.ts";
 import type { Source, SourceOptions } from "./source.ts";
 import type { SourceReader } from "./source_reader.ts";

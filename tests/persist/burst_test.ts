@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { eventOf } from "../../lib/core/convert.ts";
 import type { RecorderOptions } from "../../mod.ts";
-import { eventOf } from "../../lib/core/row.ts";
 import type { Disk } from "../../lib/host/disk.ts";
 import { SymbolFolder } from "../../lib/persist/format/folder.ts";
 import { readGaps } from "../../lib/persist/format/gap_log.ts";

@@ -1,7 +1,8 @@
 import { BarBuilder } from "../../lib/analytics/bar_builder.ts";
+import { eventOf } from "../../lib/core/convert.ts";
 import { concerns, type Coverage } from "../../lib/core/coverage.ts";
 import type { MarketEvent, StreamName } from "../../lib/core/events.ts";
-import { eventOf, type Row } from "../../lib/core/row.ts";
+import type { Row } from "../../lib/core/row.ts";
 import type { TimeBase } from "../../lib/core/time.ts";
 import { bookAt } from "../../lib/persist/read/book_at.ts";
 import type { SymbolFolder } from "../../lib/persist/format/folder.ts";

@@ -2,13 +2,12 @@ import { type Decimal, type Exact, exact } from "../../core/decimal.ts";
 import { OrderflowError, quote } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
 import { integerOf, type JsonObject, parseExactObject } from "../../core/json.ts";
-import { LIMITS } from "../../core/limits.ts";
+import { LIMITS, MAX_LEVEL } from "../../core/limits.ts";
 import { ASK, BID, UNKNOWN } from "../../core/row.ts";
 import { U64_END } from "../../core/time.ts";
 import type { Entry } from "../shared/symbol_output.ts";
 
 export const DEFAULT_VENUE = "RITHMIC";
-const MAX_LEVEL = 65535;
 
 export interface BridgeEvent {
   readonly type: "book" | "trade";

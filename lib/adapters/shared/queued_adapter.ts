@@ -1,10 +1,10 @@
 import { type Cancel, every } from "../../core/clock.ts";
+import { eventOf, loadChange, loadMessage } from "../../core/convert.ts";
 import { messageOf, printable } from "../../core/errors.ts";
 import { type Gap, keyOf, type MarketEvent, type SymbolId } from "../../core/events.ts";
-import { eventOf, Row } from "../../core/row.ts";
+import { Row } from "../../core/row.ts";
 import type { Message } from "../../core/message.ts";
 import type { Network } from "../../net/socket.ts";
-import { copyTimes } from "../../core/time.ts";
 import { formatDuration } from "../../core/units.ts";
 import {
   type Adapter,
@@ -32,22 +32,9 @@ export interface WatchedSocket {
 }
 
 function expand(id: SymbolId, message: Message, events: MarketEvent[]): void {
-  const row = new Row(id);
-  row.isTrade = message.kind === "trade";
-  row.snapshot = message.kind === "snapshot";
+  const row = loadMessage(new Row(id), message);
   row.seq = message.venueSeq ?? 0;
-  row.priceScale = message.priceScale;
-  row.sizeScale = message.sizeScale;
-  copyTimes(message, row);
-  message.changes.forEach(({ side, price, size, rank }, i) => {
-    row.side = side;
-    row.level = Math.min(rank, 65535);
-    row.price = price;
-    row.size = size;
-    row.isDelete = size === 0;
-    row.more = i < message.changes.length - 1;
-    events.push(eventOf(row));
-  });
+  for (let i = 0; i < message.changes.length; i++) events.push(eventOf(loadChange(row, message.changes, i)));
 }
 
 /** What the built-in providers share: the queue, an output for each symbol, health, and the contract's rules. */

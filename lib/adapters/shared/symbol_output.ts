@@ -1,11 +1,12 @@
 import { Levels } from "../../book/levels.ts";
-import { concerns, type Evidence, gapEndedAt, gapStartingAt, type Moment } from "../../core/coverage.ts";
+import { concerns, type Evidence, gapStartingAt, type Moment } from "../../core/coverage.ts";
 import { type Decimal, type Exact, unitsAt } from "../../core/decimal.ts";
 import { type Gap, type StreamName, STREAMS, type SymbolId } from "../../core/events.ts";
 import { type Change, change, type Message, widenMessage } from "../../core/message.ts";
 import type { Scale } from "../../core/row.ts";
 import { later } from "../../core/spans.ts";
 import { joinNs, msOf, nanosInMsOf, nanosInMsOfReading, nanosInMsOfVenueTime } from "../../core/time.ts";
+import { type MissingIds, OpenGaps, STEPPED_NS } from "./open_gaps.ts";
 import type { Outbox } from "./outbox.ts";
 import { StreamEvidence, type Witness } from "./stream_evidence.ts";
 import type { SendTime, Timeline } from "./timeline.ts";
@@ -23,8 +24,6 @@ export interface Proofs extends Record<StreamName, Evidence> {
   readonly startsAtOnce?: boolean;
 }
 
-type MissingIds = Pick<Gap, "firstMissingId" | "lastMissingId">;
-
 /** What an adapter knows of a gap when it begins. */
 export interface GapStart extends MissingIds, Pick<Gap, "stream" | "cause" | "detail"> {
   /** Where it begins, if that is before the stream's last evidence. */
@@ -32,21 +31,6 @@ export interface GapStart extends MissingIds, Pick<Gap, "stream" | "cause" | "de
   /** Keeps a book gap open past a snapshot, which otherwise ends it. */
   readonly outlastsSnapshot?: boolean;
 }
-
-interface OpenGap {
-  readonly gap: Gap;
-  readonly since: SendTime;
-  readonly outlastsSnapshot: boolean;
-  /** False for one that began during an overload. */
-  isAnnounced: boolean;
-  /** The highest receive time of a book line within it. After a step back, a reader gets past that line only then. */
-  lineNs?: bigint;
-}
-
-/** A start that moves back by more than this shows a step of the clock, not the rounding of two readings. */
-const STEPPED_NS = 100_000_000n;
-/** Two streams, or a snapshot and its diffs, may disagree about the venue's time by this much. */
-const DISAGREEMENT_NS = 1_000_000_000n;
 
 /** One symbol's output. It ranks levels, keeps the scale, tracks evidence and gaps, and turns overload into a gap. */
 export class SymbolOutput implements Scale {
@@ -65,17 +49,17 @@ export class SymbolOutput implements Scale {
   /** How long after its exchange time the venue passes this symbol's data on, as for a user without real-time rights. */
   delayMs = 0;
   readonly #outbox: Outbox;
-  #openGaps: OpenGap[] = [];
+  readonly #gaps: OpenGaps;
   #lastBookSeq: Exact = 0;
   #lastBookExchangeMs: number | undefined;
   #needsSnapshot = true;
-  /** Set during an overload: when it began, and the gaps that ended in it but reach back before it. */
-  #overload: { since: SendTime; ended: Gap[] } | undefined;
+  #isOverloaded = false;
 
   constructor(id: SymbolId, outbox: Outbox, timeline: Timeline, proofs: Proofs) {
     this.id = id;
     this.#outbox = outbox;
     this.timeline = timeline;
+    this.#gaps = new OpenGaps(timeline, (gap) => outbox.push({ id, gap }));
     this.proofs = proofs;
     this.evidence = { book: new StreamEvidence(proofs.book), trades: new StreamEvidence(proofs.trades) };
     this.subscribedAt = timeline.at();
@@ -83,11 +67,11 @@ export class SymbolOutput implements Scale {
   }
 
   get hasOpenGap(): boolean {
-    return this.#openGaps.length > 0;
+    return this.#gaps.count > 0;
   }
 
   hasGap(cause: string, stream: Gap["stream"]): boolean {
-    return this.#openGaps.some(({ gap }) => gap.stream === stream && gap.cause === cause);
+    return this.#gaps.some((gap) => gap.stream === stream && gap.cause === cause);
   }
 
   /** The end of what is known to be whole, on the clocks of this symbol's events. */
@@ -152,20 +136,17 @@ export class SymbolOutput implements Scale {
    * `inspect` runs when the book has the message but the queue has not, so that a gap it opens covers the message.
    */
   publish(message: Message, inspect?: () => void): void {
-    if (!this.#overload && this.#outbox.isFull) this.#beginOverload();
+    if (!this.#isOverloaded && this.#outbox.isFull) this.#beginOverload();
     this.messages++;
     if (message.kind !== "trade") {
       this.book.applyMessage(message);
       this.#lastBookSeq = message.venueSeq ?? 0;
       this.#lastBookExchangeMs = message.exchangeMs + message.exchangeNanosInMs / 1e6;
-      for (const open of this.#openGaps) {
-        if (!concerns(open.gap, "book")) continue;
-        open.lineNs = later(open.lineNs ?? 0n, joinNs(message.recvMs, message.recvNanosInMs));
-      }
+      this.#gaps.noteBookLine(message);
     }
     if (message.kind === "snapshot") this.#endGapsBySnapshot(message);
     inspect?.();
-    if (this.#overload || (message.changes.length === 0 && message.kind === "diff")) return;
+    if (this.#isOverloaded || (message.changes.length === 0 && message.kind === "diff")) return;
     this.lastMs = message.recvMs + message.recvNanosInMs / 1e6;
     this.#outbox.push({ id: this.id, message });
   }
@@ -223,14 +204,13 @@ export class SymbolOutput implements Scale {
     if (facts.stream !== "trades" && !outlastsSnapshot) this.#needsSnapshot = true;
     const since = given ?? this.#lastEvidence(facts.stream);
     const gap = { ...this.id, ...facts, ...this.#gapStartAt(since) };
-    this.#openGaps.push({ gap, since, outlastsSnapshot, isAnnounced: !this.#overload });
-    if (!this.#overload) this.#outbox.push({ id: this.id, gap });
+    this.#gaps.begin({ gap, since, outlastsSnapshot });
   }
 
   /** Ends the open gaps with this cause, or all; of one stream only, if that is given. They end now, or at an event's venue time. */
   closeGaps(cause?: string, stream?: Gap["stream"], venueMs?: number, ids?: MissingIds): void {
-    if (this.#openGaps.length === 0) return;
-    this.#endGaps(
+    if (!this.hasOpenGap) return;
+    this.#gaps.end(
       ({ gap }) => gap.cause === (cause ?? gap.cause) && gap.stream === (stream ?? gap.stream),
       this.now(venueMs),
       ids,
@@ -239,16 +219,16 @@ export class SymbolOutput implements Scale {
 
   /** A gap from the stream's last evidence that is over by now, or by the venue time of the event that showed it. */
   noteGap({ since: given, outlastsSnapshot: _, ...facts }: GapStart, venueMs?: number): void {
-    if (!this.#overload && this.#outbox.isFull) this.#beginOverload();
+    if (!this.#isOverloaded && this.#outbox.isFull) this.#beginOverload();
     const since = given ?? this.#lastEvidence(facts.stream);
     const gap = { ...this.id, ...facts, ...this.#gapStartAt(since) };
-    this.#pushEnded({ gap, since, outlastsSnapshot: false, isAnnounced: !this.#overload }, this.now(venueMs));
+    this.#gaps.addEnded(gap, since, this.now(venueMs));
   }
 
   /** The subscription is over: gaps end, and a doubt that nothing has lifted is one too. */
   end(): void {
     const { trades, book } = this.evidence;
-    if (trades.doubt !== undefined && !this.#openGaps.some(({ gap }) => concerns(gap, "trades"))) {
+    if (trades.doubt !== undefined && !this.#gaps.some((gap) => concerns(gap, "trades"))) {
       this.noteGap({ stream: "trades", cause: "disconnect", detail: trades.doubt });
     }
     for (const evidence of [book, trades]) evidence.witness &&= { lastSent: evidence.witness.lastSent };
@@ -287,35 +267,10 @@ export class SymbolOutput implements Scale {
 
   #endGapsBySnapshot({ recvMs, recvNanosInMs, exchangeMs, exchangeNanosInMs }: Message): void {
     this.#needsSnapshot = false;
-    this.#endGaps(
+    this.#gaps.end(
       ({ gap, outlastsSnapshot }) => gap.stream !== "trades" && !outlastsSnapshot,
       { receive: joinNs(recvMs, recvNanosInMs), exchange: joinNs(exchangeMs, exchangeNanosInMs) },
     );
-  }
-
-  #endGaps(isOver: (open: OpenGap) => boolean, to: Moment, ids?: MissingIds): void {
-    const over = this.#openGaps.filter(isOver);
-    this.#openGaps = this.#openGaps.filter((open) => !over.includes(open));
-    for (const open of over) this.#pushEnded({ ...open, gap: { ...open.gap, ...ids } }, to);
-  }
-
-  #pushEnded({ gap, since, isAnnounced, lineNs = 0n }: OpenGap, to: Moment): void {
-    // If the clock has stepped back since the gap began, its start moves back too, and it keeps its length.
-    const fromNs = this.timeline.momentOf(since).receive;
-    if (fromNs < gap.fromNs - STEPPED_NS) gap = { ...gap, fromNs, openedNs: gap.openedNs ?? gap.fromNs };
-    // An end before the start shows that the last good event had a wrong time. The monotonic clock still has the length.
-    if (to.exchange < gap.fromExchangeNs! - DISAGREEMENT_NS) {
-      const lengthNs = BigInt(Math.ceil(this.timeline.clock.elapsed() - since.elapsedMs)) * 1_000_000n;
-      gap = { ...gap, fromExchangeNs: later(0n, to.exchange - lengthNs) };
-    }
-    const ended = gapEndedAt(gap, { ...to, receive: later(to.receive, lineNs) });
-    const overload = this.#overload;
-    if (isAnnounced || !overload) this.#outbox.push({ id: this.id, gap: ended });
-    else if (
-      since.elapsedMs < overload.since.elapsedMs && !overload.ended.some((old) => old.fromNs <= ended.fromNs)
-    ) {
-      overload.ended.push(ended);
-    }
   }
 
   #beginOverload(): void {
@@ -324,22 +279,14 @@ export class SymbolOutput implements Scale {
     this.openGap({ stream: "both", cause: "overload", since, outlastsSnapshot: true, detail });
     const shown = new Levels();
     shown.applyMessage(this.#snapshotMessage());
-    this.#overload = { since, ended: [] };
+    this.#isOverloaded = true;
+    this.#gaps.holdBack(since);
     this.#outbox.whenRoom(() => this.#endOverload(shown));
   }
 
   #endOverload(shown: Levels): void {
-    const { ended } = this.#overload!;
-    this.#overload = undefined;
-    for (
-      const gap of [
-        ...ended,
-        ...this.#openGaps.filter((open) => !open.isAnnounced).map((open) => open.gap),
-      ]
-    ) {
-      this.#outbox.push({ id: this.id, gap });
-    }
-    for (const open of this.#openGaps) open.isAnnounced = true;
+    this.#isOverloaded = false;
+    this.#gaps.release();
     this.closeGaps("overload");
     const message = this.#snapshotMessage();
     shown.applyMessage(message);

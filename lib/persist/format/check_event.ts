@@ -1,7 +1,6 @@
 import { type MarketEvent, nameOf } from "../../core/events.ts";
-import { LIMITS } from "../../core/limits.ts";
+import { LIMITS, MAX_LEVEL } from "../../core/limits.ts";
 import { U64_END } from "../../core/time.ts";
-import { MAX_LEVEL } from "./line_encoder.ts";
 import { PersistError } from "../persist_error.ts";
 
 const isUnsigned = (value: unknown): boolean => typeof value === "bigint" && value >= 0n && value < U64_END;

@@ -1,7 +1,7 @@
 import { viewOf } from "../../core/byte_writer.ts";
-import { LIMITS } from "../../core/limits.ts";
+import { LIMITS, MAX_LEVEL } from "../../core/limits.ts";
 import { ASK, BID, type Row, UNKNOWN } from "../../core/row.ts";
-import { mapParts, MAX_LEVEL } from "./line_encoder.ts";
+import { mapParts } from "./line_encoder.ts";
 
 /** Bytes that a buffer must have behind its last line, because whole words are read. */
 export const SLACK_BYTES = 64;

@@ -1,6 +1,7 @@
 import type { ByteWriter } from "../../core/byte_writer.ts";
 import type { Exact } from "../../core/decimal.ts";
 import { Literal, NUMBER_BYTES, putCopy, putInteger, putLiteral, putNanoseconds } from "../../core/digits.ts";
+import { MAX_LEVEL } from "../../core/limits.ts";
 import { ASK, type Row, UNKNOWN } from "../../core/row.ts";
 
 /** The fixed parts of a line, in order. The first keys are of_persist's schema 1; the rest are added. */
@@ -32,7 +33,6 @@ export function mapParts<T>(convert: (text: string) => T): Record<keyof typeof P
 const TEXT = mapParts((text) => new Literal(text));
 const MORE_AND_END = new Literal(`${PARTS.more}}\n`);
 const END = new Literal("}\n");
-export const MAX_LEVEL = 65535;
 const INT64_END = 1n << 63n;
 
 /** How many trailing zeros to drop so that a value fits the 64 bits that of_persist reads. */

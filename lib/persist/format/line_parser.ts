@@ -1,10 +1,9 @@
 import { type Exact, exact } from "../../core/decimal.ts";
 import { OrderflowError, quote } from "../../core/errors.ts";
 import { integerOf, type JsonObject, parseExactObject } from "../../core/json.ts";
-import { LIMITS } from "../../core/limits.ts";
+import { LIMITS, MAX_LEVEL } from "../../core/limits.ts";
 import { type Row, UNKNOWN } from "../../core/row.ts";
 import { copyTimes, timesOf, U64_END } from "../../core/time.ts";
-import { MAX_LEVEL } from "./line_encoder.ts";
 
 /** The fields of one stored line, with checks that throw a phrase for the error message. */
 export class Fields {

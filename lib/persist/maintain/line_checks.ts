@@ -1,8 +1,8 @@
 import { Levels } from "../../book/levels.ts";
 import { add, type Exact, subtract } from "../../core/decimal.ts";
 import type { Gap } from "../../core/events.ts";
+import { MAX_LEVEL } from "../../core/limits.ts";
 import type { Row } from "../../core/row.ts";
-import { MAX_LEVEL } from "../format/line_encoder.ts";
 
 export function isSameBook(a: Levels, b: Levels): boolean {
   a.widen(b);

@@ -1,3 +1,4 @@
+import { loadChange, loadMessage } from "../../core/convert.ts";
 import type { Exact } from "../../core/decimal.ts";
 import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import type { Change, Message } from "../../core/message.ts";
@@ -107,17 +108,13 @@ export class SymbolWriter {
 
   /** Appends a venue message under the store's number `seq`, and returns how many lines that took. */
   appendMessage(message: Message, seq: Exact): number {
-    const row = this.#row;
+    const row = loadMessage(this.#row, message);
     row.seq = seq;
     row.venueSeq = message.venueSeq;
-    row.isTrade = message.kind === "trade";
-    row.snapshot = message.kind === "snapshot";
-    copyTimes(message, row);
     this.#beforeMessage(row);
     if (!row.isTrade) this.#segment.indexer.book.applyMessage(message);
-    row.priceScale = message.priceScale;
-    row.sizeScale = message.sizeScale;
-    this.#writeChanges(row, message.changes);
+    // The book may have widened the message's scale.
+    this.#writeChanges(loadMessage(row, message), message.changes);
     return message.changes.length;
   }
 
@@ -207,16 +204,7 @@ export class SymbolWriter {
   #writeChanges(row: Row, changes: readonly Change[]): void {
     const stream = row.isTrade ? "trades" : "book";
     const { buffer } = this.#segment.streams[stream];
-    for (let i = 0; i < changes.length; i++) {
-      const level = changes[i];
-      row.side = level.side;
-      row.level = level.rank;
-      row.price = level.price;
-      row.size = level.size;
-      row.isDelete = level.size === 0;
-      row.more = i < changes.length - 1;
-      this.#encoder.write(buffer, row, i > 0);
-    }
+    for (let i = 0; i < changes.length; i++) this.#encoder.write(buffer, loadChange(row, changes, i), i > 0);
     if (changes.length > 0) this.#afterLines(stream, row, changes.length);
   }
 
