@@ -31,17 +31,15 @@ export class Arguments {
         [name, { value }],
       ) => [name, { type: value ? "string" : "boolean" } as const]),
     );
+    // A word such as -=x has no name in it, so it is no flag.
+    const args = words.map((word) => word.startsWith("-=") ? word.slice(1) : word);
     // Strict mode would refuse values such as -5, and its errors suggest no cure.
-    for (const token of parseArgs({ args: [...words], options, strict: false, tokens: true }).tokens) {
-      if (token.kind === "positional") this.positionals.push(token.value);
+    for (const token of parseArgs({ args, options, strict: false, tokens: true }).tokens) {
+      if (token.kind === "positional") this.positionals.push(words[token.index]);
       if (token.kind !== "option") continue;
-      // A word such as -=x has no name in it, so it is no flag.
-      if (words[token.index].startsWith("-=")) {
-        if (token.name === "=") this.positionals.push(words[token.index]);
-        continue;
-      }
-      const isNextFlag = !token.inlineValue && token.value?.startsWith("--");
-      this.#add(this.#nameOf(words[token.index].split("=")[0]), isNextFlag ? undefined : token.value);
+      const value = token.inlineValue === false ? words[token.index + 1] : token.value;
+      const isNextFlag = !token.inlineValue && value?.startsWith("--");
+      this.#add(this.#nameOf(words[token.index].split("=")[0]), isNextFlag ? undefined : value);
     }
   }
 

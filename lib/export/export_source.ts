@@ -7,8 +7,10 @@ import { DAY_MS } from "../core/time.ts";
 import type { SourceReader } from "../source/source_reader.ts";
 import { hashOf } from "../persist/internal.ts";
 import type { Exporter } from "./exporter.ts";
-import { FORMAT_NAMES, FORMATS } from "./formats.ts";
+import * as FORMATS from "./formats.ts";
 import { Staging } from "./staging.ts";
+
+export const FORMAT_NAMES = Object.keys(FORMATS) as ExportOptions["format"][];
 
 /** What to write, and where. Days are UTC days of `timeBase`. */
 export interface ExportOptions extends SourceOptions {

@@ -2,14 +2,8 @@ import type { FormatWriter } from "./exporter.ts";
 
 type Format = Promise<{ write: FormatWriter }>;
 
-/**
- * The list of formats. Each is imported only when it is used, as some have heavy dependencies.
- *
- * @internal
- */
-export const FORMATS = {
-  parquet: (): Format => import("./parquet.ts"),
-  tardis: (): Format => import("./tardis.ts"),
-};
+// The list of formats, by the names that users type. Each is imported only when it is used, as some
+// have heavy dependencies.
 
-export const FORMAT_NAMES = Object.keys(FORMATS) as (keyof typeof FORMATS)[];
+export const parquet = (): Format => import("./parquet.ts");
+export const tardis = (): Format => import("./tardis.ts");

@@ -8,6 +8,8 @@ import type { Gap } from "../core/events.ts";
 import type { RowCursor } from "../core/row.ts";
 import { Instant } from "../core/time.ts";
 import { forEachFeedBook, readFeedBooks, tokenName } from "./feed_books.ts";
+import { feedSourceOf, namesFeed } from "./feed_choices.ts";
+import type { InputKind } from "./input_kind.ts";
 import { storeTemporarily } from "./temporary_store.ts";
 import { RangeRows } from "./range_rows.ts";
 import type { FeedSource, SourceOptions } from "./source.ts";
@@ -20,7 +22,7 @@ import {
 } from "./source_reader.ts";
 
 /** Reads an NSE feed. Its books are built straight from the bytes, which is much faster than from rows. */
-export class FeedSourceReader implements SourceReader {
+class FeedSourceReader implements SourceReader {
   readonly name: string;
   readonly defaultTimeBase = "exchange";
   readonly progressUnit = "bytes";
@@ -92,3 +94,8 @@ export class FeedSourceReader implements SourceReader {
     return signal ? beforeEachBatch(rows, () => signal.throwIfAborted()) : rows;
   }
 }
+
+export const FEED: InputKind = {
+  sourcesNamed: (word, choices) => namesFeed(word) ? Promise.all([feedSourceOf(word, choices)]) : undefined,
+  readerOf: (source) => "feed" in source ? new FeedSourceReader(source) : undefined,
+};

@@ -1,15 +1,27 @@
 import { eventsOf } from "../core/convert.ts";
+import { UsageError } from "../core/errors.ts";
 import type { MarketEvent } from "../core/events.ts";
-import { FeedSourceReader } from "./feed_source.ts";
+import { FEED } from "./feed_source.ts";
+import type { InputKind, SourceChoices } from "./input_kind.ts";
 import type { Source, SourceOptions } from "./source.ts";
 import type { SourceReader } from "./source_reader.ts";
-import { StoreSourceReader } from "./store_source.ts";
+import { STORE } from "./store_source.ts";
 
-/** The list of inputs: each kind has one line here. */
-export function readerOf(source: Source): SourceReader {
-  if ("feed" in source) return new FeedSourceReader(source);
-  return new StoreSourceReader(source);
+/** The list of inputs. The store comes last, as it takes any word. */
+const KINDS: readonly InputKind[] = [FEED, STORE];
+
+function firstAnswer<T>(ask: (kind: InputKind) => T | undefined): T {
+  for (const kind of KINDS) {
+    const answer = ask(kind);
+    if (answer) return answer;
+  }
+  throw new UsageError("A source is { root, venue, symbol } or { feed }.");
 }
+
+export const readerOf = (source: Source): SourceReader => firstAnswer((kind) => kind.readerOf(source));
+
+export const sourcesNamed = (word: string, choices: SourceChoices): Promise<Source[]> =>
+  firstAnswer((kind) => kind.sourcesNamed(word, choices));
 
 /**
  * The book and trade events of a stored symbol or of a feed, in constant memory. With `fromNs`,

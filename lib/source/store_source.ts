@@ -1,10 +1,12 @@
 import type { Depth } from "../book/depth.ts";
 import { Levels } from "../book/levels.ts";
 import type { Coverage } from "../core/coverage.ts";
+import { UsageError } from "../core/errors.ts";
 import { nameOf, type StreamName } from "../core/events.ts";
 import { forEachRow, type RowCursor } from "../core/row.ts";
 import { Instant } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
+import { discard } from "../host/zstd.ts";
 import {
   bookAt,
   describeSymbol,
@@ -13,6 +15,8 @@ import {
   SymbolFolder,
   withView,
 } from "../persist/internal.ts";
+import { findSymbols } from "./find_symbols.ts";
+import type { InputKind } from "./input_kind.ts";
 import { RangeRows } from "./range_rows.ts";
 import type { SourceOptions, StoreSource } from "./source.ts";
 import {
@@ -25,7 +29,7 @@ import {
 import { readBookWithWarnings } from "./store_books.ts";
 
 /** Reads one symbol of a store. */
-export class StoreSourceReader implements SourceReader {
+class StoreSourceReader implements SourceReader {
   readonly name: string;
   readonly defaultTimeBase = "receive";
   readonly progressUnit = "events";
@@ -94,3 +98,14 @@ export class StoreSourceReader implements SourceReader {
     });
   }
 }
+
+export const STORE: InputKind = {
+  sourcesNamed(word, { root, tokens, contractsPath, segment, strict, skipDamage }) {
+    const ids = findSymbols(root, word);
+    const forFeeds = { token: tokens, contracts: contractsPath, segment, strict, "skip-damage": skipDamage };
+    const [flag] = Object.entries(forFeeds).find(([, value]) => value) ?? [];
+    if (flag) throw new UsageError(`--${flag} is for feed files, and this is a stored symbol.`);
+    return Promise.resolve(ids.map((id) => ({ root, ...id })));
+  },
+  readerOf: (source) => "root" in source ? new StoreSourceReader(source) : undefined,
+};

@@ -24,7 +24,7 @@ import {
   ROOT_FLAG,
 } from "../flags.ts";
 import { progressBar } from "../progress.ts";
-import { sourceOf } from "../store_source.ts";
+import { sourceOf } from "../sources.ts";
 import { print, warn } from "../terminal.ts";
 
 const VOLUMES = ["volume", "buy_volume", "sell_volume", "delta"];

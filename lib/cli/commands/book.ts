@@ -4,7 +4,8 @@ import { printBooks, RAW_SCALE, snapshotTable, writeSnapshot } from "../book_out
 import { type Command, positiveNumber } from "../command.ts";
 import { clockFlag, FEED_FLAGS, FORMAT_FLAG, formatOf, RAW_FLAG, ROOT_FLAG } from "../flags.ts";
 import { progressBar } from "../progress.ts";
-import { sourceOf, warnOfGap } from "../store_source.ts";
+import { sourceOf } from "../sources.ts";
+import { warnOfGap } from "../store_source.ts";
 import { warn } from "../terminal.ts";
 
 export const command: Command = {

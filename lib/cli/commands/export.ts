@@ -1,11 +1,10 @@
 import { readerOf } from "../../source/readers.ts";
 import { plural, UsageError } from "../../core/errors.ts";
-import { type ExportOptions, exportSource } from "../../export/export_source.ts";
-import { FORMAT_NAMES } from "../../export/formats.ts";
+import { type ExportOptions, exportSource, FORMAT_NAMES } from "../../export/export_source.ts";
 import type { Command } from "../command.ts";
 import { clockFlag, FEED_FLAGS, RANGE_FLAGS, rangeOf, ROOT_FLAG } from "../flags.ts";
 import { progressBar } from "../progress.ts";
-import { sourceOf } from "../store_source.ts";
+import { sourceOf } from "../sources.ts";
 import { report, untilStopped, warn } from "../terminal.ts";
 
 export const command: Command = {

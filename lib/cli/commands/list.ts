@@ -3,9 +3,10 @@ import { createTable } from "../../output/create_table.ts";
 import { formatMs, msOf, nanosInMsOf, type TimeBase } from "../../core/time.ts";
 import { formatSize } from "../../core/units.ts";
 import { describeSymbol, PersistError, type SymbolInfo } from "../../persist/internal.ts";
+import { emptyStore, findSymbols } from "../../source/find_symbols.ts";
 import type { Command } from "../command.ts";
 import { COVERAGE_CLOCK_FLAG, FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
-import { emptyStore, findSymbols, folderAt, writePercent } from "../store_source.ts";
+import { folderAt, writePercent } from "../store_source.ts";
 import { print, report } from "../terminal.ts";
 
 const FOR_PEOPLE = [

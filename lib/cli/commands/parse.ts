@@ -1,10 +1,11 @@
 import { type MessageSelection, SELECTION_NAMES } from "../../binary/input/feed_options.ts";
 import { summarize } from "../../binary/decode/summarize.ts";
 import { type FeedSummary, formatSummary } from "../../binary/decode/summary.ts";
+import { feedSourceOf } from "../../source/feed_choices.ts";
 import { type Command, wholeNumber } from "../command.ts";
-import { feedSourceOf } from "../feed_source.ts";
 import { FEED_FLAGS, FORMAT_FLAG, formatOf } from "../flags.ts";
 import { progressBar } from "../progress.ts";
+import { choicesOf } from "../sources.ts";
 import { print, warn } from "../terminal.ts";
 
 /** The summary as one JSON object, with snake_case keys like the other output. */
@@ -63,7 +64,7 @@ export const command: Command = {
     const format = formatOf(args);
     const limit = Number(args.read("limit", wholeNumber) ?? Infinity);
     const type = args.choice<MessageSelection>("type");
-    const source = await feedSourceOf(args, feed);
+    const source = await feedSourceOf(feed, choicesOf(args));
     const options = {
       ...source,
       type,

@@ -1,9 +1,9 @@
 import type { SymbolFilter } from "../../cluster/subjects.ts";
 import { OrderflowError, plural } from "../../core/errors.ts";
+import { emptyStore, findSymbols } from "../../source/find_symbols.ts";
 import { clusterOptionsOf, filterOf, filterWords } from "../cluster_options.ts";
 import { type Command, positiveNumber } from "../command.ts";
 import { CLUSTER_FLAGS } from "../flags.ts";
-import { emptyStore, findSymbols } from "../store_source.ts";
 import { report, untilStopped, warn } from "../terminal.ts";
 
 /** A follower may be started before the recorder has made the symbol. */

@@ -5,6 +5,7 @@ import { createTable } from "../../output/create_table.ts";
 import type { Table } from "../../output/table.ts";
 import { yieldToEventLoop } from "../../core/clock.ts";
 import { ReplayCursor } from "../../persist/internal.ts";
+import { findSymbols } from "../../source/find_symbols.ts";
 import { type Command, wholeNumber } from "../command.ts";
 import {
   clockFlag,
@@ -16,7 +17,7 @@ import {
   ROOT_FLAG,
   rootOf,
 } from "../flags.ts";
-import { findSymbols, folderAt, warnOfGap } from "../store_source.ts";
+import { folderAt, warnOfGap } from "../store_source.ts";
 import { print, untilStopped, warn } from "../terminal.ts";
 
 const COLUMNS = "seq,kind,side,price,size,ts_exchange_ns,ts_recv_ns,action,level,venue,symbol".split(",");

@@ -11,10 +11,11 @@ import {
   type VerifyReport,
   verifySymbol,
 } from "../../persist/internal.ts";
+import { emptyStore, findSymbols } from "../../source/find_symbols.ts";
 import type { Command } from "../command.ts";
 import { COVERAGE_CLOCK_FLAG, FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
 import { progressBar } from "../progress.ts";
-import { emptyStore, findSymbols, folderAt, writePercent } from "../store_source.ts";
+import { folderAt, writePercent } from "../store_source.ts";
 import { print, report, warn } from "../terminal.ts";
 
 const COLUMNS = [

@@ -7,7 +7,7 @@ import { renderView, serveView } from "../../view/view.ts";
 import { type Command, wholeNumber } from "../command.ts";
 import { clockFlag, FEED_FLAGS, RANGE_FLAGS, rangeOf, ROOT_FLAG } from "../flags.ts";
 import { progressBar } from "../progress.ts";
-import { sourceOf } from "../store_source.ts";
+import { sourceOf } from "../sources.ts";
 import { print, report, untilStopped, warn } from "../terminal.ts";
 
 export const command: Command = {

@@ -1,0 +1,30 @@
+import { quote, UsageError } from "../core/errors.ts";
+import { systemDisk } from "../host/disk.ts";
+import type { SourceChoices } from "./input_kind.ts";
+import type { FeedSource } from "./source.ts";
+
+/** Whether a word names a feed. A missing file with a feed's ending does, so that the error is about that file. */
+export function namesFeed(word: string): boolean {
+  return word === "-" || systemDisk.stat(word)?.isDirectory === false ||
+    /\.(bin|pcap|gz|zst|dat)$/.test(word);
+}
+
+/** Reads the contract file, and finds the tokens that were chosen by name. */
+export async function feedSourceOf(
+  feed: string,
+  { tokens: names, contractsPath, segment, strict, skipDamage }: SourceChoices,
+): Promise<FeedSource & { feed: string }> {
+  const contracts = contractsPath === undefined
+    ? undefined
+    : await (await import("../binary/contracts.ts")).Contracts.read(contractsPath, { segment });
+  const tokens = names?.flatMap((name) => {
+    if (/^\d+$/.test(name)) return Number(name);
+    if (!contracts) {
+      throw new UsageError(
+        `--token: ${quote(name)} is not a number; to choose by name, add --contracts FILE.`,
+      );
+    }
+    return contracts.find(name).map(({ token }) => token);
+  });
+  return { feed, tokens, contracts, segment, strict, skipDamage };
+}

@@ -1,0 +1,22 @@
+import type { Segment } from "../binary/market_segment.ts";
+import type { Source } from "./source.ts";
+import type { SourceReader } from "./source_reader.ts";
+
+/** What a user has chosen beside the word that names a source. */
+export interface SourceChoices {
+  /** The store's folder. */
+  readonly root: string;
+  /** A feed's instruments, as numbers or names. */
+  readonly tokens?: readonly string[];
+  readonly contractsPath?: string;
+  readonly segment?: Segment;
+  readonly strict?: boolean;
+  readonly skipDamage?: boolean;
+}
+
+/** One kind of input. Each method returns undefined for what is of another kind. */
+export interface InputKind {
+  /** The sources that a word on a command line names. */
+  sourcesNamed(word: string, choices: SourceChoices): Promise<Source[]> | undefined;
+  readerOf(source: Source): SourceReader | undefined;
+}
