@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { addressesOf, MARKETS } from "../../lib/adapters/binance/markets.ts";
-import { peekDepthFrame } from "../../lib/adapters/binance/depth_frame.ts";
-import { readExchangeInfo, readLevels } from "../../lib/adapters/binance/payloads.ts";
-import { judge } from "../../lib/adapters/binance/sequence.ts";
-import { Driven } from "../support/driven.ts";
-import { brief } from "../support/events.ts";
-import { FakeBinance } from "../support/fake_binance.ts";
+import { addressesOf, MARKETS } from "../../../lib/adapters/binance/markets.ts";
+import { peekDepthFrame } from "../../../lib/adapters/binance/depth_frame.ts";
+import { readExchangeInfo, readLevels } from "../../../lib/adapters/binance/payloads.ts";
+import { judge } from "../../../lib/adapters/binance/sequence.ts";
+import { Driven } from "../../support/driven.ts";
+import { brief } from "../../support/events.ts";
+import { FakeBinance } from "../../support/fake_binance.ts";
 
 function drive(venue = new FakeBinance(), config = {}) {
   const driven = new Driven({ provider: "binance", ...config }, {

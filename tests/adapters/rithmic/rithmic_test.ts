@@ -5,11 +5,11 @@ import { createServer } from "node:https";
 import { join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
-import { createAdapter } from "../../mod.ts";
-import { csvRows, dirTest, onPath, PROJECT, testNeeding, textOf, until } from "../support/basics.ts";
-import { fails, output, RUNTIME, start } from "../support/cli.ts";
-import { Driven } from "../support/driven.ts";
-import { brief } from "../support/events.ts";
+import { createAdapter } from "../../../mod.ts";
+import { csvRows, dirTest, onPath, PROJECT, testNeeding, textOf, until } from "../../support/basics.ts";
+import { fails, output, RUNTIME, start } from "../../support/cli.ts";
+import { Driven } from "../../support/driven.ts";
+import { brief } from "../../support/events.ts";
 
 const env = { RITHMIC_USER: "trader", RITHMIC_PASSWORD: "never-sent" };
 Object.assign(process.env, env);

@@ -2,15 +2,15 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import process from "node:process";
 import { test } from "node:test";
-import { createAdapter, RollingStore } from "../../mod.ts";
-import { decode } from "../../lib/adapters/cqg/protobuf.ts";
-import { ClientMsg } from "../../lib/adapters/cqg/schema.ts";
-import { LoopbackServer } from "../../lib/testing/mod.ts";
-import { DATA, dataTest, dirTest, jsonLines, textOf, until } from "../support/basics.ts";
-import { start } from "../support/cli.ts";
-import { Driven } from "../support/driven.ts";
-import { brief } from "../support/events.ts";
-import { FakeCqg, quote } from "../support/fake_cqg.ts";
+import { createAdapter, RollingStore } from "../../../mod.ts";
+import { decode } from "../../../lib/adapters/cqg/protobuf.ts";
+import { ClientMsg } from "../../../lib/adapters/cqg/schema.ts";
+import { LoopbackServer } from "../../../lib/testing/mod.ts";
+import { DATA, dataTest, dirTest, jsonLines, textOf, until } from "../../support/basics.ts";
+import { start } from "../../support/cli.ts";
+import { Driven } from "../../support/driven.ts";
+import { brief } from "../../support/events.ts";
+import { FakeCqg, quote } from "../../support/fake_cqg.ts";
 
 Object.assign(process.env, { TEST_CQG_USER: "demo_user", TEST_CQG_PASSWORD: "not-a-real-password" });
 const CONFIG = {

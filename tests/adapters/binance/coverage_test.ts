@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { MARKETS, routesOf } from "../../lib/adapters/binance/markets.ts";
-import { TradeIds } from "../../lib/adapters/binance/trade_ids.ts";
-import { csvRows, dirTest } from "../support/basics.ts";
-import { fails, output, run } from "../support/cli.ts";
-import { plainDepth, SECOND, T0 } from "../support/events.ts";
-import { FakeBinance } from "../support/fake_binance.ts";
-import { Recorded, START_MS } from "../support/recorded.ts";
+import { MARKETS, routesOf } from "../../../lib/adapters/binance/markets.ts";
+import { TradeIds } from "../../../lib/adapters/binance/trade_ids.ts";
+import { csvRows, dirTest } from "../../support/basics.ts";
+import { fails, output, run } from "../../support/cli.ts";
+import { plainDepth, SECOND, T0 } from "../../support/events.ts";
+import { FakeBinance } from "../../support/fake_binance.ts";
+import { Recorded, START_MS } from "../../support/recorded.ts";
 
 const VENUES = { spot: "BINANCE", usdm: "BINANCE_USDM", coinm: "BINANCE_COINM" };
 

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { RollingStore } from "../../mod.ts";
-import { MockFugleServer } from "../../lib/testing/mod.ts";
-import { DATA, dataTest, dirTest, textOf, until } from "../support/basics.ts";
-import { fails, output, start } from "../support/cli.ts";
-import { brief, NaiveBook } from "../support/events.ts";
+import { RollingStore } from "../../../mod.ts";
+import { MockFugleServer } from "../../../lib/testing/mod.ts";
+import { DATA, dataTest, dirTest, textOf, until } from "../../support/basics.ts";
+import { fails, output, start } from "../../support/cli.ts";
+import { brief, NaiveBook } from "../../support/events.ts";
 
 const env = { FUGLE_API_KEY: "the-key" };
 const sample = (name: string) => JSON.parse(textOf(DATA, `fugle/ws/${name}.json`));

@@ -1,0 +1,183 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { Driven } from "../../support/driven.ts";
+import { brief } from "../../support/events.ts";
+import { FakeBinance } from "../../support/fake_binance.ts";
+function driven({ market = "spot", ...config } = {}) {
+  const venue = new FakeBinance(["BTCUSDT", "ETHUSDT"], market !== "spot");
+  const run = new Driven({
+    provider: "binance",
+    market,
+    endpoint: "ws://binance.invalid",
+    restEndpoint: "http://binance.invalid",
+    ...config,
+  }, {
+    onRequest: (url) => venue.onRequest(url),
+    onFrame: (peer, frame) => venue.onFrame(peer, frame),
+  });
+  venue.now = run.clock.now;
+  const asked = (name: string) => venue.requests.filter((url) => url.pathname.endsWith(name));
+  return {
+    venue,
+    run,
+    adapter: run.adapter,
+    asked,
+    subscribe: (request) => run.clock.finish(run.adapter.subscribe(request)),
+  };
+}
+
+test("exchangeInfo is tried three times on a passing failure, and once on any other", async () => {
+  for (const [status, tries] of [[429, 3], [500, 3], [499, 1], [200, 1]]) {
+    const { venue, run, adapter, asked } = driven();
+    venue.intercept = () => ({ status, body: {} });
+    await assert.rejects(
+      run.clock.finish(adapter.connect()),
+      status === 200 ? /lists no symbols/ : new RegExp(`HTTP ${status}[^.]*\\.$`),
+    );
+    assert.deepEqual([asked("Info").length, run.warnings.length, run.clock.pending], [tries, tries - 1, 0]);
+  }
+  const { run, adapter } = driven({ restEndpoint: undefined });
+  run.network.isRefusing = true;
+  await assert.rejects(run.clock.finish(adapter.connect()), /Check the network, or the endpoint/);
+  assert.match(run.warnings.join(), /^No --rest-endpoint was given/);
+});
+
+test("an unknown symbol is looked for in a list that is at most a minute old", async () => {
+  const { venue, run, asked, subscribe } = driven();
+  await run.clock.run(100_000);
+  await run.start("btc-usdt");
+  venue.intercept = (url) =>
+    url.pathname.endsWith("Info") ? { body: { symbols: [{ symbol: "NEW", status: "BREAK" }] } } : undefined;
+  venue.markets.set("NEW", venue.markets.get("ETHUSDT")!);
+  await assert.rejects(subscribe({ symbol: "NEW" }), /BINANCE has no symbol "NEW"/);
+  await run.pass(60_000);
+  for (const request of [{ symbol: "ETHUSDT", depthLevels: 500 }, { symbol: "ETHUSDT", depthLevels: 5 }]) {
+    await subscribe(request);
+  }
+  assert.equal(asked("Info").length, 1);
+  await subscribe({ symbol: "NEW", depthLevels: 9999 });
+  await run.pass(1000);
+  assert.deepEqual(run.warnings, ["NEW has the status BREAK, so it may send nothing."]);
+  assert.deepEqual(
+    asked("depth").map((url) => url.searchParams.get("limit")).filter((limit) => limit !== "5"),
+    ["1000", "500", "5000"],
+  );
+});
+
+test("health tells how many books are syncing, and is degraded while one is or a socket is down", async () => {
+  const { venue, run, adapter } = driven({ market: "usdm" });
+  const state = () => [adapter.health().connected, adapter.health().degraded, adapter.health().lagsMs.length];
+  const facts = () =>
+    adapter.health().protocolInfo.split(";").slice(3, -1).map((fact) => Number(fact.split("=")[1]));
+  await run.start();
+  assert.deepEqual(facts(), [2, 0, 0, 0, 300, 0]);
+  venue.intercept = (url) => url.searchParams.get("symbol") === "ETHUSDT" ? new Promise(() => {}) : undefined;
+  await run.start("BTCUSDT", "ETHUSDT");
+  venue.trade();
+  await run.pass(102);
+  assert.deepEqual([state(), facts()], [[true, true, 2], [2, 0, 2, 1, 399, 100]]);
+  await adapter.unsubscribe({ venue: "BINANCE_USDM", symbol: "ETHUSDT" });
+  assert.deepEqual(state(), [true, false, 2]);
+  run.network.isRefusing = true;
+  run.peer.drop();
+  await run.pass(3000);
+  assert.deepEqual([state(), facts()[1]], [[true, true, 1], 4]);
+  assert.deepEqual(run.warnings, [
+    "Lost a connection to Binance: the connection was closed with code 1006. Reconnecting.",
+  ]);
+  await run.clock.finish(adapter.close());
+  await run.clock.run(15_000);
+  assert.deepEqual([state(), facts()[2], run.clock.pending], [[false, false, 0], 0, 0]);
+});
+
+test("payloads are told by their stream or else by their type, and a bad one is counted", async () => {
+  const { venue, run, adapter } = driven();
+  await run.start("BTCUSDT");
+  const trade = { e: "aggTrade", s: "BTCUSDT", a: 1, p: "1", q: "1", m: true };
+  const diff = { e: "depthUpdate", s: "BTCUSDT", U: 101, u: 101, b: [["5", "1"]], a: [] };
+  run.events = [];
+  for (
+    const frame of [
+      { ...diff, e: "other" },
+      { ...trade, e: "other" },
+      { ...trade, s: 5 },
+      { stream: "btcusdt@depth5", data: diff },
+      { ...trade, m: 0 },
+      trade,
+      diff,
+    ]
+  ) run.peer.send(frame);
+  await run.pass();
+  assert.deepEqual([run.events.map(brief), adapter.health().rejectedMessages], [[
+    "trade Bid 1 x 1",
+    "Upsert Bid 5 x 1",
+  ], 1]);
+  await adapter.unsubscribe(run.events[0]);
+  run.peer.send({ ...trade, a: 2 });
+  await run.pass(30_000);
+  assert.deepEqual([run.events.length, [...venue.streams.values()][0].size, venue.requests.length], [
+    2,
+    0,
+    2,
+  ]);
+});
+
+test("a book without a snapshot is reported, and a refused region ends the adapter", async () => {
+  const { venue, run, adapter } = driven();
+  let reply = { body: { lastUpdateId: 1, bids: [], asks: [] } };
+  await run.start("BTCUSDT");
+  venue.intercept = (url) => url.pathname.endsWith("depth") ? reply : undefined;
+  for (const isLost of [true, false]) venue.diff("BTCUSDT", { isLost });
+  await run.pass(2000);
+  assert.deepEqual(run.warnings.splice(0), [
+    "BTCUSDT has no book yet: the snapshot of BTCUSDT does not join its diffs. Trying again.",
+  ]);
+  reply = { status: 500, body: { msg: "Ouch. Sorry." } };
+  await run.pass(2000);
+  assert.deepEqual(run.warnings, [
+    "Cannot get a snapshot of BTCUSDT: Binance answered /depth with HTTP 500: Ouch. Sorry. Trying again.",
+  ]);
+  assert.match(adapter.health().lastError, /Ouch/);
+  reply = { status: 451, body: {} };
+  await run.pass(9000);
+  assert.equal(adapter.health().failed, true);
+});
+
+test("without REST's word, only a busy book beside trades that never came leads to the other route", async () => {
+  for (
+    const [market, diffs, isRerouted] of [["coinm", 5, true], ["coinm", 1, false], [
+      "usdm",
+      5,
+      false,
+    ]] as const
+  ) {
+    const { venue, run } = driven({ market });
+    venue.intercept = (url) => url.pathname.endsWith("aggTrades") ? { status: 500, body: {} } : undefined;
+    await run.start("BTCUSDT");
+    for (let second = 0; second < 45; second++) {
+      for (let i = 0; i < diffs; i++) venue.diff();
+      await run.pass(1000);
+      if (second === 15) assert.deepEqual(run.warnings, []);
+    }
+    assert.match(
+      run.warnings[0],
+      isRerouted
+        ? /its trade stream is silent. Trying the address .*\/market\/stream/
+        : /^The trade stream is silent for BTCUSDT, and REST does not tell/,
+    );
+    if (!isRerouted) assert.equal(run.warnings.length, 1);
+  }
+});
+
+test("a stream that has stopped gets a new socket", async () => {
+  for (const [kind, name] of [["diff", "depth"], ["trade", "trade"]]) {
+    const { venue, run } = driven();
+    await run.start("BTCUSDT");
+    await run.pass(3000);
+    venue[kind]("BTCUSDT", { isLost: true });
+    await run.pass(26_000);
+    assert.deepEqual([run.warnings, run.network.dialed.length], [[
+      `BTCUSDT is active, but its ${name} stream is silent. Replacing its connection.`,
+    ], 2]);
+  }
+});

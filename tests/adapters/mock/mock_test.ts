@@ -1,0 +1,119 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { createAdapter, registerProvider } from "../../../lib/adapters/factory.ts";
+import { MockAdapter } from "../../../lib/adapters/mock/mock_adapter.ts";
+import { SimulatedMarket } from "../../../lib/adapters/mock/simulated_market.ts";
+import { all, delay } from "../../support/basics.ts";
+import { Driven } from "../../support/driven.ts";
+import { ID, trade } from "../../support/events.ts";
+import { since } from "../../support/frames.ts";
+test("MockAdapter hands out what was pushed, for the symbols that were not unsubscribed", async () => {
+  const adapter = new MockAdapter();
+  for (const call of [adapter.subscribe(ID), adapter.unsubscribe(ID)]) {
+    await assert.rejects(call, { kind: "Disconnected" });
+  }
+  await adapter.connect();
+  assert.deepEqual([adapter.poll(), await adapter.subscribe({ symbol: "TEST" })], [[], ID]);
+  assert.deepEqual(adapter.health(), {
+    connected: true,
+    degraded: false,
+    protocolInfo: "provider=mock;subscribed=1",
+  });
+  await adapter.unsubscribe(ID);
+  adapter.pushEvent(trade(1));
+  assert.match(adapter.health().protocolInfo, /=0$/);
+  await adapter.subscribe(ID);
+  adapter.pushEvent(trade(2));
+  adapter.pushGap("gap");
+  await adapter.close();
+  assert.deepEqual([adapter.poll(), adapter.pollGaps(), adapter.pollGaps()], [[trade(2)], ["gap"], []]);
+  assert.throws(() => adapter.poll(), { kind: "Disconnected" });
+});
+
+test("the simulated market keeps 60 levels a side, one tick apart, and trades at its best prices", () => {
+  const market = new SimulatedMarket(3);
+  const sides = [new Map<number, number>(), new Map<number, number>()];
+  const apply = (changes) =>
+    changes.forEach(({ side, price, size }) =>
+      size ? sides[side].set(price, size) : sides[side].delete(price)
+    );
+  const best = () => [Math.max(...sides[0].keys()), Math.min(...sides[1].keys())];
+  apply(market.opening());
+  assert.ok(best()[0] >= 6e6 && best()[0] < 7e6);
+  const [trades, mids, counts] = [[0, 0], new Set(), new Set()];
+  for (let i = 0; i < 3000; i++) {
+    const { trade, levels } = market.step();
+    if (trade) {
+      assert.ok(
+        trade.price === best()[trade.side] && trade.size >= 1 &&
+          trade.size <= Math.min(1500, sides[trade.side].get(trade.price)!),
+      );
+    }
+    if (trade) trades[trade.side]++;
+    else counts.add(levels.length);
+    apply(levels);
+    assert.deepEqual([best()[1] - best()[0], sides[0].size, sides[1].size], [50, 60, 60]);
+    assert.ok(levels.every(({ size }) => Number.isInteger(size) && size >= 0 && size < 100_000));
+    mids.add(best()[0]);
+  }
+  assert.ok(
+    trades.every((count) => count > 200) && Math.abs(trades[0] + trades[1] - 900) < 100,
+    String(trades),
+  );
+  assert.deepEqual([[...counts].sort(), mids.size > 5], [[1, 2, 3, 4], true]);
+  const walls = sides.flatMap((side) => [...side.values()]).filter((size) => size > 9000).length;
+  assert.ok(walls > 0 && walls < 40, `${walls} walls`);
+});
+
+test("the simulated adapter keeps its rate, and the same seed and symbol give the same market", async () => {
+  const started = (query: string, ...symbols: string[]) =>
+    new Driven({ provider: "mock", endpoint: `mock://market${query}` }, {}).start(...symbols);
+  const run = await started("?rate=100&seed=2", "A", "A");
+  const books = run.events.filter((event) => event.kind === "book" && !event.more);
+  assert.deepEqual(
+    books.map((event) => [Number(event.sequence), since(event.tsRecvNs), since(event.tsExchangeNs)]),
+    Array.from({ length: 31 }, (_, i) => [i, 10 * i, 10 * i - 2]),
+  );
+  assert.deepEqual(
+    run.trades.map((event) => [Number(event.sequence), event.tsRecvNs - event.tsExchangeNs]),
+    run.trades.map((_, i) => [i + 1, 2_000_000n]),
+  );
+  const prices = [run, await started("?seed=2", "A"), await started("?seed=2", "B"), await started("", "A")]
+    .map(({ events }) => events[0].price);
+  assert.deepEqual([
+    prices[0] === prices[1],
+    new Set(prices).size,
+    run.events[0].priceScale,
+    run.events[0].sizeScale,
+  ], [true, 3, 2, 3]);
+  await run.adapter.unsubscribe(run.events[0]);
+  assert.equal(run.events.length, (await run.pass()).events.length);
+  for (const endpoint of ["ws://x", "mock://?rate=-1", "mock://?rate=x", "mock://?seed=1.5"]) {
+    assert.throws(() => createAdapter({ provider: "mock", endpoint }), /endpoint is like/);
+  }
+});
+
+test("a registered adapter gains iteration, gaps and disposal, and its name can be taken once", async () => {
+  const inner = new MockAdapter();
+  registerProvider("Wrapped", () => inner);
+  for (const name of ["WRAPPED", "Binance"]) {
+    assert.throws(() => registerProvider(name, () => inner), /is taken/);
+  }
+  assert.throws(
+    () => createAdapter({ provider: "wraped" }),
+    /one of binance, fugle, cqg, rithmic, mock, .*wrapped/,
+  );
+  const adapter = createAdapter({ provider: "wrapped" });
+  await adapter.connect();
+  const events = all(adapter);
+  await adapter.unsubscribe(await adapter.subscribe({ symbol: "OTHER" }));
+  await delay(12);
+  inner.pushEvent(trade(1));
+  inner.pushGap("gap");
+  assert.deepEqual([adapter.pollGaps(), adapter.health().protocolInfo], [
+    ["gap"],
+    "provider=mock;subscribed=0",
+  ]);
+  await adapter[Symbol.asyncDispose]();
+  assert.deepEqual([await events, inner.health().connected], [[trade(1)], false]);
+});
