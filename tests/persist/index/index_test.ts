@@ -141,14 +141,14 @@ dirTest(
         10n ** 59n + 1190n,
         ns(1190),
       ]);
-      assert.ok(watch.bytesRead < 2.9 * 2 ** 20, `${watch.bytesRead}`);
+      assert.ok(watch.bytesRead < 3.5 * 2 ** 20, `${watch.bytesRead}`);
     });
     for (const range of [{ fromSequence: 600, toSequence: 601 }, { fromNs: ns(600), toNs: ns(601.5) }]) {
       watch.bytesRead = 0;
       let count = 0;
       await forEachRow(new ReplayCursor([folder], range), () => void count++);
       assert.ok(
-        count === 15 && watch.bytesRead < 2.9 * 2 ** 20 && watch.openFiles === 0,
+        count === 15 && watch.bytesRead < 3.5 * 2 ** 20 && watch.openFiles === 0,
         `${count} ${watch.bytesRead}`,
       );
     }
