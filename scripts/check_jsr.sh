@@ -52,5 +52,7 @@ for words in list verify {replay,book,bars}" SIM/DEMO" "view SIM/DEMO --out page
   $orderflow $words > /dev/null 2> said || { cat said; exit 1; }
 done
 $orderflow record --provider mock --duration 100ms 2> /dev/null
-[[ $($orderflow publish --server nats://127.0.0.1:1 2>&1) == *"127.0.0.1:1"* ]]
+# Nothing listens on port 1. To fail there, each of these must have loaded all of its code.
+for command in publish collect; do [[ $($orderflow $command --server nats://127.0.0.1:1 2>&1) == *"Cannot connect to NATS"* ]]; done
+[[ $(FUGLE_API_KEY=none $orderflow fugle quote 2330 --rest-endpoint http://127.0.0.1:1 2>&1) == *"127.0.0.1:1"* ]]
 echo "ok: the installed command, with the registry stopped"

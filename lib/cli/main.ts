@@ -3,7 +3,6 @@ import { didYouMean } from "../core/suggest.ts";
 import { VERSION } from "../core/version.ts";
 import { OutputClosed } from "../host/process.ts";
 import { codeOf, explain } from "../host/runtime.ts";
-import { Arguments } from "./command.ts";
 import { COMMANDS, loadCommand } from "./commands.ts";
 import { helpOf, overview } from "./help.ts";
 import { clearStatus, print, report } from "./terminal.ts";

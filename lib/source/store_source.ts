@@ -6,7 +6,6 @@ import { nameOf, type StreamName } from "../core/events.ts";
 import { forEachRow, type RowCursor } from "../core/row.ts";
 import { Instant } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
-import { discard } from "../host/zstd.ts";
 import {
   bookAt,
   describeSymbol,

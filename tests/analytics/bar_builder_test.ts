@@ -154,3 +154,30 @@ dirTest("the value area grows towards the larger neighbour, and upwards on a tie
     await assert.rejects(all(bars({ root: dir, ...ID }, size)), /exactly one size/);
   }
 });
+
+dirTest("bars go by exchange time unless told otherwise, and late trades are a warning", async (dir) => {
+  await writeStore(
+    dir,
+    [1, 100, 1].map((second, i) =>
+      trade(i + 1, { tsExchangeNs: ns(second * 1000), tsRecvNs: ns(200_000 + i) })
+    ),
+  );
+  for (
+    const [options, expected, late] of [
+      [{}, "1000:1 100000:2", 1],
+      [{ timeBase: "receive" }, "200000:3", 0],
+      [{ toNs: ns(5000) }, "1000:2", 0],
+    ]
+  ) {
+    const warnings: string[] = [];
+    const made = await all(
+      bars({ root: dir, ...ID }, { intervalMs: 1000, ...options, onWarning: (text) => warnings.push(text) }),
+    );
+    assert.deepEqual([
+      made.map((bar) => `${since(bar.timeNs)}:${bar.trades}`).join(" "),
+      warnings.length,
+      made[0].footprint,
+    ], [expected, late, undefined]);
+  }
+  assert.equal((await volumeProfiles({ root: dir, ...ID }, { toNs: ns(5000) }))[0].levels[0].trades, 2);
+});

@@ -1,3 +1,5 @@
+import { idAt, readRawTimes } from "../../lib/binary/decode/layout.ts";
+import { timesOf } from "../../lib/core/time.ts";
 import { all } from "../support/basics.ts";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
@@ -361,4 +363,104 @@ test("the sample feed is a sound market, in which every order and trade is possi
     ),
     [],
   );
+});
+
+/** A pcap of one-message datagrams. `edit` may spoil a packet, whose IP header starts at the byte that it is given. */
+function pcap(
+  link: number,
+  linkHeader: string,
+  edits: ((packet: Buffer, ip: number) => unknown)[],
+  isLittle = true,
+) {
+  const words = (...values: number[]) =>
+    Buffer.concat(
+      values.map((value) => Buffer.from(value.toString(16).padStart(8, "0"), "hex")).map((word) =>
+        isLittle ? word.reverse() : word
+      ),
+    );
+  return Buffer.concat([
+    words(0xa1b2c3d4, 0, 0, 0, 65_535, link),
+    ...edits.flatMap((edit, i) => {
+      const packet = Buffer.concat([
+        Buffer.from(`${linkHeader}460000000000400000110000${"00".repeat(12)}00000000002e0000`, "hex"),
+        record({ type: "N", seq: i + 1 }, false),
+        Buffer.alloc(i % 2),
+      ]);
+      edit(packet, linkHeader.length / 2);
+      return [words(0, 0, packet.length, packet.length), packet];
+    }),
+  ]);
+}
+
+test("a pcap gives the messages of its whole UDP datagrams, on each kind of link", async () => {
+  const [ethernet, sound] = [`${"00".repeat(12)}0800`, () => {}];
+  for (
+    const [link, header] of [
+      [0, "02000000"],
+      [1, ethernet],
+      [1, `${"00".repeat(12)}88a80001810000020800`],
+      [101, ""],
+      [228, ""],
+      [113, `0000${ethernet}`],
+      [276, `0800${"00".repeat(18)}`],
+    ]
+  ) {
+    for (const isLittle of [true, false]) {
+      assert.deepEqual(
+        await summaryOfFeed(pcap(link, header, [sound, sound], isLittle)).then((
+          summary,
+        ) => [summary.totalMessages, summary.warnings]),
+        [2, []],
+      );
+    }
+  }
+  for (
+    const [offset, value] of [
+      [-2, 0x86],
+      [0, 0x66],
+      [9, 6],
+      [6, 0x20],
+      [7, 1],
+      [29, 47],
+      [29, 45],
+      [29, 8],
+      [32, 37],
+      [32, 0],
+      [0, 0x4f],
+    ]
+  ) {
+    const { totalMessages, warnings } = await summaryOfFeed(
+      pcap(1, ethernet, [(packet, ip) => packet[ip + offset] = value, sound]),
+    );
+    assert.deepEqual(
+      [totalMessages, /^Skipped 1 packet/.test(warnings.join())],
+      [1, true],
+      `${offset} ${value}`,
+    );
+  }
+  const whole = pcap(1, ethernet, [sound, sound]);
+  for (const end of [-1, 130]) {
+    assert.match(
+      (await summaryOfFeed(whole.subarray(0, end))).warnings.join(),
+      /packet at byte 124 is cut off/,
+    );
+  }
+  await assert.rejects(
+    summaryOfFeed(Buffer.concat([whole, Buffer.alloc(16, 1)])),
+    /packet at byte 225 is damaged/,
+  );
+  await assert.rejects(summaryOfFeed(pcap(7, "", [sound])), /link type 7/);
+});
+
+test("receive times and plain integer ids keep all their bits", () => {
+  const bytes = record({ type: "T", time: 1_234_567_890_123_456_789n });
+  bytes.writeBigUInt64LE(2n ** 52n + 7n, 17);
+  const times = timesOf(0n, 0n);
+  readRawTimes(viewOf(bytes), 0, 9, times);
+  assert.deepEqual([times, idAt(viewOf(bytes), 17)], [
+    timesOf(1_234_567_890_123_456_789n, 1_550_080_890_123_456_794n),
+    2 ** 52 + 7,
+  ]);
+  readRawTimes(viewOf(bytes), 0, 0, times);
+  assert.deepEqual([times.recvMs, times.recvNanosInMs], [0, 0]);
 });

@@ -9,6 +9,7 @@ import { packSelected } from "../../lib/binary/decode/selected.ts";
 import { summarizeTail } from "../../lib/binary/decode/summarize.ts";
 import { FeedReader } from "../../lib/binary/feed_reader.ts";
 import { isWorthAHelper } from "../../lib/binary/helper.ts";
+import { StreamSequence } from "../../lib/binary/input/sequence.ts";
 import { readSource } from "../../lib/source/readers.ts";
 import { all, dirTest } from "../support/basics.ts";
 import { brief } from "../support/events.ts";
@@ -244,4 +245,15 @@ dirTest("a contract's numbers are read as spreadsheets write them, and a fault h
     lotSize: 25,
   }], 2]);
   assert.equal((await read("FinInstrmId,TckrSymb,XpryDt")).size, 0);
+});
+
+test("a later part's report continues a stream's own", () => {
+  const reports = [0, 4].map((seen) => {
+    const stream = new StreamSequence(1);
+    for (let seq = 2; seq <= seen; seq++) stream.accept(seq, 0, 0);
+    stream.append({ firstSeq: 7, lastSeq: 20, gaps: 2, missing: 5 });
+    const { firstSeq, lastSeq, gaps, missing } = stream.report();
+    return [firstSeq, lastSeq, gaps, missing];
+  });
+  assert.deepEqual(reports, [[7, 20, 2, 5], [2, 20, 3, 7]]);
 });

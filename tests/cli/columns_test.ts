@@ -3,11 +3,13 @@ import assert from "node:assert/strict";
 import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
+import { LoopbackServer } from "../../lib/testing/loopback_server.ts";
+import { serveView } from "../../lib/view/view.ts";
 import { RollingStore } from "../../mod.ts";
 import { csvRows, dirTest, jsonLines, textOf } from "../support/basics.ts";
 import { output } from "../support/cli.ts";
 import { duck } from "../support/duckdb.ts";
-import { level, SECOND, T0, trade } from "../support/events.ts";
+import { level, SECOND, T0, trade, writeStore } from "../support/events.ts";
 import { feed, OPEN } from "../support/feeds.ts";
 
 const ID = { venue: "XV", symbol: "ABC" };
@@ -304,4 +306,53 @@ dirTest("the columns of parse, and of a feed's book and bars", async (dir) => {
     time,open,high,low,close,volume,buy_volume,sell_volume,delta,cvd,vwap,trades,has_gap,symbol
     1766979900000000000,101.85,101.85,100.25,100.25,25,6,19,-13,-13,100.634,2,true,26000`,
   );
+});
+
+dirTest("the columns of fugle", async () => {
+  const data = [{ date: "2026-01-05", open: 1.5, high: 4, low: 1, close: 2, volume: 5 }, {
+    date: "2026-01-06",
+    open: 6,
+    high: 9,
+    low: 3,
+    close: 7,
+    volume: 8,
+  }];
+  const server = await LoopbackServer.start({ onRequest: () => ({ body: { symbol: "2330", data } }) });
+  const ask = (format: string) =>
+    output(["fugle", "candles", "2330", "--rest-endpoint", server.httpUrl, "--format", format], {
+      env: { FUGLE_API_KEY: "not-a-secret" },
+    });
+  const [csv, jsonl] = await Promise.all(["csv", "jsonl"].map(ask)).finally(() => server.close());
+  assert.deepEqual([csv, jsonLines(jsonl)], [
+    "date,open,high,low,close,volume\n2026-01-05,1.5,4,1,2,5\n2026-01-06,6,9,3,7,8\n",
+    data,
+  ]);
+});
+
+dirTest("the columns of a picture", async (dir) => {
+  const at = (second: number) => ({ tsRecvNs: T0 + BigInt(second) * SECOND, tsExchangeNs: T0 });
+  await writeStore(dir, [
+    level(1, { price: 900n, size: 2n, ...at(0) }),
+    level(2, { side: "Ask", price: 1100n, size: 3n, ...at(0) }),
+    ...[["Ask", 1100n, 4n], ["Bid", 900n, 5n], ["Unknown", 1000n, 6n]].map(([aggressor, price, size], i) =>
+      trade(3 + i, { aggressor, price, size, ...at(1) })
+    ),
+    level(6, { price: 900n, size: 7n, ...at(100) }),
+  ]);
+  const server = await serveView({ root: dir, venue: "SIM", symbol: "TEST" });
+  const picture = await fetch(`${server.url}/picture?columns=16&rows=20`).then((answer) => answer.json())
+    .finally(() => server.close());
+  const { heat, ...first } = picture.columns[0];
+  assert.deepEqual(first, {
+    bids: [["9.00", "2"]],
+    asks: [["11.00", "3"]],
+    bought: 4,
+    sold: 5,
+    other: 6,
+    prices: [11, 9, 10],
+  });
+  assert.deepEqual([heat.filter(Boolean), picture.columns.at(-1).bids, picture.firstMs], [[2, 3], [[
+    "9.00",
+    "7",
+  ]], Date.UTC(2026, 0, 5)]);
 });

@@ -2,7 +2,7 @@
 // Stryker makes the faults. It has no runner for `deno test`, and cannot take a sample, so that part is here.
 import { mkdtempSync, readdirSync, realpathSync, rmSync } from "node:fs";
 import { availableParallelism, tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { faultsIn, sampleOf } from "../mutation/faults.ts";
 import { ProjectCopy } from "../mutation/project_copy.ts";
@@ -52,8 +52,12 @@ try {
   const caught = (await inTurn(faults, (copy, fault) =>
     copy.withFault(fault, async () => {
       const place = `${fault.path}:${fault.line}`;
-      for (const { file, ms } of surveys.filter((survey) => survey.reaches(fault))) {
-        const why = await copy.run(file, 2 * ms + 15_000);
+      // The tests beside the fault are the likeliest to catch it, so they go first.
+      const isNear = ({ file }: { file: string }) =>
+        dirname(fault.path).startsWith(dirname(file).replace("tests", "lib"));
+      const reaching = surveys.filter((survey) => survey.reaches(fault));
+      for (const { file, ms } of [...reaching.filter(isNear), ...reaching.filter((each) => !isNear(each))]) {
+        const why = await copy.run(file, 3 * ms + 20_000);
         if (why) return console.error(`${place} is caught by ${file}: ${why}`), true;
       }
       console.log(`${place} survives:\n  - ${fault.before.trim()}\n  + ${fault.after.trim()}`);

@@ -170,3 +170,17 @@ test("a pool gives each channel its route and each socket 1,000 streams, and mov
   assert.deepEqual([sizes(), pool.shardOf("b1"), network.peers.size], [[], undefined, 1]);
   assert.equal(new ShardPool(routesOf(MARKETS.spot), create).canReroute("book"), false);
 });
+
+test("each socket is replaced after 23.5 hours, and a backlog of 50,000 payloads ends the overlap early", async () => {
+  const { clock, network, shard, data, pass } = await sharded("a");
+  for (let day = 0; day < 2; day++) {
+    (clock.freeze(23.5 * 3_600_000 - 5000), await pass(23.5 * 3_600_000 + 2500));
+  }
+  assert.deepEqual(network.dialed.map(({ atMs }) => Math.round(atMs / 360_000) / 10), [0, 23.5, 47]);
+  await pass(20_000);
+  shard.replace();
+  await pass(10);
+  for (let n = 0; n < 50_000; n++) data(1, n);
+  clock.runAtOnce(1);
+  assert.equal((await pass(0)).length, 50_001);
+});

@@ -12,7 +12,7 @@ import { ServerMsg } from "../../../lib/adapters/cqg/schema.ts";
 import process from "node:process";
 import { Driven } from "../../support/driven.ts";
 import { FakeCqg, quote } from "../../support/fake_cqg.ts";
-import { at } from "../../support/frames.ts";
+import { at, since } from "../../support/frames.ts";
 
 process.env.TEST_CQG_SESSION = "not-a-secret";
 const credentials = { keyIdEnv: "TEST_CQG_SESSION", secretEnv: "TEST_CQG_SESSION" };
@@ -232,4 +232,86 @@ test("two names share a contract until both have gone, and there are 200 names a
     "rejected",
   ]);
   assert.equal(fact("subscribed"), "1");
+});
+
+test("a refusal fails a subscription that waits, and is a gap in one that ran", async () => {
+  const { venue, state, run, adapter, send, fact } = await loggedOn();
+  assert.deepEqual(venue.received[1].informationRequests, [{
+    id: 1,
+    subscribe: true,
+    symbolResolutionRequest: { symbol: "EP" },
+  }]);
+  state.isMute = true;
+  const refused = adapter.subscribe({ symbol: "X" }).catch(({ message }) => message);
+  await send({ informationReports: [{ id: 3, statusCode: 104 }] });
+  assert.deepEqual([
+    /no symbol "X"/.test(await refused),
+    adapter.findOutput({ venue: "CQG", symbol: "X" }),
+    fact("subscribed"),
+  ], [true, undefined, "1"]);
+  await send({ informationReports: [{ id: 1, statusCode: 101 }] });
+  assert.match(adapter.health().lastError!, /cannot resolve EP/);
+  const waiting = adapter.subscribe({ symbol: "Y" }).catch(({ message }) => message);
+  await run.clock.finish(adapter.close());
+  assert.deepEqual([await run.clock.finish(waiting, 1), (await run.pass()).causes], [
+    "The adapter was closed.",
+    ["both refused"],
+  ]);
+});
+
+test("a roll releases the old contract and is a gap, also where it came between two logons", async () => {
+  const { venue, run, send } = await loggedOn();
+  const contractMetadata = { contractId: 8, contractSymbol: "F.US.EPM27", correctPriceScale: 1 };
+  await send({ informationReports: [{ id: 1, symbolResolutionReport: { contractMetadata } }] });
+  assert.deepEqual(
+    venue.received.slice(-2).map((
+      { marketDataSubscriptions: [{ contractId, level }] },
+    ) => [contractId, level]),
+    [[7, 0], [8, 4]],
+  );
+  run.peer.drop();
+  await run.pass(1000);
+  assert.deepEqual(run.gaps.map(({ cause, detail }) => `${cause} ${/from.*/.exec(detail!) ?? ""}`), [
+    "contract-roll from F.US.EPH27 to F.US.EPM27",
+    "disconnect ",
+    "contract-roll from F.US.EPM27 to F.US.EPH27",
+  ]);
+  assert.deepEqual([...new Set(run.events.map(({ sequence }) => sequence))], [1n, 2n, 3n]);
+});
+
+test("lag goes by the quotes' times, and a socket that stays behind is replaced", async () => {
+  const { run, adapter, send } = await loggedOn();
+  const sendLate = (lateMs: number) =>
+    send({
+      realTimeMarketData: [{
+        contractId: 7,
+        quotes: [{ ...quote(0, 1, 1), quoteUtcTime: run.clock.time - lateMs }],
+      }],
+    });
+  await sendLate(0);
+  await run.pass(1000);
+  await sendLate(7000);
+  await run.pass(1000);
+  assert.deepEqual(adapter.health().lagsMs, [7000]);
+  for (let i = 0; i < 37 && adapter.health().connected; i++) (await sendLate(7000), await run.pass(990));
+  assert.deepEqual([run.network.dialed.length, adapter.health().lagsMs], [2, [0]]);
+});
+
+test("the server's time places a snapshot, and a fourth redirect in a row is not followed", async () => {
+  const { venue, run, adapter, send } = await loggedOn();
+  await send({ pong: { pongUtcTime: 9000 } });
+  await send({
+    realTimeMarketData: [{ contractId: 7, isSnapshot: true }],
+    userMessages: [{ messageType: 1, text: "Grave" }],
+  });
+  assert.deepEqual([since(run.events.at(-1)!.tsExchangeNs), adapter.health().lastError], [
+    9010,
+    "CQG says: Grave",
+  ]);
+  venue.logonResult = { resultCode: 106, redirectUrl: "wss://next.invalid" };
+  await send({ loggedOff: { logoffReason: 2, redirectUrl: "wss://next.invalid" } });
+  await run.pass(302_000);
+  assert.equal(run.network.dialed.map(({ url }) => url[6]).join(""), "cnnncnnn");
+  venue.logonResult = { resultCode: 100 };
+  assert.equal((await run.pass(302_000)).adapter.health().failed, true);
 });

@@ -1,3 +1,4 @@
+import { at } from "../../support/frames.ts";
 import assert from "node:assert/strict";
 import process from "node:process";
 import { test } from "node:test";
@@ -180,4 +181,46 @@ test("only live data shows a socket's lag", async () => {
       /1006/.test(run.warnings.at(-1)),
     ], [[], true, true]);
   }
+});
+
+test("a stock has two decimals and a future four, and an error does not echo the key", async () => {
+  for (const [market, scale] of [["stock", 2], ["futopt", 4]]) {
+    const { run, send } = driven({ endpoint: "ws://fugle.invalid", market });
+    await run.start("A");
+    for (const symbol of ["A", "B"]) await send("trades", { symbol, price: 1, size: 1 });
+    run.peer.send({ event: "error", data: { message: "not-a-secret is odd" } });
+    await run.pass();
+    assert.deepEqual([run.trades[0].priceScale, run.warnings], [scale, [
+      "A has rolled from A to B.",
+      "Fugle reports an error: *** is odd.",
+    ]]);
+  }
+});
+
+test("REST vouches for the trades of up to 15 symbols, and signs of life for more", async () => {
+  for (const count of [15, 16]) {
+    const { run, adapter } = driven();
+    await run.start(...Array.from({ length: count }, (_, i) => `S${i}`));
+    run.peer.send({ event: "heartbeat", data: { time: at(5000) * 1000 } });
+    await run.pass();
+    const { evidence, timeline } = adapter.findOutput({ venue: "FUGLE", symbol: "S0" });
+    assert.deepEqual(
+      [evidence.trades.reach.elapsedMs > 300, timeline.knowsVenueClock, timeline.venueNowMs()],
+      [count > 15, false, at(5048)],
+    );
+  }
+});
+
+test("after a reconnect the trades are asked about only once they are subscribed again", async () => {
+  const { venue, run, adapter } = driven({ endpoint: "ws://fugle.invalid", silenceTimeoutMs: 1e6 });
+  await run.start("A");
+  venue.acknowledges = ["books"];
+  run.peer.close(1000);
+  await run.pass(30_000);
+  assert.deepEqual([run.network.dialed.length, venue.quotes, run.causes], [2, [], []]);
+  run.peer.send({ event: "subscribed", data: { id: "t", channel: "trades", symbol: "A" } });
+  await run.pass(22_000);
+  assert.deepEqual([venue.quotes.length, run.causes, adapter.health().lastError?.includes("REST")], [1, [
+    "trades disconnect",
+  ], false]);
 });

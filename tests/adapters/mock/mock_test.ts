@@ -1,12 +1,15 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { createAdapter, registerProvider } from "../../../lib/adapters/factory.ts";
+import { BurstAdapter } from "../../../lib/adapters/mock/burst_adapter.ts";
 import { MockAdapter } from "../../../lib/adapters/mock/mock_adapter.ts";
 import { SimulatedMarket } from "../../../lib/adapters/mock/simulated_market.ts";
+import { SimulatedClock } from "../../simulation/clock.ts";
+import { SimulatedNetwork } from "../../simulation/network.ts";
 import { all, delay } from "../../support/basics.ts";
 import { Driven } from "../../support/driven.ts";
 import { ID, trade } from "../../support/events.ts";
-import { since } from "../../support/frames.ts";
+import { at, since } from "../../support/frames.ts";
 test("MockAdapter hands out what was pushed, for the symbols that were not unsubscribed", async () => {
   const adapter = new MockAdapter();
   for (const call of [adapter.subscribe(ID), adapter.unsubscribe(ID)]) {
@@ -116,4 +119,52 @@ test("a registered adapter gains iteration, gaps and disposal, and its name can 
   ]);
   await adapter[Symbol.asyncDispose]();
   assert.deepEqual([await events, inner.health().connected], [[trade(1)], false]);
+});
+
+test("invented data is proved up to the last poll, and a slow reader slows the market down", async () => {
+  const run = await new Driven({ provider: "mock", endpoint: "mock://market?rate=100000" }, {}).start(
+    "A",
+    "B",
+  );
+  const { first, last } = run.adapter.findOutput(run.events[0]).evidence.trades;
+  assert.deepEqual([first, last], [{ elapsedMs: 0, venueMs: at(-2) }, { elapsedMs: 300, venueMs: at(298) }]);
+  assert.deepEqual([
+    run.events.at(-1)!.sequence,
+    Math.round(since(run.events.at(-1)!.tsRecvNs) / 10),
+    run.trades.length > 5000,
+  ], [10_000n, 30, true]);
+  assert.match(run.adapter.health().protocolInfo, /mode=simulated;subscribed=2/);
+  await run.adapter.close();
+  assert.equal(run.adapter.health().connected, false);
+});
+
+test("the fixed bursts arrive half a millisecond after they happen, until a depth of 0 or a close", async () => {
+  const clock = new SimulatedClock();
+  const adapter = new BurstAdapter(
+    { provider: "x", endpoint: "mock://" },
+    new SimulatedNetwork(clock, {}),
+    "V",
+    2,
+  );
+  assert.equal(adapter.health().connected, false);
+  clock.time = 10;
+  await adapter.connect();
+  await adapter.subscribe({ symbol: "A" });
+  adapter.poll();
+  for (clock.time of [20.25, 30.5, 40.75]) {
+    const [event] = adapter.poll();
+    assert.deepEqual([
+      event.tsRecvNs - event.tsExchangeNs,
+      event.priceScale,
+      adapter.findOutput(event)!.evidence.book.last!.venueMs,
+    ], [500_000n, 2, at(clock.time - 0.5)]);
+  }
+  assert.match(adapter.health().protocolInfo, /app_name=orderflow;uptime_ms=31;.*subscribed=1/);
+  await adapter.subscribe({ symbol: "A", depthLevels: 0 });
+  assert.deepEqual([adapter.poll(), /subscribed=0/.test(adapter.health().protocolInfo)], [[], true]);
+  await adapter.subscribe({ symbol: "A" });
+  await adapter.close();
+  assert.equal(adapter.health().connected, false);
+  await adapter.connect();
+  assert.equal(adapter.poll().length, 5);
 });

@@ -4,6 +4,7 @@ import { test } from "node:test";
 import { readBridgeFrame } from "../../../lib/adapters/rithmic/frames.ts";
 import { LevelBook } from "../../../lib/adapters/rithmic/level_book.ts";
 import { Driven } from "../../support/driven.ts";
+import { brief } from "../../support/events.ts";
 
 const read = (fields: object, isByLevel = false) =>
   readBridgeFrame(JSON.stringify({ type: "book", symbol: "S", price: 5, size: 2, ...fields }), isByLevel);
@@ -201,4 +202,48 @@ test("only heartbeats and events keep a connection alive", async () => {
     await send(fields, 2500);
     assert.equal(run.network.dialed.length, isAlive ? 1 : 2, JSON.stringify(fields));
   }
+});
+
+test("a bridge's answers and events are each stream's evidence", async () => {
+  const { run, adapter, send } = await bridged();
+  const reach = () =>
+    Object.values(adapter.findOutput({ venue: "RITHMIC", symbol: "S" }).evidence).map((each) =>
+      [each.last, each.reach].map((sent) => sent?.elapsedMs ?? "").join("-")
+    ).join(" ");
+  const reached = [];
+  for (const type of ["heartbeat", "trade", "book", "heartbeat", "trade"]) {
+    reached.push((await send({ type }), reach()));
+  }
+  assert.deepEqual(reached, [
+    "- 304-304",
+    "- 314-314",
+    "324-324 324-324",
+    "324-334 324-334",
+    "344-344 344-344",
+  ]);
+  await run.pass(9000);
+  await send({ type: "heartbeat_ack" });
+  assert.equal(reach(), "344-6002 344-6002", "an answer is as old as its probe");
+});
+
+test("a book by level starts afresh after a reconnect, and trades do not touch it", async () => {
+  const { run, adapter, send } = await bridged({ bookBy: "level" });
+  await send({});
+  await send({ type: "trade", price: 9 });
+  await send({ type: "error", message: "not-a-secret is odd" });
+  await send({ type: "error", reconnect: true }, 1000);
+  assert.equal(adapter.health().lastError, "rithmic reconnect warming");
+  await send({ price: 6 }, 2500);
+  assert.deepEqual([run.events.map(brief), adapter.health().lastError], [[
+    "Upsert Bid 5 x 2",
+    "trade Bid 9 x 2",
+    "Delete Bid 5 x 0",
+    "Upsert Bid 6 x 2",
+  ], undefined]);
+  await send({ side: "ask" });
+  await run.clock.finish(adapter.close());
+  assert.match(
+    run.warnings.join("\n"),
+    /^The bridge reports: \*\*\* is odd\nLost the connection: rithmic live error\.\nThe book of RITHMIC\/S is crossed/,
+  );
 });

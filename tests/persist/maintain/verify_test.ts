@@ -214,3 +214,40 @@ dirTest(
     );
   },
 );
+
+dirTest(
+  "verify tells its progress in bytes, and goes on after a segment that cannot be read",
+  async (dir) => {
+    const lines = (from: number, count: number) =>
+      Array.from({ length: count }, (_, i) => `{"seq":${from + i},"price":1,"size":1,"aggressor":"Ask"}`);
+    const watch = watchedDisk();
+    const folder = writeFiles(
+      dir,
+      { "segments/00000001.trades.jsonl": lines(100_000, 10), "trades.jsonl": lines(200_000, 70_000) },
+      ID,
+      watch.disk,
+    );
+    await repairSymbol(folder, assert.fail);
+    const [progress, size] = [[], lines(100_000, 1)[0].length + 1];
+    const { events, firstNs, lastNs, streams } = await verifySymbol(
+      folder,
+      "receive",
+      (done, total) => progress.push(done / size, total / size),
+    );
+    assert.deepEqual([
+      progress,
+      events,
+      firstNs,
+      lastNs,
+      streams.map(({ stream }) => stream),
+      watch.openFiles,
+    ], [[65_546, 70_010], 70_010, undefined, undefined, ["trades"], 0]);
+    const broken = writeFiles(dir, {
+      [FIRST]: [book(1)],
+      "segments/00000002.book.jsonl.zst": "damaged",
+      "book.jsonl": [opening(5), book(6)],
+    }, { venue: "SIM", symbol: "B" });
+    const report = await verifySymbol(broken);
+    assert.match(report.damage.join("\n"), /^Cannot read "[^\n]*00000002[^\n]*$/);
+  },
+);

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { repairSymbol } from "../../../lib/persist/maintain/verify.ts";
 import { bookAt } from "../../../lib/persist/read/book_at.ts";
 import { describeSymbol } from "../../../lib/persist/read/describe.ts";
+import { ReplayCursor } from "../../../lib/persist/read/replay_cursor.ts";
 import { SymbolRows } from "../../../lib/persist/read/symbol_rows.ts";
 import { withView } from "../../../lib/persist/read/symbol_view.ts";
 import { RollingStore } from "../../../lib/persist/rolling_store.ts";
@@ -271,3 +272,59 @@ dirTest(
     }
   },
 );
+
+dirTest("a pace goes by the chosen clock, and passes over lines without a time", async (dir) => {
+  const folder = writeFiles(dir, {
+    "trades.jsonl": [
+      tradeLine(1, { ts_recv_ns: 0 }),
+      tradeLine(2, { ts_exchange_ns: ns(1) }),
+      tradeLine(3, { ts_recv_ns: ns(2.000001), ts_exchange_ns: ns(1) }),
+      tradeLine(4, { ts_recv_ns: ns(2), ts_exchange_ns: ns(1.000001) }),
+    ],
+  });
+  for (const [timeBase, expected] of [["receive", [1, 2]], ["exchange", [1, 2, 3]]]) {
+    const cursor = new ReplayCursor([folder], { speed: 1e-9, timeBase });
+    const seqs = [];
+    await cursor.fill();
+    for (let row; (row = cursor.next());) seqs.push(row.seq);
+    cursor.close();
+    assert.deepEqual(seqs, expected);
+  }
+});
+
+dirTest("a batch ends after 8,192 rows, but never within a message", async (dir) => {
+  await writeStore(
+    dir,
+    Array.from({ length: 8200 }, (_, i) => level(Math.floor(i / 5), { more: i % 5 < 4 })),
+  );
+  const watch = watchedDisk();
+  const [cursor, sizes] = [new ReplayCursor([writeFiles(dir, {}, ID, watch.disk)], {}), []];
+  while (await cursor.fill()) for (sizes.push(0); cursor.next();) sizes[sizes.length - 1]++;
+  cursor.close();
+  assert.deepEqual([sizes, watch.openFiles], [[8195, 5], 0]);
+});
+
+dirTest("a view looks again when a writer has moved meanwhile", (dir) => {
+  for (
+    const [name, text] of [["commit", "1 2 idle 1 0 0 0\n"], [
+      "book.jsonl",
+      `${bookLine(1)}\n${bookLine(2)}\n`,
+    ]]
+  ) {
+    const watch = watchedDisk();
+    const folder = writeFiles(
+      dir,
+      { commit: "1 1 idle 1 0 0 0\n", "book.jsonl": [bookLine(1)] },
+      ID,
+      watch.disk,
+    );
+    const { open } = watch.disk;
+    let looks = 0;
+    watch.disk.open = (path, mode) => {
+      if (path.endsWith("commit") && ++looks === 2) writeFileSync(join(folder.path, name), text);
+      return open(path, mode);
+    };
+    withView(folder, () => {});
+    assert.deepEqual([looks, watch.openFiles], [4, 0]);
+  }
+});

@@ -4,8 +4,10 @@ import { join } from "node:path";
 import { loadEvent } from "../../../lib/core/convert.ts";
 import { Row } from "../../../lib/core/row.ts";
 import { systemDisk } from "../../../lib/host/disk.ts";
+import { hashOf } from "../../../lib/persist/index/blocks.ts";
 import { RollingStore } from "../../../lib/persist/rolling_store.ts";
 import { StoreWriter } from "../../../lib/persist/write/store_writer.ts";
+import { StreamFile } from "../../../lib/persist/write/stream_file.ts";
 import { SimulatedClock } from "../../simulation/clock.ts";
 import { delay, dirTest, jsonLines, textOf } from "../../support/basics.ts";
 import { brief, ID, level, trade } from "../../support/events.ts";
@@ -247,5 +249,93 @@ dirTest(
       kind: "locked",
       path: join(dir, "SIM/TEST"),
     });
+  },
+);
+
+dirTest(
+  "a commit's generation and durable number go on from the last writer's, and never past what is synced",
+  async (dir) => {
+    writeFiles(dir, { commit: "1 50 closed 1 0 0 7\n" });
+    const { watch, store, append, commit } = opened(dir, { rotation: { everyMs: 100_000 } });
+    const durable = () => commit().split(" ").at(-1);
+    append(trade(3));
+    await store.sync();
+    assert.deepEqual([
+      textOf(dir, "SIM/TEST/commit").split(" ")[1],
+      durable(),
+      /sync book/.test(watch.take()),
+    ], ["51", "7", false]);
+    let release = () => {};
+    watch.disk.sync = (path) =>
+      path.endsWith("book.jsonl") ? new Promise((resolve) => release = resolve) : Promise.resolve();
+    append(level(8));
+    const slow = store.writerOf(ID).sync();
+    append(trade(9));
+    await store.writerOf(ID).sync();
+    assert.equal(durable(), "7", "an earlier sync is still under way");
+    watch.take();
+    store.release(ID);
+    release();
+    await slow;
+    assert.deepEqual([watch.take(), commit().split(" ")[0], durable()], [
+      "sync book.jsonl, sync trades.jsonl, write commit closed, sync commit",
+      "closed",
+      "9",
+    ]);
+  },
+);
+
+dirTest(
+  "retention runs at the first tick, then each minute or each quarter of the age, and at the close",
+  async (dir) => {
+    for (
+      const [retention, everyMs] of [[{ maxTotalBytes: 1e9 }, 60_000], [{ maxAgeMs: 8000 }, 2000], [
+        undefined,
+        0,
+      ]]
+    ) {
+      const { watch, clock, store } = opened(dir, { retention });
+      let runs = 0;
+      watch.disk.list = (path) => (runs += +(path === dir), []);
+      const runsAt = async (ms: number) => (clock.time = ms, store.tick(), await delay(0), runs);
+      const counts = [
+        await runsAt(5),
+        await runsAt(everyMs + 4),
+        await runsAt(everyMs + 5),
+        await store.close().then(() => runs),
+      ];
+      assert.deepEqual(counts, retention ? [1, 1, 2, 3] : [0, 0, 0, 0]);
+    }
+  },
+);
+
+dirTest(
+  "a stream's mark is the hash of its last 40 bytes, written or not, and an idle buffer is given back",
+  (dir) => {
+    const file = new StreamFile(systemDisk, join(dir, "f"));
+    let text = "";
+    for (
+      const [count, writes] of [[5, false], [5, true], [20, true], [30, false], [15, false], [0, true], [
+        0,
+        false,
+      ], [70_000, true]]
+    ) {
+      const added = Array.from({ length: count }, (_, i) => String.fromCharCode(33 + (text.length + i) % 90))
+        .join("");
+      file.buffer.text(added);
+      text += added;
+      assert.deepEqual([file.end, file.mark()], [
+        text.length,
+        hashOf(new TextEncoder().encode(text.slice(-40))),
+      ]);
+      if (writes) file.write();
+    }
+    const isLarge = () => (file.shrink(), file.buffer.bytes.length > 70_000);
+    assert.equal(isLarge(), true, "a busy stream keeps it");
+    file.buffer.text("x");
+    assert.equal(isLarge(), true);
+    file.undo(3);
+    assert.deepEqual([isLarge(), file.end, textOf(dir, "f")], [false, 3, '!"#']);
+    file.close();
   },
 );
