@@ -1,3 +1,5 @@
+import type { AdapterConfig } from "./contract.ts";
+
 /** One market of a provider. */
 export interface MarketDescriptor {
   /** The venue that its symbols are stored under. */
@@ -17,6 +19,9 @@ export interface SettingDescriptor {
   /** Lets it be given to other providers too, so that a config file may set it once for all. */
   readonly isAcceptedByAll?: boolean;
 }
+
+/** An adapter's config, with the settings that its descriptor adds. */
+export type ProviderConfig = AdapterConfig & Readonly<Record<string, unknown>>;
 
 /** What the recorder's flags, help and config keys need to know of a provider. */
 export interface ProviderDescriptor {

@@ -2,7 +2,7 @@ import { quote, UsageError } from "../core/errors.ts";
 import { type Network, systemNetwork } from "../net/socket.ts";
 import { didYouMean } from "../core/suggest.ts";
 import { type Adapter, type AdapterConfig, AdapterError, type MarketDataAdapter } from "./contract.ts";
-import type { ProviderDescriptor } from "./descriptor.ts";
+import type { ProviderConfig, ProviderDescriptor } from "./descriptor.ts";
 import * as providers from "./providers.ts";
 import { iterate } from "./shared/iterate.ts";
 import type { Provider } from "./shared/provider.ts";
@@ -13,13 +13,13 @@ export type ProviderKind = keyof typeof providers;
 const BUILT_IN: Record<string, Provider> = Object.fromEntries(
   Object.entries(providers).sort(([, a], [, b]) => a.helpOrder - b.helpOrder),
 );
-const registered = new Map<string, (config: AdapterConfig) => MarketDataAdapter>();
+const registered = new Map<string, (config: ProviderConfig) => MarketDataAdapter>();
 const described = new Map<string, ProviderDescriptor>(Object.entries(BUILT_IN));
 
 /** Makes a provider of your own known to `createAdapter` and the recorder. A descriptor gives it markets, defaults and config keys. */
 export function registerProvider(
   name: string,
-  create: (config: AdapterConfig) => MarketDataAdapter,
+  create: (config: ProviderConfig) => MarketDataAdapter,
   descriptor?: ProviderDescriptor,
 ): void {
   const key = name.toLowerCase();
@@ -61,7 +61,7 @@ export function createAdapterOn(network: Network, config: AdapterConfig): Adapte
     return BUILT_IN[provider].create({ ...config, provider }, network);
   }
   const create = registered.get(provider);
-  if (create) return completed(create(config));
+  if (create) return completed(create({ ...config }));
   throw new AdapterError(
     "FeatureDisabled",
     `There is no provider ${quote(config.provider)}; use one of ${

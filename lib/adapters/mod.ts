@@ -13,6 +13,11 @@ export {
   type MarketDataAdapter,
   type SubscribeRequest,
 } from "./contract.ts";
-export type { MarketDescriptor, ProviderDescriptor, SettingDescriptor } from "./descriptor.ts";
+export type {
+  MarketDescriptor,
+  ProviderConfig,
+  ProviderDescriptor,
+  SettingDescriptor,
+} from "./descriptor.ts";
 export { createAdapter, type ProviderKind, registerProvider } from "./factory.ts";
 export { MockAdapter } from "./mock/mock_adapter.ts";

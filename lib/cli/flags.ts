@@ -1,3 +1,4 @@
+import { SEGMENTS } from "../binary/market_segment.ts";
 import { UsageError } from "../core/errors.ts";
 import type { Format } from "../output/table.ts";
 import { parseTime, type TimeBase } from "../core/time.ts";
@@ -21,7 +22,7 @@ export const FEED_FLAGS = {
   token: { value: "N,M", help: "A feed's instruments, by token or, with --contracts, by name" },
   contracts: { value: "FILE", help: "The day's contract file, which names the tokens" },
   segment: {
-    value: ["cm", "fo", "cd", "co"],
+    value: SEGMENTS,
     help: "The feed's market; cd prices have 7 decimals, the others 2",
   },
   strict: { help: "Fail on a cut-off last record" },

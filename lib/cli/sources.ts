@@ -1,4 +1,3 @@
-import type { Segment } from "../binary/market_segment.ts";
 import { OrderflowError, quote } from "../core/errors.ts";
 import type { SourceChoices } from "../source/input_kind.ts";
 import { readerOf, sourcesNamed } from "../source/readers.ts";
@@ -12,7 +11,7 @@ export function choicesOf(args: Arguments): SourceChoices {
     root: rootOf(args),
     tokens: args.has("token") ? args.list("token") : undefined,
     contractsPath: args.text("contracts"),
-    segment: args.choice<Segment>("segment"),
+    segment: args.text("segment"),
     strict: args.has("strict"),
     skipDamage: args.has("skip-damage"),
   };

@@ -4,7 +4,8 @@ import { LIMITS } from "../core/limits.ts";
 import { didYouMean, matchName } from "../core/suggest.ts";
 import { readUserText } from "../host/text_file.ts";
 import type { RecorderOptions } from "./recorder_types.ts";
-import { optionsOf, RUN_READERS, type Settings } from "./settings.ts";
+import { RUN_READERS } from "./run_settings.ts";
+import { optionsOf, type Settings } from "./settings.ts";
 import type { Readers } from "./setting_readers.ts";
 import { sourceReaders, type SourceSettings } from "./source_settings.ts";
 

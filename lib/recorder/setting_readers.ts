@@ -5,7 +5,8 @@ export type Readers = Record<string, (typed: string) => unknown>;
 export type Read<Each extends Readers> = { [Key in keyof Each]?: ReturnType<Each[Key]> };
 
 /** A flag is its setting's name with hyphens. */
-export const flagOf = (key: string): string => key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+export const flagOf = (key: string): string =>
+  key.replace(/[A-Z]+/g, (capitals) => `-${capitals.toLowerCase()}`);
 
 export const text = (typed: string): string => typed.trim();
 

@@ -1,28 +1,7 @@
 import { UsageError } from "../core/errors.ts";
-import { oneOf } from "../core/suggest.ts";
-import { parseDuration, parseSize } from "../core/units.ts";
-import { parseListenAddress } from "../host/http.ts";
-import { parseRotation } from "../persist/internal.ts";
 import type { RecorderOptions } from "./recorder_types.ts";
-import { count, positive, type Read, text } from "./setting_readers.ts";
+import type { RunSettings } from "./run_settings.ts";
 import { sourceOf, type SourceSettings } from "./source_settings.ts";
-
-// The recorder's settings as people type them. Flags and the config file share these readers.
-
-export const RUN_READERS = {
-  root: text,
-  duration: positive(parseDuration),
-  rotate: parseRotation,
-  maxBytes: parseSize,
-  maxAge: parseDuration,
-  fsync: parseDuration,
-  metrics: (typed: string): string => (parseListenAddress(typed), typed.trim()),
-  log: (typed: string): "text" | "json" => oneOf("The log", typed, ["text", "json"]),
-  breakerFailures: count,
-  breakerCooldown: parseDuration,
-};
-
-export type RunSettings = Read<typeof RUN_READERS>;
 
 export interface Settings {
   readonly run: RunSettings;

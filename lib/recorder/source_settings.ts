@@ -5,6 +5,7 @@ import { UsageError } from "../core/errors.ts";
 import { oneOf } from "../core/suggest.ts";
 import { parseDuration } from "../core/units.ts";
 import type { RecordSource } from "./recorder_types.ts";
+import { RUN_READERS } from "./run_settings.ts";
 import { count, flagOf, positive, type Read, type Readers, text } from "./setting_readers.ts";
 
 // One provider's settings as people type them. What differs between providers comes from their descriptors.
@@ -23,9 +24,24 @@ const COMMON_READERS = {
 
 export type SourceSettings = Read<typeof COMMON_READERS> & Record<string, unknown>;
 
-/** The providers' own settings, by config key. */
+/** The providers' own settings, by config key. Where several share a key, it takes the values of each. */
 export function ownSettings(): [string, SettingDescriptor][] {
-  return [...new Map([...descriptors.values()].flatMap(({ settings = {} }) => Object.entries(settings)))];
+  const all = new Map<string, SettingDescriptor>();
+  for (const [name, { settings = {} }] of descriptors) {
+    for (const [key, setting] of Object.entries(settings)) {
+      const first = all.get(key) ?? setting;
+      if (key in COMMON_READERS || key in RUN_READERS || !first.value !== !setting.value) {
+        throw new UsageError(
+          `The setting ${key} of the provider ${name} has a name that is taken; choose another.`,
+        );
+      }
+      const values = [first.value, setting.value];
+      const value = values.find((each) => typeof each === "string") ??
+        (first.value && [...new Set(values.flat() as string[])]);
+      all.set(key, { ...first, value });
+    }
+  }
+  return [...all];
 }
 
 function readerOf({ value }: SettingDescriptor): Readers[string] {
@@ -35,7 +51,7 @@ function readerOf({ value }: SettingDescriptor): Readers[string] {
 
 export function sourceReaders(): Readers {
   const own = ownSettings().map(([key, setting]) => [key, readerOf(setting)]);
-  return { ...Object.fromEntries(own), ...COMMON_READERS };
+  return { ...COMMON_READERS, ...Object.fromEntries(own) };
 }
 
 /** Refuses a setting that is for other providers. */
@@ -56,7 +72,9 @@ function symbolsOf(
 ): SubscribeRequest[] {
   const { title, markets, exampleSymbol, defaultSymbol } = descriptor ?? {};
   const names = Object.keys(markets ?? {});
-  const market = markets?.[oneOf(`${title}'s market`, settings.market ?? names[0], names)];
+  const market = names.length > 0
+    ? markets![oneOf(`${title}'s market`, settings.market ?? names[0], names)]
+    : undefined;
   const fallback = market?.defaultSymbol ?? defaultSymbol;
   const symbols = settings.symbols?.length ? settings.symbols : fallback && [fallback];
   if (!symbols) {
@@ -83,6 +101,8 @@ export function sourceOf(settings: SourceSettings, notices: string[]): RecordSou
   const own = ownSettings().filter(([key]) => settings[key] !== undefined);
   for (const [key, { isAcceptedByAll }] of own) {
     if (!isAcceptedByAll) refuseUnless(key, provider, (each) => each.settings?.[key]);
+    const choices = descriptor?.settings?.[key]?.value;
+    if (Array.isArray(choices)) oneOf(`--${flagOf(key)} for ${provider}`, String(settings[key]), choices);
   }
   return {
     ...Object.fromEntries(own.map(([key]) => [key, settings[key]])),

@@ -1,4 +1,6 @@
+import { SEGMENTS } from "../binary/market_segment.ts";
 import { quote, UsageError } from "../core/errors.ts";
+import { oneOf } from "../core/suggest.ts";
 import { systemDisk } from "../host/disk.ts";
 import type { SourceChoices } from "./input_kind.ts";
 import type { FeedSource } from "./source.ts";
@@ -12,8 +14,9 @@ export function namesFeed(word: string): boolean {
 /** Reads the contract file, and finds the tokens that were chosen by name. */
 export async function feedSourceOf(
   feed: string,
-  { tokens: names, contractsPath, segment, strict, skipDamage }: SourceChoices,
+  { tokens: names, contractsPath, segment: typed, strict, skipDamage }: SourceChoices,
 ): Promise<FeedSource & { feed: string }> {
+  const segment = typed === undefined ? undefined : oneOf("--segment", typed, SEGMENTS);
   const contracts = contractsPath === undefined
     ? undefined
     : await (await import("../binary/contracts.ts")).Contracts.read(contractsPath, { segment });

@@ -1,4 +1,3 @@
-import type { Segment } from "../binary/market_segment.ts";
 import type { Source } from "./source.ts";
 import type { SourceReader } from "./source_reader.ts";
 
@@ -9,7 +8,7 @@ export interface SourceChoices {
   /** A feed's instruments, as numbers or names. */
   readonly tokens?: readonly string[];
   readonly contractsPath?: string;
-  readonly segment?: Segment;
+  readonly segment?: string;
   readonly strict?: boolean;
   readonly skipDamage?: boolean;
 }

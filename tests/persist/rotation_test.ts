@@ -13,3 +13,7 @@ test("a rotation is a size, a time or both; a bare number is bytes, and a small 
     assert.deepEqual([maxBytes, everyMs], expected, text);
   }
 });
+
+test("a rotation of 0 is refused", () => {
+  for (const text of ["0", "1h,0s"]) assert.throws(() => parseRotation(text), /must be more than 0/);
+});

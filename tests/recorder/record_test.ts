@@ -276,6 +276,31 @@ dirTest("a registered provider's descriptor gives it markets, defaults and confi
     read({ provider: "mock", dataTier: "free" }),
     /--data-tier is for described, not for mock/,
   );
+  registerProvider("second", () => new MockAdapter(), {
+    title: "Second",
+    markets: {},
+    defaultSymbol: "S",
+    settings: { dataTier: { value: ["gold"], help: "" } },
+  });
+  assert.deepEqual([
+    await read({ provider: "second", dataTier: "gold" }),
+    (await read({ dataTier: "paid" }))[2],
+  ], [[["S"], undefined, "gold"], "paid"]);
+  await assert.rejects(read({ dataTier: "gold" }), /--data-tier for described cannot be "gold"/);
+  await read({
+    silenceTimeout: "5s",
+    depth: 7,
+    keyEnv: "K",
+    secretEnv: "S",
+    restEndpoint: "http://127.0.0.1:2",
+  });
+  const [source] = (await readRecorderConfig(join(dir, "config.json"))).sources;
+  assert.deepEqual([
+    source.silenceTimeoutMs,
+    source.symbols[0].depthLevels,
+    source.credentials,
+    source.restEndpoint,
+  ], [5000, 7, { keyIdEnv: "K", secretEnv: "S" }, "http://127.0.0.1:2"]);
 });
 
 dirTest("a registered adapter without pollGaps has no gaps", () => {

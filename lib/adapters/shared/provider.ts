@@ -1,12 +1,12 @@
 import type { Network } from "../../net/socket.ts";
-import type { Adapter, AdapterConfig } from "../contract.ts";
-import type { ProviderDescriptor, SettingDescriptor } from "../descriptor.ts";
+import type { Adapter } from "../contract.ts";
+import type { ProviderConfig, ProviderDescriptor, SettingDescriptor } from "../descriptor.ts";
 
 /** A built-in provider. It is given its network, so that a test can put a simulated one in its place. */
 export interface Provider extends ProviderDescriptor {
   /** Lists of providers begin with the lowest. */
   readonly helpOrder: number;
-  create(config: AdapterConfig, network: Network): Adapter;
+  create(config: ProviderConfig, network: Network): Adapter;
 }
 
 export const APP_NAME: SettingDescriptor = {
