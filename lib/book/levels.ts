@@ -83,3 +83,14 @@ export class Levels implements Scale {
     return { bids, asks, priceScale: this.priceScale, sizeScale: this.sizeScale };
   }
 }
+
+/** Whether two books have the same levels. It brings both to one scale. */
+export function isSameBook(a: Levels, b: Levels): boolean {
+  a.widen(b);
+  b.widen(a);
+  const theirs = b.snapshot();
+  return a.count === b.count &&
+    a.snapshot().every(({ side, price, size }, i) =>
+      side === theirs[i].side && price === theirs[i].price && size === theirs[i].size
+    );
+}

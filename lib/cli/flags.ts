@@ -1,7 +1,7 @@
 import { SEGMENTS } from "../binary/market_segment.ts";
 import { UsageError } from "../core/errors.ts";
 import type { Format } from "../output/table.ts";
-import { parseTime, type TimeBase } from "../core/time.ts";
+import { parseDay, parseTime, type TimeBase } from "../core/time.ts";
 import type { Arguments, Flag } from "./command.ts";
 
 // Flags that several commands share.
@@ -18,6 +18,10 @@ export const RAW_FLAG = { raw: { help: "Print the stored integers, not decimals"
   Flag
 >;
 
+export const SKIP_DAMAGE_FLAG = {
+  "skip-damage": { help: "Read past damage, with a warning; what is lost is a gap" },
+} satisfies Record<string, Flag>;
+
 export const FEED_FLAGS = {
   token: { value: "N,M", help: "A feed's instruments, by token or, with --contracts, by name" },
   contracts: { value: "FILE", help: "The day's contract file, which names the tokens" },
@@ -26,7 +30,7 @@ export const FEED_FLAGS = {
     help: "The feed's market; cd prices have 7 decimals, the others 2",
   },
   strict: { help: "Fail on a cut-off last record" },
-  "skip-damage": { help: "Read past damage, and say how much there was" },
+  ...SKIP_DAMAGE_FLAG,
 } satisfies Record<string, Flag>;
 
 export const clockFlag = (byDefault: string): Record<string, Flag> => ({
@@ -40,13 +44,16 @@ export const COVERAGE_CLOCK_FLAG = {
 export const RANGE_FLAGS = {
   from: { value: "TIME", help: "The earliest time: ISO 8601, a date, or Unix time" },
   to: { value: "TIME", help: "The latest time" },
+  date: { value: "DATE", help: "One whole UTC day, in place of --from and --to" },
 } satisfies Record<string, Flag>;
 
 export const rootOf = (args: Arguments): string => args.text("root") ?? "data";
 export const formatOf = (args: Arguments): Format => args.choice<Format>("format") ?? "text";
 
 export function rangeOf(args: Arguments): { fromNs?: bigint; toNs?: bigint; timeBase?: TimeBase } {
-  const [fromNs, toNs] = [args.read("from", parseTime), args.read("to", parseTime)];
+  if (args.has("date")) args.refuse(["from", "to"], "does not go with --date, which names a whole day");
+  const [fromNs, toNs] = args.read("date", parseDay) ??
+    [args.read("from", parseTime), args.read("to", parseTime)];
   if (fromNs !== undefined && toNs !== undefined && fromNs > toNs) {
     throw new UsageError("--from is after --to; swap them.");
   }

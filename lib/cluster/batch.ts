@@ -6,11 +6,12 @@ import { integerOf, parseExactObject } from "../core/json.ts";
 import type { Row } from "../core/row.ts";
 import { compressFrame, decompressFrame } from "../host/zstd.ts";
 import {
-  type DataFile,
   encodePeriod,
+  joinedFile,
   LineCursor,
   parseGap,
   parsePeriod,
+  partOf,
   type Period,
 } from "../persist/internal.ts";
 
@@ -129,12 +130,7 @@ export class Batch {
   /** Visits the rows by rising sequence number, book first on a tie. */
   forEach(visit: (row: Row, lines: LineCursor) => void): void {
     const content = this.#content;
-    const file: DataFile = {
-      path: this.#name,
-      read: (into, position) => (into.set(content.subarray(position, position + into.length)), into.length),
-      size: () => content.length,
-      close() {},
-    };
+    const file = joinedFile(this.#name, [partOf(content)]);
     const [gapBytes, bookBytes] = this.envelope.sections;
     const book = new LineCursor(this.id, "book", [{
       file: () => file,

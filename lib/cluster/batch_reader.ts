@@ -1,5 +1,5 @@
 import { ByteWriter } from "../core/byte_writer.ts";
-import type { Exact } from "../core/decimal.ts";
+import { type Exact, higher } from "../core/decimal.ts";
 import { type Gap, STREAMS } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import { joinNs } from "../core/time.ts";
@@ -31,11 +31,10 @@ export interface Draft {
   readonly periods: readonly Period[];
 }
 
-const higher = (a: Exact, b: Exact): Exact => a > b ? a : b;
-
 /** Cuts what a symbol's store holds beyond a position into batches. */
 export class BatchReader {
   readonly #folder: SymbolFolder;
+  readonly #batchBytes: number;
   #position: Position;
   #rows: SymbolRows | undefined;
   #head: Row | undefined;
@@ -52,7 +51,14 @@ export class BatchReader {
   #removedUpTo = 0;
   #buffers: ByteWriter[] = [];
 
-  constructor(folder: SymbolFolder, position: Position, lastSent: readonly Period[] = []) {
+  constructor(
+    folder: SymbolFolder,
+    position: Position,
+    lastSent: readonly Period[] = [],
+    streamLimit = Infinity,
+  ) {
+    // Lines compress many times over, so a batch of this size fits even a small stream.
+    this.#batchBytes = Math.min(BATCH_BYTES, streamLimit);
     this.#lastSent = lastSent.map(encodePeriod);
     this.#folder = folder;
     this.#position = position;
@@ -102,7 +108,7 @@ export class BatchReader {
     let seq: Exact = -1;
     for (let row; (row = this.#head); this.#head = this.#rows!.next()) {
       // Lines that share a number stay together, so that a position is never inside a message.
-      if (row.seq !== seq && bookLines.length + tradeLines.length >= BATCH_BYTES) break;
+      if (row.seq !== seq && bookLines.length + tradeLines.length >= this.#batchBytes) break;
       const sent = row.isTrade ? after.trades : after.book;
       if (row.opening ? row.seq < sent : row.seq <= sent) continue;
       (row.isTrade ? tradeLines : bookLines).raw(this.#rows!.line());

@@ -1,13 +1,15 @@
 import { every, systemClock } from "../core/clock.ts";
+import { type Exact, higher } from "../core/decimal.ts";
 import { keyOf } from "../core/events.ts";
-import { readText, replaceFile, systemDisk as disk } from "../host/disk.ts";
-import { attempt, describeGap, escapeName, StoreWriter, type WriteOptions } from "../persist/internal.ts";
-import type { Batch } from "./batch.ts";
+import { describeGap, StoreWriter, type WriteOptions } from "../persist/internal.ts";
+import type { Batch, Envelope } from "./batch.ts";
+import { Bookmark, holdsUpTo } from "./bookmark.ts";
 import { Cluster, type ClusterOptions } from "./cluster.ts";
 import type { TransferResult } from "./publish.ts";
 import { awaitStream, StreamReader } from "./stream_reader.ts";
-import { subjectsOf } from "./subjects.ts";
+import { subjectOf, subjectsOf } from "./subjects.ts";
 import { SymbolCollector } from "./symbol_collector.ts";
+import { SymbolDamage } from "./symbol_damage.ts";
 
 /** Where to collect to. */
 export interface CollectOptions extends ClusterOptions, WriteOptions {
@@ -20,34 +22,24 @@ export interface CollectOptions extends ClusterOptions, WriteOptions {
 const BOOKMARK_MS = 5000;
 
 /**
- * Where a subject's reading stopped. It only saves time: without it, the stream is read from its
- * start, and what the store has is skipped.
+ * Where in the stream a symbol should go on, given that the batch at `seq` leaves a hole: at a later one
+ * that leaves less, as after `publish --resend`. Undefined if there is none, so the stream really lacks the lines.
  */
-class Bookmark {
-  readonly #folder: string;
-  readonly #path: string;
-  readonly #created: string;
-  #saved: number;
-
-  constructor(root: string, subject: string, stream: { created: string; lastSeq: number }) {
-    this.#folder = `${root}/.collect`;
-    this.#path = `${this.#folder}/${escapeName(subject.slice(0, 78))}`;
-    this.#created = `${subject} ${stream.created}`;
-    const [, created, seq] = /^(.*) (\d+)\n$/.exec(readText(disk, this.#path) ?? "") ?? [];
-    this.#saved = created === this.#created && Number(seq) <= stream.lastSeq ? Number(seq) : 0;
-  }
-
-  get seq(): number {
-    return this.#saved;
-  }
-
-  save(seq: number): void {
-    if (seq === this.#saved) return;
-    attempt("write", this.#path, () => {
-      disk.makeDirectory(this.#folder);
-      replaceFile(disk, this.#path, `${this.#created} ${this.#saved = seq}\n`);
-    });
-  }
+async function betterStart(
+  cluster: Cluster,
+  collector: SymbolCollector,
+  { id, envelope }: Batch,
+  seq: number,
+): Promise<number | undefined> {
+  const startOf = (each: Envelope): Exact =>
+    collector.wouldMiss(each) ? higher(each.after.book, each.after.trades) : -1;
+  let best: { start: Exact; seq?: number } = { start: startOf(envelope) };
+  await new StreamReader(cluster, subjectOf(cluster.stream, id), seq).readHeaders((later, laterSeq) => {
+    if (collector.gainsFrom(later) && startOf(later) < best.start) {
+      best = { start: startOf(later), seq: laterSeq };
+    }
+  });
+  return best.seq;
 }
 
 /** Writes a JetStream stream into an ordinary store: each event exactly once and in order, whatever is delivered again. */
@@ -55,24 +47,39 @@ export async function collect(options: CollectOptions): Promise<TransferResult> 
   const { root, follow = false } = options;
   const cluster = await Cluster.open(options, follow);
   const collectors = new Map<string, SymbolCollector>();
+  const damage = new SymbolDamage(cluster.warn, "collected");
   try {
     const stream = await awaitStream(cluster, follow);
     if (stream) {
       const store = new StoreWriter(root, options);
-      const add = (batch: Batch): void => {
+      const skippedUntil = new Map<string, number>();
+      const add = async (batch: Batch, seq: number): Promise<void> => {
         const key = keyOf(batch.id);
-        if (!collectors.has(key)) {
-          collectors.set(
-            key,
-            new SymbolCollector(store.writerOf(batch.id), (gap) => cluster.warn(describeGap(gap))),
-          );
+        if (damage.has(key) || seq < (skippedUntil.get(key) ?? 0)) return;
+        try {
+          if (!collectors.has(key)) {
+            collectors.set(
+              key,
+              new SymbolCollector(store.writerOf(batch.id), (gap) => cluster.warn(describeGap(gap))),
+            );
+          }
+        } catch (error) {
+          return damage.note(key, error);
         }
-        collectors.get(key)!.add(batch);
+        const collector = collectors.get(key)!;
+        const better = collector.wouldMiss(batch.envelope) &&
+          await betterStart(cluster, collector, batch, seq);
+        // A search that was cut short proves nothing of what the stream lacks.
+        if (better || (better === undefined && cluster.signal.aborted)) {
+          return void skippedUntil.set(key, better || Infinity);
+        }
+        collector.add(batch);
         store.tick();
       };
       const read = async (subject: string): Promise<void> => {
         const bookmark = new Bookmark(root, subject, stream);
-        const reader = new StreamReader(cluster, subject, bookmark.seq);
+        const isSound = bookmark.seq > 0 && await holdsUpTo(cluster, root, subject, bookmark.seq);
+        const reader = new StreamReader(cluster, subject, isSound ? bookmark.seq : 0);
         let savedAt = systemClock.elapsed();
         const save = async (): Promise<void> => {
           const seq = reader.safeUpTo;
@@ -81,8 +88,8 @@ export async function collect(options: CollectOptions): Promise<TransferResult> 
           bookmark.save(seq);
           savedAt = systemClock.elapsed();
         };
-        await reader.run(follow, async (batch) => {
-          add(batch);
+        await reader.run(follow, async (batch, seq) => {
+          await add(batch, seq);
           if (systemClock.elapsed() - savedAt > BOOKMARK_MS) await save();
         });
         await save();
@@ -98,6 +105,7 @@ export async function collect(options: CollectOptions): Promise<TransferResult> 
       )
         .finally(() => (stopSyncing(), store.close()));
     }
+    damage.throwIfAny();
     return {
       symbols: collectors.size,
       events: [...collectors.values()].reduce((sum, { events }) => sum + events, 0),

@@ -5,7 +5,8 @@ import { keyOf } from "../core/events.ts";
 import { systemDisk } from "../host/disk.ts";
 import { listAll, SymbolFolder } from "../persist/internal.ts";
 import { Cluster, ClusterError, type ClusterOptions } from "./cluster.ts";
-import { matches, subjectOf } from "./subjects.ts";
+import { matcherOf, subjectOf } from "./subjects.ts";
+import { SymbolDamage } from "./symbol_damage.ts";
 import { SymbolPublisher } from "./symbol_publisher.ts";
 
 /** What to publish. */
@@ -16,6 +17,8 @@ export interface PublishOptions extends ClusterOptions {
   readonly replicas?: number;
   /** Goes on with what is recorded meanwhile, through any outage, until the signal aborts. */
   readonly follow?: boolean;
+  /** Sends everything from the start again, as for a new collector after a purge. Those that have it skip it. */
+  readonly resend?: boolean;
 }
 
 /** What one run has moved. */
@@ -60,30 +63,42 @@ export async function publish(options: PublishOptions): Promise<TransferResult> 
   const { root, follow = false } = options;
   const cluster = await Cluster.open(options, follow);
   const publishers = new Map<string, SymbolPublisher>();
+  const damage = new SymbolDamage(cluster.warn, "published");
   try {
     const info = await cluster.patiently(
       `create the stream ${cluster.stream}`,
       () => ensureStream(cluster, options.replicas),
     );
-    const messageLimit = info && info.config.max_msg_size > 0 ? info.config.max_msg_size : Infinity;
+    const limitOf = (bytes = 0): number => bytes > 0 ? bytes : Infinity;
+    const target = {
+      created: info?.created ?? "",
+      messageLimit: limitOf(info?.config.max_msg_size),
+      streamLimit: limitOf(info?.config.max_bytes),
+    };
+    const isWanted = matcherOf(options.symbols);
     while (!cluster.signal.aborted) {
       for (
-        const id of listAll(systemDisk, root).filter((each) =>
-          matches(each, options.symbols) && !publishers.has(keyOf(each))
-        )
+        const id of listAll(systemDisk, root).filter((each) => isWanted(each) && !publishers.has(keyOf(each)))
       ) {
-        publishers.set(
-          keyOf(id),
-          new SymbolPublisher(cluster, new SymbolFolder(systemDisk, root, id), messageLimit),
-        );
+        const folder = new SymbolFolder(systemDisk, root, id);
+        publishers.set(keyOf(id), new SymbolPublisher(cluster, folder, target, options.resend ?? false));
       }
-      const waiting = [...publishers.values()];
+      const waiting = publishers.entries();
       await cluster.together(Array.from({ length: LANES }, () => async () => {
-        for (let next; !cluster.signal.aborted && (next = waiting.shift());) await next.catchUp();
+        for (const [key, publisher] of waiting) {
+          if (cluster.signal.aborted) break;
+          if (damage.isDue(key)) {
+            await publisher.catchUp().then(
+              () => damage.clear(key),
+              (error) => (publisher.close(), damage.note(key, error)),
+            );
+          }
+        }
       }));
       if (!follow) break;
       await sleep(POLL_MS, cluster.signal);
     }
+    damage.throwIfAny();
     return {
       symbols: publishers.size,
       events: [...publishers.values()].reduce((sum, { events }) => sum + events, 0),

@@ -4,7 +4,7 @@ import { type Cancel, sleep, systemClock } from "../core/clock.ts";
 import { messageOf } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
 import { escapeName } from "../persist/internal.ts";
-import { Batch, decodeEnvelope, encodeEnvelope, HEADER, NewerFormat } from "./batch.ts";
+import { Batch, decodeEnvelope, encodeEnvelope, type Envelope, HEADER, NewerFormat } from "./batch.ts";
 import { type Cluster, ClusterError } from "./cluster.ts";
 import { idOfSubject } from "./subjects.ts";
 
@@ -34,6 +34,7 @@ export class StreamReader {
   #readUpTo: number;
   #consumer: Consumer | undefined;
   #delivered = 0;
+  #isHeadersOnly = false;
   readonly #unfinished = new Map<
     string,
     { firstSeq: number; header: string; parts: Uint8Array[]; bytes: number }
@@ -51,7 +52,27 @@ export class StreamReader {
   }
 
   /** Hands over each whole batch: until the signal aborts, or else up to the last one that is there now. */
-  async run(follow: boolean, onBatch: (batch: Batch) => void | Promise<void>): Promise<void> {
+  run(follow: boolean, onBatch: (batch: Batch, seq: number) => void | Promise<void>): Promise<void> {
+    return this.#each(follow, async (message) => {
+      const batch = this.#join(message);
+      if (batch) await onBatch(batch, message.seq);
+    });
+  }
+
+  /** Hands over the header of each batch's first part that is there now, without fetching any payload. */
+  readHeaders(onHeader: (envelope: Envelope, seq: number) => void): Promise<void> {
+    this.#isHeadersOnly = true;
+    return this.#each(false, ({ headers, seq }) => {
+      try {
+        const envelope = decodeEnvelope(headers?.get(HEADER));
+        if (envelope.part === 1) onHeader(envelope, seq);
+      } catch {
+        // Whoever reads the payloads reports a message that is not ours.
+      }
+    });
+  }
+
+  async #each(follow: boolean, onMessage: (message: JsMsg) => void | Promise<void>): Promise<void> {
     const cluster = this.#cluster;
     const what = `read the stream ${cluster.stream}`;
     const lastSeq = async (): Promise<number> =>
@@ -65,8 +86,7 @@ export class StreamReader {
     while (this.#readUpTo < target && !cluster.signal.aborted) {
       const messages = await cluster.patiently(what, () => this.#fetch(target)) ?? [];
       for (const message of messages) {
-        const batch = this.#join(message);
-        if (batch) await onBatch(batch);
+        await onMessage(message);
         this.#readUpTo = message.seq;
       }
       if (messages.length === 0 && !follow) target = Math.min(target, await lastSeq());
@@ -114,6 +134,7 @@ export class StreamReader {
       deliver_policy: DeliverPolicy.StartSequence,
       opt_start_seq: this.#readUpTo + 1,
       ack_policy: AckPolicy.None,
+      headers_only: this.#isHeadersOnly,
       inactive_threshold: 30e9,
       mem_storage: true,
       num_replicas: 1,

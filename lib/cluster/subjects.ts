@@ -39,14 +39,15 @@ export function idOfSubject(subject: string): SymbolId {
 /** Subjects that cover the filters and do not overlap. */
 export function subjectsOf(stream: string, filters: readonly SymbolFilter[] = []): string[] {
   if (filters.length === 0) return [subjectOf(stream)];
-  const isCovered = ({ venue, symbol }: SymbolFilter): boolean =>
-    symbol !== undefined && filters.some((other) => other.venue === venue && other.symbol === undefined);
-  return [
-    ...new Set(filters.filter((filter) => !isCovered(filter)).map((filter) => subjectOf(stream, filter))),
-  ];
+  const wholeVenues = new Set(filters.filter(({ symbol }) => symbol === undefined).map(({ venue }) => venue));
+  const needed = filters.filter(({ venue, symbol }) => symbol === undefined || !wholeVenues.has(venue));
+  return [...new Set(needed.map((filter) => subjectOf(stream, filter)))];
 }
 
-export function matches(id: SymbolId, filters: readonly SymbolFilter[] = []): boolean {
-  return filters.length === 0 ||
-    filters.some(({ venue, symbol }) => venue === id.venue && (symbol ?? id.symbol) === id.symbol);
+/** Tells whether a symbol passes any of the filters. With none, every symbol does. */
+export function matcherOf(filters: readonly SymbolFilter[] = []): (id: SymbolId) => boolean {
+  const subjects = new Set(filters.map((filter) => subjectOf("", filter)));
+  return (id) =>
+    filters.length === 0 || subjects.has(subjectOf("", id)) ||
+    subjects.has(subjectOf("", { venue: id.venue }));
 }

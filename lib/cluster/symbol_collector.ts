@@ -1,12 +1,12 @@
 import { Levels } from "../book/levels.ts";
 import { addRow } from "../core/convert.ts";
-import { type Exact, exact } from "../core/decimal.ts";
-import { type Gap, nameOf } from "../core/events.ts";
+import { type Exact, exact, higher } from "../core/decimal.ts";
+import { type Gap, nameOf, STREAMS } from "../core/events.ts";
 import type { Message } from "../core/message.ts";
 import type { Row } from "../core/row.ts";
 import { joinNs } from "../core/time.ts";
 import { encodeGap, gapKey, NEVER_COPIED, readGaps, type SymbolWriter } from "../persist/internal.ts";
-import { type Batch, holeBefore } from "./batch.ts";
+import { type Batch, type Envelope, holeBefore } from "./batch.ts";
 import { ClusterError } from "./cluster.ts";
 import { readOrigin, writeOrigin } from "./origin.ts";
 
@@ -35,17 +35,23 @@ export class SymbolCollector {
     for (const gap of readGaps(writer.folder)) if (gap.toNs !== undefined) this.#remember(gap);
   }
 
+  /** Whether lines lie between what the store has and a batch. A hole that is stated already is no new one. */
+  wouldMiss({ after }: Envelope): boolean {
+    return STREAMS.some((stream) => after[stream] > higher(this.#writer.seq[stream], this.#missedUpTo));
+  }
+
+  /** Whether a batch is of this recording, and has lines that the store lacks. */
+  gainsFrom({ origin, until }: Envelope): boolean {
+    return origin === (this.#origin ?? origin) &&
+      STREAMS.some((stream) => until[stream] > this.#writer.seq[stream]);
+  }
+
   add(batch: Batch): void {
     const writer = this.#writer;
     this.#checkOrigin(batch);
     const has = { ...writer.seq };
-    // A hole that is stated already is no new one, though a quiet stream has had no line since.
-    const [book, trades] = [has.book, has.trades].map((seq) =>
-      seq > this.#missedUpTo ? seq : this.#missedUpTo
-    );
-    const stated = holeBefore(batch, { book, trades }, this.#recvNs);
     const hole = holeBefore(batch, has, this.#recvNs);
-    if (stated && hole && this.#addGap(hole)) this.#onHole(hole);
+    if (hole && this.wouldMiss(batch.envelope) && this.#addGap(hole)) this.#onHole(hole);
     for (const gap of batch.gaps) this.#addGap(gap);
     let isHoleInBook = batch.envelope.after.book > has.book;
     let stale = this.#staleGap();

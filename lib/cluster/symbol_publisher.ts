@@ -1,19 +1,32 @@
 import { headers } from "@nats-io/transport-node";
+import { sleep } from "../core/clock.ts";
 import { messageOf } from "../core/errors.ts";
 import { nameOf } from "../core/events.ts";
-import { PersistError, type SymbolFolder, withView } from "../persist/internal.ts";
+import { findHoles, PersistError, readGaps, type SymbolFolder, withView } from "../persist/internal.ts";
 import { decodeEnvelope, encodeEnvelope, type Envelope, HEADER, packBatch, START } from "./batch.ts";
 import { BatchReader, type Draft } from "./batch_reader.ts";
 import { type Cluster, ClusterError } from "./cluster.ts";
 import { readOrigin, writeOrigin } from "./origin.ts";
+import { SentLog } from "./sent_log.ts";
 import { subjectOf } from "./subjects.ts";
 
 /** Room in a payload for the headers and the subject. */
 const HEADER_BYTES = 512;
 
+/** How long retention may take between marking a segment and removing its last file. */
+const REMOVAL_MS = 200;
+
+/** What a publisher needs to know of its stream. */
+export interface Target {
+  readonly created: string;
+  /** The most bytes of one message, and of all together. */
+  readonly messageLimit: number;
+  readonly streamLimit: number;
+}
+
 /**
- * Sends one symbol. It keeps no state of its own: the subject's last message says where to go on,
- * and each message names the one that it follows, so the server refuses any that would interleave.
+ * Sends one symbol. The subject's last message says where to go on, or else the symbol's `SentLog`.
+ * Each message names the one that it follows, so the server refuses any that would interleave.
  */
 export class SymbolPublisher {
   events = 0;
@@ -21,12 +34,25 @@ export class SymbolPublisher {
   readonly #folder: SymbolFolder;
   readonly #subject: string;
   readonly #payloadLimit: number;
+  readonly #streamLimit: number;
+  readonly #sent: SentLog;
+  /** True until sending has begun again from the start. */
+  #resends: boolean;
+  #hasWarned = false;
   #origin = "";
   #reader: BatchReader | undefined;
   /** The stream's number of the subject's last message. */
   #lastMessage = 0;
 
-  constructor(cluster: Cluster, folder: SymbolFolder, messageLimit: number) {
+  constructor(
+    cluster: Cluster,
+    folder: SymbolFolder,
+    { created, messageLimit, streamLimit }: Target,
+    resends: boolean,
+  ) {
+    this.#sent = new SentLog(folder, cluster.stream, created);
+    this.#streamLimit = streamLimit;
+    this.#resends = resends;
     this.#cluster = cluster;
     this.#folder = folder;
     this.#subject = subjectOf(cluster.stream, folder.id);
@@ -40,14 +66,18 @@ export class SymbolPublisher {
   async catchUp(): Promise<void> {
     const cluster = this.#cluster;
     if (!this.#reader) await cluster.patiently(`resume ${nameOf(this.#folder.id)}`, () => this.#resume());
-    for (let isDone = false; !isDone && this.#reader;) {
-      const { removedUpTo } = this.#folder.listSegments();
+    for (let isDone = false, hasWaited = false; !isDone && this.#reader;) {
+      const { removedUpTo, closed } = this.#folder.listSegments();
       try {
         isDone = !await this.#reader.refresh() || await this.#sendAll(this.#reader);
       } catch (error) {
         // Retention took a segment from under the reader, which starts again behind it.
-        if (!(error instanceof PersistError) || this.#folder.listSegments().removedUpTo === removedUpTo) {
-          throw error;
+        if (!(error instanceof PersistError)) throw error;
+        const now = this.#folder.listSegments();
+        if (now.removedUpTo === removedUpTo) {
+          if (hasWaited || !(closed[0] <= now.marks.at(-1)!)) throw error;
+          await sleep(REMOVAL_MS, cluster.signal);
+          hasWaited = true;
         }
       }
       if (!isDone) await cluster.patiently(`resume ${nameOf(this.#folder.id)}`, () => this.#resume());
@@ -80,15 +110,27 @@ export class SymbolPublisher {
         `Another recorder already publishes ${name} to the stream ${this.#cluster.stream}, and two must not mix. ${elsewhere}`,
       );
     }
+    if (this.#resends) envelope = undefined;
+    else if (!envelope) {
+      const sent = this.#sent.read();
+      if (sent?.origin === this.#origin) envelope = sent;
+    } else if (envelope.part === envelope.parts) this.#noteSent(encodeEnvelope(envelope));
     const position = !envelope ? START : envelope.part === envelope.parts ? envelope.until : envelope.after;
-    const { seq } = withView(this.#folder, (view) => view.lastPosition());
+    const { seq } = withView(this.#folder, (view) => {
+      const path = findHoles(view, readGaps(this.#folder)).find(({ missingPath }) => missingPath)
+        ?.missingPath;
+      if (!path) return view.lastPosition();
+      const message =
+        `"${path}" is missing. Copy it again, or run \`orderflow verify --repair\` to keep it as a gap.`;
+      throw new PersistError("invalid-data", message, { path });
+    });
     if (position.book > seq.book || position.trades > seq.trades) {
       throw new ClusterError(
         `The stream holds more of ${name} than this store does, as after restoring an old copy. ${elsewhere}`,
       );
     }
     this.#lastMessage = last?.seq ?? 0;
-    this.#reader = new BatchReader(this.#folder, position, envelope?.periods);
+    this.#reader = new BatchReader(this.#folder, position, envelope?.periods, this.#streamLimit);
   }
 
   /** Returns false if the subject has moved on without us, so that the position must be read again. */
@@ -130,9 +172,22 @@ export class SymbolPublisher {
       if (!await this.#cluster.patiently(what, (attempt) => this.#sendPart(header, bytes, attempt))) {
         return false;
       }
+      this.#resends = false;
+      if (part === parts) this.#noteSent(header);
     }
     this.events += events;
     return true;
+  }
+
+  #noteSent(header: string): void {
+    try {
+      this.#sent.write(header);
+    } catch (error) {
+      if (!this.#hasWarned) {
+        this.#cluster.warn(`${messageOf(error)} After a purge, more than is needed will be sent.`);
+      }
+      this.#hasWarned = true;
+    }
   }
 
   async #sendPart(header: string, bytes: Uint8Array, attempt: number): Promise<boolean> {

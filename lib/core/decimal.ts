@@ -47,6 +47,8 @@ export function compare(a: Exact, b: Exact): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }
 
+export const higher = (a: Exact, b: Exact): Exact => a > b ? a : b;
+
 /** The same value with `digits` more decimals. */
 export function shift(value: Exact, digits: number): Exact {
   if (digits === 0) return value;

@@ -16,6 +16,7 @@ export interface Times {
 }
 
 export const DAY_MS = 86_400_000;
+export const DAY_NS = 86_400_000_000_000n;
 /** One more than the largest unsigned 64-bit integer, which bounds times and sequence numbers. */
 export const U64_END = 1n << 64n;
 
@@ -117,4 +118,13 @@ export function parseTime(text: string): bigint {
   throw new UsageError(
     `${quote(text)} is not a time; write it like 2026-01-05T09:15:00Z, 2026-01-05 or 1767604500.`,
   );
+}
+
+/** Reads a date, and returns the first and the last nanosecond of that UTC day. */
+export function parseDay(text: string): [fromNs: bigint, toNs: bigint] {
+  const fromNs = /^[\d/-]+$/.test(text.trim()) ? parseIso(text.trim()) : undefined;
+  if (fromNs !== undefined && fromNs >= 0n && fromNs + DAY_NS <= U64_END) {
+    return [fromNs, fromNs + DAY_NS - 1n];
+  }
+  throw new UsageError(`${quote(text)} is not a date; write it like 2026-01-05.`);
 }

@@ -1,30 +1,30 @@
 // What the rest of orderflow may use of the store, beyond what `mod.ts` offers to users.
 
 export { checkEvent } from "./format/check_event.ts";
-export type { DataFile } from "./format/data_file.ts";
 export { encodePeriod, parsePeriod, type Period, readPeriods } from "./format/evidence_log.ts";
 export { listAll, SymbolFolder } from "./format/folder.ts";
 export { describeGap, encodeGap, gapKey, parseGap, readGaps } from "./format/gap_log.ts";
+export { LineEncoder } from "./format/line_encoder.ts";
 export { escapeName } from "./format/names.ts";
-export { type Block, hashOf } from "./index/blocks.ts";
-export { repairSymbol, type StreamCoverage, type VerifyReport, verifySymbol } from "./maintain/verify.ts";
-export { attempt, PersistError } from "./persist_error.ts";
+export { joinedFile, partOf } from "./format/salvaged_file.ts";
+export { type Block, checkedLine, checkedValue, hashOf } from "./index/blocks.ts";
+export { repairSymbol } from "./maintain/repair.ts";
+export { skippingDamage } from "./maintain/skip_damage.ts";
+export { type StreamCoverage, type VerifyReport, verifySymbol } from "./maintain/verify.ts";
+export { attempt, isLocalDamage, PersistError, unlessDamaged } from "./persist_error.ts";
 export { bookAt } from "./read/book_at.ts";
 export { describeSymbol, type SymbolInfo } from "./read/describe.ts";
+export { findHoles } from "./read/holes.ts";
 export { LineCursor } from "./read/line_cursor.ts";
+export { DAMAGED } from "./read/loss.ts";
 export { landmarkOf } from "./read/neighbours.ts";
 export { NEVER_COPIED, readCoverage } from "./read/read_coverage.ts";
 export { ReplayCursor } from "./read/replay_cursor.ts";
 export type { StoreSegment } from "./read/segment.ts";
 export { readStoredBook, type StoredBook } from "./read/stored_book.ts";
 export { SymbolRows } from "./read/symbol_rows.ts";
-export {
-  firstRowOf,
-  lastRemovedPosition,
-  newestRowOf,
-  type SymbolView,
-  withView,
-} from "./read/symbol_view.ts";
+export { firstRowOf, lastRemovedPosition, newestRowOf } from "./read/ends.ts";
+export { type SymbolView, withView } from "./read/symbol_view.ts";
 export { parseRotation } from "./write/rotation.ts";
 export { StoreWriter, type WriteOptions } from "./write/store_writer.ts";
 export type { SymbolWriter } from "./write/symbol_writer.ts";

@@ -1,5 +1,5 @@
 import { OrderflowError } from "../core/errors.ts";
-import { explain } from "../host/runtime.ts";
+import { codeOf, explain } from "../host/runtime.ts";
 
 /** `io`: the disk refused. `invalid-data`: a file or an event is malformed. `locked`: another writer has the symbol. */
 export type PersistErrorKind = "io" | "invalid-data" | "locked";
@@ -43,9 +43,12 @@ export function attempt<T>(what: string, path: string, action: () => T): T {
   }
 }
 
+/** The ways out of damage, for the end of a message. */
+export const DAMAGE_CURE =
+  "run `orderflow verify --repair`, which sets the damage aside; --skip-damage reads past it.";
+
 export function badLine(path: string, line: number, why: string): PersistError {
-  const message =
-    `Cannot read line ${line} of "${path}": ${why}. Correct the line, or move it out of the file.`;
+  const message = `Cannot read line ${line} of "${path}": ${why}. Correct the line, or ${DAMAGE_CURE}`;
   return new PersistError("invalid-data", message, { path, line });
 }
 
@@ -57,4 +60,11 @@ export function unlessDamaged<T>(action: () => T): T | undefined {
     if (error instanceof PersistError) return undefined;
     throw error;
   }
+}
+
+/** Whether an error is about one symbol's own files, so that work on the others can go on. */
+export function isLocalDamage(error: unknown): error is PersistError {
+  return error instanceof PersistError &&
+    (error.kind === "invalid-data" ||
+      ["EACCES", "EPERM", "EIO", "EISDIR"].includes(codeOf(error.cause) ?? ""));
 }

@@ -1,13 +1,23 @@
 import { type Cancel, systemClock } from "../core/clock.ts";
 import { eventOf, eventsOf, loadEvent } from "../core/convert.ts";
 import type { CoveredSpan } from "../core/coverage.ts";
-import { messageOf } from "../core/errors.ts";
-import type { BookEvent, Gap, MarketEvent, StreamName, SymbolId, TradeEvent } from "../core/events.ts";
+import { messageOf, plural } from "../core/errors.ts";
+import {
+  type BookEvent,
+  type Gap,
+  type MarketEvent,
+  nameOf,
+  type StreamName,
+  type SymbolId,
+  type TradeEvent,
+} from "../core/events.ts";
 import { forEachRow, Row } from "../core/row.ts";
 import type { TimeBase } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
 import { inBackground } from "../host/process.ts";
 import { checkEvent } from "./format/check_event.ts";
+import { repairSymbol } from "./maintain/repair.ts";
+import { skippingDamage } from "./maintain/skip_damage.ts";
 import { describeSymbol, type SymbolInfo } from "./read/describe.ts";
 import { listSymbols, listVenues, SymbolFolder } from "./format/folder.ts";
 import { attempt } from "./persist_error.ts";
@@ -18,7 +28,7 @@ import { StoreWriter, type WriteOptions } from "./write/store_writer.ts";
 import { type BookOptions, readStoredBook, type StoredBook } from "./read/stored_book.ts";
 import type { ReadRange } from "./read/symbol_rows.ts";
 import type { SymbolWriter } from "./write/symbol_writer.ts";
-import { repairSymbol, type VerifyReport, verifySymbol } from "./maintain/verify.ts";
+import { type VerifyReport, verifySymbol } from "./maintain/verify.ts";
 
 /** An event to append: its kind is implied, and its scales are 0 unless stated. */
 export type EventInput<T extends MarketEvent> =
@@ -29,6 +39,7 @@ export type EventInput<T extends MarketEvent> =
  * An append-only JSONL store of book and trade events.
  *
  * An append has reached the system when it returns, and takes the symbol's lock until `close`.
+ * Only the levels of an unfinished message wait, for its last one.
  * Reads need no lock, and work while another process records. Without `rotation` or `retention`,
  * each stream stays one file that of_persist reads too.
  *
@@ -50,6 +61,8 @@ export class RollingStore {
   readonly root: string;
   readonly #options: WriteOptions;
   readonly #row = new Row({ venue: "", symbol: "" });
+  /** The levels of each symbol's message whose last level has not come yet, by its folder. */
+  readonly #unfinished = new Map<string, Row[]>();
   #writer: StoreWriter | undefined;
   #stopTicking: Cancel | undefined;
 
@@ -98,7 +111,7 @@ export class RollingStore {
           if (id?.symbol !== event.symbol || id.venue !== event.venue) {
             used.add(writer = store.writerOf(event));
           }
-          writer!.appendRow(loadEvent(this.#row, event));
+          this.#appendWhole(writer!, event);
         }
       } finally {
         for (const each of used) each.flush();
@@ -134,7 +147,7 @@ export class RollingStore {
     symbols: SymbolId | readonly SymbolId[],
     options: ReplayOptions = {},
   ): AsyncIterableIterator<MarketEvent> {
-    const folders = [symbols].flat().map((id) => this.#folder(id));
+    const folders = [symbols].flat().map((id) => this.#folder(id, options));
     return eventsOf(new ReplayCursor(folders, { onWarning: this.#warn, ...options }));
   }
 
@@ -154,7 +167,10 @@ export class RollingStore {
 
   /** A symbol's book at the end of its data, or at a time. */
   readBook(venue: string, symbol: string, options: BookOptions = {}): StoredBook {
-    return readStoredBook(this.#folder({ venue, symbol }), options);
+    return readStoredBook(
+      this.#folder({ venue, symbol }, { ...options, fromNs: options.atNs, toNs: options.atNs }),
+      options,
+    );
   }
 
   /** The venues, sorted. */
@@ -177,7 +193,7 @@ export class RollingStore {
     return describeSymbol(this.#folder({ venue, symbol }));
   }
 
-  /** Checks every line of a symbol. `repair` first rebuilds what can be derived, and deletes no data. */
+  /** Checks every line of a symbol. `repair` first sets damage aside, stores it as a gap and rebuilds the index; it deletes no data. */
   async verify(
     venue: string,
     symbol: string,
@@ -190,11 +206,19 @@ export class RollingStore {
 
   /** Applies the retention policy now, and returns how many segments it removed. */
   prune(): Promise<number> {
-    return prune(systemDisk, this.root, this.#options.retention ?? {}, systemClock);
+    return prune(systemDisk, this.root, this.#options.retention ?? {}, systemClock, this.#warn);
   }
 
-  /** Puts everything on the device, finishes sealing and releases the locks. */
+  /** Puts everything on the device, finishes sealing and releases the locks. It warns of a message that was never finished. */
   async close(): Promise<void> {
+    for (const rows of this.#unfinished.values()) {
+      this.#warn(
+        `The last message of ${nameOf(rows[0].id)}, with sequence ${rows[0].seq}, is not stored: its ${
+          plural(rows.length, "level")
+        } said that more would follow.`,
+      );
+    }
+    this.#unfinished.clear();
     const writer = this.#writer;
     this.#writer = undefined;
     this.#stopTicking?.();
@@ -208,8 +232,21 @@ export class RollingStore {
 
   readonly #warn = (message: string): void => (this.#options.onWarning ?? console.warn)(message);
 
-  #folder(id: SymbolId): SymbolFolder {
-    return new SymbolFolder(systemDisk, this.root, id);
+  #folder(id: SymbolId, range?: ReadRange): SymbolFolder {
+    const folder = new SymbolFolder(systemDisk, this.root, id);
+    return range?.skipDamage ? skippingDamage(folder, range, this.#warn) : folder;
+  }
+
+  /** Holds a level back until its message is whole, so that nothing else has to wait for that. */
+  #appendWhole(writer: SymbolWriter, event: MarketEvent): void {
+    const held = event.kind === "book" ? this.#unfinished.get(writer.folder.path) : undefined;
+    if (event.kind === "book" && event.more) {
+      const row = loadEvent(new Row(writer.folder.id), event);
+      return void (held?.push(row) ?? this.#unfinished.set(writer.folder.path, [row]));
+    }
+    if (held) this.#unfinished.delete(writer.folder.path);
+    for (const row of held ?? []) writer.appendRow(row);
+    writer.appendRow(loadEvent(this.#row, event));
   }
 
   #open(): StoreWriter {
@@ -238,7 +275,10 @@ export class RollingStore {
       fileOrder: stream !== undefined,
       onWarning: this.#warn,
     };
-    await forEachRow(new ReplayCursor([this.#folder(id)], query), (row) => void events.push(eventOf(row)));
+    await forEachRow(
+      new ReplayCursor([this.#folder(id, range)], query),
+      (row) => void events.push(eventOf(row)),
+    );
     return events;
   }
 }

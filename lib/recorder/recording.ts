@@ -8,7 +8,7 @@ import { keyOf, nameOf, type SymbolId } from "../core/events.ts";
 import type { Network } from "../net/socket.ts";
 import { formatDuration } from "../core/units.ts";
 import type { Disk } from "../host/disk.ts";
-import { StoreWriter, SymbolFolder } from "../persist/internal.ts";
+import { isLocalDamage, StoreWriter, SymbolFolder } from "../persist/internal.ts";
 import { CircuitBreaker } from "./circuit_breaker.ts";
 import { type ItemSource, itemSourceOf } from "./items.ts";
 import { serveMetrics } from "./metrics.ts";
@@ -45,6 +45,8 @@ export class Recording {
   /** An adapter names a symbol by one object, which is quicker to look up than its text. */
   readonly #byIdObject = new WeakMap<SymbolId, SymbolRecording>();
   readonly #owners = new Map<string, RunningProvider>();
+  /** The symbols whose stored files cannot be used. The others are recorded all the same. */
+  readonly #damaged = new Map<string, Error>();
   readonly #stop = new AbortController();
   readonly #upsets = { clockSteps: 0, freezes: 0 };
   #store: StoreWriter | undefined;
@@ -145,6 +147,7 @@ export class Recording {
         ),
       );
     }
+    for (const error of this.#damaged.values()) this.#fail(error);
     if (this.#failure) throw this.#failure;
   }
 
@@ -162,8 +165,8 @@ export class Recording {
       config.symbols.map((symbol) => adapter.subscribe(typeof symbol === "string" ? { symbol } : symbol)),
     );
     if (this.#stop.signal.aborted) return;
-    for (const id of ids) this.#recordingOf(id, source);
-    const names = [...new Set(ids.map(nameOf))];
+    const names = [...new Set(ids.filter((id) => this.#recordingOf(id, source)).map(nameOf))];
+    if (names.length === 0) return;
     const shown = names.length > 6
       ? `${names.slice(0, 5).join(", ")} and ${grouped(names.length - 5)} more`
       : names.join(", ");
@@ -218,7 +221,10 @@ export class Recording {
     this.#isMidBatch = true;
     for (const item of items) {
       let recording = this.#byIdObject.get(item.id);
-      if (!recording) this.#byIdObject.set(item.id, recording = this.#recordingOf(item.id, source));
+      if (!recording) {
+        if (!(recording = this.#recordingOf(item.id, source))) continue;
+        this.#byIdObject.set(item.id, recording);
+      }
       if ("message" in item) recording.store(item.message);
       else if ("gap" in item) recording.noteGap(item.gap);
       else recording.noteAudit(item.audit === "passed");
@@ -267,7 +273,7 @@ export class Recording {
     }
   }
 
-  #recordingOf(id: SymbolId, source: RunningProvider): SymbolRecording {
+  #recordingOf(id: SymbolId, source: RunningProvider): SymbolRecording | undefined {
     const key = keyOf(id);
     if ((this.#owners.get(key) ?? source) !== source) {
       throw new OrderflowError(
@@ -275,14 +281,22 @@ export class Recording {
       );
     }
     let recording = this.#symbols.get(key);
-    if (recording) return recording;
+    if (recording || this.#damaged.has(key)) return recording;
     const { provider } = source.config;
-    recording = new SymbolRecording(
-      this.#store!.writerOf(id),
-      this.#network.clock,
-      source.items.findOutput(id),
-      (message) => this.#log("warning", message, provider),
-    );
+    try {
+      recording = new SymbolRecording(
+        this.#store!.writerOf(id),
+        this.#network.clock,
+        source.items.findOutput(id),
+        (message) => this.#log("warning", message, provider),
+      );
+    } catch (error) {
+      if (!isLocalDamage(error)) throw error;
+      this.#damaged.set(key, error);
+      this.#store!.release(id);
+      if (this.#damaged.size >= this.#sources.flatMap(({ config }) => config.symbols).length) throw error;
+      return void this.#log("error", `${nameOf(id)} is not recorded. ${error.message}`, provider);
+    }
     source.recordings.push(recording);
     this.#symbols.set(key, recording);
     this.#owners.set(key, source);

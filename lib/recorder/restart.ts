@@ -7,6 +7,7 @@ import {
   type SymbolFolder,
   SymbolRows,
   type SymbolWriter,
+  unlessDamaged,
   withView,
 } from "../persist/internal.ts";
 
@@ -36,7 +37,7 @@ function lastBeforeHole({ folder, found }: SymbolWriter): { seq: Exact; at?: Mom
 export function recallTrades(folder: SymbolFolder): string | undefined {
   const period = readPeriods(folder).findLast(({ stream }) => stream === "trades");
   const isCurrent = period?.resume &&
-    withView(folder, (view) => view.lastPosition().seq.trades) === period.untilSeq;
+    unlessDamaged(() => withView(folder, (view) => view.lastPosition().seq.trades)) === period.untilSeq;
   return isCurrent ? period.resume : undefined;
 }
 

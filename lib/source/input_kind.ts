@@ -1,10 +1,10 @@
+import type { SymbolFinder } from "./find_symbols.ts";
 import type { Source } from "./source.ts";
 import type { SourceReader } from "./source_reader.ts";
 
 /** What a user has chosen beside the word that names a source. */
 export interface SourceChoices {
-  /** The store's folder. */
-  readonly root: string;
+  readonly store: SymbolFinder;
   /** A feed's instruments, as numbers or names. */
   readonly tokens?: readonly string[];
   readonly contractsPath?: string;

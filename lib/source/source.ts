@@ -8,6 +8,8 @@ import type { TimeBase } from "../core/time.ts";
 export interface StoreSource extends SymbolId {
   /** The store's folder. */
   readonly root: string;
+  /** Reads past damage with a warning, and takes what is lost as a gap. By default damage is an error. */
+  readonly skipDamage?: boolean;
 }
 
 /** An NSE feed. Its events have the venue `NSE`, and a token or a contract's name as their symbol. */

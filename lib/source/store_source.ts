@@ -11,10 +11,10 @@ import {
   describeSymbol,
   readCoverage,
   ReplayCursor,
+  skippingDamage,
   SymbolFolder,
   withView,
 } from "../persist/internal.ts";
-import { findSymbols } from "./find_symbols.ts";
 import type { InputKind } from "./input_kind.ts";
 import { RangeRows } from "./range_rows.ts";
 import type { SourceOptions, StoreSource } from "./source.ts";
@@ -35,76 +35,88 @@ class StoreSourceReader implements SourceReader {
   readonly isRereadable = true;
   readonly hasOnlyExchangeCoverage = false;
   readonly #folder: SymbolFolder;
+  readonly #skipsDamage: boolean;
 
   constructor(source: StoreSource) {
     this.name = nameOf(source);
     this.#folder = new SymbolFolder(systemDisk, source.root, source);
+    this.#skipsDamage = source.skipDamage ?? false;
   }
 
   rows(options: SourceOptions): RowCursor {
     const { fromNs, timeBase = this.defaultTimeBase } = options;
-    let rows = this.#replay(options);
+    const folder = this.#folderFor(options);
+    let rows = replayOf(folder, options);
     if (fromNs) {
-      const { book } = withView(this.#folder, (view) => bookAt(view, fromNs - 1n, timeBase));
+      const { book } = withView(folder, (view) => bookAt(view, fromNs - 1n, timeBase));
       rows = new RangeRows(
         rows,
         new Instant(fromNs, timeBase),
         undefined,
-        new Map([[this.#folder.id, book]]),
+        new Map([[folder.id, book]]),
       );
     }
-    return this.#withProgress(rows, options, true);
+    return withProgress(folder, rows, options, true);
   }
 
   trades(options: SourceOptions): { rows: RowCursor; coverage: Coverage } {
-    const coverage = readCoverage(this.#folder);
-    return { coverage, rows: this.#withProgress(this.#replay(options, ["trades"]), options, false) };
+    const folder = this.#folderFor(options);
+    return {
+      coverage: readCoverage(folder),
+      rows: withProgress(folder, replayOf(folder, options, ["trades"]), options, false),
+    };
   }
 
   books(depth: number, query: BookQuery): Promise<[string, Depth][]> {
-    return Promise.resolve([[this.#folder.id.symbol, readBookWithWarnings(this.#folder, depth, query)]]);
+    const folder = this.#folderFor({ ...query, fromNs: query.toNs });
+    return Promise.resolve([[folder.id.symbol, readBookWithWarnings(folder, depth, query)]]);
   }
 
   forEachBook(query: BookQuery, visit: BookVisitor): Promise<void> {
     const book = new Levels();
-    return forEachRow(this.#replay(query), (row) => {
+    return forEachRow(replayOf(this.#folderFor(query), query), (row) => {
       if (!row.isTrade) book.applyRow(row);
       if (!row.more) visit(row, book, book);
     });
   }
 
-  indexed(): Promise<IndexedSymbol> {
-    return Promise.resolve({ folder: this.#folder, discard() {} });
+  indexed({ onWarning }: SourceOptions): Promise<IndexedSymbol> {
+    return Promise.resolve({ folder: this.#folderFor({ onWarning }), discard() {} });
   }
 
-  #replay(options: SourceOptions, streams?: StreamName[]): RowCursor {
-    const { fromNs, toNs, timeBase, onGap, onWarning = console.warn } = options;
-    return new ReplayCursor([this.#folder], { fromNs, toNs, timeBase, onGap, onWarning, streams });
-  }
-
-  #withProgress(
-    rows: RowCursor,
-    { fromNs, toNs, signal, onProgress }: SourceOptions,
-    hasBook: boolean,
-  ): RowCursor {
-    if (!signal && !onProgress) return rows;
-    const info = onProgress && fromNs === undefined && toNs === undefined
-      ? describeSymbol(this.#folder)
-      : undefined;
-    return beforeEachBatch(rows, (done) => {
-      signal?.throwIfAborted();
-      onProgress?.(done, info && info.trades + (hasBook ? info.bookEvents : 0));
-    });
+  #folderFor(options: SourceOptions): SymbolFolder {
+    return this.#skipsDamage
+      ? skippingDamage(this.#folder, options, options.onWarning ?? console.warn)
+      : this.#folder;
   }
 }
 
+function replayOf(folder: SymbolFolder, options: SourceOptions, streams?: StreamName[]): RowCursor {
+  const { fromNs, toNs, timeBase, onGap, onWarning = console.warn } = options;
+  return new ReplayCursor([folder], { fromNs, toNs, timeBase, onGap, onWarning, streams });
+}
+
+function withProgress(
+  folder: SymbolFolder,
+  rows: RowCursor,
+  { fromNs, toNs, signal, onProgress }: SourceOptions,
+  hasBook: boolean,
+): RowCursor {
+  if (!signal && !onProgress) return rows;
+  const info = onProgress && fromNs === undefined && toNs === undefined ? describeSymbol(folder) : undefined;
+  return beforeEachBatch(rows, (done) => {
+    signal?.throwIfAborted();
+    onProgress?.(done, info && info.trades + (hasBook ? info.bookEvents : 0));
+  });
+}
+
 export const STORE: InputKind = {
-  sourcesNamed(word, { root, tokens, contractsPath, segment, strict, skipDamage }) {
-    const ids = findSymbols(root, word);
-    const forFeeds = { token: tokens, contracts: contractsPath, segment, strict, "skip-damage": skipDamage };
+  sourcesNamed(word, { store, tokens, contractsPath, segment, strict, skipDamage }) {
+    const ids = store.find(word);
+    const forFeeds = { token: tokens, contracts: contractsPath, segment, strict };
     const [flag] = Object.entries(forFeeds).find(([, value]) => value) ?? [];
     if (flag) throw new UsageError(`--${flag} is for feed files, and this is a stored symbol.`);
-    return Promise.resolve(ids.map((id) => ({ root, ...id })));
+    return Promise.resolve(ids.map((id) => ({ root: store.root, ...id, skipDamage })));
   },
   readerOf: (source) => "root" in source ? new StoreSourceReader(source) : undefined,
 };

@@ -3,7 +3,7 @@ import { createTable } from "../../output/create_table.ts";
 import { formatMs, msOf, nanosInMsOf, type TimeBase } from "../../core/time.ts";
 import { formatSize } from "../../core/units.ts";
 import { describeSymbol, PersistError, type SymbolInfo } from "../../persist/internal.ts";
-import { emptyStore, findSymbols } from "../../source/find_symbols.ts";
+import { emptyStore, SymbolFinder } from "../../source/find_symbols.ts";
 import type { Command } from "../command.ts";
 import { COVERAGE_CLOCK_FLAG, FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
 import { folderAt, writePercent } from "../store_source.ts";
@@ -32,7 +32,7 @@ export const command: Command = {
   examples: ["list", "list BINANCE --format csv"],
   run(args) {
     const [root, format] = [rootOf(args), formatOf(args)];
-    const ids = findSymbols(root, args.only());
+    const ids = new SymbolFinder(root).find(args.only());
     const table = createTable(format, format === "text" ? FOR_PEOPLE : FOR_PROGRAMS, print);
     const write = (info: SymbolInfo): void => {
       const events = info.bookEvents + info.trades;

@@ -4,8 +4,8 @@ import { type Row, type RowCursor, SIDE_NAMES } from "../../core/row.ts";
 import { createTable } from "../../output/create_table.ts";
 import type { Table } from "../../output/table.ts";
 import { yieldToEventLoop } from "../../core/clock.ts";
-import { ReplayCursor } from "../../persist/internal.ts";
-import { findSymbols } from "../../source/find_symbols.ts";
+import { ReplayCursor, skippingDamage } from "../../persist/internal.ts";
+import { SymbolFinder } from "../../source/find_symbols.ts";
 import { type Command, wholeNumber } from "../command.ts";
 import {
   clockFlag,
@@ -16,6 +16,7 @@ import {
   RAW_FLAG,
   ROOT_FLAG,
   rootOf,
+  SKIP_DAMAGE_FLAG,
 } from "../flags.ts";
 import { folderAt, warnOfGap } from "../store_source.ts";
 import { print, untilStopped, warn } from "../terminal.ts";
@@ -65,6 +66,7 @@ export const command: Command = {
     speed: { value: "10x", help: "Keep the recorded pace, times this" },
     follow: { help: "Go on from history into live data" },
     limit: { value: "N", help: "Stop after N events" },
+    ...SKIP_DAMAGE_FLAG,
     ...FORMAT_FLAG,
     ...RAW_FLAG,
     ...ROOT_FLAG,
@@ -91,10 +93,13 @@ export const command: Command = {
     if (args.positionals.length === 0) {
       throw new UsageError("Name what to replay, as VENUE/SYMBOL; `orderflow list` shows what there is.");
     }
+    const store = new SymbolFinder(root);
     const ids = new Map(
-      args.positionals.flatMap((word) => findSymbols(root, word)).map((id) => [keyOf(id), id]),
+      args.positionals.flatMap((word) => store.find(word)).map((id) => [keyOf(id), id]),
     );
-    const folders = Array.from(ids.values(), (id) => folderAt(root, id));
+    const folders = Array.from(ids.values(), (id) => folderAt(root, id)).map((folder) =>
+      args.has("skip-damage") ? skippingDamage(folder, options, warn) : folder
+    );
     const replay = async (signal?: AbortSignal): Promise<void> => {
       const rows = new ReplayCursor(folders, {
         ...options,

@@ -11,7 +11,7 @@ import {
   type VerifyReport,
   verifySymbol,
 } from "../../persist/internal.ts";
-import { emptyStore, findSymbols } from "../../source/find_symbols.ts";
+import { emptyStore, SymbolFinder } from "../../source/find_symbols.ts";
 import type { Command } from "../command.ts";
 import { COVERAGE_CLOCK_FLAG, FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
 import { progressBar } from "../progress.ts";
@@ -48,7 +48,7 @@ export const command: Command = {
     "Reads every line, checks order, segments, index and book, and prints each stream's coverage, its evidence and the gaps.\nIt exits with 1 on damage.",
   flags: {
     strict: { help: "Exit with 1 on crossed books too, and on any gap but the wait for a first book" },
-    repair: { help: "First rebuild indexes and set unfinished writes aside; no data is deleted" },
+    repair: { help: "First set damage aside, store it as gaps and rebuild indexes; no data is deleted" },
     ...COVERAGE_CLOCK_FLAG,
     ...FORMAT_FLAG,
     ...ROOT_FLAG,
@@ -57,7 +57,7 @@ export const command: Command = {
   async run(args) {
     const [root, format] = [rootOf(args), formatOf(args)];
     const base = args.choice<TimeBase>("clock");
-    const ids = findSymbols(root, args.only());
+    const ids = new SymbolFinder(root).find(args.only());
     if (ids.length === 0) throw new OrderflowError(emptyStore(root));
     const table = createTable(format, COLUMNS, print);
     const reports: VerifyReport[] = [];

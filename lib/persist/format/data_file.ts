@@ -1,7 +1,7 @@
 import { messageOf } from "../../core/errors.ts";
 import { type Disk, type OpenFile, readRange, unlessMissing } from "../../host/disk.ts";
 import { decompressFrame, discard, measureFrame } from "../../host/zstd.ts";
-import { attempt, PersistError } from "../persist_error.ts";
+import { attempt, DAMAGE_CURE, PersistError } from "../persist_error.ts";
 
 /** A file of lines, plain or sealed. Positions are always those of the plain lines. */
 export interface DataFile {
@@ -105,9 +105,7 @@ class SealedFile implements DataFile {
       return action();
     } catch (cause) {
       const why = messageOf(cause);
-      const cure = why.endsWith(".")
-        ? ""
-        : ". Restore the file from a copy, or unpack what is left with zstd -d.";
+      const cure = why.endsWith(".") ? "" : `. Restore the file from a copy, or ${DAMAGE_CURE}`;
       throw new PersistError("invalid-data", `Cannot read "${this.path}" at byte ${start}: ${why}${cure}`, {
         path: this.path,
         cause,

@@ -14,7 +14,11 @@ export interface SegmentListing {
   readonly closed: number[];
   /** Those of them that still have a plain file. */
   readonly unsealed: number[];
-  /** Retention has removed every segment up to this one; 0 for none. */
+  /** The closed segments that have a file of each stream. */
+  readonly withStream: Record<StreamName, ReadonlySet<number>>;
+  /** Retention's marks, oldest first. A backup keeps old marks, and segments that a mark speaks of. */
+  readonly marks: number[];
+  /** The last mark before all segments that are present; 0 for none. */
   readonly removedUpTo: number;
   /** The number that the open segment has. */
   readonly open: number;
@@ -24,16 +28,27 @@ export interface SegmentListing {
 export class SymbolFolder {
   readonly disk: Disk;
   readonly id: SymbolId;
+  readonly root: string;
   readonly path: string;
 
   constructor(disk: Disk, root: string, { venue, symbol }: SymbolId) {
     this.disk = disk;
+    this.root = root;
     this.id = { venue, symbol };
     this.path = childOf(disk, childOf(disk, root, venue), symbol);
   }
 
   file(
-    name: "commit" | "evidence" | "gaps.jsonl" | "gaps.open" | "origin" | "segments" | "index" | "set-aside",
+    name:
+      | "commit"
+      | "evidence"
+      | "gaps.jsonl"
+      | "gaps.open"
+      | "origin"
+      | "sent"
+      | "segments"
+      | "index"
+      | "set-aside",
   ): string {
     return `${this.path}/${name}`;
   }
@@ -70,17 +85,27 @@ export class SymbolFolder {
   listSegments(): SegmentListing {
     const files = this.disk.list(this.file("segments")).flatMap((name) => {
       const match = SEGMENT_FILE.exec(name);
-      return match ? [{ id: Number(match[1]), isMark: match[2] === "removed", isSealed: !!match[3] }] : [];
+      return match ? [{ id: Number(match[1]), kind: match[2], isSealed: !!match[3] }] : [];
     }).sort((a, b) => a.id - b.id);
-    const removedUpTo = files.findLast((file) => file.isMark)?.id ?? 0;
-    const kept = files.filter((file) => file.id > removedUpTo);
-    const idsOf = (some: typeof files): number[] => [...new Set(some.map((file) => file.id))];
+    const idsOf = (isSo: (file: typeof files[number]) => boolean): number[] => [
+      ...new Set(files.filter(isSo).map(({ id }) => id)),
+    ];
+    const closed = idsOf(({ kind }) => kind !== "removed");
+    const marks = idsOf(({ kind }) => kind === "removed");
+    const [book, trades] = STREAMS.map((stream) => new Set(idsOf(({ kind }) => kind.startsWith(stream))));
     return {
-      closed: idsOf(kept),
-      unsealed: idsOf(kept.filter((file) => !file.isSealed)),
-      removedUpTo,
+      closed,
+      unsealed: idsOf(({ kind, isSealed }) => kind !== "removed" && !isSealed),
+      withStream: { book, trades },
+      marks,
+      removedUpTo: marks.findLast((id) => id < (closed[0] ?? Infinity)) ?? 0,
       open: (files.at(-1)?.id ?? 0) + 1,
     };
+  }
+
+  /** A path of this symbol, as it is called within the symbol's folder. */
+  relative(path: string): string {
+    return path.slice(this.path.length + 1);
   }
 
   /** The streams that have a file, open or closed, by name. */

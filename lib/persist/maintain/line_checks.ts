@@ -1,18 +1,18 @@
-import { Levels } from "../../book/levels.ts";
+import { isSameBook, Levels } from "../../book/levels.ts";
+import { concerns } from "../../core/coverage.ts";
 import { add, type Exact, subtract } from "../../core/decimal.ts";
 import type { Gap } from "../../core/events.ts";
 import { MAX_LEVEL } from "../../core/limits.ts";
 import type { Row } from "../../core/row.ts";
+import { isLoss } from "../read/loss.ts";
 
-export function isSameBook(a: Levels, b: Levels): boolean {
-  a.widen(b);
-  b.widen(a);
-  const theirs = b.snapshot();
-  return a.count === b.count &&
-    a.snapshot().every(({ side, price, size }, i) =>
-      side === theirs[i].side && price === theirs[i].price && size === theirs[i].size
-    );
+/** What is wrong with a line, and what that casts doubt on: both streams, a trade, the book, or the book of the segment before. */
+export interface Fault {
+  readonly kind: "order" | "trade" | "book" | "opening";
+  readonly why: string;
 }
+
+const OPENS_OTHERWISE = "the segment does not start with the book that the one before it ends with";
 
 /**
  * The rules that a symbol's rows obey, given in merged order. Lines with a `venue_seq` were numbered
@@ -51,11 +51,19 @@ export class LineChecks {
   }
 
   /** Says what is wrong with the row, if anything. */
-  check(row: Row): string | undefined {
+  check(row: Row): Fault | undefined {
     const continues = !row.isTrade && this.#unfinishedSeq === row.seq;
     const orderFault = continues || row.opening ? undefined : this.#checkOrder(row);
     const bookFault = row.isTrade ? undefined : this.#checkBook(row, continues);
-    return orderFault ?? (row.size < 0 ? "its size is negative" : bookFault);
+    const why = orderFault ?? (row.size < 0 ? "its size is negative" : bookFault);
+    if (why === undefined) return undefined;
+    const kind = orderFault ? "order" : row.isTrade ? "trade" : why === OPENS_OTHERWISE ? "opening" : "book";
+    const isInLoss = this.#gaps.some((gap) =>
+      isLoss(gap) && (kind === "order" || concerns(gap, row.isTrade ? "trades" : "book")) &&
+      gap.afterSequence! <= row.seq &&
+      (gap.untilSequence === undefined || gap.untilSequence + 1n >= row.seq)
+    );
+    return isInLoss ? undefined : { kind, why };
   }
 
   #checkOrder(row: Row): string | undefined {
@@ -87,7 +95,7 @@ export class LineChecks {
       const closing = this.#closingBook;
       this.#closingBook = undefined;
       if (!isSameBook(closing, row.opening ? this.book : new Levels())) {
-        return "the segment does not start with the book that the one before it ends with";
+        return OPENS_OTHERWISE;
       }
     }
     const isMisranked = row.venueSeq !== undefined && rank !== row.level;

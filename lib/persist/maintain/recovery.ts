@@ -1,15 +1,18 @@
 import type { Levels } from "../../book/levels.ts";
 import type { Exact } from "../../core/decimal.ts";
 import { nameOf, STREAMS } from "../../core/events.ts";
-import { readRange, withFile } from "../../host/disk.ts";
+import { type Disk, readRange, withFile } from "../../host/disk.ts";
 import { lockFolder } from "../../host/lock.ts";
+import { appendGap, describeGap, readGaps } from "../format/gap_log.ts";
 import { bookAt } from "../read/book_at.ts";
 import { type Commit, readCommit, writeCommit } from "../format/commit.ts";
 import { type DataFile, openPlain } from "../format/data_file.ts";
 import type { SymbolFolder } from "../format/folder.ts";
 import { indexClosedSegment, Indexer } from "../index/indexer.ts";
-import { PersistError } from "../persist_error.ts";
-import { type LastPosition, newestRowOf, withView } from "../read/symbol_view.ts";
+import { PersistError, unlessDamaged } from "../persist_error.ts";
+import { type LastPosition, newestRowOf } from "../read/ends.ts";
+import { findHoles } from "../read/holes.ts";
+import { isMidRotation, withView } from "../read/symbol_view.ts";
 import { wholeEnd } from "../format/whole_end.ts";
 import type { Row } from "../../core/row.ts";
 import { StoreSegment } from "../read/segment.ts";
@@ -48,25 +51,39 @@ export function moveToClosed(folder: SymbolFolder, segment: number): void {
   disk.syncDirectory(folder.path);
 }
 
-/** Copies what lies behind `end` to the set-aside folder, and only then cuts it off. */
-function setAside(folder: SymbolFolder, source: DataFile, end: number, warn: Warn): void {
-  const { disk } = folder;
+/** Writes the bytes of `source` from `start` on to a new file, and waits for the device. */
+export function copyOut(disk: Disk, source: DataFile, start: number, target: string): void {
   const size = source.size();
-  if (end === size) return;
-  disk.makeDirectory(folder.file("set-aside"));
-  const name = source.path.slice(source.path.lastIndexOf("/") + 1).replace(".jsonl", "");
-  let target: string;
-  let number = 1;
-  while (disk.stat(target = `${folder.file("set-aside")}/${name}.${number}.torn`)) number++;
   withFile(disk, target, "write", (file) => {
-    for (let at = end; at < size; at += 1 << 20) {
-      file.write(readRange(source, at, Math.min(1 << 20, size - at)), at - end);
+    file.truncate(0);
+    for (let at = start; at < size; at += 1 << 20) {
+      file.write(readRange(source, at, Math.min(1 << 20, size - at)), at - start);
     }
     file.sync();
   });
+}
+
+/** A free name in the set-aside folder for a part of the file at `path`, or all of it. */
+export function setAsidePath(folder: SymbolFolder, path: string, ending: string): string {
+  folder.disk.makeDirectory(folder.file("set-aside"));
+  const name = path.slice(path.lastIndexOf("/") + 1).replace(".jsonl", "");
+  for (let number = 1;; number++) {
+    const target = `${folder.file("set-aside")}/${name}.${number}.${ending}`;
+    if (!folder.disk.stat(target)) return target;
+  }
+}
+
+/** Copies what lies behind `end` to the set-aside folder, and only then cuts it off. */
+function setAside(folder: SymbolFolder, source: DataFile, end: number, warn: Warn, isLeftOver = false): void {
+  const { disk } = folder;
+  const size = source.size();
+  if (end === size) return;
+  const target = setAsidePath(folder, source.path, isLeftOver ? "old" : "torn");
+  copyOut(disk, source, end, target);
   disk.syncDirectory(folder.file("set-aside"));
   withFile(disk, source.path, "write", (file) => (file.truncate(end), file.sync()));
-  warn(`Set aside an unfinished write of ${size - end} bytes from "${source.path}" in "${target}".`);
+  const what = isLeftOver ? "lines of an earlier segment" : `an unfinished write of ${size - end} bytes`;
+  warn(`Set aside ${what} from "${source.path}" in "${target}".`);
 }
 
 /** Finishes or undoes what the last writer left half done. The caller holds the lock. */
@@ -78,21 +95,10 @@ export function recover(folder: SymbolFolder, warn: Warn): Commit | undefined {
       file.sync();
     });
   if (commit?.state === "rotating") {
-    moveToClosed(folder, commit.segment);
+    const { segment } = commit;
+    if (isMidRotation(folder, commit, folder.listSegments())) moveToClosed(folder, segment);
     update({ state: "idle" });
   }
-  withView(folder, (view) => {
-    for (const stream of STREAMS) {
-      const open = view.openSegment.open![stream];
-      // The other stream may be ahead of a torn one, so the next recording looks for holes from here.
-      const seq = open?.tornBytes ? view.lastPosition().seq[stream] : Infinity;
-      if (commit && seq < commit.durableSeq) {
-        update({ durableSeq: seq < 0 ? 0 : seq, state: commit.state === "closed" ? "idle" : commit.state });
-      }
-      if (open) setAside(folder, open.file, open.end, warn);
-    }
-  });
-  if (commit?.state === "writing") update({ state: "idle" });
   for (const name of ["gaps.jsonl", "gaps.open"] as const) {
     const file = openPlain(folder.disk, folder.file(name));
     try {
@@ -101,6 +107,28 @@ export function recover(folder: SymbolFolder, warn: Warn): Commit | undefined {
       file?.close();
     }
   }
+  withView(folder, (view) => {
+    // New lines would hide what a copy lacks, so that is stored first.
+    for (const { gap } of findHoles(view, readGaps(folder, () => {}))) {
+      appendGap(folder, gap);
+      warn(describeGap(gap));
+    }
+    for (const stream of STREAMS) {
+      const open = view.openSegment.open![stream];
+      // The other stream may be ahead of a torn one, so the next recording looks for holes from here.
+      const seq = open?.tornBytes ? view.lastPosition().seq[stream] : Infinity;
+      if (commit && seq < commit.durableSeq) {
+        update({ durableSeq: seq < 0 ? 0 : seq, state: commit.state === "closed" ? "idle" : commit.state });
+      }
+      if (open) setAside(folder, open.file, open.end, warn, open.isLeftOver);
+    }
+    // A copy may have the index of a closed segment whose number the open one now takes.
+    const { id } = view.openSegment;
+    if (folder.disk.stat(folder.index(id, "summary"))) {
+      for (const path of folder.indexFilesOf(id)) folder.disk.remove(path);
+    }
+  });
+  if (commit?.state === "writing") update({ state: "idle" });
   return commit;
 }
 
@@ -141,9 +169,9 @@ export function resume(folder: SymbolFolder, warn: Warn): Resumption {
       segment: openSegment.id,
       indexer,
       reach: { seq: { book: highest("book"), trades: highest("trades") }, ...times },
-      lastBook: newestRowOf(view, "book"),
-      lastTrade: newestRowOf(view, "trades"),
-      unstatedBook: openSegment.end("book") === 0 ? bookAt(view).book : undefined,
+      lastBook: unlessDamaged(() => newestRowOf(view, "book")),
+      lastTrade: unlessDamaged(() => newestRowOf(view, "trades")),
+      unstatedBook: openSegment.end("book") === 0 ? unlessDamaged(() => bookAt(view).book) : undefined,
     };
   });
 }

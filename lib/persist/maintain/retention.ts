@@ -2,8 +2,9 @@ import { STREAMS } from "../../core/events.ts";
 import { type Clock, sleep } from "../../core/clock.ts";
 import { type Disk, replaceFile } from "../../host/disk.ts";
 import { listAll, SymbolFolder } from "../format/folder.ts";
+import { ioError } from "../persist_error.ts";
+import { encodeLastPosition, knownRemovedPosition, lastPositionOf } from "../read/ends.ts";
 import { StoreSegment } from "../read/segment.ts";
-import { encodeLastPosition, lastPositionOf, lastRemovedPosition } from "../read/symbol_view.ts";
 
 /** Bounds on a whole store. Only sealed segments are removed, oldest first. 0 switches a bound off. */
 export interface RetentionPolicy {
@@ -32,11 +33,13 @@ interface Candidate {
   readonly folder: SymbolFolder;
   readonly id: number;
   readonly sealedMs: number;
+  /** The symbol's marks, which its candidates share and keep up to date. */
+  readonly marks: number[];
 }
 
 /** A symbol's oldest segments, as far as all of them are sealed. */
 function candidatesOf(folder: SymbolFolder): Candidate[] {
-  const { closed, unsealed } = folder.listSegments();
+  const { closed, unsealed, marks } = folder.listSegments();
   const ids = closed.filter((id) => id < (unsealed[0] ?? Infinity));
   let sealedMs = Infinity;
   // A segment is at least as old as a later one, whatever a copy did to its date.
@@ -45,32 +48,32 @@ function candidatesOf(folder: SymbolFolder): Candidate[] {
       folder.disk.stat(`${folder.closedStream(id, stream)}.zst`)?.modifiedMs ?? 0
     );
     sealedMs = Math.min(sealedMs, Math.max(...dates));
-    return { folder, id, sealedMs };
+    return { folder, id, sealedMs, marks };
   }).reverse();
 }
 
-/** Returns the bytes freed. The mark comes first: with it, half a segment is never read. */
-function removeSegment({ folder, id }: Candidate): number {
+/** Returns the bytes freed. The mark comes first, so that half a segment counts as removed, and not as lost. */
+function removeSegment({ folder, id, marks }: Candidate): number {
   const { disk } = folder;
-  const { removedUpTo } = folder.listSegments();
-  if (removedUpTo >= id) return 0;
-  const segment = new StoreSegment(folder, id);
-  try {
-    replaceFile(
-      disk,
-      folder.removalMark(id),
-      encodeLastPosition(lastPositionOf([segment], lastRemovedPosition(folder, removedUpTo))),
-    );
-  } finally {
-    segment.close();
+  const before = marks.findLast((mark) => mark < id);
+  if (!marks.includes(id)) {
+    const segment = new StoreSegment(folder, id);
+    try {
+      const position = lastPositionOf([segment], knownRemovedPosition(folder, before));
+      replaceFile(disk, folder.removalMark(id), encodeLastPosition(position));
+    } finally {
+      segment.close();
+    }
+    disk.syncDirectory(folder.file("segments"));
   }
-  disk.syncDirectory(folder.file("segments"));
   let freed = 0;
-  for (
-    const path of [...folder.filesOf(id), ...folder.filesOf(removedUpTo), folder.removalMark(removedUpTo)]
-  ) {
-    if (OWN_FILE.test(path.slice(path.lastIndexOf("/") + 1))) freed += disk.stat(path)?.size ?? 0;
+  for (const path of folder.filesOf(id)) {
+    freed += disk.stat(path)?.size ?? 0;
     disk.remove(path);
+  }
+  for (const mark of marks.splice(0, marks.filter((each) => each <= id).length, id)) {
+    if (mark === id) continue;
+    for (const path of [...folder.indexFilesOf(mark), folder.removalMark(mark)]) disk.remove(path);
   }
   return freed;
 }
@@ -81,6 +84,7 @@ export async function prune(
   root: string,
   policy: RetentionPolicy,
   clock: Clock,
+  warn: (message: string) => void,
 ): Promise<number> {
   const { maxTotalBytes = 0, maxAgeMs = 0 } = policy;
   if (maxTotalBytes === 0 && maxAgeMs === 0) return 0;
@@ -91,20 +95,31 @@ export async function prune(
     await sleep(0, undefined, clock);
     pausedAt = clock.elapsed();
   };
+  // Trouble with one symbol must not let the disk fill up with the others.
+  const failed = new Set<SymbolFolder>();
+  const tryOn = (folder: SymbolFolder, action: () => void): void => {
+    try {
+      if (!failed.has(folder)) action();
+    } catch (error) {
+      failed.add(folder);
+      warn(ioError("prune", folder.path, error).message);
+    }
+  };
   const candidates: Candidate[] = [];
   let total = 0;
   for (const id of listAll(disk, root)) {
     const folder = new SymbolFolder(disk, root, id);
-    if (maxTotalBytes > 0) total += bytesOnDisk(folder);
-    candidates.push(...candidatesOf(folder));
+    tryOn(folder, () => {
+      if (maxTotalBytes > 0) total += bytesOnDisk(folder);
+      for (const candidate of candidatesOf(folder)) candidates.push(candidate);
+    });
     await pause();
   }
   let removed = 0;
   for (const candidate of candidates.sort((a, b) => a.sealedMs - b.sealedMs)) {
     const isTooOld = maxAgeMs > 0 && clock.now() - candidate.sealedMs > maxAgeMs;
     if (!isTooOld && (maxTotalBytes === 0 || total <= maxTotalBytes)) break;
-    total -= removeSegment(candidate);
-    removed++;
+    tryOn(candidate.folder, () => (total -= removeSegment(candidate), removed++));
     await pause();
   }
   return removed;

@@ -1,21 +1,24 @@
+import { isSameBook } from "../../book/levels.ts";
 import { yieldToEventLoop } from "../../core/clock.ts";
 import type { Coverage, Evidence } from "../../core/coverage.ts";
+import { type Exact, subtract } from "../../core/decimal.ts";
 import { messageOf, OrderflowError, plural } from "../../core/errors.ts";
 import { type Gap, type StreamName, STREAMS, type SymbolId } from "../../core/events.ts";
 import { joinNs, type TimeBase } from "../../core/time.ts";
+import { readGaps } from "../format/gap_log.ts";
 import { Block, encodeBlock, totalOf } from "../index/blocks.ts";
 import { type Period, readPeriods } from "../format/evidence_log.ts";
 import { wasCheckedByFirstRelease } from "../format/first_release.ts";
 import type { SymbolFolder } from "../format/folder.ts";
-import { indexClosedSegment } from "../index/indexer.ts";
-import { isSameBook, LineChecks } from "./line_checks.ts";
+import { lastRemovedPosition, lastSeqOf } from "../read/ends.ts";
+import { findHoles } from "../read/holes.ts";
+import { type Landmark, landmarkOf, Neighbours } from "../read/neighbours.ts";
+import { type Fault, LineChecks } from "./line_checks.ts";
 import { type LineCursor, lineNumberAt } from "../read/line_cursor.ts";
-import { attempt, ioError } from "../persist_error.ts";
 import { readCoverage } from "../read/read_coverage.ts";
-import { lockSymbol, recover, resume } from "./recovery.ts";
-import { sealSegment } from "./seal.ts";
 import { StoreSegment } from "../read/segment.ts";
-import { SymbolView } from "../read/symbol_view.ts";
+import { SymbolView, withView } from "../read/symbol_view.ts";
+import { damageGap } from "./salvage.ts";
 
 /** How much of one stream is covered. */
 export interface StreamCoverage {
@@ -54,7 +57,7 @@ export interface VerifyReport extends SymbolId {
 }
 
 const SHOWN_FAULTS = 20;
-const REPAIR = "run verify --repair";
+const REPAIR = "run `orderflow verify --repair`";
 
 /** Compares a stream's index with the lines as they go by. */
 class IndexCheck {
@@ -99,6 +102,9 @@ class IndexCheck {
 class Verifier {
   readonly damage: string[] = [];
   faults = 0;
+  /** The first wrong line of each kind in a segment, and every hole in its numbers. */
+  readonly wrongLines: { segment: StoreSegment; kind: Fault["kind"]; line: Landmark; afterSeq: Exact }[] = [];
+  #lastSeq: Exact = 0;
   events = 0;
   firstNs: bigint | undefined;
   lastNs: bigint | undefined;
@@ -126,9 +132,16 @@ class Verifier {
       if (fault) {
         const file = segment.piece(STREAMS[next]).file();
         this.report(() =>
-          `Line ${lineNumberAt(file, lines.lineStart)} of "${file.path}" is wrong: ${fault}.`
+          `Line ${
+            lineNumberAt(file, lines.lineStart)
+          } of "${file.path}" is wrong: ${fault.why}. To count it as a gap, ${REPAIR}.`
         );
+        const isKnown = fault.kind === "book" && this.wrongLines.at(-1)?.segment === segment;
+        if (!isKnown) {
+          this.wrongLines.push({ segment, kind: fault.kind, line: landmarkOf(row), afterSeq: this.#lastSeq });
+        }
       }
+      if (!row.opening && !row.more) this.#lastSeq = row.seq;
       indexes[next].note(lines, checks);
       if (!row.opening) this.events++;
       if (row.recvMs > 0) {
@@ -159,6 +172,9 @@ function notesOn(view: SymbolView, checks: LineChecks): string[] {
   const unindexed = view.segments.filter(lacksIndex).length;
   return [
     ...view.tornTails(),
+    ...STREAMS.filter((stream) => view.openSegment.open![stream]?.isLeftOver).map((stream) =>
+      `${stream}.jsonl is left over from an earlier segment, as a backup may leave it, and is not read.`
+    ),
     view.removedUpTo > 0 && `Retention has removed the first ${plural(view.removedUpTo, "segment")}.`,
     unindexed > 0 &&
     `The index is missing for ${plural(unindexed, "segment")}, which slows seeking; ${REPAIR}.`,
@@ -177,8 +193,8 @@ export async function verifySymbol(
   folder: SymbolFolder,
   base: TimeBase = "receive",
   onProgress?: (done: number, total: number) => void,
+  verifier: Verifier = new Verifier(),
 ): Promise<VerifyReport> {
-  const verifier = new Verifier();
   const fail = (error: unknown): void => {
     if (!(error instanceof OrderflowError)) throw error;
     verifier.report(() => messageOf(error));
@@ -198,11 +214,19 @@ export async function verifySymbol(
         periods.some(({ stream, evidence }) => stream === "book" && evidence === "ids"),
       view.commit?.state === "closed" ? undefined : view.commit?.durableSeq,
     );
-    if (view.segments[0].id > view.removedUpTo + 1) {
-      const path = folder.closedStream(view.segments[0].id - 1, "book");
-      verifier.report(() =>
-        `The segments up to "${path}.zst" are missing, and retention did not remove them; restore them.`
-      );
+    for (const { missingPath } of findHoles(view, readGaps(folder, () => {}))) {
+      if (missingPath) {
+        verifier.report(() =>
+          `"${missingPath}" is missing. Copy it again, or ${REPAIR} to keep it as a gap.`
+        );
+      }
+    }
+    for (const mark of view.marks) {
+      try {
+        lastRemovedPosition(folder, mark);
+      } catch (error) {
+        fail(error);
+      }
     }
     let isContinuous = false;
     const sizes = view.segments.map((segment) =>
@@ -214,7 +238,7 @@ export async function verifySymbol(
     const total = sizes.reduce((sum, size) => sum + size, 0);
     let done = 0;
     for (const [i, segment] of view.segments.entries()) {
-      checks.startSegment(isContinuous);
+      checks.startSegment(isContinuous && segment.id === view.segments[i - 1].id + 1);
       isContinuous = await verifier.readSegment(segment, checks, (bytes) => onProgress?.(done + bytes, total))
         .then(() => true, (error) => (fail(error), false));
       for (const name of [...STREAMS, "checkpoints"] as const) segment.release(name);
@@ -249,40 +273,45 @@ export async function verifySymbol(
   };
 }
 
-/** Sets unfinished writes aside, rebuilds every index and seals what is closed. No line is deleted. */
-export async function repairSymbol(folder: SymbolFolder, warn: (message: string) => void): Promise<void> {
-  const unlock = attempt("repair", folder.path, () => lockSymbol(folder));
-  try {
-    recover(folder, warn);
-    const { closed, open } = folder.listSegments();
-    for (const id of closed) await reindex(folder, id, warn);
-    for (const path of folder.indexFilesOf(open)) folder.disk.remove(path);
-    resume(folder, () => {});
-  } catch (error) {
-    throw ioError("repair", folder.path, error);
-  } finally {
-    unlock();
-  }
-}
-
-async function reindex(folder: SymbolFolder, id: number, warn: (message: string) => void): Promise<void> {
-  const before = new StoreSegment(folder, id);
-  const after = new StoreSegment(folder, id);
-  try {
-    // The summary is the only evidence of a sealed file that is short or gone, so it stays in that case.
-    for (const stream of STREAMS) {
-      const lines = before.lines(stream);
-      lines.onBadLine = () => {};
-      while (lines.skim());
-    }
-    for (const path of folder.indexFilesOf(id)) folder.disk.remove(path);
-    indexClosedSegment(after, () => {});
-  } catch (error) {
-    if (!(error instanceof OrderflowError)) throw error;
-    return warn(`Left segment ${id} as it is. ${error.message}`);
-  } finally {
-    before.close();
-    after.close();
-  }
-  await sealSegment(folder, id);
+/** The gaps that would stand for a symbol's lines which can be read, but cannot be right. */
+export async function gapsForWrongLines(folder: SymbolFolder): Promise<Gap[]> {
+  const verifier = new Verifier();
+  await verifySymbol(folder, "receive", undefined, verifier);
+  return withView(folder, (view) => {
+    const [book, trades] = STREAMS.map((stream) => new Neighbours(view, stream, "sequence"));
+    const withBookGap = new Set<number>();
+    return verifier.wrongLines.flatMap(({ segment, kind, line, afterSeq }) => {
+      const index = view.segments.findIndex(({ id }) => id === segment.id);
+      const gaps: Gap[] = [];
+      const detail = `the lines before seq ${line.seq} are incomplete or wrong`;
+      // A book that differs from the next segment's opening may have been wrong since its own.
+      const bookIndex = kind === "opening" ? index - 1 : index;
+      if (kind !== "trade" && !withBookGap.has(bookIndex) && lastSeqOf(view.segments, "book") >= 0) {
+        withBookGap.add(bookIndex);
+        gaps.push(
+          damageGap(
+            view,
+            bookIndex,
+            "book",
+            detail,
+            kind === "opening" ? undefined : book.around(afterSeq).before,
+          ),
+        );
+      }
+      if (kind === "order" || kind === "trade") {
+        const { before } = trades.around(afterSeq < line.seq ? afterSeq : subtract(line.seq, 1));
+        gaps.push(
+          damageGap(
+            view,
+            index,
+            "trades",
+            detail,
+            before,
+            trades.around(kind === "order" ? subtract(line.seq, 1) : line.seq).after,
+          ),
+        );
+      }
+      return gaps;
+    });
+  });
 }

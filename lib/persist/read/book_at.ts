@@ -2,6 +2,7 @@ import { Levels } from "../../book/levels.ts";
 import type { Exact } from "../../core/decimal.ts";
 import { copyTimes, Instant, joinNs, type TimeBase, timesOf } from "../../core/time.ts";
 import { type Block, totalOf } from "../index/blocks.ts";
+import type { Segments } from "./ends.ts";
 import { LineCursor, type StreamCursor } from "./line_cursor.ts";
 import type { StoreSegment } from "./segment.ts";
 import { SortedCursor } from "./sorted_cursor.ts";
@@ -42,7 +43,11 @@ function isInOrder(segment: StoreSegment, from: number): boolean {
  * The book just before the first event after `atNs`, or at the end. Each segment starts with a
  * whole book and has checkpoints, so the work does not depend on how much came before.
  */
-export function bookAt(view: SymbolView, atNs?: bigint, base: TimeBase = "receive"): BookState {
+export function bookAt(
+  view: Segments & Pick<SymbolView, "folder">,
+  atNs?: bigint,
+  base: TimeBase = "receive",
+): BookState {
   const until = atNs === undefined ? undefined : new Instant(atNs, base);
   const segment = view.segments.findLast((candidate) => {
     if (candidate.end("book") === 0) return false;

@@ -1,10 +1,11 @@
 import { type StreamName, STREAMS, type SymbolId } from "../../core/events.ts";
 import { joinNs, type TimeBase } from "../../core/time.ts";
 import type { SymbolFolder } from "../format/folder.ts";
+import { firstRowOf } from "./ends.ts";
 import { readCoverage } from "./read_coverage.ts";
 import { bytesOnDisk } from "../maintain/retention.ts";
 import type { StoreSegment } from "./segment.ts";
-import { firstRowOf, withView } from "./symbol_view.ts";
+import { withView } from "./symbol_view.ts";
 
 /** What a store holds of one symbol. */
 export interface SymbolInfo extends SymbolId {

@@ -6,7 +6,7 @@ import { readRange } from "../../host/disk.ts";
 import type { DataFile } from "../format/data_file.ts";
 import { FastLineParser, NEWLINE, SLACK_BYTES } from "../format/fast_line_parser.ts";
 import { parseLine } from "../format/line_parser.ts";
-import { badLine, PersistError } from "../persist_error.ts";
+import { badLine, DAMAGE_CURE, PersistError } from "../persist_error.ts";
 
 /** A range of whole lines in one file, which is opened when first read. */
 export interface Piece {
@@ -156,9 +156,13 @@ export class LineCursor implements StreamCursor {
     const { bytes } = this.#parser;
     if (file().read(bytes.subarray(0, length), position) < length) {
       const { path } = file();
-      throw new PersistError("invalid-data", `"${path}" is shorter than it was; restore it from a copy.`, {
-        path,
-      });
+      throw new PersistError(
+        "invalid-data",
+        `"${path}" is shorter than it was. Restore it from a copy, or ${DAMAGE_CURE}`,
+        {
+          path,
+        },
+      );
     }
     this.#base = position;
     this.#at = 0;

@@ -15,17 +15,13 @@ import { type Period, readPeriods } from "../format/evidence_log.ts";
 import { wasCheckedByFirstRelease } from "../format/first_release.ts";
 import type { SymbolFolder } from "../format/folder.ts";
 import { type BadLineHandler, readGaps } from "../format/gap_log.ts";
+import { firstRowOf, knownRemovedPosition, type LastPosition, newestRowOf } from "./ends.ts";
+import { findHoles } from "./holes.ts";
+import { isLoss } from "./loss.ts";
 import { type Landmark, landmarkOf } from "./neighbours.ts";
 import { unlessDamaged } from "../persist_error.ts";
 import { placeGaps } from "./place_gaps.ts";
-import {
-  firstRowOf,
-  type LastPosition,
-  lastRemovedPosition,
-  newestRowOf,
-  type SymbolView,
-  withView,
-} from "./symbol_view.ts";
+import { type SymbolView, withView } from "./symbol_view.ts";
 
 /** A line that arrived this long before the first evidence is not the one that gave it. */
 const JUST_BEFORE_NS = 1_000_000_000n;
@@ -118,13 +114,16 @@ function boundsOf(gap: Gap): Moment[] {
 
 /** Nothing is claimed for the time that retention has removed, or that a copy never got. */
 function floorOf(
-  removed: LastPosition | undefined,
+  removed: LastPosition,
   gaps: readonly Gap[],
   first: Moment | undefined,
 ): Moment | undefined {
-  const ends = gaps.filter((gap) => gap.afterSequence === 0n && NEVER_COPIED.includes(gap.cause))
+  // Where the very first lines are lost, nothing tells when they began, so their gap has no length.
+  const isAtStart = (gap: Gap): boolean =>
+    NEVER_COPIED.includes(gap.cause) || (isLoss(gap) && gap.toNs === gap.fromNs);
+  const ends = gaps.filter((gap) => gap.afterSequence === 0n && isAtStart(gap))
     .map((gap) => boundsOf(gap).at(-1)!);
-  if (removed?.recvNs) {
+  if (removed.recvNs) {
     const exchange = removed.exchangeNs || (first ? removed.recvNs - first.receive + first.exchange : 0n);
     ends.push({ receive: removed.recvNs, exchange });
   }
@@ -133,7 +132,7 @@ function floorOf(
 
 function coverageOf(view: SymbolView, periods: readonly Period[], stated: readonly Gap[]): Coverage {
   const { folder } = view;
-  const removed = unlessDamaged(() => lastRemovedPosition(folder, view.removedUpTo));
+  const removed = knownRemovedPosition(folder, view.removedUpTo);
   const [book, trades] = STREAMS.map((stream): Lines => {
     const [first, last] = [firstRowOf, newestRowOf].map((find) => {
       const row = unlessDamaged(() => find(view, stream));
@@ -147,16 +146,14 @@ function coverageOf(view: SymbolView, periods: readonly Period[], stated: readon
     return {
       first,
       last,
-      lastSeq: wasNeverCopied && !(last && last.seq > until)
-        ? until
-        : last?.seq ?? removed?.seq[stream] ?? -1,
+      lastSeq: wasNeverCopied && !(last && last.seq > until) ? until : last?.seq ?? removed.seq[stream],
     };
   });
   const lines = { book, trades };
   const first = trades.first ?? book.first;
   const hasIds = wasCheckedByFirstRelease(folder.id.venue) &&
     [book.first, book.last, trades.first, trades.last].every((line) => !line || line.venueSeq !== undefined);
-  const gaps = placeGaps(view, stated, hasIds, first);
+  const gaps = [...placeGaps(view, stated, hasIds, first), ...findHoles(view, stated).map(({ gap }) => gap)];
 
   const floor = floorOf(removed, gaps, first);
   const kept = (moment: Moment): Moment => floor ? latest([moment, floor]) : moment;

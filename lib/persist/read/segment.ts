@@ -1,10 +1,11 @@
 import type { Levels } from "../../book/levels.ts";
 import { type StreamName, STREAMS } from "../../core/events.ts";
-import { readRange, unlessMissing, withFile } from "../../host/disk.ts";
-import { type Block, decodeBlocks, hashOf, MARK_BYTES, totalOf } from "../index/blocks.ts";
+import { readRange, withFile } from "../../host/disk.ts";
+import { codeOf } from "../../host/runtime.ts";
+import { Block, decodeBlocks, hashOf, MARK_BYTES, totalOf } from "../index/blocks.ts";
 import { decodeCheckpoint } from "../index/checkpoint.ts";
 import { type DataFile, openPlain, openSealed } from "../format/data_file.ts";
-import type { IndexPart, SymbolFolder } from "../format/folder.ts";
+import type { IndexPart, SegmentListing, SymbolFolder } from "../format/folder.ts";
 import { LineCursor, type Piece } from "./line_cursor.ts";
 import { PersistError } from "../persist_error.ts";
 
@@ -15,6 +16,8 @@ export interface OpenStream {
   readonly end: number;
   /** The bytes behind that which no write in progress explains. */
   readonly tornBytes: number;
+  /** True for a file that a backup has kept from before a rotation. None of it is read. */
+  readonly isLeftOver: boolean;
 }
 
 export function markAt(file: DataFile, end: number): number {
@@ -29,9 +32,16 @@ export class StoreSegment {
   readonly open: Partial<Record<StreamName, OpenStream>> | undefined;
   readonly #files: Partial<Record<StreamName | "checkpoints", DataFile>> = {};
   readonly #blocks: Partial<Record<StreamName, Block[]>> = {};
+  readonly #listing: SegmentListing | undefined;
   #summary: Record<StreamName, Block[]> | undefined;
 
-  constructor(folder: SymbolFolder, id: number, open?: Partial<Record<StreamName, OpenStream>>) {
+  constructor(
+    folder: SymbolFolder,
+    id: number,
+    open?: Partial<Record<StreamName, OpenStream>>,
+    listing?: SegmentListing,
+  ) {
+    this.#listing = listing;
     this.folder = folder;
     this.id = id;
     this.open = open;
@@ -46,19 +56,32 @@ export class StoreSegment {
     return this.#files[stream] ??= openPlain(disk, path) ?? openSealed(disk, `${path}.zst`);
   }
 
+  /** Whether a closed segment has no file of the stream. It reads as empty, and `findHoles` tells whether it should not. */
+  lacks(stream: StreamName): boolean {
+    if (this.open || this.#listing?.withStream[stream].has(this.id)) return false;
+    const path = this.folder.closedStream(this.id, stream);
+    return !this.folder.disk.stat(path) && !this.folder.disk.stat(`${path}.zst`);
+  }
+
   /** The length of the stream's plain lines. */
   end(stream: StreamName): number {
     if (this.open) return this.open[stream]?.end ?? 0;
+    if (this.lacks(stream)) return 0;
     const known = this.summary(stream)?.end;
     if (known !== undefined) return known;
-    const size = this.file(stream)?.size() ?? 0;
-    if (size === 0 && !STREAMS.some((other) => this.file(other))) throw this.#missing(stream);
+    const size = this.piece(stream, 0, 0).file().size();
     this.release(stream);
     return size;
   }
 
   /** All of a closed segment's stream as one block. */
   summary(stream: StreamName): Block | undefined {
+    const stated = this.statedSummary(stream);
+    return stated?.end && this.lacks(stream) ? new Block() : stated;
+  }
+
+  /** The same as the index states it, though the file may be gone. */
+  statedSummary(stream: StreamName): Block | undefined {
     if (this.open) return undefined;
     if (!this.#summary) {
       const bytes = this.#readIndex("summary");
@@ -121,15 +144,18 @@ export class StoreSegment {
   }
 
   #readIndex(part: IndexPart): Uint8Array {
-    const bytes = unlessMissing(() =>
-      withFile(
+    try {
+      return withFile(
         this.folder.disk,
         this.folder.index(this.id, part),
         "read",
         (file) => readRange(file, 0, file.size()),
-      )
-    );
-    return bytes ?? new Uint8Array(0);
+      );
+    } catch (error) {
+      // An index that is absent or unreadable only makes reading slower.
+      if (codeOf(error) === "EMFILE") throw error;
+      return new Uint8Array(0);
+    }
   }
 
   #fitting(stream: StreamName, all: Block[]): Block[] {
@@ -144,9 +170,9 @@ export class StoreSegment {
 
   #missing(stream: StreamName): PersistError {
     const path = `${this.folder.closedStream(this.id, stream)}.zst`;
-    const message = this.folder.listSegments().removedUpTo >= this.id
+    const message = (this.folder.listSegments().marks.at(-1) ?? 0) >= this.id
       ? `Retention removed "${path}" before it was read; read again to start from what is left.`
-      : `"${path}" is missing; restore it, or read before and after it with --from and --to.`;
+      : `"${path}" was removed while it was being read; read again.`;
     return new PersistError("invalid-data", message, { path });
   }
 }

@@ -32,6 +32,8 @@ export interface BookOptions {
   readonly timeBase?: TimeBase;
   /** The levels of each side; all by default. */
   readonly depth?: number;
+  /** Reads past damage with a warning, and takes what is lost as a gap. By default damage is an error. */
+  readonly skipDamage?: boolean;
 }
 
 /** Receive time minus exchange time without lag. The book's first and last evidence show that, unless the clock stepped between them. */

@@ -1,14 +1,17 @@
-import { spanOfGap } from "../../core/coverage.ts";
+import { concerns, spanOfGap } from "../../core/coverage.ts";
 import { type Exact, exact } from "../../core/decimal.ts";
 import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import type { Row } from "../../core/row.ts";
 import { Instant, joinNs, type TimeBase } from "../../core/time.ts";
 import type { Block } from "../index/blocks.ts";
 import type { SymbolFolder } from "../format/folder.ts";
-import { gapKey } from "../format/gap_log.ts";
+import { describeGap, gapKey, readGaps } from "../format/gap_log.ts";
+import { findHoles } from "./holes.ts";
 import { LineCursor, type Piece, type StreamCursor } from "./line_cursor.ts";
 import { PersistError } from "../persist_error.ts";
+import { isLoss } from "./loss.ts";
 import { readCoverage } from "./read_coverage.ts";
+import { removalsBefore } from "./rejoin.ts";
 import type { StoreSegment } from "./segment.ts";
 import { SortedCursor } from "./sorted_cursor.ts";
 import { SymbolView } from "./symbol_view.ts";
@@ -25,6 +28,8 @@ export interface ReadRange {
   readonly toNs?: bigint;
   /** Which time the bounds mean; `receive` by default. */
   readonly timeBase?: TimeBase;
+  /** Reads past damage with a warning, and takes what is lost as a gap. By default damage is an error. */
+  readonly skipDamage?: boolean;
 }
 
 export interface RowQuery extends ReadRange {
@@ -50,10 +55,6 @@ class Bounds {
     this.toSeq = toSequence === undefined ? Infinity : exact(BigInt(toSequence));
     this.from = fromNs === undefined ? undefined : new Instant(fromNs, timeBase);
     this.to = toNs === undefined ? undefined : new Instant(toNs, timeBase);
-  }
-
-  get isOpen(): boolean {
-    return this.fromSeq === 0 && this.toSeq === Infinity && !this.from && !this.to;
   }
 
   isPast(row: Row): boolean {
@@ -128,6 +129,7 @@ export class SymbolRows {
   #given: StreamCursor | undefined;
   /** Gaps not yet crossed, the next one last. */
   #gaps: Gap[] = [];
+  #bookLosses: Gap[] = [];
   #gapFileSizes = "";
   readonly #knownGaps = new Set<string>();
 
@@ -152,8 +154,10 @@ export class SymbolRows {
     this.close();
     const view = this.#view = new SymbolView(this.#folder);
     const oldest = view.segments[0].id;
-    if (!this.#position) { for (const text of view.tornTails()) this.#query.onWarning?.(text); }
-    else if (oldest > this.#position.segment) {
+    if (!this.#position) {
+      for (const text of view.tornTails()) this.#query.onWarning?.(text);
+      this.#noteLosses(view);
+    } else if (oldest > this.#position.segment) {
       const message =
         `Retention removed part of "${this.#folder.path}" before it was read; read again to start from what is left.`;
       throw new PersistError("invalid-data", message, { path: this.#folder.path });
@@ -209,10 +213,10 @@ export class SymbolRows {
     const pieces: PlannedPiece[] = [];
     const order = { isSorted: true, seqMax: -1 as Exact };
     const { segments } = view;
+    const oldestWithBook = segments.findIndex((segment) => !segment.lacks("book"));
     segments.forEach((segment, i) => {
-      if (segment.id < (this.#position?.segment ?? 0) || this.#isOutOfRange(segments, i)) return;
+      if (segment.id < (this.#position?.segment ?? 0)) return;
       const start = segment.id === this.#position?.segment ? this.#position.ends[stream] : 0;
-      const showsOpening = this.#query.allOpenings || (!this.#position && i === 0);
       const ranges: [number, number][] = [];
       for (const part of this.#partsOf(segment, stream, start)) {
         const known = this.#query.fileOrder
@@ -225,6 +229,12 @@ export class SymbolRows {
         if (ranges.at(-1)?.[1] === part.from) ranges.at(-1)![1] = part.to;
         else ranges.push([part.from, part.to]);
       }
+      const mend = stream === "book" && ranges[0]?.[0] === 0 && !this.#query.allOpenings
+        ? removalsBefore(view, i, this.#bookLosses)
+        : undefined;
+      const showsOpening = this.#query.allOpenings || (!this.#position && i === oldestWithBook) ||
+        mend !== undefined;
+      if (mend) pieces.push({ ...mend, showsOpening });
       for (const [from, to] of ranges) pieces.push({ ...segment.piece(stream, from, to), showsOpening });
       segment.release(stream);
     });
@@ -232,23 +242,17 @@ export class SymbolRows {
     return new (order.isSorted ? LineCursor : SortedCursor)(this.#folder.id, stream, pieces);
   }
 
-  /** Lets a read pass by a segment that has gone missing, when its neighbours show that the range is elsewhere. */
-  #isOutOfRange(segments: readonly StoreSegment[], i: number): boolean {
-    const isMissing = (segment: StoreSegment): boolean =>
-      !segment.open && !segment.summary("book") &&
-      !this.#folder.filesOf(segment.id).some((path) => this.#folder.disk.stat(path));
-    if (this.#bounds.isOpen || !isMissing(segments[i])) return false;
-    const rowOf = (segment: StoreSegment | undefined): Row | undefined => {
-      const lines = segment && STREAMS.map((stream) => segment.lines(stream)).find((some) => some.advance());
-      return lines?.row;
-    };
-    const after = rowOf(segments.slice(i).find((segment) => !isMissing(segment)));
-    const before = segments.slice(0, i).findLast((segment) => !isMissing(segment))!;
-    const startsLater = after !== undefined && !this.#bounds.holds(after) && !this.#bounds.isPast(after);
-    return startsLater || STREAMS.some((stream) => {
-      const { seqMax, recvMax } = before.indexed(stream);
-      return seqMax >= this.#bounds.toSeq || recvMax > (this.#bounds.to?.ms ?? Infinity);
-    });
+  /** Notes where the book's lines do not follow one another. A reader who does not ask for gaps is warned. */
+  #noteLosses(view: SymbolView): void {
+    const stated = readGaps(this.#folder, () => {});
+    const holes = findHoles(view, stated).map(({ gap }) => gap);
+    const { onGap, onWarning, streams = STREAMS } = this.#query;
+    for (const gap of onGap ? [] : holes) {
+      if (this.#bounds.touchesGap(gap) && streams.some((stream) => concerns(gap, stream))) {
+        onWarning?.(describeGap(gap));
+      }
+    }
+    this.#bookLosses = [...stated.filter(isLoss), ...holes].filter((gap) => concerns(gap, "book"));
   }
 
   /** The byte ranges of a segment's stream that may hold rows in range, with their blocks where indexed. */

@@ -1,6 +1,6 @@
 import type { Exact } from "../../core/decimal.ts";
 import { type StreamName, STREAMS } from "../../core/events.ts";
-import type { OpenFile } from "../../host/disk.ts";
+import { type OpenFile, withFile } from "../../host/disk.ts";
 import { type Commit, readCommit, writeCommit } from "../format/commit.ts";
 import type { SymbolFolder } from "../format/folder.ts";
 import { Indexer } from "../index/indexer.ts";
@@ -85,6 +85,7 @@ export class SegmentWriter {
     this.#syncNow(seq);
     this.#commit("rotating");
     this.#commitFile.sync();
+    const used = STREAMS.filter((name) => this.#folder.disk.stat(this.streams[name].path));
     for (const name of STREAMS) this.streams[name].close();
     moveToClosed(this.#folder, this.#id);
     this.indexer.saveSummary();
@@ -93,6 +94,8 @@ export class SegmentWriter {
     this.streams = this.#openStreams(this.streams);
     this.#commit("idle");
     this.#commitFile.sync();
+    // A backup that deletes nothing would keep the old file of a quiet stream, unless an empty one replaces it.
+    for (const name of used) withFile(this.#folder.disk, this.streams[name].path, "write", () => {});
     return this.#id - 1;
   }
 

@@ -28,6 +28,8 @@ export interface Surroundings {
   readonly clock: Clock;
 }
 
+/** Closing a segment waits for the device several times, and at midnight every symbol is due at once. */
+const ROTATION_MS_A_TICK = 20;
 const PRUNE_INTERVAL_MS = 60_000;
 /** Retention can only remove closed segments, so a bound is split into this many at least. */
 const SEGMENTS_PER_BOUND = 4;
@@ -44,7 +46,9 @@ export class StoreWriter {
   /** Sealing and pruning, one job at a time. */
   #housework: Promise<void> = Promise.resolve();
   #pruneTicket = {};
-  #prunedAtMs = 0;
+  #pruneOverdueAtMs = 0;
+  /** What is left of this tick's time for closing segments. Only a live recording has such a limit. */
+  #rotationMs = Infinity;
   #syncing: Promise<void> | undefined;
   #lastSyncMs: number;
   #lastPruneMs = -Infinity;
@@ -86,6 +90,7 @@ export class StoreWriter {
       rotateBytes: this.#rotateBytes,
       rotateMs: this.#rotateMs,
       onWarning: (message) => this.#warn(message),
+      ration: (rotate) => this.#ration(rotate),
       onClosedSegment: (folder, segment) => {
         this.#later("seal", folder.closedStream(segment, "book"), () => sealSegment(folder, segment));
         this.#pruneLater();
@@ -121,8 +126,9 @@ export class StoreWriter {
     if (now - this.#lastPruneMs >= pruneEveryMs) this.#pruneLater();
   }
 
-  /** For a live recording: closes segments whose period is over though no event has come. */
+  /** For each tick of a live recording: closes segments whose period is over though no event has come. */
   rotateQuietSymbols(): void {
+    this.#rotationMs = ROTATION_MS_A_TICK;
     const now = this.#clock.now();
     for (const writer of this.#writers.values()) writer.rotateIfOver(now);
   }
@@ -151,6 +157,14 @@ export class StoreWriter {
     if (failure) throw failure;
   }
 
+  /** Closes a segment if this tick has time for it. One that must wait takes a few more events meanwhile. */
+  #ration(rotate: () => void): void {
+    if (this.#rotationMs <= 0) return;
+    const startMs = this.#clock.elapsed();
+    rotate();
+    this.#rotationMs -= this.#clock.elapsed() - startMs;
+  }
+
   async #syncAll(): Promise<void> {
     await Promise.all(Array.from(this.#writers.values(), (writer) => writer.sync()));
   }
@@ -162,10 +176,12 @@ export class StoreWriter {
     // Only the last of several queued prunings runs, after the sealing that came before it.
     const ticket = this.#pruneTicket = {};
     this.#later("prune", this.#root, async () => {
-      const isOverdue = this.#clock.elapsed() - this.#prunedAtMs > 1000;
-      if (ticket !== this.#pruneTicket && !isOverdue) return;
-      await prune(this.#disk, this.#root, retention, this.#clock);
-      this.#prunedAtMs = this.#clock.elapsed();
+      const startMs = this.#clock.elapsed();
+      if (ticket !== this.#pruneTicket && startMs <= this.#pruneOverdueAtMs) return;
+      await prune(this.#disk, this.#root, retention, this.#clock, (message) => this.#warn(message));
+      // Each pruning looks at every symbol, so between sealings it may take only a tenth of the time.
+      const endMs = this.#clock.elapsed();
+      this.#pruneOverdueAtMs = endMs + Math.max(1000, 10 * (endMs - startMs));
     });
   }
 

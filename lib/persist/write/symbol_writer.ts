@@ -1,5 +1,5 @@
 import { loadChange, loadMessage } from "../../core/convert.ts";
-import type { Exact } from "../../core/decimal.ts";
+import { type Exact, exact, higher } from "../../core/decimal.ts";
 import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import type { Change, Message } from "../../core/message.ts";
 import { Row } from "../../core/row.ts";
@@ -11,12 +11,15 @@ import { appendGap, gapKey, readGaps } from "../format/gap_log.ts";
 import { LineEncoder } from "../format/line_encoder.ts";
 import { attempt, ioError } from "../persist_error.ts";
 import { lockSymbol, recover, resume, type Resumption } from "../maintain/recovery.ts";
+import { isLoss } from "../read/loss.ts";
 import { SegmentWriter } from "./segment_writer.ts";
 
 export interface WriterOptions {
   /** Infinity for never. */
   readonly rotateBytes: number;
   readonly rotateMs: number;
+  /** Runs a rotation, unless it must wait for a later call. */
+  readonly ration: (rotate: () => void) => void;
   readonly onClosedSegment: (folder: SymbolFolder, segment: number) => void;
   readonly onWarning: (message: string) => void;
 }
@@ -44,6 +47,8 @@ export class SymbolWriter {
   #evidence: EvidenceLog | undefined;
   /** The last book row, whose number and times the next opening lines carry. */
   readonly #lastBook: Row;
+  /** The highest number of a line that is lost. It must not be given to another event. */
+  #lostSeq: Exact = -1;
   #bufferedMessages = 0;
   #isInMessage = false;
   #openingBytes = 0;
@@ -77,6 +82,7 @@ export class SymbolWriter {
       }
       for (const gap of readGaps(folder, (error) => options.onWarning(error.message))) {
         if (gap.toNs === undefined) this.openGaps.set(gapKey(gap), gap);
+        else if (isLoss(gap)) this.#lostSeq = higher(this.#lostSeq, exact(gap.untilSequence ?? 0n));
       }
       for (const id of folder.listSegments().unsealed) options.onClosedSegment(folder, id);
     } catch (error) {
@@ -87,7 +93,7 @@ export class SymbolWriter {
   }
 
   get lastSeq(): Exact {
-    return this.seq.book > this.seq.trades ? this.seq.book : this.seq.trades;
+    return higher(higher(this.seq.book, this.seq.trades), this.#lostSeq);
   }
 
   get hasBook(): boolean {
@@ -156,7 +162,7 @@ export class SymbolWriter {
     // Periods go by the events' receive times, which a user's adapter may take from another clock than ours.
     if (this.#newRecvMs !== undefined) this.#behindMs = Math.max(0, nowMs - this.#newRecvMs - CLOCK_SLACK_MS);
     this.#newRecvMs = undefined;
-    if (nowMs - this.#behindMs >= this.#periodEndMs && !this.#isInMessage) this.#rotate();
+    if (nowMs - this.#behindMs >= this.#periodEndMs && !this.#isInMessage) this.#options.ration(this.#rotate);
   }
 
   close(): void {
@@ -193,8 +199,8 @@ export class SymbolWriter {
     // Lines that share a number stay in one write and one segment.
     if (row.seq !== this.seq[row.isTrade ? "trades" : "book"]) {
       const isFull = book.end + trades.end - this.#openingBytes >= this.#options.rotateBytes;
-      if (this.#hasEvents && (isFull || row.recvMs >= this.#periodEndMs)) this.#rotate();
-      else if (book.buffer.length + trades.buffer.length >= FLUSH_BYTES) this.flush();
+      if (this.#hasEvents && (isFull || row.recvMs >= this.#periodEndMs)) this.#options.ration(this.#rotate);
+      if (book.buffer.length + trades.buffer.length >= FLUSH_BYTES) this.flush();
     }
     if (!this.#hasEvents) this.#startPeriod(row.recvMs);
     this.#hasEvents = true;
@@ -228,14 +234,14 @@ export class SymbolWriter {
     this.#periodEndMs = rotateMs === Infinity ? Infinity : (Math.floor(ms / rotateMs) + 1) * rotateMs;
   }
 
-  #rotate(): void {
+  readonly #rotate = (): void => {
     this.flush();
     const closed = this.#guard(() => this.#segment.rotate(this.lastSeq));
     this.#hasEvents = false;
     this.#periodEndMs = Infinity;
     this.#writeOpening();
     this.#options.onClosedSegment(this.folder, closed);
-  }
+  };
 
   /** Restates the book, and waits for the device: retention may remove the segment before. */
   #writeOpening(): void {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { repairSymbol } from "../../../lib/persist/maintain/verify.ts";
+import { repairSymbol } from "../../../lib/persist/maintain/repair.ts";
 import { bookAt } from "../../../lib/persist/read/book_at.ts";
 import { describeSymbol } from "../../../lib/persist/read/describe.ts";
 import { ReplayCursor } from "../../../lib/persist/read/replay_cursor.ts";
