@@ -5,6 +5,7 @@ import { DENO, missedTargets, ORDERFLOW, prepared, race } from "./harness.ts";
 import { feedMemory, readMemory, recordMemory } from "./memory.ts";
 import { recordSpeed, sealedSize } from "./record.ts";
 import { barSpeed, replaySpeed, seekSpeed } from "./store.ts";
+import { manySymbolsSpeed } from "./symbols.ts";
 
 async function startSpeed(): Promise<void> {
   const empty = await prepared("empty.ts", (path) => Deno.writeTextFile(path, ""));
@@ -24,6 +25,7 @@ const SUITES: Record<string, (() => Promise<void>)[]> = {
   analytics: [barSpeed],
   cluster: [clusterSpeed],
   memory: [recordMemory, readMemory, feedMemory],
+  symbols: [manySymbolsSpeed],
   start: [startSpeed],
 };
 

@@ -16,7 +16,7 @@ jobs:
       ORDERFLOW_MAY_SKIP: "1"
     steps:
       - uses: actions/checkout@v4
-      - run: apt-get update && apt-get install -y chromium nats-server zstd
+      - run: apt-get update && apt-get install -y chromium nats-server zstd rsync
       - run: echo "$PWD/runtimes/node_modules/.bin" >> "$GITHUB_PATH"
       - run: npm test
       - run: npm run test:bun

@@ -1,68 +1,66 @@
-import { readerOf } from "../source/readers.ts";
-import type { Source, SourceOptions } from "../source/source.ts";
-import type { Gap } from "../core/events.ts";
-import { forEachRow } from "../core/row.ts";
+import { OrderflowError, plural } from "../core/errors.ts";
 import { oneOf } from "../core/suggest.ts";
-import { DAY_MS } from "../core/time.ts";
-import type { SourceReader } from "../source/source_reader.ts";
-import { hashOf } from "../persist/internal.ts";
-import type { Exporter } from "./exporter.ts";
+import { readerOf } from "../source/readers.ts";
+import type { Source } from "../source/source.ts";
+import type { ExportOptions, ExportResult } from "./export_options.ts";
+import { ExportRun } from "./export_run.ts";
+import type { ExportFormat } from "./exporter.ts";
 import * as FORMATS from "./formats.ts";
 import { Staging } from "./staging.ts";
 
 export const FORMAT_NAMES = Object.keys(FORMATS) as ExportOptions["format"][];
 
-/** What to write, and where. Days are UTC days of `timeBase`. */
-export interface ExportOptions extends SourceOptions {
-  /** docs/analytics.md has the columns of each. */
-  readonly format: keyof typeof FORMATS;
-  /** The folder, which is created if need be. */
-  readonly out: string;
-  /** Replaces the files of an earlier export of the same days. */
-  readonly force?: boolean;
-}
-
-/** What an export wrote. */
-export interface ExportResult {
-  /** The paths of the files. */
-  readonly files: readonly string[];
-  /** The count of events. */
-  readonly events: number;
-  /** The count of gaps. */
-  readonly gaps: number;
-}
-
-async function run(
-  reader: SourceReader,
+async function exportOne(
+  source: Source,
+  format: ExportFormat,
   options: ExportOptions,
-  create: (staging: Staging) => Exporter,
 ): Promise<ExportResult> {
-  const tag = hashOf(
-    new TextEncoder().encode(`${reader.name} ${options.format} ${options.fromNs} ${options.toNs}`),
-  )
-    .toString(16);
-  const staging = new Staging(options.out, tag, options.force ?? false);
-  const byExchange = (options.timeBase ?? reader.defaultTimeBase) === "exchange";
-  const gaps: Gap[] = [];
-  let events = 0;
+  const reader = readerOf(source);
+  const staging = await Staging.open(options.out, options);
   try {
-    const exporter = create(staging);
-    const onGap = (gap: Gap): void => (gaps.push(gap), options.onGap?.(gap));
-    await forEachRow(reader.rows({ ...options, onGap }), (row) => {
-      exporter.add(row, Math.floor((byExchange ? row.exchangeMs : row.recvMs) / DAY_MS));
-      events++;
-    });
-    exporter.finish(gaps);
-    options.signal?.throwIfAborted();
-    return { files: staging.commit(), events, gaps: gaps.length };
+    return await new ExportRun(reader, format, staging, options).run();
   } finally {
     staging.discard();
   }
 }
 
-/** Writes a source as Parquet or as Tardis CSV. Nothing appears under its real name until all is whole. */
-export async function exportSource(source: Source, options: ExportOptions): Promise<ExportResult> {
-  const { write } = await FORMATS[oneOf("The format", options.format, FORMAT_NAMES)]();
-  const reader = readerOf(source);
-  return write((create) => run(reader, options, create), reader.isRereadable);
+/**
+ * Writes one source or several as Parquet or as Tardis CSV, and adds them to what the folder has. A source's
+ * files change only when all of them are ready. Of several sources, one that fails is a warning at once
+ * and an error at the end, and the others are written.
+ */
+export async function exportSource(
+  source: Source | readonly Source[],
+  options: ExportOptions,
+): Promise<ExportResult> {
+  const { format } = await FORMATS[oneOf("The format", options.format, FORMAT_NAMES)]();
+  const sources = [source].flat();
+  const results: ExportResult[] = [];
+  const failed: string[] = [];
+  for (const each of sources) {
+    try {
+      results.push(await exportOne(each, format, options));
+    } catch (error) {
+      if (sources.length === 1 || options.signal?.aborted || !(error instanceof OrderflowError)) throw error;
+      failed.push(readerOf(each).name);
+      (options.onWarning ?? console.warn)(error.message);
+    }
+  }
+  if (failed.length > 0) {
+    const names = failed.slice(0, 5).join(", ") + (failed.length > 5 ? ", ..." : "");
+    throw new OrderflowError(
+      `Of ${
+        plural(sources.length, "source")
+      }, ${failed.length} could not be exported (${names}); the warnings say why.`,
+    );
+  }
+  const sum = (key: Exclude<keyof ExportResult, "files">): number =>
+    results.reduce((total, result) => total + result[key], 0);
+  return {
+    files: [...new Set(results.flatMap((result) => result.files))],
+    events: sum("events"),
+    gaps: sum("gaps"),
+    changedFiles: sum("changedFiles"),
+    skippedDays: sum("skippedDays"),
+  };
 }

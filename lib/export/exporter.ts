@@ -1,22 +1,77 @@
-import type { Gap } from "../core/events.ts";
+import type { Gap, SymbolId } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
-import { DAY_MS, formatMs } from "../core/time.ts";
-import type { Staging } from "./staging.ts";
+import type { Span } from "../core/spans.ts";
+import { DAY_MS, DAY_NS, formatMs, type TimeBase, type Times } from "../core/time.ts";
 
-/** Writes one format. */
-export interface Exporter {
-  /** `day` counts UTC days from 1970. */
-  add(row: Row, day: number): void;
-  finish(gaps: readonly Gap[]): void;
+export const ROW_TABLES = ["trades", "book"] as const;
+export type RowTable = typeof ROW_TABLES[number];
+export type TableName = RowTable | "gaps";
+
+/** What one file holds: a table of one symbol on one day. */
+export interface Sheet {
+  readonly id: SymbolId;
+  readonly table: TableName;
+  /** UTC days from 1970. */
+  readonly day: number;
 }
 
-/** Runs an export. Each call of `pass` reads the whole source into a new exporter. */
-export type FormatWriter = <Result>(
-  pass: (create: (staging: Staging) => Exporter) => Promise<Result>,
-  isRereadable: boolean,
-) => Promise<Result>;
+/** What a file says about itself, so that a later export can add to it. The first release wrote none. */
+export interface Facts {
+  /** The clock by which its rows belong to its day. */
+  readonly clock: TimeBase;
+  /** The runs of rows that restate the book and are no events, each as its first row's index and its length. */
+  readonly restated?: readonly (readonly [start: number, count: number])[];
+  /** Its first row is an update to an empty book, which is marked as a snapshot only because it is first. */
+  readonly promoted?: boolean;
+  /** Present if it holds the whole day: the source's fingerprint for that day, and the tables that the day has. */
+  readonly whole?: { readonly source: string; readonly tables: readonly TableName[] };
+}
+
+export interface FileHead {
+  readonly facts?: Facts;
+  /** The scale of its decimal columns, in a format where that is fixed. */
+  readonly decimals?: number;
+}
+
+/** Rows that can be gone through more than once. The row is valid only during the call. */
+export interface Rows {
+  forEach(visit: (row: Row) => void): void | Promise<void>;
+}
+
+/** Takes a file's bytes in order. */
+export type Append = (bytes: Uint8Array) => void;
+
+/** One format. It reads its own files back, so that an export can add to what an earlier one wrote. */
+export interface ExportFormat {
+  /** The smallest step of its times. */
+  readonly resolutionNs: bigint;
+  /** Where a sheet goes, within the export's folder. */
+  pathOf(sheet: Sheet): string;
+  /** The files that hold a sheet now, if they can be other than the one at its path. */
+  partsOf?(path: string): string[];
+  /** For a format whose files have one scale: the least that it uses, and the sheets that must share it. */
+  readonly fixedScale?: { readonly least: number; sheetsOf(out: string, id: SymbolId): Sheet[] };
+  writeRows(append: Append, sheet: Sheet, head: FileHead, rows: Rows): Promise<void>;
+  writeGaps(append: Append, sheet: Sheet, head: FileHead, gaps: readonly Gap[]): void;
+  readHead(path: string): Promise<FileHead>;
+  /** Gives prices and sizes at the smallest scale that holds them. */
+  readRows(path: string, sheet: Sheet, visit: (row: Row) => void): Promise<void>;
+  readGaps(path: string, sheet: Sheet): Promise<Gap[]>;
+}
 
 export const dateOf = (day: number): string => formatMs(day * DAY_MS).slice(0, 10);
+export const dayOfNs = (ns: bigint): number => Number(ns / DAY_NS);
+export const startOfDay = (day: number): bigint => BigInt(day) * DAY_NS;
+/** A day's first and last nanosecond. */
+export const spanOfDay = (day: number): Span => [startOfDay(day), startOfDay(day + 1) - 1n];
+
+/** A row's time in nanoseconds from the start of a day, which a number holds exactly. */
+export function timeInDay(row: Times, day: number, clock: TimeBase): number {
+  const ms = (clock === "exchange" ? row.exchangeMs : row.recvMs) - day * DAY_MS;
+  // Rows that lack this clock's time are filed under day 0, and Tardis files give them the other clock's.
+  if (day === 0 && ms >= DAY_MS) return 0;
+  return ms * 1e6 + (clock === "exchange" ? row.exchangeNanosInMs : row.recvNanosInMs);
+}
 
 export const TRADE_SIDES = ["sell", "buy", "unknown"];
 export const BOOK_SIDES = ["bid", "ask"];

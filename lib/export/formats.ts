@@ -1,6 +1,6 @@
-import type { FormatWriter } from "./exporter.ts";
+import type { ExportFormat } from "./exporter.ts";
 
-type Format = Promise<{ write: FormatWriter }>;
+type Format = Promise<{ format: ExportFormat }>;
 
 // The list of formats, by the names that users type. Each is imported only when it is used, as some
 // have heavy dependencies.

@@ -3,4 +3,5 @@
  *
  * @module
  */
-export { type ExportOptions, type ExportResult, exportSource } from "./export_source.ts";
+export type { ExportOptions, ExportResult } from "./export_options.ts";
+export { exportSource } from "./export_source.ts";

@@ -1,80 +1,108 @@
-import { OrderflowError } from "../core/errors.ts";
-import { removeTree, systemDisk as disk, withFile } from "../host/disk.ts";
+import { sleep } from "../core/clock.ts";
+import { removeTree, systemDisk as disk, unlessMissing, withFile } from "../host/disk.ts";
+import { type Lock, lockFolder } from "../host/lock.ts";
 import { attempt } from "../persist/internal.ts";
+import type { SourceOptions } from "../source/source.ts";
+import type { Append } from "./exporter.ts";
 
-/** A file that grows under a temporary name. It is open only during a write, so thousands can grow at once. */
-export interface StagedFile {
-  append(bytes: Uint8Array): void;
+const PREFIX = ".partial-";
+const RETRY_MS = 40;
+/** After this many tries, a wait for another export is worth a word. */
+const PATIENT_TRIES = 100;
+
+type Listeners = Pick<SourceOptions, "signal" | "onWarning">;
+
+/** Runs `action` while no other export changes the folder. */
+export async function exclusively<T>(
+  out: string,
+  options: Listeners,
+  action: () => T | Promise<T>,
+): Promise<T> {
+  for (let tries = 1;; tries++) {
+    options.signal?.throwIfAborted();
+    const lock = attempt("write to", out, () => lockFolder(disk, out));
+    if ("release" in lock) {
+      try {
+        return await action();
+      } finally {
+        lock.release();
+      }
+    }
+    if (tries === PATIENT_TRIES) options.onWarning?.(`Waiting for ${lock.heldBy}, which writes to "${out}".`);
+    // Two that try at the same moment both give way, so they must not try again together.
+    await sleep(RETRY_MS * (0.5 + Math.random()), options.signal);
+  }
 }
 
-const parentOf = (path: string): string => path.slice(0, path.lastIndexOf("/"));
-
-/** An export's files. They get their real names only when all are whole. */
+/** A hidden folder in which an export's files grow. It is locked, so that others can tell when its export has died. */
 export class Staging {
-  readonly #out: string;
   readonly #folder: string;
-  readonly #force: boolean;
-  readonly #files: { target: string; staged: string; replaces?: RegExp }[] = [];
+  readonly #lock: Lock;
+  #names = 0;
 
-  /** An export with the same `tag` clears what a killed one left. */
-  constructor(out: string, tag: string, force: boolean) {
-    this.#out = out;
-    this.#folder = `${out}/.partial-${tag}`;
-    this.#force = force;
-    attempt("write to", out, () => {
-      removeTree(disk, this.#folder);
-      disk.makeDirectory(this.#folder);
-    });
+  private constructor(folder: string) {
+    disk.makeDirectory(folder);
+    this.#folder = folder;
+    this.#lock = lockFolder(disk, folder);
   }
 
-  /** `replaces` matches the files of an earlier export in the same folder, which would double the data. */
-  create(name: string, replaces?: RegExp): StagedFile {
-    const file = {
-      target: `${this.#out}/${name}`,
-      staged: `${this.#folder}/${this.#files.length}.partial`,
-      replaces,
-    };
-    const old = this.#oldFiles(file)[0];
-    if (old && !this.#force) {
-      throw new OrderflowError(`"${old}" exists; use --force to replace it, or choose another --out.`);
-    }
-    this.#files.push(file);
+  /** Also clears what killed exports have left. */
+  static open(out: string, options: Listeners): Promise<Staging> {
+    attempt("write to", out, () => disk.makeDirectory(out));
+    return exclusively(out, options, () =>
+      attempt("write to", out, () => {
+        for (const name of disk.list(out).filter((name) => name.startsWith(PREFIX))) {
+          unlessMissing(() => Staging.#clear(`${out}/${name}`, lockFolder(disk, `${out}/${name}`)));
+        }
+        return new Staging(`${out}/${PREFIX}${crypto.randomUUID()}`);
+      }));
+  }
+
+  static #clear(folder: string, lock: Lock): void {
+    if (!("release" in lock)) return;
+    lock.release();
+    removeTree(disk, folder);
+  }
+
+  /** A name that no reader's pattern matches. */
+  newPath(): string {
+    return `${this.#folder}/${this.#names++}.partial`;
+  }
+
+  /** Makes a file, and returns its path. */
+  async write(fill: (append: Append) => void | Promise<void>): Promise<string> {
+    const path = this.newPath();
+    const file = attempt("write", path, () => disk.open(path, "write"));
     let size = 0;
-    return {
-      append(bytes) {
-        attempt(
-          "write",
-          file.target,
-          () => withFile(disk, file.staged, "write", (open) => open.write(bytes, size)),
-        );
+    try {
+      await fill((bytes) => {
+        attempt("write", path, () => file.write(bytes, size));
         size += bytes.length;
-      },
-    };
+      });
+    } finally {
+      file.close();
+    }
+    return path;
   }
 
-  /** Gives the files their names, and returns those. */
-  commit(): string[] {
-    attempt("write to", this.#out, () => {
-      for (const { staged } of this.#files) withFile(disk, staged, "write", (open) => open.sync());
-      const targets = new Set(this.#files.map((file) => file.target));
-      const stale = this.#files.flatMap((file) => this.#oldFiles(file)).filter((path) => !targets.has(path));
-      for (const { target, staged } of this.#files) {
-        disk.makeDirectory(parentOf(target));
+  /** Gives files their names, in order. Each replaces the one of that name in one step. */
+  commit(moves: readonly (readonly [staged: string, target: string])[]): void {
+    for (const [staged] of moves) {
+      attempt("write", staged, () => withFile(disk, staged, "write", (file) => file.sync()));
+    }
+    for (const [staged, target] of moves) {
+      attempt("write", target, () => {
+        disk.makeDirectory(target.slice(0, target.lastIndexOf("/")));
         disk.rename(staged, target);
-      }
-      if (this.#force) { for (const path of stale) disk.remove(path); }
-    });
-    return this.#files.map((file) => file.target);
+      });
+    }
   }
 
   discard(): void {
-    removeTree(disk, this.#folder);
-  }
-
-  #oldFiles({ target, replaces }: { target: string; replaces?: RegExp }): string[] {
-    if (!replaces) return disk.stat(target) ? [target] : [];
-    return disk.list(parentOf(target)).filter((name) => replaces.test(name)).map((name) =>
-      `${parentOf(target)}/${name}`
-    );
+    try {
+      Staging.#clear(this.#folder, this.#lock);
+    } catch {
+      // Another export may be looking at its lock just now. The next one clears what stays.
+    }
   }
 }

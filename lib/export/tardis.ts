@@ -1,21 +1,32 @@
+import { parse } from "csv-parse/sync";
 import { descriptors } from "../adapters/factory.ts";
-import { Levels } from "../book/levels.ts";
 import { spanOfGap } from "../core/coverage.ts";
-import type { Exact } from "../core/decimal.ts";
+import { exact, parseDecimal } from "../core/decimal.ts";
+import { quote } from "../core/errors.ts";
 import type { Gap, SymbolId } from "../core/events.ts";
-import type { Row, Scale } from "../core/row.ts";
+import { Row } from "../core/row.ts";
+import type { TimeBase } from "../core/time.ts";
 import { createTable } from "../output/create_table.ts";
 import type { Table } from "../output/table.ts";
-import type { TimeBase } from "../core/time.ts";
 import { escapeName } from "../persist/internal.ts";
-import { BOOK_SIDES, dateOf, type Exporter, type FormatWriter, TRADE_SIDES } from "./exporter.ts";
-import { GzipFile } from "./gzip_file.ts";
-import type { Staging } from "./staging.ts";
+import {
+  type Append,
+  BOOK_SIDES,
+  dateOf,
+  type ExportFormat,
+  type FileHead,
+  type Sheet,
+  TRADE_SIDES,
+} from "./exporter.ts";
+import { forEachGzipLine, GzipFile, readGzipNote } from "./gzip_file.ts";
 
+// Tardis's daily CSV files, as hftbacktest and NautilusTrader load them.
+
+const TYPES = { trades: "trades", book: "incremental_book_L2", gaps: "gaps" };
 const START = ["exchange", "symbol", "timestamp", "local_timestamp"];
 const COLUMNS = {
   trades: [...START, "id", "side", "price", "amount"],
-  incremental_book_L2: [...START, "is_snapshot", "side", "price", "amount"],
+  book: [...START, "is_snapshot", "side", "price", "amount"],
   gaps: [
     "exchange",
     "symbol",
@@ -25,21 +36,10 @@ const COLUMNS = {
     "cause",
     "from_exchange_timestamp",
     "to_exchange_timestamp",
+    "detail",
   ],
 };
-
-interface Sheet {
-  readonly day: number;
-  readonly table: Table;
-  readonly file: GzipFile;
-}
-
-interface Instrument {
-  readonly exchange: string;
-  readonly book: Levels;
-  trades?: Sheet;
-  levels?: Sheet;
-}
+const FLUSH_BYTES = 1 << 18;
 
 function exchangeOf({ venue }: SymbolId): string {
   const markets = [...descriptors.values()].flatMap(({ markets = {} }) => Object.values(markets));
@@ -56,122 +56,108 @@ function writeSpan(table: Table, gap: Gap, base: TimeBase): void {
   else table.integer((toNs + 999n) / 1000n);
 }
 
-function finishSheet(sheet: Sheet | undefined): void {
-  sheet?.table.flush();
-  sheet?.file.finish();
+function openTable(append: Append, sheet: Sheet, { facts }: FileHead): [Table, finish: () => void] {
+  const file = new GzipFile(append, JSON.stringify(facts));
+  const table = createTable("csv", COLUMNS[sheet.table], (bytes) => file.write(bytes), FLUSH_BYTES);
+  return [table, () => (table.flush(), file.finish())];
 }
 
-/** Tardis's daily CSV files, as hftbacktest and NautilusTrader load them. */
-class TardisExporter implements Exporter {
-  readonly #staging: Staging;
-  readonly #instruments = new Map<SymbolId, Instrument>();
+function readRow(line: string, row: Row): void {
+  // Only the first two cells can hold commas.
+  const [exchangeUs, localUs, fifth, side, price, amount] = line.split(",").slice(-6);
+  row.side = (row.isTrade ? TRADE_SIDES : BOOK_SIDES).indexOf(side);
+  if (row.side < 0 || !(+exchangeUs >= 0 && +localUs >= 0)) throw new Error(`it has the line ${quote(line)}`);
+  row.exchangeMs = Math.floor(+exchangeUs / 1000);
+  row.exchangeNanosInMs = +exchangeUs % 1000 * 1000;
+  row.recvMs = Math.floor(+localUs / 1000);
+  row.recvNanosInMs = +localUs % 1000 * 1000;
+  const [priceValue, size] = [parseDecimal(price), parseDecimal(amount)];
+  row.price = exact(priceValue.units);
+  row.priceScale = priceValue.scale;
+  row.size = exact(size.units);
+  row.sizeScale = size.scale;
+  row.venueSeq = row.isTrade ? exact(BigInt(fifth)) : undefined;
+  row.snapshot = fifth === "true";
+  row.isDelete = !row.isTrade && row.size === 0;
+}
 
-  constructor(staging: Staging) {
-    this.#staging = staging;
-  }
+export const format: ExportFormat = {
+  resolutionNs: 1000n,
 
-  add(row: Row, day: number): void {
-    let instrument = this.#instruments.get(row.id);
-    if (!instrument) {
-      this.#instruments.set(row.id, instrument = { exchange: exchangeOf(row.id), book: new Levels() });
-    }
-    if (row.isTrade) this.#addTrade(instrument, row, day);
-    else this.#addLevel(instrument, row, day);
-  }
+  pathOf: ({ id, table, day }) =>
+    `${escapeName(exchangeOf(id))}_${TYPES[table]}_${dateOf(day)}_${
+      id.symbol === "*" ? "ALL" : escapeName(id.symbol)
+    }.csv.gz`,
 
-  finish(gaps: readonly Gap[]): void {
-    for (const { trades, levels } of this.#instruments.values()) [trades, levels].forEach(finishSheet);
-    if (gaps.length === 0) return;
-    const sheet = this.#openSheet(gaps[0], "gaps", Number(gaps[0].fromNs / 86_400_000_000_000n));
-    const { table } = sheet;
+  async writeRows(append, sheet, head, rows) {
+    const [table, finish] = openTable(append, sheet, head);
+    const exchange = exchangeOf(sheet.id);
+    let hasLevels = false;
+    await rows.forEach((row) => {
+      const exchangeUs = microseconds(row.exchangeMs, row.exchangeNanosInMs);
+      const localUs = microseconds(row.recvMs, row.recvNanosInMs);
+      const isRemoval = !row.isTrade && (row.isDelete || row.size === 0);
+      table.text(exchange);
+      table.text(sheet.id.symbol);
+      table.integer(exchangeUs || localUs);
+      table.integer(localUs || exchangeUs);
+      if (row.isTrade) table.integer(row.venueSeq ?? row.seq);
+      // A loader clears its book where snapshot rows begin, so a later snapshot's removals are plain updates.
+      else table.text(row.snapshot && !(isRemoval && hasLevels) ? "true" : "false");
+      hasLevels ||= !isRemoval;
+      table.text((row.isTrade ? TRADE_SIDES : BOOK_SIDES)[row.side]);
+      table.decimal(row.price, row.priceScale);
+      table.decimal(isRemoval ? 0 : row.size, row.sizeScale);
+      table.endRow();
+    });
+    finish();
+  },
+
+  writeGaps(append, sheet, head, gaps) {
+    const [table, finish] = openTable(append, sheet, head);
     for (const gap of gaps) {
-      table.text(exchangeOf(gap));
-      table.text(gap.symbol);
+      table.text(exchangeOf(sheet.id));
+      table.text(sheet.id.symbol);
       writeSpan(table, gap, "receive");
       table.text(gap.stream);
       table.text(gap.cause);
       writeSpan(table, gap, "exchange");
+      if (gap.detail) table.text(gap.detail);
+      else table.empty();
       table.endRow();
     }
-    finishSheet(sheet);
-  }
+    finish();
+  },
 
-  #openSheet(id: SymbolId, type: keyof typeof COLUMNS, day: number): Sheet {
-    const name = `${escapeName(exchangeOf(id))}_${type}_${dateOf(day)}_${
-      id.symbol === "*" ? "ALL" : escapeName(id.symbol)
-    }.csv.gz`;
-    const file = new GzipFile(this.#staging.create(name));
-    // A feed may have thousands of instruments, each with two buffers.
-    const flushBytes = this.#instruments.size > 32 ? 1 << 13 : 1 << 18;
-    return { day, file, table: createTable("csv", COLUMNS[type], (bytes) => file.write(bytes), flushBytes) };
-  }
+  readHead(path) {
+    const note = readGzipNote(path);
+    return Promise.resolve({ facts: note && JSON.parse(note) });
+  },
 
-  #addTrade(instrument: Instrument, row: Row, day: number): void {
-    if (day > (instrument.trades?.day ?? -1)) {
-      finishSheet(instrument.trades);
-      instrument.trades = this.#openSheet(row.id, "trades", day);
-    }
-    const { table } = instrument.trades!;
-    this.#startRow(table, instrument, row);
-    table.integer(row.venueSeq ?? row.seq);
-    this.#endRow(table, TRADE_SIDES[row.side], row.price, row.size, row);
-  }
+  async readRows(path, sheet, visit) {
+    const row = Object.assign(new Row(sheet.id), { isTrade: sheet.table === "trades" });
+    let isHeader = true;
+    await forEachGzipLine(path, (line) => {
+      if (isHeader && line !== COLUMNS[sheet.table].join()) throw new Error("it has other columns");
+      if (!isHeader) readRow(line, row), visit(row);
+      isHeader = false;
+    });
+  },
 
-  #addLevel(instrument: Instrument, row: Row, day: number): void {
-    const { book } = instrument;
-    book.applyRow(row);
-    if (day <= (instrument.levels?.day ?? -1)) {
-      // A loader clears its book where snapshot rows begin, so a snapshot's removals are plain updates.
-      const isRemoval = row.isDelete || row.size === 0;
-      return this.#writeLevel(
-        instrument,
-        row,
-        row.snapshot && !isRemoval,
-        row.side,
-        row.price,
-        isRemoval ? 0 : row.size,
-        row,
-      );
-    }
-    // A day's file starts with the whole book as its first message leaves it.
-    if (row.more || (book.count === 0 && !instrument.levels)) return;
-    finishSheet(instrument.levels);
-    instrument.levels = this.#openSheet(row.id, "incremental_book_L2", day);
-    for (const { side, price, size } of book.snapshot()) {
-      this.#writeLevel(instrument, row, true, side, price, size, book);
-    }
-  }
-
-  #writeLevel(
-    instrument: Instrument,
-    row: Row,
-    isSnapshot: boolean,
-    side: number,
-    price: Exact,
-    size: Exact,
-    scale: Scale,
-  ): void {
-    const { table } = instrument.levels!;
-    this.#startRow(table, instrument, row);
-    table.text(isSnapshot ? "true" : "false");
-    this.#endRow(table, BOOK_SIDES[side], price, size, scale);
-  }
-
-  #startRow(table: Table, { exchange }: Instrument, row: Row): void {
-    const exchangeUs = microseconds(row.exchangeMs, row.exchangeNanosInMs);
-    const localUs = microseconds(row.recvMs, row.recvNanosInMs);
-    table.text(exchange);
-    table.text(row.id.symbol);
-    table.integer(exchangeUs || localUs);
-    table.integer(localUs || exchangeUs);
-  }
-
-  #endRow(table: Table, side: string, price: Exact, size: Exact, { priceScale, sizeScale }: Scale): void {
-    table.text(side);
-    table.decimal(price, priceScale);
-    table.decimal(size, sizeScale);
-    table.endRow();
-  }
-}
-
-export const write: FormatWriter = (pass) => pass((staging) => new TardisExporter(staging));
+  async readGaps(path, { id: { venue, symbol } }) {
+    const lines: string[] = [];
+    await forEachGzipLine(path, (line) => lines.push(line));
+    const nsOf = (us?: string): bigint | undefined => us ? BigInt(us) * 1000n : undefined;
+    return parse<Record<string, string>>(lines.join("\n"), { columns: true }).map((cells) => ({
+      venue,
+      symbol,
+      stream: cells.stream as Gap["stream"],
+      cause: cells.cause,
+      fromNs: BigInt(cells.from_timestamp) * 1000n,
+      toNs: nsOf(cells.to_timestamp),
+      fromExchangeNs: nsOf(cells.from_exchange_timestamp),
+      toExchangeNs: nsOf(cells.to_exchange_timestamp),
+      detail: cells.detail || undefined,
+    }));
+  },
+};

@@ -1,5 +1,4 @@
-import { type FeedRowOptions, FeedRows } from "../binary/books/feed_rows.ts";
-import { isRereadable } from "../binary/input/feed_options.ts";
+import { EVERY_TOKEN, type FeedRowOptions, FeedRows } from "../binary/books/feed_rows.ts";
 import { priceScaleOf } from "../binary/market_segment.ts";
 import type { Depth } from "../book/depth.ts";
 import { Coverage } from "../core/coverage.ts";
@@ -26,14 +25,18 @@ class FeedSourceReader implements SourceReader {
   readonly name: string;
   readonly defaultTimeBase = "exchange";
   readonly progressUnit = "bytes";
-  readonly isRereadable: boolean;
+  readonly gapSymbol = EVERY_TOKEN;
   readonly hasOnlyExchangeCoverage = true;
   readonly #source: FeedSource;
+  #lastRead: FeedRows | undefined;
 
   constructor(source: FeedSource) {
-    this.name = `${typeof source.feed === "string" ? source.feed : ""} ${source.tokens}`;
-    this.isRereadable = isRereadable(source.feed);
+    this.name = typeof source.feed === "string" ? source.feed : "a feed";
     this.#source = source;
+  }
+
+  speaksFor(gap: Gap): boolean {
+    return this.#lastRead?.hasStreamOf(gap) ?? false;
   }
 
   rows(options: SourceOptions): RowCursor {
@@ -79,7 +82,7 @@ class FeedSourceReader implements SourceReader {
   #rows(options: SourceOptions, more: Pick<Partial<FeedRowOptions>, "tradesOnly" | "onClaim">): RowCursor {
     const source = this.#source;
     const { onGap, onWarning, onProgress, signal } = options;
-    const all = new FeedRows(source.feed, {
+    const all = this.#lastRead = new FeedRows(source.feed, {
       ...source,
       tradesOnly: false,
       ...more,

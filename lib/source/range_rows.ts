@@ -62,6 +62,7 @@ export class RangeRows implements RowCursor {
           priceScale,
           sizeScale,
           snapshot: true,
+          opening: true,
         });
         row.seq = first.seq > 0 ? subtract(first.seq, 1) : 0;
         row.more = i < book.count - 1;

@@ -1,7 +1,9 @@
 import type { Depth } from "../book/depth.ts";
 import type { Levels } from "../book/levels.ts";
 import type { Coverage } from "../core/coverage.ts";
+import type { Gap, StreamName, SymbolId } from "../core/events.ts";
 import type { RowCursor, Scale } from "../core/row.ts";
+import type { Span } from "../core/spans.ts";
 import type { TimeBase, Times } from "../core/time.ts";
 import type { SymbolFolder } from "../persist/internal.ts";
 import type { SourceOptions } from "./source.ts";
@@ -22,18 +24,32 @@ export interface IndexedSymbol {
   discard(): void;
 }
 
+/** What a source of one symbol can tell without being read. */
+export interface Outline {
+  readonly id: SymbolId;
+  /** From the first event of each stream to the last. */
+  readonly spans: Readonly<Record<StreamName, Span | undefined>>;
+  /** About the count of its events. It changes with each that is added. */
+  readonly size: number;
+  readonly gaps: readonly Gap[];
+}
+
 /** What each kind of input offers, so that no command or analysis need ask which kind it has. */
 export interface SourceReader {
-  /** Tells this source from others, so that an export can find what an interrupted one left. */
+  /** Tells this source from others, in messages too. */
   readonly name: string;
   /** The clock that counts unless another is asked for. */
   readonly defaultTimeBase: TimeBase;
   /** What `onProgress` counts. */
   readonly progressUnit: "bytes" | "events";
-  /** False for a pipe or a stream, which can be read only once. */
-  readonly isRereadable: boolean;
+  /** The symbol that its gaps have. */
+  readonly gapSymbol: SymbolId;
   /** Whether its gaps are known only by the exchange's clock. */
   readonly hasOnlyExchangeCoverage: boolean;
+  /** Whether a gap of that symbol is about this source. Ask when its rows have been read. */
+  speaksFor(gap: Gap): boolean;
+  /** Only a source that can seek has an outline. */
+  outline?(clock: TimeBase): Outline | undefined;
   /** Its book and trade events. With `fromNs`, they begin with a snapshot of the book at that time. */
   rows(options: SourceOptions): RowCursor;
   /** Its trades, and their coverage as far as they have been read. */

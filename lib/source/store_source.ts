@@ -2,17 +2,21 @@ import type { Depth } from "../book/depth.ts";
 import { Levels } from "../book/levels.ts";
 import type { Coverage } from "../core/coverage.ts";
 import { UsageError } from "../core/errors.ts";
-import { nameOf, type StreamName } from "../core/events.ts";
-import { forEachRow, type RowCursor } from "../core/row.ts";
-import { Instant } from "../core/time.ts";
+import { nameOf, type StreamName, STREAMS, type SymbolId } from "../core/events.ts";
+import { forEachRow, type Row, type RowCursor } from "../core/row.ts";
+import { later, type Span } from "../core/spans.ts";
+import { Instant, joinNs, type TimeBase } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
 import {
   bookAt,
   describeSymbol,
+  firstRowOf,
+  newestRowOf,
   readCoverage,
   ReplayCursor,
   skippingDamage,
   SymbolFolder,
+  unlessDamaged,
   withView,
 } from "../persist/internal.ts";
 import type { InputKind } from "./input_kind.ts";
@@ -23,16 +27,20 @@ import {
   type BookQuery,
   type BookVisitor,
   type IndexedSymbol,
+  type Outline,
   type SourceReader,
 } from "./source_reader.ts";
 import { readBookWithWarnings } from "./store_books.ts";
+
+/** The usual length of a line. */
+const LINE_BYTES = 200;
 
 /** Reads one symbol of a store. */
 class StoreSourceReader implements SourceReader {
   readonly name: string;
   readonly defaultTimeBase = "receive";
   readonly progressUnit = "events";
-  readonly isRereadable = true;
+  readonly gapSymbol: SymbolId;
   readonly hasOnlyExchangeCoverage = false;
   readonly #folder: SymbolFolder;
   readonly #skipsDamage: boolean;
@@ -40,7 +48,41 @@ class StoreSourceReader implements SourceReader {
   constructor(source: StoreSource) {
     this.name = nameOf(source);
     this.#folder = new SymbolFolder(systemDisk, source.root, source);
+    this.gapSymbol = this.#folder.id;
     this.#skipsDamage = source.skipDamage ?? false;
+  }
+
+  speaksFor(): boolean {
+    return true;
+  }
+
+  outline(clock: TimeBase): Outline | undefined {
+    const folder = this.#folder;
+    const timeOf = (row: Row): bigint =>
+      clock === "exchange"
+        ? joinNs(row.exchangeMs, row.exchangeNanosInMs)
+        : joinNs(row.recvMs, row.recvNanosInMs);
+    // Damage at either end must not stop the reading of a range that is sound.
+    return unlessDamaged(() =>
+      withView(folder, (view) => {
+        const [book, trades] = STREAMS.map((stream): Span | undefined => {
+          const first = firstRowOf(view, stream, (row) => !row.opening);
+          if (!first) return undefined;
+          const from = timeOf(first);
+          return [from, later(from, timeOf(newestRowOf(view, stream) ?? first))];
+        });
+        const bytes = view.segments.reduce(
+          (sum, segment) => sum + segment.end("book") + segment.end("trades"),
+          0,
+        );
+        return {
+          id: folder.id,
+          spans: { book, trades },
+          size: bytes / LINE_BYTES,
+          gaps: readCoverage(folder).gaps,
+        };
+      })
+    );
   }
 
   rows(options: SourceOptions): RowCursor {

@@ -25,6 +25,7 @@ async function storeRows(
     await forEachRow(reader.rows({ ...options, timeBase: "exchange", onGap }), (row) => {
       // The feed's own numbers may restart or come out of order.
       row.seq = row.more ? seq : seq++;
+      row.opening = false;
       row.recvMs = row.exchangeMs;
       row.recvNanosInMs = row.exchangeNanosInMs;
       (writer ??= store.writerOf(row.id)).appendRow(row);

@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { rmSync } from "node:fs";
+import { cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { jetstream } from "@nats-io/jetstream";
 import { headers } from "@nats-io/transport-node";
+import { ORDERFLOW } from "../../bench/harness.ts";
 import { type Gap, type MarketEvent, RollingStore } from "../../mod.ts";
 import { collect, publish, subscribe } from "../../lib/cluster/mod.ts";
 import { dirTest, testNeeding, textOf, until } from "../support/basics.ts";
@@ -332,4 +333,78 @@ dirTest("an unreachable server gives a clear message", async (dir) => {
       /Cannot connect to NATS at nats:\/\/127.0.0.1:1.*nothing is lost/,
     );
   }
+});
+
+natsTest(
+  "a stream that is purged whenever it is full carries the whole store, and --resend sends it again",
+  async (at) => {
+    await using nats = await NatsCluster.start(at("nats"), 1);
+    await writeStore(at("source"), randomEvents(30_000));
+    await nats.manage((manager) =>
+      manager.streams.add({
+        name: "ORDERFLOW",
+        subjects: ["orderflow.>"],
+        max_bytes: 200_000,
+        discard: "new",
+      })
+    );
+    const options = { servers: nats.urls, ...quiet };
+    let rounds = 0;
+    for (let isDone = false; !isDone; assert.ok(++rounds < 12)) {
+      isDone = await publish({ ...options, root: at("source") }).then(
+        () => true,
+        (error) => !/is full/.test(error.message) && assert.fail(error),
+      );
+      await collect({ ...options, root: at("copy") });
+      await nats.manage((manager) => manager.streams.purge("ORDERFLOW"));
+    }
+    assert.ok(rounds > 2);
+    assert.ok(await replayOf(at("copy")) === await replayOf(at("source")));
+    assert.deepEqual(new RollingStore(at("copy")).readGaps("SIM", "TEST"), []);
+    await nats.manage((manager) => manager.streams.update("ORDERFLOW", { max_bytes: -1 }));
+    assert.equal((await publish({ ...options, root: at("source") })).events, 0);
+    await output(["publish", "--resend", ...nats.flags, "--root", at("source")]);
+    for (const root of ["copy", "second"]) {
+      await collect({ ...options, root: at(root) });
+      assert.ok(await replayOf(at(root)) === await replayOf(at("source")));
+    }
+  },
+);
+
+for (const harm of ["deleted", "restored from an old copy"]) {
+  natsTest(`a symbol that was ${harm} is collected again, whatever the bookmark says`, async (at) => {
+    await using nats = await NatsCluster.start(at("nats"), 1);
+    const options = { servers: nats.urls, ...quiet };
+    const events = [...randomEvents(300), trade(1, { symbol: "OTHER" })];
+    for (const from of [0, 100, 200]) {
+      await writeStore(at("source"), upTo(events, from, from + 100));
+      await publish({ ...options, root: at("source") });
+      await collect({ ...options, root: at("copy") });
+      if (from === 0) cpSync(at("copy/SIM/TEST"), at("old"), { recursive: true });
+      if (from !== 100) continue;
+      rmSync(at("copy/SIM/TEST"), { recursive: true });
+      if (harm !== "deleted") cpSync(at("old"), at("copy/SIM/TEST"), { recursive: true });
+    }
+    assert.ok(await replayOf(at("copy")) === await replayOf(at("source")));
+    assert.deepEqual(new RollingStore(at("copy")).readGaps("SIM", "TEST"), []);
+    assert.equal((await collect({ ...options, root: at("copy") })).events, 0);
+  });
+}
+
+natsTest("a damaged symbol stops no other at either end", async (at) => {
+  await using nats = await NatsCluster.start(at("nats"), 1);
+  await writeStore(
+    at("source"),
+    ["A", "B", "C"].flatMap((symbol) => [1, 2, 3].map((seq) => trade(seq, { symbol }))),
+  );
+  const path = at("source/SIM/B/trades.jsonl");
+  writeFileSync(path, textOf(path).replace('"seq":2', '"seq":?'));
+  await fails(["publish", ...nats.flags, "--root", at("source")], 1, /SIM.B.trades.jsonl[^]*verify --repair/);
+  await output(["verify", "--repair", "--root", at("source")]);
+  await output(["collect", ...nats.flags, "--root", at("copy")]);
+  assert.equal(new RollingStore(at("copy")).describe("SIM", "C").trades, 3);
+  await output(["publish", ...nats.flags, "--root", at("source")]);
+  await output(["collect", ...nats.flags, "--root", at("copy")]);
+  assert.ok(await replayOf(at("copy")) === await replayOf(at("source")));
+  assert.deepEqual(new RollingStore(at("copy")).readGaps("SIM", "B").map((gap) => gap.cause), ["damaged"]);
 });

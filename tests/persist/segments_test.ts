@@ -172,79 +172,116 @@ dirTest("a store with retention keeps itself within its bound", async (dir) => {
   assert.equal((await store.readEvents("SIM", "TEST")).at(-1)!.sequence, 20_000n);
 });
 
-dirTest("verify finds each kind of damage, and repair deletes nothing", async (dir) => {
-  const good = join(dir, "good");
-  await output([
-    "record",
-    "--provider",
-    "mock",
-    "--endpoint",
-    "mock://market?rate=2000",
-    "--symbol",
-    "TEST",
-    "--duration",
-    "600ms",
-    "--rotate",
-    "200KB",
-    "--root",
-    good,
-  ]);
-  await output(["record", "--provider", "mock", "--symbol", "TEST", "--duration", "300ms", "--root", good]);
-  assert.match(await output(["verify", "--root", good]), /SIM +TEST +ok[^]*gap in book and trades .*restart/);
-  await fails(["verify", "--strict", "--root", good], 1, /1 gap, which --strict/);
-  const edit = (change: (lines: string[]) => unknown, file = "trades.jsonl") => (root: string) => {
-    const lines = textOf(root, file).split("\n");
-    change(lines);
-    writeFileSync(join(root, file), lines.join("\n"));
-  };
-  const zst = "segments/00000002.book.jsonl.zst";
-  const harms: [RegExp, (root: string) => void][] = [
-    [/line 3 of .*trades.jsonl.*not valid JSON/, edit((lines) => lines[2] = "oops")],
-    [/missing before it, and no gap says so/, edit((lines) => lines.splice(-4, 1))],
-    [/out of order or repeated/, edit((lines) => lines.splice(-3, 0, lines.at(-3)!))],
-    [
-      /lines before it put its price at level/,
-      edit(
-        (lines) => lines[lines.length - 9] = lines.at(-9)!.replace(/"level":\d+/, '"level":999'),
-        "book.jsonl",
-      ),
-    ],
-    [
-      /00000002.book.jsonl.zst.* damaged/,
-      (root) =>
-        writeFileSync(
-          join(root, zst),
-          readFileSync(join(root, zst)).map((byte, i) => i === 3000 ? byte ^ 1 : byte),
-        ),
-    ],
-    [
-      /00000002.book.jsonl.zst.* cut off/,
-      (root) => writeFileSync(join(root, zst), readFileSync(join(root, zst)).subarray(0, 2000)),
-    ],
-    [/00000002.book.jsonl.zst" is missing/, (root) => rmSync(join(root, zst))],
-    [/line 1 of .*gaps.jsonl/, edit((lines) => lines[0] = "{}", "gaps.jsonl")],
-  ];
-  for (const [i, [message, harm]] of harms.entries()) {
-    const root = join(dir, String(i));
-    cpSync(good, root, { recursive: true });
-    harm(join(root, "SIM/TEST"));
-    const before = ["book", "trades", "gaps"].map((name) => textOf(root, `SIM/TEST/${name}.jsonl`));
-    await fails(["verify", "--repair", "--root", root], 1, message);
-    assert.deepEqual(
-      ["book", "trades", "gaps"].map((name) => textOf(root, `SIM/TEST/${name}.jsonl`)),
-      before,
+dirTest(
+  "verify finds each kind of damage, and repair deletes nothing and leaves a store that records",
+  async (dir) => {
+    const good = join(dir, "good");
+    await output([
+      "record",
+      "--provider",
+      "mock",
+      "--endpoint",
+      "mock://market?rate=2000",
+      "--symbol",
+      "TEST",
+      "--duration",
+      "600ms",
+      "--rotate",
+      "200KB",
+      "--root",
+      good,
+    ]);
+    await output(["record", "--provider", "mock", "--symbol", "TEST", "--duration", "300ms", "--root", good]);
+    assert.match(
+      await output(["verify", "--root", good]),
+      /SIM +TEST +ok[^]*gap in book and trades .*restart/,
     );
-  }
-});
+    await fails(["verify", "--strict", "--root", good], 1, /1 gap, which --strict/);
+    const edit = (change: (lines: string[]) => unknown, file = "trades.jsonl") => (root: string) => {
+      const lines = textOf(root, file).split("\n");
+      change(lines);
+      writeFileSync(join(root, file), lines.join("\n"));
+    };
+    const zst = "segments/00000002.book.jsonl.zst";
+    const harms: [RegExp, (root: string) => void][] = [
+      [/line 3 of .*trades.jsonl.*not valid JSON/, edit((lines) => lines[2] = "oops")],
+      [/missing before it, and no gap says so/, edit((lines) => lines.splice(-4, 1))],
+      [/out of order or repeated/, edit((lines) => lines.splice(-3, 0, lines.at(-3)!))],
+      [
+        /lines before it put its price at level/,
+        edit(
+          (lines) => lines[lines.length - 9] = lines.at(-9)!.replace(/"level":\d+/, '"level":999'),
+          "book.jsonl",
+        ),
+      ],
+      [
+        /00000002.book.jsonl.zst.* damaged/,
+        (root) =>
+          writeFileSync(
+            join(root, zst),
+            readFileSync(join(root, zst)).map((byte, i) => i === 3000 ? byte ^ 1 : byte),
+          ),
+      ],
+      [
+        /00000002.book.jsonl.zst.* cut off/,
+        (root) => writeFileSync(join(root, zst), readFileSync(join(root, zst)).subarray(0, 2000)),
+      ],
+      [/00000002.book.jsonl.zst" is missing/, (root) => rmSync(join(root, zst))],
+      [/line 1 of .*gaps.jsonl/, edit((lines) => lines[0] = "{}", "gaps.jsonl")],
+    ];
+    for (const [i, [message, harm]] of harms.entries()) {
+      const root = join(dir, String(i));
+      cpSync(good, root, { recursive: true });
+      harm(join(root, "SIM/TEST"));
+      const linesIn = (...folders: string[]) =>
+        new Set(
+          folders.filter(existsSync).flatMap((folder) =>
+            readdirSync(folder).filter((name) => /^(book|trades|gaps)\.(jsonl|\d)/.test(name))
+              .flatMap((name) => textOf(folder, name).split("\n"))
+          ),
+        );
+      const [folder, aside] = [join(root, "SIM/TEST"), join(root, "SIM/TEST/set-aside")];
+      const before = linesIn(folder);
+      const { stderr } = await fails(["verify", "--root", root], 1, message);
+      assert.match(stderr, /verify --repair/);
+      await output(["verify", "--repair", "--root", root]);
+      const after = linesIn(folder, aside);
+      assert.deepEqual([...before].filter((line) => !after.has(line)), [], `harm ${i}`);
+      await output([
+        "record",
+        "--provider",
+        "mock",
+        "--symbol",
+        "TEST",
+        "--duration",
+        "100ms",
+        "--root",
+        root,
+      ]);
+      const report = await output(["verify", "--root", root]);
+      assert.match(report, /SIM +TEST +ok/, `harm ${i}`);
+      assert.equal(
+        /damaged|missing/.test(report),
+        !/repeated/.test(message.source),
+        `only a repeat loses nothing: harm ${i}`,
+      );
+    }
+  },
+);
 
-dirTest("a missing segment fails the reads that cross it, and no others", async (dir) => {
-  const store = await writeStore(dir, randomEvents(2000), SMALL);
+dirTest("a missing segment is a gap for the reads that cross it, and for no others", async (dir) => {
+  await writeStore(dir, randomEvents(2000), SMALL);
   for (const folder of ["segments", "index"].map((name) => join(dir, "SIM/TEST", name))) {
     for (const name of readdirSync(folder)) if (name.startsWith("00000004")) rmSync(join(folder, name));
   }
-  await assert.rejects(store.readEvents("SIM", "TEST"), /00000004.book.jsonl.zst" is missing/);
+  const warnings: string[] = [];
+  const store = new RollingStore(dir, { onWarning: (text) => warnings.push(text) });
   assert.equal((await store.readEvents("SIM", "TEST", { toSequence: 20 })).at(-1)!.sequence, 20n);
   assert.equal((await store.readEvents("SIM", "TEST", { fromSequence: 1900 }))[0].sequence, 1900n);
+  assert.deepEqual(warnings, []);
+  const events = await store.readEvents("SIM", "TEST");
+  assert.match(warnings.join(), /00000004.book.jsonl.zst is absent/);
+  assert.deepEqual(NaiveBook.of(events).both(), NaiveBook.of(randomEvents(2000)).both());
 });
 
 dirTest("following goes from history into live, across rotations", async (dir) => {

@@ -12,6 +12,10 @@ import * as L from "../decode/layout.ts";
 import type { SequenceBreak } from "../decode/scanner.ts";
 
 const FEED_VENUE = "NSE";
+/** The symbol of a feed's gaps. */
+export const EVERY_TOKEN: SymbolId = { venue: FEED_VENUE, symbol: "*" };
+
+const detailOf = (stream: number): string => `stream ${stream}`;
 
 export interface FeedRowOptions extends FeedOptions {
   readonly priceScale: number;
@@ -49,7 +53,7 @@ export class FeedRows implements RowCursor {
 
   constructor(input: FeedInput, options: FeedRowOptions) {
     const onBreak = ({ stream, ...gap }: SequenceBreak): void =>
-      options.onGap?.({ venue: FEED_VENUE, symbol: "*", ...gap, stream: "both", detail: `stream ${stream}` });
+      options.onGap?.({ ...EVERY_TOKEN, ...gap, stream: "both", detail: detailOf(stream) });
     this.#batches = new FeedBatches(input, options, { types: `${BOOK_TYPES}C`, onBreak });
     this.#options = options;
     if (options.tradesOnly) return;
@@ -83,6 +87,12 @@ export class FeedRows implements RowCursor {
 
   close(): Promise<void> {
     return this.#batches.close();
+  }
+
+  /** Whether a gap is in one of the streams that have been read. One that names none may be. */
+  hasStreamOf({ detail }: Gap): boolean {
+    return detail === undefined ||
+      [...this.#batches.scanner.streams.keys()].some((stream) => detailOf(stream) === detail);
   }
 
   #claim(onClaim: (claim: Claim) => void): void {

@@ -1,20 +1,23 @@
+import type { ExportOptions } from "../../export/export_options.ts";
 import { readerOf } from "../../source/readers.ts";
 import { plural, UsageError } from "../../core/errors.ts";
-import { type ExportOptions, exportSource, FORMAT_NAMES } from "../../export/export_source.ts";
+import { exportSource, FORMAT_NAMES } from "../../export/export_source.ts";
 import type { Command } from "../command.ts";
 import { clockFlag, FEED_FLAGS, RANGE_FLAGS, rangeOf, ROOT_FLAG } from "../flags.ts";
 import { progressBar } from "../progress.ts";
-import { sourceOf } from "../sources.ts";
+import { sourcesOf } from "../sources.ts";
 import { report, untilStopped, warn } from "../terminal.ts";
 
 export const command: Command = {
-  usage: `SOURCE --format ${FORMAT_NAMES.join("|")} --out DIR [FLAGS]`,
-  about: "Writes a stored VENUE/SYMBOL or a feed file as daily files, with its gaps.\n" +
+  usage: `[SOURCE]... --format ${FORMAT_NAMES.join("|")} --out DIR [FLAGS]`,
+  about: "Writes stored symbols, a venue, the whole store or feed files as daily files, with their gaps.\n" +
+    "It adds to what earlier exports wrote, in any order.\n" +
     "parquet is hive-partitioned with exact decimals; tardis is the CSV that hftbacktest and NautilusTrader load.",
   flags: {
     format: { value: FORMAT_NAMES, help: "What to write" },
     out: { value: "DIR", help: "Where to write it" },
-    force: { help: "Replace the files of an earlier export" },
+    force: { help: "Replace rows of an earlier export that differ" },
+    "skip-existing": { help: "Do not read the stored days that are exported whole already" },
     ...RANGE_FLAGS,
     ...clockFlag("receive in a store, exchange in a feed"),
     ...FEED_FLAGS,
@@ -22,6 +25,7 @@ export const command: Command = {
   },
   examples: [
     "export BINANCE/BTCUSDT --format parquet --out lake",
+    "export --format parquet --out lake --skip-existing",
     "export feed.bin --token 26000 --format tardis --out backtest",
   ],
   async run(args) {
@@ -33,24 +37,24 @@ export const command: Command = {
     if (!format || !out) {
       throw new UsageError(`An export needs --format ${FORMAT_NAMES.join(" or --format ")}, and --out DIR.`);
     }
-    const source = await sourceOf(args);
-    const onProgress = progressBar(readerOf(source).progressUnit);
-    const { files, events, gaps } = await untilStopped((signal) =>
-      exportSource(source, {
+    const sources = await sourcesOf(args);
+    const onProgress = progressBar(readerOf(sources[0]).progressUnit);
+    const { files, events, gaps, changedFiles, skippedDays } = await untilStopped((signal) =>
+      exportSource(sources, {
         ...range,
         format,
         out,
         force: args.has("force"),
+        skipExisting: args.has("skip-existing"),
         signal,
         onProgress,
         onWarning: warn,
       })
     );
-    report(
-      "info",
-      `Wrote ${plural(events, "event")} and ${plural(gaps, "gap")} to ${
-        plural(files.length, "file")
-      } in "${out}".`,
-    );
+    const written = `${plural(events, "event")} and ${plural(gaps, "gap")}`;
+    const outcome = changedFiles === 0 && files.length > 0
+      ? `"${out}" has the ${written} already.`
+      : `Wrote ${written} to ${plural(files.length, "file")} in "${out}".`;
+    report("info", outcome + (skippedDays > 0 ? ` Skipped ${plural(skippedDays, "finished day")}.` : ""));
   },
 };

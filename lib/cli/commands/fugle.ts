@@ -42,11 +42,12 @@ function paramsOf(
     params.type = product === "futopt" ? "FUTURE" : market === "oddlot" ? "ODDLOT" : "EQUITY";
   } else if (market === "oddlot") params.type = "oddlot";
   if (market === "afterhours") params.session = "afterhours";
-  for (const flag of PLAIN_FLAGS.filter((name) => args.has(name))) {
+  if (args.has("date")) args.refuse(["from", "to"], "does not go with --date, which names a whole day");
+  for (const flag of PLAIN_FLAGS) {
+    const value = args.text(flag) ?? (flag === "from" || flag === "to" ? args.text("date") : undefined);
+    if (value === undefined) continue;
     const key = group === "corporate-actions" ? { from: "start_date", to: "end_date" }[flag] ?? flag : flag;
-    params[key] = flag === "type" && required.includes("type")
-      ? args.text(flag)!.toUpperCase()
-      : args.text(flag);
+    params[key] = flag === "type" && required.includes("type") ? value.toUpperCase() : value;
   }
   for (const pair of args.all("param")) {
     const [, key, value] = /^(\w+)=(.*)$/.exec(pair) ?? [];
@@ -97,6 +98,7 @@ export const command: Command = {
     all: { help: "Page through all of today's trades" },
     from: { value: "DATE", help: "The first day, as YYYY-MM-DD" },
     to: { value: "DATE", help: "The last day" },
+    date: { value: "DATE", help: "One day, in place of --from and --to" },
     exchange: { value: "NAME", help: "TWSE, TPEx or TAIFEX" },
     param: { value: "KEY=VALUE", help: "Any other query parameter; may be repeated" },
     "key-env": { value: "NAME", help: "The variable that holds the API key" },

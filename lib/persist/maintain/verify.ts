@@ -16,7 +16,7 @@ import { type Landmark, landmarkOf, Neighbours } from "../read/neighbours.ts";
 import { type Fault, LineChecks } from "./line_checks.ts";
 import { type LineCursor, lineNumberAt } from "../read/line_cursor.ts";
 import { readCoverage } from "../read/read_coverage.ts";
-import { StoreSegment } from "../read/segment.ts";
+import type { StoreSegment } from "../read/segment.ts";
 import { SymbolView, withView } from "../read/symbol_view.ts";
 import { damageGap } from "./salvage.ts";
 

@@ -1,6 +1,7 @@
-import { concerns } from "../../core/coverage.ts";
+import { concerns, momentOf } from "../../core/coverage.ts";
 import { add, type Exact, exact, higher, subtract } from "../../core/decimal.ts";
 import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
+import { joinNs } from "../../core/time.ts";
 import { unlessDamaged } from "../persist_error.ts";
 import { firstRowOf, knownRemovedPosition, lastSeqOf, newestRowOf } from "./ends.ts";
 import { DAMAGED, Edges, gapOfLoss, MISSING } from "./loss.ts";
@@ -73,6 +74,12 @@ class HoleFinder {
   #lackingBeforeOpen(isExact: boolean): StreamName[] {
     const { commit, folder, openSegment: open } = this.#view;
     const index = this.#openIndex;
+    const newest = this.#view.segments.at(-2);
+    // Where the segment before is unreadable, nothing shows how far it went.
+    const isUnreadable = (stream: StreamName): boolean =>
+      !newest!.summary(stream) &&
+      unlessDamaged(() => newestRowOf({ segments: [newest!] }, stream) ?? true) === undefined;
+    if (newest && STREAMS.some(isUnreadable)) return [];
     const closedSeq = this.#closedSeq();
     const lastSeq = higher(closedSeq.book, closedSeq.trades);
     const opening = firstRowOf({ segments: [open] }, "book");
@@ -181,13 +188,18 @@ class HoleFinder {
       edges.firstFrom(to),
       edges.lastBefore(segments.length),
     ];
+    const stated = kind === "file" ? new StoreSegment(folder, id).statedSummary(stream) : undefined;
+    // With nothing before it, only its index can say when the file began.
+    const start = stated?.end && from === 0
+      ? momentOf((clock) => joinNs(stated.firstMs(clock), 0))
+      : undefined;
     const gap = gapOfLoss(folder.id, {
       stream,
       cause: isRemoved ? "retention" : MISSING,
       detail: kind === "file"
         ? `${folder.relative(path)} is absent`
         : `lines before ${stream}.jsonl are absent`,
-      from: edges.before(from, stream) ?? before ?? edges.firstFrom(from),
+      from: edges.before(from, stream) ?? before ?? start ?? edges.firstFrom(from),
       to: edges.from(to, stream) ?? next ?? end ?? { receive: 0n, exchange: 0n },
       afterSeq: before?.seq ?? 0,
       untilSeq: untilSeq ?? (next ? subtract(next.seq, 1) : end?.seq ?? 0),

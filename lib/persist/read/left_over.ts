@@ -15,7 +15,7 @@ import type { StoreSegment } from "./segment.ts";
 // take an open file just before a rotation. Such a file repeats the start of a closed segment.
 
 /** Longer than any line that orderflow writes. */
-const FIRST_LINE_BYTES = 1024;
+const FIRST_LINE_BYTES = 512;
 
 /** The closed segments of a symbol, and what else is known of it. */
 interface Closed extends Segments {

@@ -1,6 +1,7 @@
 import { sleep, systemClock } from "../../core/clock.ts";
 import { UsageError } from "../../core/errors.ts";
 import type { Gap } from "../../core/events.ts";
+import { Heap } from "../../core/heap.ts";
 import type { Row, RowCursor } from "../../core/row.ts";
 import type { SymbolFolder } from "../format/folder.ts";
 import { type ReadRange, type RowQuery, SymbolRows } from "./symbol_rows.ts";
@@ -25,12 +26,16 @@ const BATCH_ROWS = 8192;
 
 interface Lane {
   readonly rows: SymbolRows;
+  /** Its place among the symbols that were asked for. */
+  readonly index: number;
   head: Row | undefined;
 }
 
 /** Several symbols merged by time, at a chosen pace, perhaps following a recording. */
 export class ReplayCursor implements RowCursor {
   readonly #lanes: Lane[];
+  /** The lanes that have a row. */
+  readonly #ready = new Heap<Lane>((a, b) => this.#isBefore(a, b));
   readonly #options: ReplayOptions;
   readonly #byExchange: boolean;
   /** The lane whose head was handed out last. */
@@ -46,7 +51,11 @@ export class ReplayCursor implements RowCursor {
     if (options.speed !== undefined && !(options.speed > 0)) {
       throw new UsageError("The speed must be above 0, such as 10.");
     }
-    this.#lanes = folders.map((folder) => ({ rows: new SymbolRows(folder, options), head: undefined }));
+    this.#lanes = folders.map((folder, index) => ({
+      rows: new SymbolRows(folder, options),
+      index,
+      head: undefined,
+    }));
     this.#options = options;
     this.#byExchange = options.timeBase === "exchange";
   }
@@ -89,6 +98,7 @@ export class ReplayCursor implements RowCursor {
       if (lane.head) continue;
       lane.rows.refresh();
       lane.head = lane.rows.next();
+      if (lane.head) this.#ready.add(lane);
     }
     this.#isStarted = true;
     this.#lastPollMs = systemClock.elapsed();
@@ -97,26 +107,25 @@ export class ReplayCursor implements RowCursor {
   #moveOn(): void {
     const given = this.#given;
     this.#given = undefined;
-    if (given !== undefined) given.head = given.rows.next();
+    if (given === undefined) return;
+    given.head = given.rows.next();
+    if (given.head === undefined) this.#ready.removeFirst();
+    else this.#ready.firstChanged();
+  }
+
+  #earliest(): Lane | undefined {
+    this.#moveOn();
+    return this.#ready.first;
   }
 
   /** Ties go to the first symbol, which also keeps the levels of a message together. */
-  #earliest(): Lane | undefined {
-    this.#moveOn();
-    let best: Lane | undefined;
-    for (let i = 0; i < this.#lanes.length; i++) {
-      const lane = this.#lanes[i];
-      if (lane.head !== undefined && (best === undefined || this.#isBefore(lane.head, best.head!))) {
-        best = lane;
-      }
-    }
-    return best;
-  }
-
-  #isBefore(a: Row, b: Row): boolean {
-    return (this.#byExchange
+  #isBefore(first: Lane, second: Lane): boolean {
+    const a = first.head!;
+    const b = second.head!;
+    const offset = this.#byExchange
       ? a.exchangeMs - b.exchangeMs || a.exchangeNanosInMs - b.exchangeNanosInMs
-      : a.recvMs - b.recvMs || a.recvNanosInMs - b.recvNanosInMs) < 0;
+      : a.recvMs - b.recvMs || a.recvNanosInMs - b.recvNanosInMs;
+    return (offset || first.index - second.index) < 0;
   }
 
   #waitFor(row: Row): number {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { readdirSync, utimesSync, writeFileSync } from "node:fs";
+import { readdirSync, rmSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { recover } from "../../../lib/persist/maintain/recovery.ts";
 import { repairSymbol } from "../../../lib/persist/maintain/repair.ts";
@@ -28,7 +28,10 @@ dirTest("each rule of the lines is held at its edge", async (dir) => {
   for (
     const [i, [expected, lines, more = {}, venue = "SIM"]] of [
       [/^$/, [book(1, { more: true }), book(1), book(3)], { "trades.jsonl": [trade(2, { size: 0 })] }],
-      [/^Line 2 .*seq 1 is out of order or repeated, after seq 1\.$/, [book(1), book(1)]],
+      [
+        /^Line 2 .*seq 1 is out of order or repeated, after seq 1\. To count it as a gap, run `orderflow verify --repair`\.$/,
+        [book(1), book(1)],
+      ],
       [/^Line 1 of .*trades.*repeated/, [book(1)], { "trades.jsonl": [trade(1)] }],
       [/^Line 2 .*seq 2 to 4 are missing/, [book(1), book(5)]],
       [/^$/, [book(1), bookLine(3), book(5)]],
@@ -140,7 +143,7 @@ dirTest(
     );
     assert.match(
       watch.take(),
-      /^write book.1.torn, sync book.1.torn, sync set-aside\/, sync book.jsonl, write commit idle, sync commit, write gaps.open.1.torn/,
+      /^write gaps.open.1.torn, sync gaps.open.1.torn, sync set-aside\/, sync gaps.open, write book.1.torn, sync book.1.torn, sync set-aside\/, sync book.jsonl, write commit idle, sync commit$/,
     );
     assert.equal(
       recovered({ commit: "1 5 closed 1 0 0 4\n", "book.jsonl": `${bookLine(1)}\n{"a` }),
@@ -158,6 +161,7 @@ dirTest(
     );
     assert.deepEqual([warnings.length, /write of 3 bytes/.test(warnings[2])], [5, true]);
     watch.take();
+    rmSync(join(dir, "SIM/TEST/trades.jsonl"));
     assert.equal(
       recovered({ commit: "1 5 rotating 1 0 0 1\n", "segments/00000001.trades.jsonl": [tradeLine(2)] }),
       "idle 1 6",

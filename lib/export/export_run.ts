@@ -1,0 +1,155 @@
+import { spanOfGap } from "../core/coverage.ts";
+import { type Gap, keyOf, type SymbolId } from "../core/events.ts";
+import { groupBy } from "../core/group.ts";
+import { forEachRow } from "../core/row.ts";
+import type { Span } from "../core/spans.ts";
+import { DAY_NS, type TimeBase } from "../core/time.ts";
+import type { Outline, SourceReader } from "../source/source_reader.ts";
+import { commit } from "./commit.ts";
+import { DayCutter } from "./day_cutter.ts";
+import { daysOfGap, inFileOrder, partOfGap, textOfGap } from "./day_gaps.ts";
+import type { ExportOptions, ExportResult } from "./export_options.ts";
+import {
+  dayOfNs,
+  type ExportFormat,
+  type Facts,
+  ROW_TABLES,
+  type RowTable,
+  type Sheet,
+  spanOfDay,
+  startOfDay,
+  type TableName,
+} from "./exporter.ts";
+import type { Scope } from "./join_sheet.ts";
+import { ALL_TIME, daysOf, overlapOf, Plan, spanAround } from "./plan.ts";
+import { type SheetFile, SheetFiles } from "./sheet_files.ts";
+import type { Spool } from "./spool.ts";
+import { exclusively, type Staging } from "./staging.ts";
+
+/** The export of one source: it stages each day's files, and then joins them to what the folder has. */
+export class ExportRun {
+  readonly #reader: SourceReader;
+  readonly #options: ExportOptions;
+  readonly #staging: Staging;
+  readonly #files: SheetFiles;
+  readonly #clock: TimeBase;
+  readonly #range: Span;
+  readonly #outline: Outline | undefined;
+  readonly #plan: Plan;
+  readonly #staged: SheetFile[] = [];
+  readonly #ids = new Map<string, SymbolId>();
+  /** Where the source has each table's events, as far as that is known. */
+  readonly #spans: Record<RowTable, Span | undefined>;
+  /** One that reaches into several passes is heard in each. */
+  readonly #earlierGaps = new Set<string>();
+  readonly #counts = { events: 0, gaps: 0 };
+
+  constructor(reader: SourceReader, format: ExportFormat, staging: Staging, options: ExportOptions) {
+    this.#reader = reader;
+    this.#options = options;
+    this.#staging = staging;
+    this.#files = new SheetFiles(format, options.out, staging, options.signal);
+    this.#clock = options.timeBase ?? reader.defaultTimeBase;
+    this.#range = this.#rounded([options.fromNs ?? ALL_TIME[0], options.toNs ?? ALL_TIME[1]]);
+    this.#outline = reader.outline?.(this.#clock);
+    this.#plan = new Plan(this.#outline, this.#range, this.#clock);
+    this.#spans = { trades: undefined, book: undefined, ...this.#outline?.spans };
+    if (this.#outline) this.#ids.set(keyOf(this.#outline.id), this.#outline.id);
+  }
+
+  async run(): Promise<ExportResult> {
+    const { out, force = false, skipExisting, onWarning = console.warn } = this.#options;
+    const skipped = skipExisting ? await this.#plan.finishedDays(this.#files) : new Set<number>();
+    const passes = this.#plan.passes(skipped);
+    for (const pass of passes) await this.#files.withSpool((spool) => this.#stage(pass, spool));
+    const [trades, book] = ROW_TABLES.map((table) => this.#spans[table] && this.#rounded(this.#spans[table]));
+    const held = {
+      trades: overlapOf(this.#range, trades),
+      book: overlapOf(this.#range, book),
+      gaps: overlapOf(this.#range, spanAround(trades, book)),
+    };
+    const owns = (gap: Gap): boolean => this.#reader.speaksFor(gap);
+    const scope = { clock: this.#clock, force, range: this.#range, held, owns, onWarning };
+    const unstaged = this.#unstaged(held, skipped);
+    const changed = await exclusively(
+      out,
+      this.#options,
+      () => commit(this.#files, this.#staging, this.#staged, unstaged, scope),
+    );
+    const files = this.#staged.map(({ sheet }) => this.#files.targetOf(sheet));
+    return { files, ...this.#counts, changedFiles: changed, skippedDays: skipped.size };
+  }
+
+  /** A range holds whole steps of the format's time, or its files could not tell which rows it has. */
+  #rounded([from, to]: Span): Span {
+    const step = this.#files.format.resolutionNs;
+    return [from - from % step, to === ALL_TIME[1] ? to : to - to % step + step - 1n];
+  }
+
+  async #stage(pass: Span, spool: Spool): Promise<void> {
+    const { onGap, onProgress } = this.#options;
+    const cutter = new DayCutter(spool, this.#clock);
+    const gaps: Gap[] = [];
+    const done = this.#counts.events;
+    const rows = this.#reader.rows({
+      ...this.#options,
+      fromNs: pass[0] > ALL_TIME[0] ? pass[0] : undefined,
+      toNs: pass[1] < ALL_TIME[1] ? pass[1] : undefined,
+      onProgress: onProgress && ((count, total) => onProgress(done + count, total)),
+      onGap: (gap) => {
+        gaps.push(gap);
+        if (this.#earlierGaps.has(textOfGap(gap))) return;
+        this.#counts.gaps++;
+        onGap?.(gap);
+      },
+    });
+    await forEachRow(rows, (row) => cutter.add(row));
+    for (const gap of gaps) this.#earlierGaps.add(textOfGap(gap));
+    for (const id of cutter.ids) this.#ids.set(keyOf(id), id);
+    for (const table of ROW_TABLES) this.#spans[table] = spanAround(this.#spans[table], cutter.spanOf(table));
+    const rowSheets = [...cutter.sheets(pass[0] % DAY_NS !== 0n)];
+    const gapSheets = this.#gapSheets(gaps, pass);
+    const tables = groupBy([...rowSheets, ...gapSheets].map(([sheet]) => sheet), (sheet) => sheet.day);
+    const factsOf = ({ day }: Sheet): Facts => {
+      const source = this.#plan.fingerprintOf(day);
+      return {
+        clock: this.#clock,
+        whole: source ? { source, tables: tables.get(day)!.map(({ table }) => table) } : undefined,
+      };
+    };
+    for (const [sheet, sheetRows] of rowSheets) {
+      this.#staged.push(await this.#files.stageRows(sheet, factsOf(sheet), sheetRows));
+      this.#counts.events += sheetRows.count;
+    }
+    for (const [sheet, parts] of gapSheets) {
+      this.#staged.push(await this.#files.stageGaps(sheet, factsOf(sheet), parts));
+    }
+  }
+
+  /** Each day's parts of the gaps, as far as they touch the pass. */
+  #gapSheets(gaps: readonly Gap[], pass: Span): [Sheet, Gap[]][] {
+    const lastDay = dayOfNs(spanAround(this.#spans.trades, this.#spans.book)?.[1] ?? 0n);
+    const byDay = new Map<number, Gap[]>();
+    for (const gap of gaps) {
+      const days = daysOfGap(gap, this.#clock, lastDay);
+      for (const day of daysOf(overlapOf(pass, [startOfDay(days[0]), spanOfDay(days[1])[1]]))) {
+        const part = partOfGap(gap, day, days);
+        if (!overlapOf(pass, spanOfGap(part, this.#clock))) continue;
+        if (!byDay.has(day)) byDay.set(day, []);
+        byDay.get(day)!.push(part);
+      }
+    }
+    return Array.from(byDay, ([day, parts]) => [{ id: parts[0], table: "gaps", day }, inFileOrder(parts)]);
+  }
+
+  /** The sheets in which the source has nothing, though a file may: a gap that has gone, or rows to replace. */
+  #unstaged(held: Scope["held"], skipped: ReadonlySet<number>): Sheet[] {
+    const staged = new Set(this.#staged.map(({ sheet }) => this.#files.targetOf(sheet)));
+    const sheetsOf = (table: TableName, ids: Iterable<SymbolId>): Sheet[] =>
+      [...ids].flatMap((id) => daysOf(held[table]).map((day) => ({ id, table, day })));
+    return [
+      ...sheetsOf("gaps", [this.#reader.gapSymbol]),
+      ...this.#options.force ? ROW_TABLES.flatMap((table) => sheetsOf(table, this.#ids.values())) : [],
+    ].filter((sheet) => !skipped.has(sheet.day) && !staged.has(this.#files.targetOf(sheet)));
+  }
+}
