@@ -39,8 +39,8 @@ async function timeRetention(count: number): Promise<number> {
   const root = removed(`${WORK}/pruned`);
   cpSync(await storeOf(count), root, { recursive: true });
   const start = performance.now();
-  const { removedFiles } = await new RollingStore(root).withRetention({ maxTotalBytes: 1 }).prune();
-  assert.ok(removedFiles >= 2 * count);
+  const segments = await new RollingStore(root).withRetention({ maxTotalBytes: 1 }).prune();
+  assert.ok(segments >= 2 * count);
   return performance.now() - start;
 }
 

@@ -78,9 +78,10 @@ function joinRowFiles(
     : [inDay(later(from, start)), inDay(earlier(to, end))];
   // The first release did not say which rows only restate the book. If any do, it is the leading snapshot.
   let isLeading = old.facts === undefined && sheet.table === "book";
+  let firstTime: number | undefined;
   const markLeading = (row: Row): void => {
     const time = timeInDay(row, sheet.day, clock);
-    isLeading &&= row.snapshot && time >= held[0] && time <= held[1];
+    isLeading &&= row.snapshot && row.venueSeq === undefined && time === (firstTime ??= time);
     row.opening ||= isLeading;
   };
   return files.withSpool(async (spool) => {

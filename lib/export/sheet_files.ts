@@ -4,7 +4,7 @@ import type { Row } from "../core/row.ts";
 import { readRange, systemDisk as disk, withFile } from "../host/disk.ts";
 import { PersistError } from "../persist/internal.ts";
 import type { ExportFormat, Facts, FileHead, Sheet } from "./exporter.ts";
-import { SheetRows, withFacts } from "./sheet_rows.ts";
+import { type SheetRows, withFacts } from "./sheet_rows.ts";
 import { RowList, Spool } from "./spool.ts";
 import type { Staging } from "./staging.ts";
 

@@ -4,7 +4,6 @@ import { cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { jetstream } from "@nats-io/jetstream";
 import { headers } from "@nats-io/transport-node";
-import { ORDERFLOW } from "../../bench/harness.ts";
 import { type Gap, type MarketEvent, RollingStore } from "../../mod.ts";
 import { collect, publish, subscribe } from "../../lib/cluster/mod.ts";
 import { dirTest, testNeeding, textOf, until } from "../support/basics.ts";

@@ -7,7 +7,6 @@ import { all, csvRows, dirTest } from "../support/basics.ts";
 import { fails, output, run } from "../support/cli.ts";
 import { duck } from "../support/duckdb.ts";
 import { level, NaiveBook, randomEvents, SECOND, T0, trade, writeStore } from "../support/events.ts";
-import { feed } from "../support/feeds.ts";
 
 const HOURLY = [...randomEvents(4000, 2, 50n * SECOND)];
 

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { seededRandom } from "../../lib/core/random.ts";
 import { type Gap, type MarketEvent, RollingStore } from "../../mod.ts";
 import {
   all,
@@ -48,11 +49,13 @@ async function read(root: string) {
 async function checkCopy(root: string, truth: MarketEvent[]) {
   const { events, gaps } = await read(root);
   const keyOf = (event: MarketEvent) => `${event.sequence} ${event.tsRecvNs} ${brief(event)}`;
-  const known = new Set(truth.map(keyOf));
+  const unused = new Map<string, number>();
+  for (const key of truth.map(keyOf)) unused.set(key, (unused.get(key) ?? 0) + 1);
   // Lines that restate the book after a hole are no events.
-  const keys = events.filter((event) => event.kind === "trade" || !event.snapshot).map(keyOf);
+  const surplus = events.filter((event) => event.kind === "trade" || !event.snapshot).map(keyOf)
+    .filter((key) => unused.set(key, (unused.get(key) ?? 0) - 1).get(key)! < 0);
+  assert.deepEqual(surplus.slice(0, 3), [], root);
   const held = new Set(events.map(keyOf));
-  assert.deepEqual([new Set(keys).size, keys.filter((key) => !known.has(key))], [keys.length, []], root);
   const last = events.at(-1)?.sequence ?? 0n;
   const isInGap = ({ kind, tsRecvNs }: MarketEvent) =>
     gaps.some(({ stream, fromNs, toNs }) =>
@@ -132,33 +135,63 @@ testNeeding(
 );
 
 dirTest(
-  "any one file of a copy may be absent or older, and no event is doubled or lost without a gap",
+  "a copy may take each file at another moment, or miss it, and still gives each event once or a gap",
   async (dir) => {
-    const events = [...randomEvents(300)].map((event) => ({ ...event, venueSequence: event.sequence }));
-    const folder = (root: string) => join(dir, root, "SIM/TEST");
-    for (const [from, to] of [[0, 150], [150, 285], [285, 300]]) {
+    const ranks = new NaiveBook();
+    const events = [...randomEvents(300)].map((event) => {
+      const rankIn = (side) =>
+        ranks.levels(side).filter(([price]) =>
+          (side === "Bid" ? 1 : -1) * (Math.round(100 * +price) - Number(event.price)) > 0
+        ).length;
+      ranks.apply(event);
+      return {
+        ...event,
+        venueSequence: event.sequence,
+        ...event.kind === "book" && { level: rankIn(event.side) },
+      };
+    });
+    const folder = (root: string | number) => join(dir, `${root}`, "SIM/TEST");
+    const moments = 15;
+    for (let i = 0; i < moments; i++) {
       await writeStore(
         join(dir, "source"),
-        events.filter(({ sequence }) => sequence > from && sequence <= to),
+        events.filter(({ sequence }) => sequence > 20 * i && sequence <= 20 * i + 20),
         SMALL,
       );
-      cpSync(folder("source"), folder(`at${to}`), { recursive: true });
+      cpSync(folder("source"), folder(i), { recursive: true });
     }
-    const sealed = readdirSync(join(folder("source"), "segments")).sort().map((name) => `segments/${name}`);
-    const harms = [
-      ...[...sealed.map((name) => [name]), sealed.slice(-2), sealed.slice(-4), ["commit"]].map(
-        (names) => (copy: string) => names.forEach((name) => rmSync(join(copy, name))),
-      ),
-      ...["at150", "at285"].flatMap((old) =>
-        ["book.jsonl", "trades.jsonl", "commit"].map((name) => (copy: string) =>
-          cpSync(join(folder(old), name), join(copy, name))
-        )
-      ),
-    ];
-    for (const [i, harm] of harms.entries()) {
-      cpSync(folder("source"), folder(`copy${i}`), { recursive: true });
-      harm(folder(`copy${i}`));
-      assert.ok(await checkCopy(join(dir, `copy${i}`), events) > 200);
+    for (let seed = 1; seed <= Number(process.env.COPY_SEEDS ?? 60); seed++) {
+      const random = seededRandom(seed);
+      const below = (limit: number) => Math.floor(random() * limit);
+      const [root, copy, listed] = [join(dir, `copy${seed}`), folder(`copy${seed}`), 6 + below(moments - 8)];
+      cpSync(folder(listed), copy, { recursive: true });
+      const near = () => folder(listed - 2 + below(5));
+      for (const name of ["book.jsonl", "trades.jsonl", "commit"]) {
+        if (below(2)) {
+          cpSync(join(near(), name), join(copy, name));
+        }
+      }
+      if (below(4) > 0) {
+        writeFileSync(
+          join(copy, "commit"),
+          textOf(copy, "commit").replace("closed", below(3) ? "idle" : "rotating"),
+        );
+      }
+      for (const part of ["segments", "index"]) {
+        for (const name of readdirSync(join(copy, part)).sort().slice(-4)) {
+          if (below(4) === 0) {
+            rmSync(join(copy, part, name));
+          }
+        }
+      }
+      const count = await checkCopy(root, events);
+      assert.ok(count > 0);
+      assert.deepEqual(
+        (await new RollingStore(root, quiet).verify("SIM", "TEST", { repair: true })).damage,
+        [],
+        root,
+      );
+      await checkCopy(root, events);
     }
   },
 );

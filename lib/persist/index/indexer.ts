@@ -2,7 +2,6 @@ import { Levels } from "../../book/levels.ts";
 import { ByteWriter, concatBytes } from "../../core/byte_writer.ts";
 import { type StreamName, STREAMS } from "../../core/events.ts";
 import { replaceFile, withFile } from "../../host/disk.ts";
-import { resume } from "../maintain/recovery.ts";
 import { Block, BLOCK_BYTES, encodeBlock, totalOf } from "./blocks.ts";
 import { lastCheckpoint } from "../read/book_at.ts";
 import { encodeCheckpoint } from "./checkpoint.ts";

@@ -94,11 +94,6 @@ export function recover(folder: SymbolFolder, warn: Warn): Commit | undefined {
       writeCommit(file, commit = { ...commit!, ...changes, generation: commit!.generation + 1 });
       file.sync();
     });
-  if (commit?.state === "rotating") {
-    const { segment } = commit;
-    if (isMidRotation(folder, commit, folder.listSegments())) moveToClosed(folder, segment);
-    update({ state: "idle" });
-  }
   for (const name of ["gaps.jsonl", "gaps.open"] as const) {
     const file = openPlain(folder.disk, folder.file(name));
     try {
@@ -128,6 +123,12 @@ export function recover(folder: SymbolFolder, warn: Warn): Commit | undefined {
       for (const path of folder.indexFilesOf(id)) folder.disk.remove(path);
     }
   });
+  // Only now, so that a file which a copy has left over is not closed as a segment.
+  if (commit?.state === "rotating") {
+    const { segment } = commit;
+    if (isMidRotation(folder, commit, folder.listSegments())) moveToClosed(folder, segment);
+    update({ state: "idle" });
+  }
   if (commit?.state === "writing") update({ state: "idle" });
   return commit;
 }

@@ -152,7 +152,11 @@ export function damageGap(
     from: before ?? edges.before(index, stream) ?? edges.lastBefore(index) ?? edges.firstFrom(index),
     to: end ?? (stream === "trades" ? momentOf(() => 0n) : undefined),
     afterSeq: (before ?? edges.lastBefore(index))?.seq ?? 0,
-    untilSeq: next ? subtract(next.seq, 1) : lastSeq.reduce(higher),
+    untilSeq: !next
+      ? lastSeq.reduce(higher)
+      : stream === "book"
+      ? edges.lastSeqBefore(index + 1, stream)
+      : subtract(next.seq, 1),
   });
 }
 

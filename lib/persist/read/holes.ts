@@ -86,7 +86,9 @@ class HoleFinder {
     const [first, firstTrade] = [this.#edges.firstFrom(index), this.#edges.from(index, "trades")];
     const streams = this.#streamsOf(open.id);
     if (opening && this.#opensLater()) {
-      return streams.filter((stream) => stream === "book" || !(firstTrade && firstTrade.seq < opening.seq));
+      return streams.filter((stream) =>
+        stream === "book" || !(firstTrade && firstTrade.seq <= add(lastSeq, 1))
+      );
     }
     const isCommitLater = commit !== undefined && commit.segment > open.id;
     if (first?.venueSeq !== undefined) {
@@ -202,7 +204,7 @@ class HoleFinder {
       from: edges.before(from, stream) ?? before ?? start ?? edges.firstFrom(from),
       to: edges.from(to, stream) ?? next ?? end ?? { receive: 0n, exchange: 0n },
       afterSeq: before?.seq ?? 0,
-      untilSeq: untilSeq ?? (next ? subtract(next.seq, 1) : end?.seq ?? 0),
+      untilSeq: untilSeq ?? (next ? edges.lastSeqBefore(to, stream) : end?.seq ?? 0),
     });
     this.holes.push({ gap, missingPath: isRemoved || kind === "start" ? undefined : path });
   }

@@ -1,5 +1,5 @@
 import { gapEndedAt, gapStartingAt, type Moment } from "../../core/coverage.ts";
-import { compare, type Exact, higher } from "../../core/decimal.ts";
+import { compare, type Exact, higher, subtract } from "../../core/decimal.ts";
 import { type Gap, type StreamName, STREAMS, type SymbolId } from "../../core/events.ts";
 import type { Row } from "../../core/row.ts";
 import { later } from "../../core/spans.ts";
@@ -64,6 +64,14 @@ export class Edges {
     };
     return bySeq(STREAMS.map((stream) => this.before(index, stream))).at(-1) ??
       (removed.seq < 0 ? undefined : removed);
+  }
+
+  /** The last number before a stream goes on from this index. In a copy, the other stream may go on sooner. */
+  lastSeqBefore(index: number, stream: StreamName): Exact {
+    const [own, next] = [this.firstEventFrom(index, stream), this.firstFrom(index)!];
+    const restated = this.from(index, stream);
+    const isRestated = restated !== undefined && restated.seq !== own?.seq;
+    return higher(subtract(next.seq, 1), isRestated ? restated.seq : 0);
   }
 
   /** The first event of either stream from this index on. */
