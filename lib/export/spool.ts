@@ -7,7 +7,7 @@ import { type OpenFile, readRange, systemDisk as disk } from "../host/disk.ts";
 import { attempt } from "../persist/internal.ts";
 import type { Rows } from "./exporter.ts";
 
-const CHUNK_BYTES = 1 << 20;
+const CHUNK_BYTES = 1 << 18;
 /** Of all lists together. */
 const MEMORY_BYTES = 16 << 20;
 /** A chunk starts with the place of the one before it in its list, and its own length. */
@@ -50,7 +50,7 @@ export class Spool {
     return at;
   }
 
-  /** The chunks of a list in order, given the place of its last. */
+  /** The chunks of a list in order, given the place of its last. Each is valid until the next. */
   async *chunks(last: number): AsyncGenerator<Uint8Array> {
     const places: [at: number, length: number][] = [];
     for (let at = last; at >= 0;) {
@@ -59,8 +59,9 @@ export class Spool {
       at = header.getFloat64(0, true);
     }
     this.#signal?.throwIfAborted();
+    const scratch = places.length > 1 ? new Uint8Array(CHUNK_BYTES) : undefined;
     for (const [at, length] of places.reverse()) {
-      yield readRange(this.#file!, at, length);
+      yield readRange(this.#file!, at, length, scratch);
       await yieldToEventLoop();
       this.#signal?.throwIfAborted();
     }
@@ -126,7 +127,10 @@ export class RowList implements Rows {
       );
     }
     this.#spool.hold(this, out.length - at, isFirst);
-    if (out.length >= CHUNK_BYTES) this.spill();
+    if (out.length + ROW_BYTES < CHUNK_BYTES) return;
+    // A busy list keeps its buffer, as the collector is slow to free those.
+    this.#lastChunk = this.#spool.write(out.take(), this.#lastChunk);
+    out.length = HEADER_BYTES;
   }
 
   /** Moves what it holds in memory to the disk. */
