@@ -1,9 +1,26 @@
 import { headers } from "@nats-io/transport-node";
 import { sleep } from "../core/clock.ts";
+import type { Exact } from "../core/decimal.ts";
 import { messageOf } from "../core/errors.ts";
 import { nameOf } from "../core/events.ts";
-import { findHoles, PersistError, readGaps, type SymbolFolder, withView } from "../persist/internal.ts";
-import { decodeEnvelope, encodeEnvelope, type Envelope, HEADER, packBatch, START } from "./batch.ts";
+import { joinNs } from "../core/time.ts";
+import {
+  findHoles,
+  PersistError,
+  readGaps,
+  type SymbolFolder,
+  SymbolRows,
+  withView,
+} from "../persist/internal.ts";
+import {
+  decodeEnvelope,
+  encodeEnvelope,
+  type Envelope,
+  HEADER,
+  packBatch,
+  type Position,
+  START,
+} from "./batch.ts";
 import { BatchReader, type Draft } from "./batch_reader.ts";
 import { type Cluster, ClusterError } from "./cluster.ts";
 import { readOrigin, writeOrigin } from "./origin.ts";
@@ -22,6 +39,25 @@ export interface Target {
   /** The most bytes of one message, and of all together. */
   readonly messageLimit: number;
   readonly streamLimit: number;
+}
+
+/** Whether the store has given the last number that was sent to an event of another time. */
+function hasOtherEventAt(folder: SymbolFolder, { book, trades, recvNs }: Position): boolean {
+  const timesAt = (seq: Exact): bigint[] => {
+    const rows = new SymbolRows(folder, { fromSequence: seq, toSequence: seq });
+    const times = [];
+    try {
+      if (seq >= 0) rows.refresh();
+      for (let row; (row = rows.next());) if (!row.opening) times.push(joinNs(row.recvMs, row.recvNanosInMs));
+    } finally {
+      rows.close();
+    }
+    return times;
+  };
+  const [last, other] = book > trades ? [book, trades] : [trades, book];
+  const times = timesAt(last);
+  // Where each stream has its own numbers, the last event that was sent may have the lower one.
+  return times.length > 0 && !times.includes(recvNs) && !timesAt(other).includes(recvNs);
 }
 
 /**
@@ -127,6 +163,11 @@ export class SymbolPublisher {
     if (position.book > seq.book || position.trades > seq.trades) {
       throw new ClusterError(
         `The stream holds more of ${name} than this store does, as after restoring an old copy. ${elsewhere}`,
+      );
+    }
+    if (hasOtherEventAt(this.#folder, position)) {
+      throw new ClusterError(
+        `The stream holds other events of ${name} than this store does, as after recording into a restored copy. ${elsewhere}`,
       );
     }
     this.#lastMessage = last?.seq ?? 0;

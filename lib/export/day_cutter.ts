@@ -40,6 +40,12 @@ const openingOf = (book: Levels): Opening => ({
   scale: { priceScale: book.priceScale, sizeScale: book.sizeScale },
 });
 
+/** The book as a later day found it, or else as it is now. Times out of order may have begun a later day already. */
+function bookAfter({ book, days }: Instrument, day: number): Opening {
+  const later = [...days.values()].filter((other) => other.day > day && other.opening);
+  return later.sort((a, b) => a.day - b.day)[0]?.opening ?? openingOf(book);
+}
+
 /** Sorts a source's rows by symbol, day and table, and starts each day's book with a snapshot. */
 export class DayCutter {
   readonly #spool: Spool;
@@ -72,7 +78,7 @@ export class DayCutter {
     }
     this.#noteTime(this.#ends[row.isTrade ? "trades" : "book"], day.day, time);
     if (row.isTrade) return day.trades.add(row);
-    day.opening ??= openingOf(instrument.book);
+    day.opening ??= bookAfter(instrument, day.day);
     instrument.book.applyRow(row);
     day.book.add(row);
   }
@@ -86,13 +92,10 @@ export class DayCutter {
   /** Every sheet that has rows. With `keepsQuiet`, a symbol with a book and no events gets its snapshot. */
   *sheets(keepsQuiet: boolean): Generator<[Sheet, SheetRows]> {
     for (const [id, instrument] of this.#instruments) {
-      const { book, days, restatedAt } = instrument;
+      const { days, restatedAt } = instrument;
       if (keepsQuiet && restatedAt && days.size === 0) this.#dayOf(instrument, restatedAt);
-      const inOrder = [...days.values()].sort((a, b) => a.day - b.day);
-      for (const [i, { day, ...rows }] of inOrder.entries()) {
-        // A day without book rows leaves the book as the next day finds it.
-        const { levels, scale } = rows.opening ?? inOrder.slice(i).find((later) => later.opening)?.opening ??
-          openingOf(book);
+      for (const { day, ...rows } of days.values()) {
+        const { levels, scale } = rows.opening ?? bookAfter(instrument, day);
         const snapshot = new RowList(this.#spool, id);
         if (!rows.startsWhole) restate(snapshot, rows.stamp, levels, scale);
         const tables = { trades: new SheetRows(rows.trades), book: new SheetRows(snapshot, rows.book) };

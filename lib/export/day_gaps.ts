@@ -4,6 +4,7 @@ import type { Gap } from "../core/events.ts";
 import { groupBy } from "../core/group.ts";
 import { earlier, later, type Span } from "../core/spans.ts";
 import type { TimeBase } from "../core/time.ts";
+import { isLoss } from "../persist/internal.ts";
 import { dayOfNs, startOfDay } from "./exporter.ts";
 
 // How gaps are cut into days, and how a day's gaps join those that an earlier export wrote.
@@ -94,7 +95,8 @@ export function joinGaps(
     const isUncut = gap.toNs !== undefined && to > startOfDay(day + 1);
     if (i < 0) {
       // An open gap that the source lacks has ended with another start, or has turned out to be none.
-      if (isHeld && from >= range[0] && (force || gap.toNs === undefined)) continue;
+      // One for lines that a store had lost goes when they are back.
+      if (isHeld && from >= range[0] && (force || gap.toNs === undefined || isLoss(gap))) continue;
       if (isHeld && from >= range[0]) outdated.push(gap);
       gaps.push(gap);
       continue;

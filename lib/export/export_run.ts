@@ -111,7 +111,7 @@ export class ExportRun {
     const gapSheets = this.#gapSheets(gaps, pass);
     const tables = groupBy([...rowSheets, ...gapSheets].map(([sheet]) => sheet), (sheet) => sheet.day);
     const factsOf = ({ day }: Sheet): Facts => {
-      const source = this.#plan.fingerprintOf(day);
+      const source = this.#plan.fingerprintOf(day, gaps);
       return {
         clock: this.#clock,
         whole: source ? { source, tables: tables.get(day)!.map(({ table }) => table) } : undefined,

@@ -53,9 +53,10 @@ async function joinGapFiles(
     );
   }
   const isSame = gaps.map(textOfGap).join("\n") === inFileOrder(existing).map(textOfGap).join("\n");
-  if (isSame && (!staged?.facts?.whole || old.facts && old.facts.clock !== scope.clock)) return "unchanged";
+  const whole = outdated.length === 0 ? staged?.facts?.whole : undefined;
+  if (isSame && (!whole || old.facts && old.facts.clock !== scope.clock)) return "unchanged";
   refuseOtherClock(old, scope);
-  return gaps.length === 0 ? "empty" : files.stageGaps(sheet, { clock: scope.clock, ...staged?.facts }, gaps);
+  return gaps.length === 0 ? "empty" : files.stageGaps(sheet, { clock: scope.clock, whole }, gaps);
 }
 
 function joinRowFiles(

@@ -1,11 +1,12 @@
 import { spanOfGap } from "../core/coverage.ts";
+import type { Gap } from "../core/events.ts";
 import { earlier, later, type Span } from "../core/spans.ts";
 import { type TimeBase, U64_END } from "../core/time.ts";
 import { hashOf } from "../persist/internal.ts";
 import type { Outline } from "../source/source_reader.ts";
 import { headIfAny } from "./commit.ts";
 import { textOfGap } from "./day_gaps.ts";
-import { dayOfNs, ROW_TABLES, spanOfDay, startOfDay, type TableName } from "./exporter.ts";
+import { dayOfNs, type Facts, ROW_TABLES, spanOfDay, startOfDay, type TableName } from "./exporter.ts";
 import type { SheetFiles } from "./sheet_files.ts";
 
 /** Rows wait on the disk until their pass ends, so a long export takes its days in several passes. */
@@ -44,16 +45,16 @@ export class Plan {
    * Stands for what the source has of a day, without reading it; undefined unless the whole day is in the range.
    * It changes when the day gains rows at either end, and when a gap in it opens, ends or heals.
    */
-  fingerprintOf(day: number): string | undefined {
+  fingerprintOf(day: number, allGaps: readonly Gap[]): string | undefined {
     const [start, end] = spanOfDay(day);
     if (!this.#outline || !this.#extent || this.#range[0] > start || this.#range[1] < end) return undefined;
     const [first, last] = this.#extent;
-    const gaps = this.#outline.gaps.filter((gap) => overlapOf([start, end], spanOfGap(gap, this.#clock)));
+    const gaps = allGaps.filter((gap) => overlapOf([start, end], spanOfGap(gap, this.#clock)));
     const text = [
       this.#clock,
       later(first, start),
       last < end + LATE_NS && [last, this.#outline.size],
-      gaps.map(textOfGap),
+      gaps.map(textOfGap).sort(),
     ];
     return hashOf(new TextEncoder().encode(text.join())).toString(16);
   }
@@ -62,16 +63,18 @@ export class Plan {
   async finishedDays(files: SheetFiles): Promise<Set<number>> {
     const finished = new Set<number>();
     for (const day of daysOf(overlapOf(this.#range, this.#extent))) {
-      const source = this.fingerprintOf(day);
-      const tables = new Map<TableName, readonly TableName[]>();
-      for (const table of source ? [...ROW_TABLES, "gaps"] as const : []) {
-        const whole = (await headIfAny(files, { id: this.#outline!.id, table, day }))?.facts?.whole;
-        if (whole && whole.source === source) tables.set(table, whole.tables);
+      const source = this.fingerprintOf(day, this.#outline!.gaps);
+      if (!source) continue;
+      const wholes = new Map<TableName, Facts["whole"]>();
+      for (const table of [...ROW_TABLES, "gaps"] as const) {
+        const file = await headIfAny(files, { id: this.#outline!.id, table, day });
+        // Rows of a stream that the source lacks are not its business, but gaps that it has outlived are.
+        if (file && (table === "gaps" || this.#outline!.spans[table])) wholes.set(table, file.facts?.whole);
       }
       // A kill may have come between the files of one day.
-      if (tables.size > 0 && [...tables.values()].flat().every((table) => tables.has(table))) {
-        finished.add(day);
-      }
+      const isFinished = (whole: Facts["whole"]): boolean =>
+        whole?.source === source && whole.tables.every((table) => wholes.has(table));
+      if (wholes.size > 0 && [...wholes.values()].every(isFinished)) finished.add(day);
     }
     return finished;
   }

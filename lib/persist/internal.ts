@@ -16,7 +16,7 @@ export { bookAt } from "./read/book_at.ts";
 export { describeSymbol, type SymbolInfo } from "./read/describe.ts";
 export { findHoles } from "./read/holes.ts";
 export { LineCursor } from "./read/line_cursor.ts";
-export { DAMAGED } from "./read/loss.ts";
+export { DAMAGED, isLoss } from "./read/loss.ts";
 export { landmarkOf } from "./read/neighbours.ts";
 export { NEVER_COPIED, readCoverage } from "./read/read_coverage.ts";
 export { ReplayCursor } from "./read/replay_cursor.ts";

@@ -6,7 +6,7 @@ import { jetstream } from "@nats-io/jetstream";
 import { headers } from "@nats-io/transport-node";
 import { type Gap, type MarketEvent, RollingStore } from "../../mod.ts";
 import { collect, publish, subscribe } from "../../lib/cluster/mod.ts";
-import { dirTest, testNeeding, textOf, until } from "../support/basics.ts";
+import { delay, dirTest, testNeeding, textOf, until } from "../support/basics.ts";
 import { fails, output, start } from "../support/cli.ts";
 import { ID, NaiveBook, randomEvents, SECOND, T0, trade, writeStore } from "../support/events.ts";
 import { FakeBinance } from "../support/fake_binance.ts";
@@ -406,4 +406,48 @@ natsTest("a damaged symbol stops no other at either end", async (at) => {
   await output(["collect", ...nats.flags, "--root", at("copy")]);
   assert.ok(await replayOf(at("copy")) === await replayOf(at("source")));
   assert.deepEqual(new RollingStore(at("copy")).readGaps("SIM", "B").map((gap) => gap.cause), ["damaged"]);
+});
+
+natsTest("a copy that is one batch old gets that batch again", async (at) => {
+  await using nats = await NatsCluster.start(at("nats"), 1);
+  const options = { servers: nats.urls, ...quiet };
+  for (const seq of [1, 2]) {
+    await writeStore(at("source"), [trade(seq)]);
+    await publish({ ...options, root: at("source") });
+    await collect({ ...options, root: at("copy") });
+    if (seq === 1) cpSync(at("copy/SIM"), at("old"), { recursive: true });
+  }
+  rmSync(at("copy/SIM"), { recursive: true });
+  cpSync(at("old"), at("copy/SIM"), { recursive: true });
+  assert.equal((await collect({ ...options, root: at("copy") })).events, 1);
+});
+
+natsTest("a restored store that has recorded past what was published is refused", async (at) => {
+  await using nats = await NatsCluster.start(at("nats"), 1);
+  const publishing = (
+    root: string,
+    ...more: string[]
+  ) => ["publish", ...nats.flags, "--root", at(root), ...more];
+  await writeStore(at("source"), [trade(1)]);
+  await output(publishing("source"));
+  cpSync(at("source"), at("restored"), { recursive: true });
+  await writeStore(at("source"), [trade(2)]);
+  await output(publishing("source"));
+  await writeStore(at("restored"), [2, 3].map((seq) => trade(seq, { tsRecvNs: T0 + 9n * SECOND })));
+  await fails(publishing("restored"), 1, /holds other events of SIM\/TEST .* restored copy.*--stream/);
+  await output(publishing("restored", "--stream", "SECOND"));
+});
+
+natsTest("a follower takes up a symbol that was repaired meanwhile, and ends well", async (at) => {
+  await using nats = await NatsCluster.start(at("nats"), 1);
+  await writeStore(at("source"), [1, 2, 3].map((seq) => trade(seq)));
+  const path = at("source/SIM/TEST/trades.jsonl");
+  const sound = textOf(path);
+  writeFileSync(path, sound.replace('"seq":2', '"seq":?'));
+  const follower = start(["publish", ...nats.flags, "--follow", "--root", at("source")]);
+  await until("it is named", () => /line 2/.test(follower.output.stderr));
+  writeFileSync(path, sound);
+  await until("it is sent", async () => (await nats.info())?.state.messages);
+  await delay(300);
+  assert.equal((await follower.stop()).code, 0);
 });

@@ -8,6 +8,7 @@ import { duck } from "../support/duckdb.ts";
 import { ID, level, randomEvents, SECOND, T0, trade, writeStore } from "../support/events.ts";
 import { feed } from "../support/feeds.ts";
 import { filesIn, FORMATS, readLake, readTable } from "../support/lake.ts";
+import { jsonOf } from "../support/store_files.ts";
 
 const at = (hour: number) => T0 + BigInt(hour * 3600) * SECOND;
 const timed = (hour: number) => ({ tsExchangeNs: at(hour), tsRecvNs: at(hour) });
@@ -196,6 +197,53 @@ for (const format of FORMATS) {
       "2026-01-05",
       "2026-01-06",
     ]);
+  });
+
+  lakeTest(
+    "a gap that ends at midnight has no part in the next day, and a file that goes counts as changed",
+    async (lake) => {
+      await lake.add(tradesAt([1, 30]), {}, [gapOf(20, 24)]);
+      assert.equal(await lake.gaps(), "20-24");
+      assert.equal(
+        (await lake.add(tradesAt([1, 30]), { force: true, fromNs: at(19), toNs: at(25) })).changedFiles,
+        1,
+      );
+    },
+  );
+
+  lakeTest("rows that are alike count each", async (lake) => {
+    const some = (...sizes: number[]) => sizes.map((size) => trade(1, { ...timed(1), size: BigInt(size) }));
+    await lake.add(some(1, 1));
+    await assert.rejects(lake.add(some(1, 2, 3)), /other rows/);
+  });
+
+  lakeTest("a day's snapshot has all earlier days and no later one", async (lake) => {
+    const bid = (seq: number, hour: number) => level(seq, { ...timed(hour), size: BigInt(seq) });
+    await lake.add([bid(1, 1), trade(2, timed(25)), trade(3, timed(49)), bid(4, 73), bid(5, 71)]);
+    assert.equal(await lake.book(), "1h 100x1!, 25h 100x1!, 49h 100x1!, 71h 100x5, 73h 100x1!, 73h 100x4");
+  });
+
+  lakeTest("a nightly job reads a day again when its damage or its gap has gone", async (lake, dir) => {
+    const source = { root: join(dir, "data"), ...ID };
+    await writeStore(source.root, tradesAt([1, 2, 3, 50]));
+    const [path, gaps] = ["trades", "gaps"].map((name) => join(source.root, `SIM/TEST/${name}.jsonl`));
+    const sound = readFileSync(path, "utf8");
+    writeFileSync(path, sound.replace('"seq":2', '"seq":?'));
+    await lake.from({ ...source, skipDamage: true }, { skipExisting: true });
+    assert.deepEqual([await lake.sizes(), await lake.gaps()], ["1 3 50", "1-3"]);
+    writeFileSync(path, sound);
+    await lake.from(source, { skipExisting: true });
+    assert.deepEqual([await lake.sizes(), await lake.gaps()], ["1 2 3 50", ""]);
+    writeFileSync(
+      gaps,
+      `${jsonOf({ schema: 1, from_ns: at(1), to_ns: at(2), stream: "both", cause: "restart" })}\n`,
+    );
+    await lake.from(source, { skipExisting: true });
+    rmSync(gaps);
+    await lake.from(source, { skipExisting: true });
+    assert.equal(await lake.gaps(), "1-2");
+    await lake.from(source, { skipExisting: true, force: true });
+    assert.equal(await lake.gaps(), "");
   });
 
   lakeTest("a killed export and rivals leave every row once", async (lake, dir) => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { seededRandom } from "../../lib/core/random.ts";
 import { type Gap, type MarketEvent, RollingStore } from "../../mod.ts";
@@ -307,3 +307,30 @@ testNeeding("zstd", onPath("zstd"), "the manual's recipe unpacks a symbol for of
     ),
   );
 });
+
+dirTest(
+  "repair states each loss: of two lines, of a misplaced file, of a dead link, and of one segment after another",
+  async (dir) => {
+    const trades = Array.from({ length: 40 }, (_, i) => trade(i + 1, { venueSequence: BigInt(i) }));
+    const segment = (id: number) => `segments/0000000${id}.trades.jsonl.zst`;
+    const harms: ((path: (name: string) => string, repair: () => unknown) => unknown)[] = [
+      (path) =>
+        writeFileSync(path("trades.jsonl"), textOf(path("trades.jsonl")).replace(/"seq":3[48]/g, "?")),
+      (path) => cpSync(path(segment(1)), path(segment(2))),
+      (path) => (rmSync(path(segment(2))), symlinkSync(path("nothing"), path(segment(2)))),
+      async (path, repair) => (rmSync(path(segment(2))), await repair(), rmSync(path(segment(3)))),
+    ];
+    for (const [i, harm] of harms.entries()) {
+      const root = join(dir, `${i}`);
+      for (let at = 0; at < 40; at += 8) {
+        await writeStore(root, trades.slice(at, at + 1), { rotation: { maxBytes: 500 } });
+        await writeStore(root, trades.slice(at + 1, at + 8));
+      }
+      const repair = () => new RollingStore(root, quiet).verify("SIM", "TEST", { repair: true });
+      await harm((name) => join(root, "SIM/TEST", name), repair);
+      if (i === 3) await checkCopy(root, trades);
+      assert.deepEqual((await repair()).damage, []);
+      assert.equal(await checkCopy(root, trades), [38, 32, 32, 24][i]);
+    }
+  },
+);

@@ -45,6 +45,18 @@ function replaceDamaged(
   warn(`Set aside "${path}" as "${target}", and kept what is sound of it: ${why}.`);
 }
 
+/** A link that leads nowhere, or a folder, in a segment's place is moved away. The segment is then missing. */
+function setAsideNonFiles(folder: SymbolFolder, warn: Warn): void {
+  const { disk } = folder;
+  for (const name of disk.list(folder.file("segments"))) {
+    const path = `${folder.file("segments")}/${name}`;
+    if (!/^\d+\.\w+\.jsonl(\.zst)?$/.test(name) || disk.stat(path)?.isFile) continue;
+    const target = setAsidePath(folder, path, "damaged");
+    disk.rename(path, target);
+    warn(`Set aside "${path}" as "${target}": it is no file.`);
+  }
+}
+
 function salvageFiles(folder: SymbolFolder, warn: Warn): void {
   for (const salvage of withView(folder, (view) => surveyDamage(view, () => true, true))) {
     const { path, content, gaps } = salvage;
@@ -101,6 +113,7 @@ async function reindex(folder: SymbolFolder): Promise<void> {
 export async function repairSymbol(folder: SymbolFolder, warn: Warn): Promise<void> {
   const unlock = attempt("repair", folder.path, () => lockSymbol(folder));
   try {
+    setAsideNonFiles(folder, warn);
     mendMarks(folder, warn);
     recover(folder, warn);
     salvageFiles(folder, warn);

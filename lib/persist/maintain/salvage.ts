@@ -160,6 +160,27 @@ export function damageGap(
   });
 }
 
+const ALL_MISPLACED: Pick<Sieve, "kept" | "losses" | "why"> = {
+  kept: [],
+  losses: [{}],
+  why: "it is a copy of another segment's file",
+};
+
+/** Whether a closed file is not what its own index describes, but what another segment's does. */
+function isMisplaced(
+  { segments, folder }: SymbolView,
+  index: number,
+  stream: StreamName,
+  file: DataFile,
+): boolean {
+  const own = segments[index].statedSummary(stream);
+  if (!own || segments[index].open) return false;
+  const lines = new LineCursor(folder.id, stream, [{ file: () => file, from: 0, to: file.size() }]);
+  lines.onBadLine = () => {};
+  if (!lines.advance() || lines.row.seq === own.seqMin) return false;
+  return segments.some((other) => other.statedSummary(stream)?.seqMin === lines.row.seq);
+}
+
 function salvageStream(
   view: SymbolView,
   index: number,
@@ -176,7 +197,7 @@ function salvageStream(
     : path === plainPath
     ? fileAt(folder.disk, path)
     : openSalvaged(folder.disk, path, segment.summary(stream)?.end);
-  const { kept, losses, why } = sift(
+  const { kept, losses, why } = isMisplaced(view, index, stream, file) ? ALL_MISPLACED : sift(
     folder,
     stream,
     file,
@@ -200,7 +221,7 @@ function salvageStream(
     content: joinedFile(plainPath, parts),
     segment,
     gaps,
-    why: path === plainPath ? why : "a part of it cannot be unpacked or read",
+    why: path === plainPath || why === ALL_MISPLACED.why ? why : "a part of it cannot be unpacked or read",
   };
 }
 

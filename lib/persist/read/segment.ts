@@ -172,7 +172,7 @@ export class StoreSegment {
     const path = `${this.folder.closedStream(this.id, stream)}.zst`;
     const message = (this.folder.listSegments().marks.at(-1) ?? 0) >= this.id
       ? `Retention removed "${path}" before it was read; read again to start from what is left.`
-      : `"${path}" was removed while it was being read; read again.`;
+      : `"${path}" has gone while it was being read, or is a link to nothing. Read again; if it stays so, restore it or run \`orderflow verify --repair\`.`;
     return new PersistError("invalid-data", message, { path });
   }
 }
