@@ -124,8 +124,8 @@ export async function peakOf(command: string[]): Promise<number> {
   return Number(Deno.readTextFileSync(`${WORK}/memory`)) / 1024;
 }
 
-export function reportMemory(work: string, mebibytes: number): void {
-  report(`memory: ${work}`, `${Math.round(mebibytes)} MiB`, mebibytes, MEMORY_LIMIT);
+export function reportMemory(work: string, mebibytes: number, limit = MEMORY_LIMIT): void {
+  report(`memory: ${work}`, `${Math.round(mebibytes)} MiB`, mebibytes, limit);
 }
 
 /** The same words on Deno, and on the executable if it is built. */

@@ -1,6 +1,7 @@
 // deno task bench [SUITE]...    docs/performance.md has the method.
 import { clusterSpeed } from "./cluster.ts";
 import { feedSpeed } from "./feed.ts";
+import { frameMemory, frameSpeed } from "./frames.ts";
 import { DENO, missedTargets, ORDERFLOW, prepared, race } from "./harness.ts";
 import { feedMemory, readMemory, recordMemory } from "./memory.ts";
 import { recordSpeed, sealedSize } from "./record.ts";
@@ -25,6 +26,7 @@ const SUITES: Record<string, (() => Promise<void>)[]> = {
   analytics: [barSpeed],
   cluster: [clusterSpeed],
   memory: [recordMemory, readMemory, feedMemory],
+  frames: [frameSpeed, frameMemory],
   symbols: [manySymbolsSpeed],
   start: [startSpeed],
 };

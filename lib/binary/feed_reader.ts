@@ -1,4 +1,5 @@
 import { yieldToEventLoop } from "../core/clock.ts";
+import { ORDER_BYTES, TRADE_BYTES } from "./decode/layout.ts";
 import { FeedBatches } from "./input/feed_batches.ts";
 import { FeedError } from "./feed_error.ts";
 import { decodeMessage, type FeedMessage, MessageBatch } from "./decode/feed_message.ts";
@@ -11,6 +12,7 @@ class MessageCursor {
   readonly #batches: FeedBatches;
   #index = 0;
   #isDone = false;
+  #failure: Promise<never> | undefined;
 
   constructor(input: FeedInput, options: FeedOptions) {
     this.#batches = new FeedBatches(input, options);
@@ -21,9 +23,21 @@ class MessageCursor {
     const { scanner } = this.#batches;
     while (messages.length < limit && !this.#isDone) {
       if (this.#index < scanner.count) {
-        messages.push(decodeMessage(scanner.view, scanner.offsets[this.#index++], scanner.trailer ?? 0));
-      } else if (messages.length > 0 && scanner.stop?.kind === "damage" && limit !== Infinity) break;
-      else await this.#advance();
+        const message = decodeMessage(scanner.view, scanner.offsets[this.#index++], scanner.trailer ?? 0);
+        const isWidened = this.#batches.isFromPackets && message.kind !== "heartbeat";
+        messages.push(
+          isWidened ? { ...message, length: message.kind === "trade" ? TRADE_BYTES : ORDER_BYTES } : message,
+        );
+        continue;
+      }
+      try {
+        await (this.#failure ?? this.#advance());
+      } catch (error) {
+        if (messages.length === 0 || limit === Infinity) throw error;
+        // The messages before a fault come first, and the next call meets it.
+        (this.#failure = Promise.reject(error)).catch(() => {});
+        break;
+      }
     }
     return messages;
   }
@@ -31,10 +45,11 @@ class MessageCursor {
   async #advance(): Promise<void> {
     try {
       await yieldToEventLoop();
-      this.#isDone = !await this.#batches.next();
       this.#index = 0;
+      this.#isDone = !await this.#batches.next();
       if (this.#isDone) this.#batches.finish();
     } catch (error) {
+      this.#isDone = false;
       await this.close();
       throw error;
     }
@@ -70,6 +85,7 @@ export class FeedReader implements AsyncIterable<FeedMessage> {
   #cursor: MessageCursor | undefined;
   #summary: Promise<FeedSummary> | undefined;
   #isSpent = false;
+  #lastCall: Promise<unknown> = Promise.resolve();
 
   static {
     passOver = (reader) => ({ input: reader.#takeInput(), options: reader.#options });
@@ -106,17 +122,21 @@ export class FeedReader implements AsyncIterable<FeedMessage> {
     return (await this.nextMessages(1)).messages[0];
   }
 
-  /** The next `limit` messages at the cursor; fewer at the end, or before damage. */
-  async nextMessages(limit: number): Promise<MessageBatch> {
-    this.#cursor ??= new MessageCursor(this.#takeInput(), this.#options);
-    return new MessageBatch(await this.#cursor.take(limit));
+  /** The next `limit` messages at the cursor; fewer at the end, or before damage. Calls that overlap are served in turn. */
+  nextMessages(limit: number): Promise<MessageBatch> {
+    return this.#inTurn(async () => {
+      this.#cursor ??= new MessageCursor(this.#takeInput(), this.#options);
+      return new MessageBatch(await this.#cursor.take(limit));
+    });
   }
 
   /** Moves the cursor back to the first message. */
-  async resetCursor(): Promise<void> {
-    const cursor = this.#cursor;
-    this.#cursor = undefined;
-    await cursor?.close();
+  resetCursor(): Promise<void> {
+    return this.#inTurn(async () => {
+      const cursor = this.#cursor;
+      this.#cursor = undefined;
+      await cursor?.close();
+    });
   }
 
   /** The first `limit` messages, or all of them. */
@@ -169,6 +189,12 @@ export class FeedReader implements AsyncIterable<FeedMessage> {
     } finally {
       await cursor.close();
     }
+  }
+
+  #inTurn<T>(call: () => Promise<T>): Promise<T> {
+    const result = this.#lastCall.then(call);
+    this.#lastCall = result.catch(() => {});
+    return result;
   }
 
   #takeInput(): FeedInput {

@@ -12,17 +12,17 @@ const HELPER: ThreadModule = { path: "lib/binary/helper_thread", load: () => imp
 /** Below this size, a file is read before a thread has started. */
 const LARGE_FILE_BYTES = 256 << 20;
 
-export function isWorthAHelper(plainSize: number | undefined, { threads }: FeedOptions): boolean {
-  if (plainSize === undefined) return false;
+export function isWorthAHelper(plain: { size: number } | undefined, { threads }: FeedOptions): boolean {
+  if (plain === undefined) return false;
   if (threads !== undefined) return threads > 1;
-  return plainSize >= LARGE_FILE_BYTES && (globalThis.navigator?.hardwareConcurrency ?? 2) > 1;
+  return plain.size >= LARGE_FILE_BYTES && (globalThis.navigator?.hardwareConcurrency ?? 2) > 1;
 }
 
 export function startHelper<T>(
   job: Job,
-  { tokens, type, strict, skipDamage, keepDuplicates, onWarning = console.warn }: FeedOptions,
+  { tokens, type, strict, skipDamage, keepDuplicates, reorder, onWarning = console.warn }: FeedOptions,
 ): Thread<T> {
-  const options: FeedOptions = { tokens, type, strict, skipDamage, keepDuplicates };
+  const options: FeedOptions = { tokens, type, strict, skipDamage, keepDuplicates, reorder };
   const thread = startThread<T>(HELPER, { ...job, options });
   return {
     stop: thread.stop,

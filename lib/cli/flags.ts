@@ -29,6 +29,14 @@ export const FEED_FLAGS = {
     value: SEGMENTS,
     help: "The feed's market; cd prices have 7 decimals, the others 2",
   },
+  group: {
+    value: "ADDRESS[:PORT]",
+    help: "Only these multicast groups of a packet capture; may be repeated",
+  },
+  reorder: {
+    value: "N",
+    help: "Wait this many later messages for a missing one (default: 100000; 0 keeps the file's order)",
+  },
   strict: { help: "Fail on a cut-off last record" },
   ...SKIP_DAMAGE_FLAG,
 } satisfies Record<string, Flag>;

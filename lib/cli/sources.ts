@@ -1,10 +1,12 @@
-import { OrderflowError, quote } from "../core/errors.ts";
+import { OrderflowError, quote, UsageError } from "../core/errors.ts";
+import { namesFeed } from "../source/feed_choices.ts";
 import { emptyStore, SymbolFinder } from "../source/find_symbols.ts";
 import type { SourceChoices } from "../source/input_kind.ts";
 import { readerOf, sourcesNamed } from "../source/readers.ts";
 import type { Source } from "../source/source.ts";
-import type { Arguments } from "./command.ts";
+import { type Arguments, wholeNumber } from "./command.ts";
 import { rootOf } from "./flags.ts";
+import { warn } from "./terminal.ts";
 
 /** The flags that tell what the words of a command line name. */
 export function choicesOf(args: Arguments): SourceChoices {
@@ -15,16 +17,21 @@ export function choicesOf(args: Arguments): SourceChoices {
     segment: args.text("segment"),
     strict: args.has("strict"),
     skipDamage: args.has("skip-damage"),
+    groups: args.has("group") ? args.list("group") : undefined,
+    reorder: args.read("reorder", (text) => Number(wholeNumber(text))),
+    onWarning: warn,
   };
 }
 
-/** The one SOURCE of a command. */
+/** The one SOURCE of a command. Several feed files are one. */
 export async function sourceOf(args: Arguments): Promise<Source> {
-  const word = args.only("a source: VENUE/SYMBOL, or a feed file");
-  const sources = await sourcesNamed(word, choicesOf(args));
+  const words = args.positionals;
+  if (words.length === 0) throw new UsageError("Name a source: VENUE/SYMBOL, or feed files.");
+  if (!words.every(namesFeed)) args.only();
+  const sources = await sourcesNamed(words, choicesOf(args));
   if (sources.length === 1) return sources[0];
   const names = sources.slice(0, 5).map((source) => readerOf(source).name);
-  throw new OrderflowError(`${quote(word)} may mean ${names.join(" or ")}; name one as VENUE/SYMBOL.`);
+  throw new OrderflowError(`${quote(words[0])} may mean ${names.join(" or ")}; name one as VENUE/SYMBOL.`);
 }
 
 /** Every source that a command's words name, each once. Without a word, that is the whole store. */
@@ -35,9 +42,5 @@ export async function sourcesOf(args: Arguments): Promise<Source[]> {
     ? args.positionals
     : [...new Set(store.all.map(({ venue }) => `${venue}/`))];
   if (words.length === 0) throw new OrderflowError(emptyStore(store.root));
-  const sources = new Map<string, Source>();
-  for (const word of words) {
-    for (const source of await sourcesNamed(word, choices)) sources.set(readerOf(source).name, source);
-  }
-  return [...sources.values()];
+  return await sourcesNamed(words, choices);
 }

@@ -7,6 +7,7 @@ export const LIMITS = {
   decimalDigits: 60,
   scale: 30,
   feedTokens: 1_000_000,
+  feedStreams: 256,
   feedHoles: 100_000,
   liveOrders: 16_000_000,
   decompressedBytes: 64 << 20,

@@ -7,6 +7,8 @@ export interface ExportOptions extends SourceOptions {
   readonly format: keyof typeof FORMATS;
   /** The folder, which is created if need be. */
   readonly out: string;
+  /** For Parquet: a file for each symbol and day, which is the default, or one for each day with the symbol as a column. */
+  readonly partition?: "symbol" | "date";
   /** Replaces the rows of an earlier export where they differ, within the source's own time and the range. */
   readonly force?: boolean;
   /** Does not read the days of a stored symbol that the folder has whole. */

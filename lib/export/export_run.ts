@@ -1,17 +1,16 @@
 import { spanOfGap } from "../core/coverage.ts";
+import { plural } from "../core/errors.ts";
 import { type Gap, keyOf, type SymbolId } from "../core/events.ts";
 import { groupBy } from "../core/group.ts";
 import { forEachRow } from "../core/row.ts";
 import type { Span } from "../core/spans.ts";
 import { DAY_NS, type TimeBase } from "../core/time.ts";
 import type { Outline, SourceReader } from "../source/source_reader.ts";
-import { commit } from "./commit.ts";
 import { DayCutter } from "./day_cutter.ts";
 import { daysOfGap, inFileOrder, partOfGap, textOfGap } from "./day_gaps.ts";
 import type { ExportOptions, ExportResult } from "./export_options.ts";
 import {
   dayOfNs,
-  type ExportFormat,
   type Facts,
   ROW_TABLES,
   type RowTable,
@@ -20,17 +19,18 @@ import {
   startOfDay,
   type TableName,
 } from "./exporter.ts";
-import type { Scope } from "./join_sheet.ts";
+import { joinSheet, type Scope } from "./join_sheet.ts";
 import { ALL_TIME, daysOf, overlapOf, Plan, spanAround } from "./plan.ts";
-import { type SheetFile, SheetFiles } from "./sheet_files.ts";
+import type { Changes, SheetFile, SheetFiles } from "./sheet_files.ts";
 import type { Spool } from "./spool.ts";
-import { exclusively, type Staging } from "./staging.ts";
 
-/** The export of one source: it stages each day's files, and then joins them to what the folder has. */
+const MANY_SYMBOLS = 100;
+
+/** The export of one source: it stages each day's files, and then decides how they join what the folder has. */
 export class ExportRun {
   readonly #reader: SourceReader;
   readonly #options: ExportOptions;
-  readonly #staging: Staging;
+  #skipped = new Set<number>();
   readonly #files: SheetFiles;
   readonly #clock: TimeBase;
   readonly #range: Span;
@@ -44,11 +44,10 @@ export class ExportRun {
   readonly #earlierGaps = new Set<string>();
   readonly #counts = { events: 0, gaps: 0 };
 
-  constructor(reader: SourceReader, format: ExportFormat, staging: Staging, options: ExportOptions) {
+  constructor(reader: SourceReader, files: SheetFiles, options: ExportOptions) {
     this.#reader = reader;
     this.#options = options;
-    this.#staging = staging;
-    this.#files = new SheetFiles(format, options.out, staging, options.signal);
+    this.#files = files;
     this.#clock = options.timeBase ?? reader.defaultTimeBase;
     this.#range = this.#rounded([options.fromNs ?? ALL_TIME[0], options.toNs ?? ALL_TIME[1]]);
     this.#outline = reader.outline?.(this.#clock);
@@ -57,11 +56,21 @@ export class ExportRun {
     if (this.#outline) this.#ids.set(keyOf(this.#outline.id), this.#outline.id);
   }
 
-  async run(): Promise<ExportResult> {
-    const { out, force = false, skipExisting, onWarning = console.warn } = this.#options;
-    const skipped = skipExisting ? await this.#plan.finishedDays(this.#files) : new Set<number>();
-    const passes = this.#plan.passes(skipped);
-    for (const pass of passes) await this.#files.withSpool((spool) => this.#stage(pass, spool));
+  get result(): Omit<ExportResult, "changedFiles"> {
+    const files = this.#staged.map(({ sheet }) => this.#files.targetOf(sheet));
+    return { files, ...this.#counts, skippedDays: this.#skipped.size };
+  }
+
+  async stage(): Promise<void> {
+    if (this.#options.skipExisting) this.#skipped = await this.#plan.finishedDays(this.#files);
+    for (const pass of this.#plan.passes(this.#skipped)) {
+      await this.#files.withSpool((spool) => this.#stage(pass, spool));
+    }
+  }
+
+  /** Changes nothing, so that every conflict is found first. The caller holds the folder's lock. */
+  async decide(): Promise<Changes> {
+    const { force = false, onWarning = console.warn } = this.#options;
     const [trades, book] = ROW_TABLES.map((table) => this.#spans[table] && this.#rounded(this.#spans[table]));
     const held = {
       trades: overlapOf(this.#range, trades),
@@ -70,14 +79,14 @@ export class ExportRun {
     };
     const owns = (gap: Gap): boolean => this.#reader.speaksFor(gap);
     const scope = { clock: this.#clock, force, range: this.#range, held, owns, onWarning };
-    const unstaged = this.#unstaged(held, skipped);
-    const changed = await exclusively(
-      out,
-      this.#options,
-      () => commit(this.#files, this.#staging, this.#staged, unstaged, scope),
-    );
-    const files = this.#staged.map(({ sheet }) => this.#files.targetOf(sheet));
-    return { files, ...this.#counts, changedFiles: changed, skippedDays: skipped.size };
+    const [written, emptied] = [[] as SheetFile[], [] as Sheet[]];
+    const unstaged = this.#unstaged(held).map((sheet) => [sheet] as const);
+    for (const [sheet, file] of [...this.#staged.map((each) => [each.sheet, each] as const), ...unstaged]) {
+      const outcome = await joinSheet(this.#files, sheet, file, scope);
+      if (outcome === "empty") emptied.push(sheet);
+      else if (outcome !== "unchanged") written.push(outcome);
+    }
+    return { written, emptied };
   }
 
   /** A range holds whole steps of the format's time, or its files could not tell which rows it has. */
@@ -108,6 +117,14 @@ export class ExportRun {
     for (const id of cutter.ids) this.#ids.set(keyOf(id), id);
     for (const table of ROW_TABLES) this.#spans[table] = spanAround(this.#spans[table], cutter.spanOf(table));
     const rowSheets = [...cutter.sheets(pass[0] % DAY_NS !== 0n)];
+    const { partition, onWarning = console.warn } = this.#options;
+    if (!partition && this.#files.format.bundles && cutter.ids.length > MANY_SYMBOLS) {
+      onWarning(
+        `${plural(cutter.ids.length, "token")} make ${
+          plural(rowSheets.length, "file")
+        }; --partition date writes a few large ones, much faster.`,
+      );
+    }
     const gapSheets = this.#gapSheets(gaps, pass);
     const tables = groupBy([...rowSheets, ...gapSheets].map(([sheet]) => sheet), (sheet) => sheet.day);
     const factsOf = ({ day }: Sheet): Facts => {
@@ -143,13 +160,14 @@ export class ExportRun {
   }
 
   /** The sheets in which the source has nothing, though a file may: a gap that has gone, or rows to replace. */
-  #unstaged(held: Scope["held"], skipped: ReadonlySet<number>): Sheet[] {
-    const staged = new Set(this.#staged.map(({ sheet }) => this.#files.targetOf(sheet)));
+  #unstaged(held: Scope["held"]): Sheet[] {
+    const nameOfSheet = ({ id, table, day }: Sheet): string => `${table} ${day} ${keyOf(id)}`;
+    const staged = new Set(this.#staged.map(({ sheet }) => nameOfSheet(sheet)));
     const sheetsOf = (table: TableName, ids: Iterable<SymbolId>): Sheet[] =>
       [...ids].flatMap((id) => daysOf(held[table]).map((day) => ({ id, table, day })));
     return [
       ...sheetsOf("gaps", [this.#reader.gapSymbol]),
       ...this.#options.force ? ROW_TABLES.flatMap((table) => sheetsOf(table, this.#ids.values())) : [],
-    ].filter((sheet) => !skipped.has(sheet.day) && !staged.has(this.#files.targetOf(sheet)));
+    ].filter((sheet) => !this.#skipped.has(sheet.day) && !staged.has(nameOfSheet(sheet)));
   }
 }

@@ -1,25 +1,63 @@
-import { OrderflowError, plural } from "../core/errors.ts";
+import { OrderflowError, plural, UsageError } from "../core/errors.ts";
 import { oneOf } from "../core/suggest.ts";
 import { readerOf } from "../source/readers.ts";
 import type { Source } from "../source/source.ts";
+import { BundleFiles } from "./bundle_files.ts";
 import type { ExportOptions, ExportResult } from "./export_options.ts";
 import { ExportRun } from "./export_run.ts";
 import type { ExportFormat } from "./exporter.ts";
 import * as FORMATS from "./formats.ts";
-import { Staging } from "./staging.ts";
+import { type Changes, SheetFiles } from "./sheet_files.ts";
+import { exclusively, Staging } from "./staging.ts";
 
 export const FORMAT_NAMES = Object.keys(FORMATS) as ExportOptions["format"][];
 
-async function exportOne(
-  source: Source,
+/** The two partitions in one folder would give each row twice. */
+function refuseOtherPartition({ format, out, partition }: SheetFiles): void {
+  const other = format.bundles?.partitionOf(out) ?? partition;
+  if (other === partition) return;
+  throw new OrderflowError(
+    `"${out}" is partitioned by ${other}; add --partition ${other}, or choose another --out.`,
+  );
+}
+
+/** Exports sources that share their files, or one alone. `onFault` may throw. */
+async function exportTogether(
+  sources: readonly Source[],
   format: ExportFormat,
   options: ExportOptions,
-): Promise<ExportResult> {
-  const reader = readerOf(source);
+  onFault: (name: string, error: unknown) => void,
+): Promise<ExportResult[]> {
+  const readers = sources.map(readerOf);
   const staging = await Staging.open(options.out, options);
+  const files = new (options.partition === "date" ? BundleFiles : SheetFiles)(
+    format,
+    options.out,
+    staging,
+    options.signal,
+  );
   try {
-    return await new ExportRun(reader, format, staging, options).run();
+    refuseOtherPartition(files);
+    const runs: [name: string, ExportRun][] = [];
+    for (const reader of readers) {
+      const run = new ExportRun(reader, files, options);
+      await run.stage().then(() => runs.push([reader.name, run]), (error) => onFault(reader.name, error));
+    }
+    return await exclusively(options.out, options, async () => {
+      files.forget();
+      refuseOtherPartition(files);
+      const decided: [ExportRun, Changes][] = [];
+      for (const [name, run] of runs) {
+        await run.decide().then((changes) => decided.push([run, changes]), (error) => onFault(name, error));
+      }
+      const changedFiles = await files.apply({
+        written: decided.flatMap(([, { written }]) => written),
+        emptied: decided.flatMap(([, { emptied }]) => emptied),
+      });
+      return decided.map(([run], i) => ({ ...run.result, changedFiles: i === 0 ? changedFiles : 0 }));
+    });
   } finally {
+    files.close();
     staging.discard();
   }
 }
@@ -37,14 +75,17 @@ export async function exportSource(
   const sources = [source].flat();
   const results: ExportResult[] = [];
   const failed: string[] = [];
-  for (const each of sources) {
-    try {
-      results.push(await exportOne(each, format, options));
-    } catch (error) {
-      if (sources.length === 1 || options.signal?.aborted || !(error instanceof OrderflowError)) throw error;
-      failed.push(readerOf(each).name);
-      (options.onWarning ?? console.warn)(error.message);
-    }
+  const partition = oneOf("The partition", options.partition ?? "symbol", ["symbol", "date"]);
+  if (partition === "date" && !format.bundles) {
+    throw new UsageError(`--partition date is for Parquet; ${options.format} has a file for each symbol.`);
+  }
+  const onFault = (name: string, error: unknown): void => {
+    if (sources.length === 1 || options.signal?.aborted || !(error instanceof OrderflowError)) throw error;
+    failed.push(name);
+    (options.onWarning ?? console.warn)(error.message);
+  };
+  for (const together of partition === "date" ? [sources] : sources.map((each) => [each])) {
+    results.push(...await exportTogether(together, format, options, onFault));
   }
   if (failed.length > 0) {
     const names = failed.slice(0, 5).join(", ") + (failed.length > 5 ? ", ..." : "");

@@ -41,6 +41,38 @@ export interface Rows {
 /** Takes a file's bytes in order. */
 export type Append = (bytes: Uint8Array) => void;
 
+/** Whether a file holds one symbol's day, or the day of all of a venue's symbols. */
+export type Partition = "symbol" | "date";
+
+/** What a file of the partition `date` holds. */
+export interface Bundle {
+  readonly venue: string;
+  readonly table: RowTable;
+  readonly day: number;
+}
+
+export interface BundleHead {
+  /** By symbol. */
+  readonly facts: ReadonlyMap<string, Facts>;
+  readonly decimals: number;
+}
+
+/** How a format keeps many symbols in one file, one after another. */
+export interface BundleFormat {
+  pathOf(bundle: Bundle): string;
+  bundlesOf(out: string, venue: string): Bundle[];
+  /** The partition that a folder has already. */
+  partitionOf(out: string): Partition | undefined;
+  write(
+    append: Append,
+    bundle: Bundle,
+    decimals: number,
+    sheets: readonly { symbol: string; facts: Facts; rows: Rows }[],
+  ): Promise<void>;
+  readHead(path: string): Promise<BundleHead>;
+  read(path: string, bundle: Bundle, visitorOf: (symbol: string) => (row: Row) => void): Promise<void>;
+}
+
 /** One format. It reads its own files back, so that an export can add to what an earlier one wrote. */
 export interface ExportFormat {
   /** The smallest step of its times. */
@@ -51,6 +83,7 @@ export interface ExportFormat {
   partsOf?(path: string): string[];
   /** For a format whose files have one scale: the least that it uses, and the sheets that must share it. */
   readonly fixedScale?: { readonly least: number; sheetsOf(out: string, id: SymbolId): Sheet[] };
+  readonly bundles?: BundleFormat;
   writeRows(append: Append, sheet: Sheet, head: FileHead, rows: Rows): Promise<void>;
   writeGaps(append: Append, sheet: Sheet, head: FileHead, gaps: readonly Gap[]): void;
   readHead(path: string): Promise<FileHead>;

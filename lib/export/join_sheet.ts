@@ -98,6 +98,9 @@ function joinRowFiles(
         } on; ${CURE}.`,
       );
     }
+    if (relation === "same" && !isNews && JSON.stringify(old.facts) === JSON.stringify(staged?.facts)) {
+      return "unchanged";
+    }
     const staysBehind = relation === "more" || hasOtherClock;
     if (staysBehind ? !force : !isNews && !staged?.facts?.whole && old.facts) return "unchanged";
     if (join.isCovered) return staged ?? "empty";
@@ -118,10 +121,10 @@ export async function joinSheet(
   staged: SheetFile | undefined,
   scope: Scope,
 ): Promise<Outcome> {
-  if (files.partsOf(sheet).length === 0) return staged ?? "unchanged";
   if (staged && files.isInPlace(staged)) return "unchanged";
   try {
-    const old = (await files.existing(sheet))!;
+    const old = await files.existing(sheet);
+    if (!old) return staged ?? "unchanged";
     return await (sheet.table === "gaps" ? joinGapFiles : joinRowFiles)(files, old, staged, scope);
   } catch (error) {
     if (error instanceof Unreadable && !staged) return "unchanged";

@@ -5,3 +5,5 @@
  */
 export type { ExportOptions, ExportResult } from "./export_options.ts";
 export { exportSource } from "./export_source.ts";
+export { exportMessages, type MessageExportOptions } from "./export_messages.ts";
+export type { MessageOptions } from "./message_rows.ts";

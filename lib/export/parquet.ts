@@ -1,17 +1,18 @@
 import { viewOf } from "../core/byte_writer.ts";
 import { spanOfGap } from "../core/coverage.ts";
 import { type Exact, exact, normalize } from "../core/decimal.ts";
-import { OrderflowError } from "../core/errors.ts";
 import type { Gap, SymbolId } from "../core/events.ts";
 import { Row } from "../core/row.ts";
-import { copyTimes, DAY_MS, joinNs, timesOf } from "../core/time.ts";
+import { copyTimes, DAY_MS, timesOf } from "../core/time.ts";
 import { systemDisk as disk } from "../host/disk.ts";
 import { escapeName } from "../persist/internal.ts";
 import {
   BOOK_SIDES,
+  type BundleFormat,
   dateOf,
   type ExportFormat,
   ROW_TABLES,
+  type Sheet,
   type TableName,
   TRADE_SIDES,
 } from "./exporter.ts";
@@ -21,7 +22,6 @@ import {
   countColumn,
   decimalColumn,
   ParquetFile,
-  PRECISION,
   readParquetGroups,
   readParquetHead,
   textColumn,
@@ -32,7 +32,6 @@ import {
 
 /** One scale for all files, so that they read as one table, and small enough that price times size fits 38 digits. */
 const USUAL_DECIMALS = 9;
-const LIMIT = 10n ** BigInt(PRECISION);
 const PART = /^part-\d+\.parquet$/;
 
 function columnsOf(table: TableName, decimals: number): Column[] {
@@ -90,32 +89,120 @@ const hive = (name: string): string => escapeName(name).replaceAll("=", "%3D");
 const folderOf = (table: TableName, id: SymbolId): string =>
   `${table}/venue=${hive(id.venue)}/symbol=${hive(id.symbol)}`;
 
-const timeOf = (ms: number, nanosInMs: number): bigint | null =>
-  ms === 0 && nanosInMs === 0 ? null : joinNs(ms, nanosInMs);
+const bundleColumnsOf = (
+  table: TableName,
+  decimals: number,
+): Column[] => [...columnsOf(table, decimals), textColumn("symbol")];
 
-/** Brings values to a scale that is known to hold them. */
-function scalerTo(decimals: number): (units: Exact, scale: number) => bigint {
-  const factors = Array.from({ length: decimals + 1 }, (_, scale) => 10n ** BigInt(decimals - scale));
-  return (units, scale) => {
-    const scaled = scale > decimals
-      ? BigInt(units) / 10n ** BigInt(scale - decimals)
-      : BigInt(units) * factors[scale];
-    if (scaled < LIMIT && scaled > -LIMIT) return scaled;
-    throw new OrderflowError(
-      `A price or size has more than Parquet's ${PRECISION} digits; use --format tardis.`,
-    );
-  };
+function writeTime(file: ParquetFile, ms: number, nanosInMs: number): void {
+  if (ms === 0 && nanosInMs === 0) file.empty();
+  else file.time(ms, nanosInMs);
 }
 
-/** The scale of a file, which must have the table's columns. */
-async function checkedScale(path: string, table: TableName): Promise<number> {
+function writeCells(file: ParquetFile, row: Row): void {
+  file.integer(row.seq);
+  writeTime(file, row.exchangeMs, row.exchangeNanosInMs);
+  writeTime(file, row.recvMs, row.recvNanosInMs);
+  file.text((row.isTrade ? TRADE_SIDES : BOOK_SIDES)[row.side]);
+  file.decimal(row.price, row.priceScale);
+  file.decimal(row.isDelete ? 0 : row.size, row.sizeScale);
+  if (row.venueSeq === undefined) file.empty();
+  else file.integer(row.venueSeq);
+  if (row.isTrade) return;
+  file.integer(row.level);
+  file.text(row.isDelete ? "delete" : "upsert");
+  file.boolean(row.snapshot);
+}
+
+const scaleIn = (columns: readonly Column[]): number | undefined =>
+  columns.find(({ name }) => name === "price")?.scale;
+
+/** Reads a file that must have the columns of `columnsAt`. `visit` also gets each row's last cell. */
+async function readRows(
+  path: string,
+  { id, table }: Omit<Sheet, "day">,
+  columnsAt: typeof columnsOf,
+  visit: (row: Row, last: unknown) => void,
+): Promise<void> {
   const { columns } = await readParquetHead(path);
-  const decimals = columns.find(({ name }) => name === "price")?.scale ?? 0;
+  const decimals = scaleIn(columns) ?? 0;
   const layoutOf = (all: Column[]): string =>
     all.map(({ name, type, type_length, scale }) => [name, type, type_length, scale]).join();
-  if (layoutOf(columns) !== layoutOf(columnsOf(table, decimals))) throw new Error("it has other columns");
-  return decimals;
+  if (layoutOf(columns) !== layoutOf(columnsAt(table, decimals))) throw new Error("it has other columns");
+  const row = Object.assign(new Row(id), { isTrade: table === "trades" });
+  await readParquetGroups(path, (count, rowAt) => {
+    const known = new Map<Uint8Array, [Exact, number]>();
+    const decimalOf = (bytes: Uint8Array): [Exact, number] => {
+      if (!known.has(bytes)) {
+        const view = viewOf(bytes);
+        const { units, scale } = normalize(view.getBigInt64(0) << 64n | view.getBigUint64(8), decimals);
+        known.set(bytes, [exact(units), scale]);
+      }
+      return known.get(bytes)!;
+    };
+    for (let i = 0; i < count; i++) {
+      const cells = rowAt(i) as RowCells;
+      const [seq, exchangeNs, recvNs, side, price, size, venueSeq, level, action, isSnapshot] = cells;
+      row.seq = exact(seq);
+      copyTimes(timesOf(exchangeNs ?? 0n, recvNs ?? 0n), row);
+      row.side = (row.isTrade ? TRADE_SIDES : BOOK_SIDES).indexOf(side);
+      [row.price, row.priceScale] = decimalOf(price);
+      [row.size, row.sizeScale] = decimalOf(size);
+      row.venueSeq = venueSeq === null ? undefined : exact(venueSeq);
+      row.level = row.isTrade ? 0 : level!;
+      row.isDelete = action === "delete";
+      row.snapshot = isSnapshot ?? false;
+      visit(row, cells.at(-1));
+    }
+  });
 }
+
+const daysIn = (folder: string): number[] =>
+  disk.list(folder).filter((name) => /^date=\d{4}-\d\d-\d\d$/.test(name)).map((name) =>
+    Date.parse(name.slice(5)) / DAY_MS
+  );
+
+const bundles: BundleFormat = {
+  pathOf: ({ venue, table, day }) => `${table}/venue=${hive(venue)}/date=${dateOf(day)}/part-0000.parquet`,
+
+  bundlesOf: (out, venue) =>
+    ROW_TABLES.flatMap((table) =>
+      daysIn(`${out}/${table}/venue=${hive(venue)}`).map((day) => ({ venue, table, day }))
+    ),
+
+  partitionOf(out) {
+    const [first] = ROW_TABLES.flatMap((table) =>
+      disk.list(`${out}/${table}`).flatMap((venue) => disk.list(`${out}/${table}/${venue}`))
+    )
+      .filter((name) => /^(symbol|date)=/.test(name));
+    return first === undefined ? undefined : first.startsWith("date") ? "date" : "symbol";
+  },
+
+  async write(append, { table }, decimals, sheets) {
+    const file = new ParquetFile(append, bundleColumnsOf(table, decimals), "fastest");
+    for (const { symbol, rows } of sheets) {
+      await rows.forEach((row) => {
+        writeCells(file, row);
+        file.text(symbol);
+        file.endRow();
+      });
+    }
+    file.finish(JSON.stringify(sheets.map(({ symbol, facts }) => [symbol, facts])));
+  },
+
+  async readHead(path) {
+    const { note, columns } = await readParquetHead(path);
+    return { facts: new Map(JSON.parse(note!)), decimals: scaleIn(columns)! };
+  },
+
+  read(path, { venue, table }, visitorOf) {
+    let current: { symbol: unknown; visit: (row: Row) => void } | undefined;
+    return readRows(path, { id: { venue, symbol: "" }, table }, bundleColumnsOf, (row, symbol) => {
+      if (current?.symbol !== symbol) current = { symbol, visit: visitorOf(symbol as string) };
+      current!.visit(row);
+    });
+  },
+};
 
 export const format: ExportFormat = {
   resolutionNs: 1n,
@@ -131,90 +218,48 @@ export const format: ExportFormat = {
     least: USUAL_DECIMALS,
     sheetsOf: (out, id) =>
       ROW_TABLES.flatMap((table) =>
-        disk.list(`${out}/${folderOf(table, id)}`).filter((name) => /^date=\d{4}-\d\d-\d\d$/.test(name))
-          .map((name) => ({ id, table, day: Date.parse(name.slice(5)) / DAY_MS }))
+        daysIn(`${out}/${folderOf(table, id)}`).map((day) => ({ id, table, day }))
       ),
   },
 
+  bundles,
+
   async writeRows(append, { table }, { facts, decimals = USUAL_DECIMALS }, rows) {
-    const file = new ParquetFile(append, columnsOf(table, decimals), JSON.stringify(facts));
-    const scaled = scalerTo(decimals);
-    await rows.forEach((row) =>
-      file.add([
-        BigInt(row.seq),
-        timeOf(row.exchangeMs, row.exchangeNanosInMs),
-        timeOf(row.recvMs, row.recvNanosInMs),
-        (row.isTrade ? TRADE_SIDES : BOOK_SIDES)[row.side],
-        scaled(row.price, row.priceScale),
-        scaled(row.isDelete ? 0 : row.size, row.sizeScale),
-        row.venueSeq === undefined ? null : BigInt(row.venueSeq),
-        row.level,
-        row.isDelete ? "delete" : "upsert",
-        row.snapshot,
-      ])
-    );
-    file.finish();
+    const file = new ParquetFile(append, columnsOf(table, decimals), "commonest");
+    await rows.forEach((row) => {
+      writeCells(file, row);
+      file.endRow();
+    });
+    file.finish(JSON.stringify(facts));
   },
 
   writeGaps(append, _, { facts }, gaps) {
-    const file = new ParquetFile(append, columnsOf("gaps", 0), JSON.stringify(facts));
+    const file = new ParquetFile(append, columnsOf("gaps", 0), "commonest");
     for (const gap of gaps) {
+      const { fromNs, toNs, stream, cause, firstMissingId, lastMissingId, detail } = gap;
       const [exchangeFromNs, exchangeToNs] = spanOfGap(gap, "exchange");
-      file.add([
-        gap.fromNs,
-        gap.toNs,
-        gap.stream,
-        gap.cause,
-        gap.firstMissingId,
-        gap.lastMissingId,
-        gap.detail,
-        exchangeFromNs,
-        gap.toNs === undefined ? undefined : exchangeToNs,
-      ]);
+      const ends = [exchangeFromNs, toNs === undefined ? undefined : exchangeToNs];
+      for (const cell of [fromNs, toNs, stream, cause, firstMissingId, lastMissingId, detail, ...ends]) {
+        if (cell === undefined) file.empty();
+        else if (typeof cell === "string") file.text(cell);
+        else file.integer(cell);
+      }
+      file.endRow();
     }
-    file.finish();
+    file.finish(JSON.stringify(facts));
   },
 
   async readHead(path) {
     const { note, columns } = await readParquetHead(path);
-    return { facts: note && JSON.parse(note), decimals: columns.find(({ name }) => name === "price")?.scale };
+    return { facts: note && JSON.parse(note), decimals: scaleIn(columns) };
   },
 
-  async readRows(path, { id, table }, visit) {
-    const decimals = await checkedScale(path, table);
-    const row = Object.assign(new Row(id), { isTrade: table === "trades" });
-    await readParquetGroups(path, (rows) => {
-      const known = new Map<Uint8Array, [Exact, number]>();
-      const decimalOf = (bytes: Uint8Array): [Exact, number] => {
-        if (!known.has(bytes)) {
-          const view = viewOf(bytes);
-          const { units, scale } = normalize(view.getBigInt64(0) << 64n | view.getBigUint64(8), decimals);
-          known.set(bytes, [exact(units), scale]);
-        }
-        return known.get(bytes)!;
-      };
-      for (
-        const [seq, exchangeNs, recvNs, side, price, size, venueSeq, level, action, isSnapshot]
-          of rows as RowCells[]
-      ) {
-        row.seq = exact(seq);
-        copyTimes(timesOf(exchangeNs ?? 0n, recvNs ?? 0n), row);
-        row.side = (row.isTrade ? TRADE_SIDES : BOOK_SIDES).indexOf(side);
-        [row.price, row.priceScale] = decimalOf(price);
-        [row.size, row.sizeScale] = decimalOf(size);
-        row.venueSeq = venueSeq === null ? undefined : exact(venueSeq);
-        row.level = level ?? 0;
-        row.isDelete = action === "delete";
-        row.snapshot = isSnapshot ?? false;
-        visit(row);
-      }
-    });
-  },
+  readRows: (path, sheet, visit) => readRows(path, sheet, columnsOf, visit),
 
   async readGaps(path, { id: { venue, symbol } }) {
     const gaps: Gap[] = [];
-    await readParquetGroups(path, (rows) => {
-      for (const cells of rows) {
+    await readParquetGroups(path, (count, rowAt) => {
+      for (let i = 0; i < count; i++) {
         const [
           fromNs,
           toNs,
@@ -225,22 +270,11 @@ export const format: ExportFormat = {
           detail,
           fromExchangeNs,
           toExchangeNs,
-        ] = cells
+        ] = rowAt(i)
           .map((cell) => cell ?? undefined) as GapCells;
         if (typeof fromNs !== "bigint") throw new Error("it has other columns");
-        gaps.push({
-          venue,
-          symbol,
-          fromNs,
-          toNs,
-          stream,
-          cause,
-          firstMissingId,
-          lastMissingId,
-          detail,
-          fromExchangeNs,
-          toExchangeNs,
-        });
+        const times = { fromNs, toNs, fromExchangeNs, toExchangeNs };
+        gaps.push({ venue, symbol, stream, cause, firstMissingId, lastMissingId, detail, ...times });
       }
     });
     return gaps;

@@ -1,16 +1,35 @@
+import { type Exact, exact, parseDecimal } from "../core/decimal.ts";
 import { readRange, systemDisk as disk } from "../host/disk.ts";
-import { type AsyncBuffer, type FileMetaData, parquetMetadataAsync, parquetRead } from "hyparquet";
-import { ByteWriter, ParquetWriter } from "hyparquet-writer";
+import {
+  type AsyncBuffer,
+  type ColumnChunk,
+  type FileMetaData,
+  parquetMetadataAsync,
+  parquetRead,
+  type RowGroup,
+  type SchemaElement,
+} from "hyparquet";
+import { ByteWriter as ThriftWriter } from "hyparquet-writer/src/bytewriter.js";
+import { writeMetadata } from "hyparquet-writer/src/metadata.js";
+import { snappyCompress } from "hyparquet-writer/src/snappy.js";
+import { serializeTCompactProtocol } from "hyparquet-writer/src/thrift.js";
+import { ByteWriter, concatBytes } from "../core/byte_writer.ts";
+import { builtin } from "../host/runtime.ts";
+import { zlibWithZstd } from "../host/zstd.ts";
+import type { Table } from "../output/table.ts";
+import { ColumnBuffer, PRECISION } from "./parquet_column.ts";
 import type { Append } from "./exporter.ts";
 
 // Parquet files a row group at a time, with values that are exact both ways.
 
-export type Column = ParquetWriter["schema"][number];
+export type Column = SchemaElement;
 
-export const PRECISION = 38;
-/** The writer makes an object of each decimal in a group, so its memory grows fast with this. */
-const ROWS_IN_GROUP = 8000;
+const ROWS_IN_GROUP = 1 << 17;
 const NOTE_KEY = "orderflow";
+const MAGIC = new TextEncoder().encode("PAR1");
+// The numbers that Parquet's page headers use.
+const [DATA_PAGE, DICTIONARY_PAGE] = [0, 2];
+const [PLAIN, RLE, RLE_DICTIONARY] = [0, 3, 8];
 
 export const column = (name: string, type: Omit<Column, "name">): Column => ({
   name,
@@ -33,61 +52,150 @@ export const decimalColumn = (name: string, scale: number): Column =>
     scale,
   });
 
-/** Hands each finished row group to the file. */
-class GroupWriter extends ByteWriter {
-  readonly #append: Append;
-
-  constructor(append: Append) {
-    super();
-    this.#append = append;
-  }
-
-  flush(): void {
-    this.#append(this.getBytes());
-    this.index = 0;
-  }
-
-  override finish(): void {
-    this.flush();
-  }
+function zstdCompress(bytes: Uint8Array): Uint8Array {
+  const zlib = zlibWithZstd();
+  const params = { [zlib.constants.ZSTD_c_compressionLevel]: 1 };
+  return zlib.zstdCompressSync(bytes, { params, chunkSize: Math.max(1024, bytes.length >> 1) });
 }
 
-export class ParquetFile {
-  readonly #columns: readonly Column[];
-  readonly #writer: ParquetWriter;
-  #values: unknown[][];
+/** A table whose columns have types. A decimal column also takes its values as text. */
+export class ParquetFile implements Table {
+  readonly #append: Append;
+  readonly #columns: readonly ColumnBuffer[];
+  readonly #codec: "SNAPPY" | "ZSTD";
+  readonly #groups: RowGroup[] = [];
+  readonly #page = new ByteWriter(256);
+  #next = 0;
+  #rows = 0;
+  #size = 0;
+
+  /** Every reader has Snappy. zstd is much faster here, where the runtime has it. */
+  constructor(append: Append, columns: readonly Column[], codec: "commonest" | "fastest") {
+    this.#append = append;
+    this.#columns = columns.map((each) => new ColumnBuffer(each));
+    this.#codec = codec === "fastest" && "zstdCompressSync" in builtin("node:zlib") ? "ZSTD" : "SNAPPY";
+    this.#write(MAGIC);
+  }
+
+  integer(value: Exact): void {
+    this.#columns[this.#next++].integer(value);
+  }
+
+  decimal(units: Exact, scale: number): void {
+    this.#columns[this.#next++].decimal(units, scale);
+  }
+
+  decimals(units: readonly Exact[], scales: readonly number[]): void {
+    units.forEach((each, i) => this.decimal(each, scales[i]));
+  }
+
+  time(ms: number, nanosInMs: number): void {
+    this.#columns[this.#next++].time(ms, nanosInMs);
+  }
+
+  text(value: string): void {
+    const column = this.#columns[this.#next++];
+    if (column.element.scale === undefined) return column.text(value);
+    const { units, scale } = parseDecimal(value);
+    column.decimal(exact(units), scale);
+  }
+
+  boolean(value: boolean): void {
+    this.#columns[this.#next++].boolean(value);
+  }
+
+  empty(): void {
+    this.#columns[this.#next++].empty();
+  }
+
+  endRow(): void {
+    this.#next = 0;
+    if (++this.#rows === ROWS_IN_GROUP) this.flush();
+  }
+
+  /** Ends the row group. */
+  flush(): void {
+    if (this.#rows === 0) return;
+    const columns = this.#columns.map((each) => this.#writeChunk(each));
+    const total_byte_size = columns.reduce(
+      (sum, { meta_data }) => sum + meta_data!.total_uncompressed_size,
+      0n,
+    );
+    this.#groups.push({ columns, total_byte_size, num_rows: BigInt(this.#rows) });
+    this.#rows = 0;
+  }
 
   /** `note` goes into the file's metadata. */
-  constructor(append: Append, columns: readonly Column[], note: string) {
-    this.#columns = columns;
-    this.#values = columns.map(() => []);
-    this.#writer = new ParquetWriter({
-      writer: new GroupWriter(append),
-      schema: [{ name: "root", num_children: columns.length }, ...columns],
-      kvMetadata: [{ key: NOTE_KEY, value: note }],
+  finish(note?: string): void {
+    this.flush();
+    const footer = new ThriftWriter();
+    writeMetadata(footer, {
+      version: 2,
+      created_by: "orderflow",
+      schema: [
+        { name: "root", num_children: this.#columns.length },
+        ...this.#columns.map(({ element }) => element),
+      ],
+      num_rows: this.#groups.reduce((sum, group) => sum + group.num_rows, 0n),
+      row_groups: this.#groups,
+      key_value_metadata: note === undefined ? undefined : [{ key: NOTE_KEY, value: note }],
+      metadata_length: 0,
     });
+    this.#write(concatBytes([footer.getBytes(), MAGIC]));
   }
 
-  add(row: readonly unknown[]): void {
-    for (let i = 0; i < this.#values.length; i++) this.#values[i].push(row[i] ?? null);
-    if (this.#values[0].length >= ROWS_IN_GROUP) this.#writeGroup();
+  #write(bytes: Uint8Array): void {
+    this.#append(bytes);
+    this.#size += bytes.length;
   }
 
-  finish(): void {
-    if (this.#values[0].length > 0) this.#writeGroup();
-    this.#writer.finish();
+  #writeChunk(buffer: ColumnBuffer): ColumnChunk {
+    const { dictionary, data, statistics } = buffer.takePages(this.#page);
+    const start = BigInt(this.#size);
+    let plainBytes = 0;
+    if (dictionary) {
+      plainBytes += this.#writePage(dictionary.bytes, DICTIONARY_PAGE, {
+        field_7: { field_1: dictionary.count, field_2: PLAIN },
+      });
+    }
+    const data_page_offset = BigInt(this.#size);
+    plainBytes += this.#writePage(data, DATA_PAGE, {
+      field_5: {
+        field_1: this.#rows,
+        field_2: dictionary ? RLE_DICTIONARY : PLAIN,
+        field_3: RLE,
+        field_4: RLE,
+      },
+    });
+    return {
+      file_offset: start,
+      meta_data: {
+        type: buffer.element.type!,
+        encodings: dictionary ? ["PLAIN", "RLE", "RLE_DICTIONARY"] : ["PLAIN", "RLE"],
+        path_in_schema: [buffer.element.name],
+        codec: this.#codec,
+        num_values: BigInt(this.#rows),
+        total_uncompressed_size: BigInt(plainBytes),
+        total_compressed_size: BigInt(this.#size) - start,
+        data_page_offset,
+        dictionary_page_offset: dictionary && start,
+        statistics,
+      },
+    };
   }
 
-  #writeGroup(): void {
-    const columnData = this.#columns.map(({ name, converted_type: type }, i) => ({
-      name,
-      data: this.#values[i],
-      // Left to choose, the writer gives a small group no dictionary, which doubles the file.
-      encoding: type === "DECIMAL" ? "RLE_DICTIONARY" as const : undefined,
-      offsetIndex: false,
-    }));
-    this.#writer.write({ columnData, rowGroupSize: this.#values[0].length });
-    this.#values = this.#columns.map(() => []);
+  /** Returns its size before compression. The header's fields go by their numbers in Parquet's Thrift definition. */
+  #writePage(bytes: Uint8Array, type: number, fields: Record<string, Record<string, number>>): number {
+    const packed = this.#codec === "ZSTD" ? zstdCompress(bytes) : snappyCompress(bytes);
+    const header = new ThriftWriter();
+    serializeTCompactProtocol(header, {
+      field_1: type,
+      field_2: bytes.length,
+      field_3: packed.length,
+      ...fields,
+    });
+    this.#write(concatBytes([header.getBytes(), packed]));
+    return header.offset + bytes.length;
   }
 }
 
@@ -115,7 +223,10 @@ export function readParquetHead(path: string): Promise<{ note?: string; columns:
 }
 
 /** Gives times as bigints of nanoseconds, and decimals as their 16 bytes. Equal decimals of a group share those. */
-export function readParquetGroups(path: string, visit: (rows: unknown[][]) => void): Promise<void> {
+export function readParquetGroups(
+  path: string,
+  visit: (count: number, rowAt: (index: number) => unknown[]) => void,
+): Promise<void> {
   return withParquet(path, async (file, found) => {
     // The reader would make floats and dates of these types.
     const schema = found.schema.map((each) =>
@@ -125,7 +236,18 @@ export function readParquetGroups(path: string, visit: (rows: unknown[][]) => vo
     );
     for (const group of found.row_groups) {
       const metadata = { ...found, schema, row_groups: [group], num_rows: group.num_rows };
-      await parquetRead({ file, metadata, onComplete: visit });
+      const columns: ArrayLike<unknown>[][] = found.schema.slice(1).map(() => []);
+      const onChunk = (
+        { columnName, columnData }: { columnName: string; columnData: ArrayLike<unknown> },
+      ): void => void columns[found.schema.findIndex(({ name }) => name === columnName) - 1].push(columnData);
+      const compressors = {
+        ZSTD: (bytes: Uint8Array): Uint8Array => zlibWithZstd().zstdDecompressSync(bytes),
+      };
+      await parquetRead({ file, metadata, compressors, onChunk });
+      const cells = columns.map((pages) =>
+        pages.length === 1 ? pages[0] : pages.flatMap((page) => Array.from(page))
+      );
+      visit(Number(group.num_rows), (i) => cells.map((values) => values[i]));
     }
   });
 }

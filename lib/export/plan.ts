@@ -4,7 +4,6 @@ import { earlier, later, type Span } from "../core/spans.ts";
 import { type TimeBase, U64_END } from "../core/time.ts";
 import { hashOf } from "../persist/internal.ts";
 import type { Outline } from "../source/source_reader.ts";
-import { headIfAny } from "./commit.ts";
 import { textOfGap } from "./day_gaps.ts";
 import { dayOfNs, type Facts, ROW_TABLES, spanOfDay, startOfDay, type TableName } from "./exporter.ts";
 import type { SheetFiles } from "./sheet_files.ts";
@@ -67,7 +66,7 @@ export class Plan {
       if (!source) continue;
       const wholes = new Map<TableName, Facts["whole"]>();
       for (const table of [...ROW_TABLES, "gaps"] as const) {
-        const file = await headIfAny(files, { id: this.#outline!.id, table, day });
+        const file = await files.headIfAny({ id: this.#outline!.id, table, day });
         // Rows of a stream that the source lacks are not its business, but gaps that it has outlived are.
         if (file && (table === "gaps" || this.#outline!.spans[table])) wholes.set(table, file.facts?.whole);
       }

@@ -1,10 +1,11 @@
 import { messageOf, OrderflowError, printable } from "../core/errors.ts";
-import type { Gap } from "../core/events.ts";
+import { type Gap, keyOf } from "../core/events.ts";
+import { groupBy } from "../core/group.ts";
 import type { Row } from "../core/row.ts";
 import { readRange, systemDisk as disk, withFile } from "../host/disk.ts";
-import { PersistError } from "../persist/internal.ts";
-import type { ExportFormat, Facts, FileHead, Sheet } from "./exporter.ts";
-import { type SheetRows, withFacts } from "./sheet_rows.ts";
+import { attempt, PersistError } from "../persist/internal.ts";
+import type { ExportFormat, Facts, FileHead, Partition, Sheet } from "./exporter.ts";
+import { SheetRows, withFacts } from "./sheet_rows.ts";
 import { RowList, Spool } from "./spool.ts";
 import type { Staging } from "./staging.ts";
 
@@ -13,10 +14,25 @@ export interface SheetFile extends FileHead {
   readonly sheet: Sheet;
   /** Several only where the first release wrote a day in parts. */
   readonly paths: readonly string[];
+  /** Its rows, where they wait for other symbols' and are in no file yet. */
+  readonly rows?: SheetRows;
+}
+
+/** What an export has decided: these staged sheets take their places, and those have no rows left. */
+export interface Changes {
+  readonly written: readonly SheetFile[];
+  readonly emptied: readonly Sheet[];
 }
 
 /** An earlier file that is not an export's, or is damaged. */
 export class Unreadable extends OrderflowError {}
+
+export function unreadable(path: string, error: unknown): unknown {
+  const why = printable(messageOf(error));
+  return error instanceof PersistError ? error : new Unreadable(
+    `"${path}" cannot be read as an earlier export (${why}); use --force to replace it, or choose another --out.`,
+  );
+}
 
 const COMPARED_BYTES = 1 << 20;
 
@@ -35,17 +51,18 @@ function isSameFile(a: string, b: string): boolean {
       }));
 }
 
-/** Reads the files of an export's folder, and stages new ones. */
+/** Reads the files of an export's folder, stages new ones and puts them in place. Each has one sheet. */
 export class SheetFiles {
   readonly format: ExportFormat;
   readonly out: string;
-  readonly #staging: Staging;
+  readonly partition: Partition = "symbol";
+  protected readonly staging: Staging;
   readonly #signal: AbortSignal | undefined;
 
   constructor(format: ExportFormat, out: string, staging: Staging, signal: AbortSignal | undefined) {
     this.format = format;
     this.out = out;
-    this.#staging = staging;
+    this.staging = staging;
     this.#signal = signal;
   }
 
@@ -74,7 +91,7 @@ export class SheetFiles {
   }
 
   async withSpool<T>(action: (spool: Spool) => Promise<T>): Promise<T> {
-    const spool = new Spool(this.#staging.newPath(), this.#signal);
+    const spool = new Spool(this.staging.newPath(), this.#signal);
     try {
       return await action(spool);
     } finally {
@@ -101,29 +118,89 @@ export class SheetFiles {
   async stageRows(sheet: Sheet, facts: Facts, rows: SheetRows, leastDecimals = 0): Promise<SheetFile> {
     const { fixedScale } = this.format;
     const head = {
-      facts: { clock: facts.clock, whole: facts.whole, ...sheet.table === "book" && await rows.facts() },
+      facts: { clock: facts.clock, whole: facts.whole, ...sheet.table === "book" && rows.facts },
       decimals: fixedScale && Math.max(fixedScale.least, leastDecimals, rows.decimals),
     };
-    const path = await this.#staging.write((append) => this.format.writeRows(append, sheet, head, rows));
+    const path = await this.staging.write((append) => this.format.writeRows(append, sheet, head, rows));
     return { sheet, ...head, paths: [path] };
   }
 
   async stageGaps(sheet: Sheet, { clock, whole }: Facts, gaps: readonly Gap[]): Promise<SheetFile> {
     const facts = { clock, whole };
-    const path = await this.#staging.write((append) => this.format.writeGaps(append, sheet, { facts }, gaps));
+    const path = await this.staging.write((append) => this.format.writeGaps(append, sheet, { facts }, gaps));
     return { sheet, facts, paths: [path] };
+  }
+
+  /** A sheet's head; undefined if it is missing or cannot be read. */
+  headIfAny(sheet: Sheet): Promise<SheetFile | undefined> {
+    return this.existing(sheet).catch((error) =>
+      error instanceof Unreadable ? undefined : Promise.reject(error)
+    );
+  }
+
+  /** Drops what is remembered of the folder, which another export may have changed. */
+  forget(): void {}
+
+  close(): void {}
+
+  /** Returns the count of files that changed. */
+  async apply({ written, emptied }: Changes): Promise<number> {
+    // Gaps go first, so that a kill never leaves rows without the gaps between them.
+    const files = written.filter(({ sheet }) => sheet.table === "gaps");
+    for (
+      const own of groupBy(
+        written.filter(({ sheet }) => sheet.table !== "gaps"),
+        ({ sheet }) => keyOf(sheet.id),
+      ).values()
+    ) {
+      for (const file of this.format.fixedScale ? await this.#atOneScale(own) : own) files.push(file);
+    }
+    const changed = files.filter((file) => !this.isInPlace(file));
+    this.staging.commit(changed.map(({ sheet, paths }) => [paths[0], this.targetOf(sheet)]));
+    const oldParts = changed.flatMap(({ sheet }) =>
+      this.partsOf(sheet).filter((path) => path !== this.targetOf(sheet))
+    );
+    for (const path of [...oldParts, ...emptied.flatMap((sheet) => this.partsOf(sheet))]) {
+      attempt("remove", path, () => disk.remove(path));
+    }
+    return changed.length + emptied.length;
+  }
+
+  /**
+   * Gives all the files of a symbol one scale, because a reader of several takes that of the first and rounds
+   * the rest. The result has the staged ones, and those in the folder that had to be written again.
+   */
+  async #atOneScale(staged: readonly SheetFile[]): Promise<SheetFile[]> {
+    const { least, sheetsOf } = this.format.fixedScale!;
+    const changes = new Map(staged.map((file) => [this.targetOf(file.sheet), file]));
+    const all = [...staged];
+    const most = (): number => all.reduce((decimals, file) => Math.max(decimals, file.decimals ?? 0), least);
+    for (
+      const sheet of sheetsOf(this.out, staged[0].sheet.id).filter((each) =>
+        !changes.has(this.targetOf(each))
+      )
+    ) {
+      const file = await this.headIfAny(sheet);
+      if (file) all.push(file);
+      // One file speaks for the rest, as long as none needs more than the usual scale.
+      if (most() === least) break;
+    }
+    const decimals = most();
+    for (const file of all.filter((each) => each.decimals! < decimals)) {
+      await this.withSpool(async (spool) => {
+        const rows = new SheetRows(await this.readRows(file, spool));
+        const facts = file.facts ?? { clock: staged[0].facts!.clock };
+        changes.set(this.targetOf(file.sheet), await this.stageRows(file.sheet, facts, rows, decimals));
+      });
+    }
+    return [...changes.values()];
   }
 
   async #reading<T>(path: string, read: () => Promise<T>): Promise<T> {
     try {
       return await read();
     } catch (error) {
-      if (error instanceof PersistError || this.#signal?.aborted) throw error;
-      throw new Unreadable(
-        `"${path}" cannot be read as an earlier export (${
-          printable(messageOf(error))
-        }); use --force to replace it, or choose another --out.`,
-      );
+      throw this.#signal?.aborted ? error : unreadable(path, error);
     }
   }
 }

@@ -22,19 +22,14 @@ export class SheetRows implements Rows {
   }
 
   /** What a reader needs to tell these rows from the file again. */
-  async facts(): Promise<Pick<Facts, "restated" | "promoted">> {
+  get facts(): Pick<Facts, "restated" | "promoted"> {
     const restated: [number, number][] = [];
-    let [index, promoted] = [0, false];
+    let offset = 0;
     for (const list of this.#lists) {
-      await list.forEach((row) => {
-        if (index === 0) promoted = !row.snapshot;
-        const last = restated.at(-1);
-        if (row.opening && last && last[0] + last[1] === index) last[1]++;
-        else if (row.opening) restated.push([index, 1]);
-        index++;
-      });
+      for (const [start, count] of list.restated) restated.push([offset + start, count]);
+      offset += list.count;
     }
-    return { restated, promoted };
+    return { restated, promoted: !this.#lists.find((list) => list.count > 0)?.startsWithSnapshot };
   }
 
   /** A loader skips a book's rows until the first snapshot. The first level of an empty book is one. */
@@ -51,7 +46,7 @@ export class SheetRows implements Rows {
 }
 
 /** Takes back what `SheetRows` did to the rows of a file, as they are read in order. */
-export function withFacts(facts: Facts | undefined, visit: (row: Row) => void): (row: Row) => void {
+export function withFacts(facts: Partial<Facts> | undefined, visit: (row: Row) => void): (row: Row) => void {
   const runs = facts?.restated ?? [];
   let [index, run] = [0, 0];
   return (row) => {

@@ -10,6 +10,9 @@ import type { Rows } from "./exporter.ts";
 const CHUNK_BYTES = 1 << 18;
 /** Of all lists together. */
 const MEMORY_BYTES = 16 << 20;
+/** Each list may hold this much more, or thousands of them would make many tiny chunks. */
+const BYTES_FOR_LIST = 1 << 10;
+const MOST_MEMORY_BYTES = 48 << 20;
 /** A chunk starts with the place of the one before it in its list, and its own length. */
 const HEADER_BYTES = 12;
 /** A number beyond 2^53 is NaN in its place, and follows the row as text. */
@@ -23,8 +26,11 @@ export class Spool {
   readonly #signal: AbortSignal | undefined;
   readonly #unwritten = new Set<RowList>();
   #file: OpenFile | undefined;
+  /** The end of the file, which is not written yet. */
+  readonly #tail = new ByteWriter();
   #size = 0;
   #heldBytes = 0;
+  #scratch: Uint8Array | undefined;
 
   constructor(path: string, signal: AbortSignal | undefined) {
     this.#path = path;
@@ -34,7 +40,10 @@ export class Spool {
   /** Notes that a list holds more in memory. */
   hold(list: RowList, bytes: number, isFirst: boolean): void {
     if (isFirst) this.#unwritten.add(list);
-    if ((this.#heldBytes += bytes) < MEMORY_BYTES) return;
+    this.#heldBytes += bytes;
+    if (this.#heldBytes < Math.min(MEMORY_BYTES + this.#unwritten.size * BYTES_FOR_LIST, MOST_MEMORY_BYTES)) {
+      return;
+    }
     for (const each of this.#unwritten) each.spill();
     this.#unwritten.clear();
   }
@@ -44,24 +53,36 @@ export class Spool {
     const at = this.#size;
     viewOf(chunk).setFloat64(0, previous, true);
     viewOf(chunk).setUint32(8, chunk.length, true);
-    attempt("write", this.#path, () => (this.#file ??= disk.open(this.#path, "write")).write(chunk, at));
+    this.#tail.raw(chunk);
     this.#size += chunk.length;
     this.#heldBytes -= chunk.length - HEADER_BYTES;
+    if (this.#tail.length >= CHUNK_BYTES / 2) this.#writeTail();
     return at;
   }
 
-  /** The chunks of a list in order, given the place of its last. Each is valid until the next. */
-  async *chunks(last: number): AsyncGenerator<Uint8Array> {
+  #writeTail(): void {
+    const bytes = this.#tail.take();
+    attempt(
+      "write",
+      this.#path,
+      () => (this.#file ??= disk.open(this.#path, "write")).write(bytes, this.#size - bytes.length),
+    );
+  }
+
+  /** Visits the chunks of a list in order, given the place of its last. Each is valid during the call. */
+  async forEachChunk(last: number, visit: (chunk: Uint8Array) => void): Promise<void> {
+    this.#signal?.throwIfAborted();
+    if (last < 0) return;
+    if (this.#tail.length > 0) this.#writeTail();
+    const scratch = this.#scratch ??= new Uint8Array(CHUNK_BYTES);
     const places: [at: number, length: number][] = [];
     for (let at = last; at >= 0;) {
-      const header = viewOf(readRange(this.#file!, at, HEADER_BYTES));
+      const header = viewOf(readRange(this.#file!, at, HEADER_BYTES, scratch));
       places.push([at, header.getUint32(8, true)]);
       at = header.getFloat64(0, true);
     }
-    this.#signal?.throwIfAborted();
-    const scratch = places.length > 1 ? new Uint8Array(CHUNK_BYTES) : undefined;
     for (const [at, length] of places.reverse()) {
-      yield readRange(this.#file!, at, length, scratch);
+      visit(readRange(this.#file!, at, length, scratch));
       await yieldToEventLoop();
       this.#signal?.throwIfAborted();
     }
@@ -84,6 +105,9 @@ export class RowList implements Rows {
   count = 0;
   /** The most decimals that a price or size needs. */
   decimals = 0;
+  startsWithSnapshot = false;
+  /** The runs of rows that restate the book. */
+  readonly restated: [start: number, count: number][] = [];
   readonly #spool: Spool;
   readonly #id: SymbolId;
   #buffer: ByteWriter | undefined;
@@ -118,6 +142,12 @@ export class RowList implements Rows {
     putExact(out, at + 40, row.venueSeq ?? 0);
     putExact(out, at + 48, row.price);
     putExact(out, at + 56, row.size);
+    if (this.count === 0) this.startsWithSnapshot = row.snapshot;
+    if (row.opening) {
+      const last = this.restated.at(-1);
+      if (last && last[0] + last[1] === this.count) last[1]++;
+      else this.restated.push([this.count, 1]);
+    }
     this.count++;
     if (row.priceScale > this.decimals || row.sizeScale > this.decimals) {
       this.decimals = Math.max(
@@ -143,7 +173,7 @@ export class RowList implements Rows {
     const row = new Row(this.#id);
     // A visitor that fills another list may make this one spill, which leaves these bytes as they are.
     const held = this.#buffer?.bytes.subarray(0, this.#buffer.length);
-    for await (const chunk of this.#spool.chunks(this.#lastChunk)) readChunk(chunk, row, visit);
+    await this.#spool.forEachChunk(this.#lastChunk, (chunk) => readChunk(chunk, row, visit));
     if (held) readChunk(held, row, visit);
   }
 }

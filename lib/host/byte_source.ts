@@ -2,7 +2,7 @@ import { concatBytes, viewOf } from "../core/byte_writer.ts";
 import { OrderflowError } from "../core/errors.ts";
 import { type OpenFile, systemDisk } from "./disk.ts";
 import { openPipe } from "./process.ts";
-import { builtin } from "./runtime.ts";
+import { builtin, codeOf } from "./runtime.ts";
 import * as zstd from "./zstd.ts";
 
 /** Bytes in order, from anywhere. */
@@ -58,6 +58,8 @@ export function chunkSource(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Ar
 export class PeekableSource implements ByteSource {
   readonly #inner: ByteSource;
   #held: Uint8Array = new Uint8Array(0);
+  /** It is thrown once the bytes before it have been read. */
+  #cutOff: CutOff | undefined;
 
   constructor(inner: ByteSource) {
     this.#inner = inner;
@@ -65,11 +67,16 @@ export class PeekableSource implements ByteSource {
 
   /** The next `count` bytes, or fewer at the end. */
   async peek(count: number): Promise<Uint8Array> {
-    while (this.#held.length < count) {
-      const more = new Uint8Array(Math.max(count, 1 << 16));
-      const got = await this.#inner.read(more);
-      if (got === 0) break;
-      this.#held = concatBytes([this.#held, more.subarray(0, got)]);
+    try {
+      while (this.#held.length < count && !this.#cutOff) {
+        const more = new Uint8Array(Math.max(count, 1 << 16));
+        const got = await this.#inner.read(more);
+        if (got === 0) break;
+        this.#held = concatBytes([this.#held, more.subarray(0, got)]);
+      }
+    } catch (error) {
+      if (!(error instanceof CutOff)) throw error;
+      this.#cutOff = error;
     }
     return this.#held.subarray(0, count);
   }
@@ -87,6 +94,7 @@ export class PeekableSource implements ByteSource {
   }
 
   read(into: Uint8Array): number | Promise<number> {
+    if (this.#held.length === 0 && this.#cutOff) throw this.#cutOff;
     if (this.#held.length === 0) return this.#inner.read(into);
     const count = Math.min(into.length, this.#held.length);
     into.set(this.#held.subarray(0, count));
@@ -99,8 +107,18 @@ export class PeekableSource implements ByteSource {
   }
 }
 
+/** Whether `start`, and all that `source` still has, are zeros. It reads on to the first other byte. */
+export async function endsInZeros(start: Uint8Array, source: ByteSource): Promise<boolean> {
+  const buffer = new Uint8Array(1 << 16);
+  for (let bytes = start; bytes.every((byte) => byte === 0);) {
+    bytes = buffer.subarray(0, await source.read(buffer));
+    if (bytes.length === 0) return true;
+  }
+  return false;
+}
+
 /** The chunks that `convert` makes of a source, as a source that closes the first with itself. */
-export function convertedSource(
+function convertedSource(
   source: PeekableSource,
   convert: (source: PeekableSource) => AsyncIterable<Uint8Array>,
 ): PeekableSource {
@@ -114,39 +132,44 @@ export function convertedSource(
   });
 }
 
-/** Streams `input` through a zlib decoder. Output is drained before a fault is passed on. */
+/**
+ * Streams `input` through a zlib decoder. Its output is taken as it comes, since a stream that fails
+ * throws away what it still holds.
+ */
 async function* decode(
   decoder: import("node:stream").Transform,
   input: AsyncIterable<Uint8Array>,
 ): AsyncGenerator<Uint8Array> {
-  let fault: unknown;
-  const feeding = (async () => {
-    try {
-      for await (const chunk of input) {
-        if (decoder.destroyed) break;
-        await new Promise<void>((resolve) => {
-          decoder.once("close", resolve);
-          decoder.write(chunk, () => (decoder.off("close", resolve), resolve()));
-        });
-      }
-    } catch (error) {
-      fault = error;
-    }
-    decoder.end();
-  })();
+  const output: Uint8Array[] = [];
+  let fault: Error | undefined;
+  let wake = (): void => {};
+  decoder.on("data", (chunk) => output.push(chunk)).on("error", (error) => (fault ??= error, wake()));
+  const step = (start: (done: () => void) => void): Promise<void> =>
+    new Promise((resolve) =>
+      fault || decoder.readableEnded || decoder.destroyed ? resolve() : start(wake = resolve)
+    );
+  decoder.on("end", () => wake()).on("close", () => wake());
   try {
-    yield* decoder;
+    for await (const chunk of input) {
+      const ready = output.splice(0);
+      // The decoder works on the next chunk while the last one's output is used.
+      const writing = step((done) => decoder.write(chunk, () => done()));
+      yield* ready;
+      await writing;
+      if (fault) break;
+    }
   } catch (error) {
-    const { message } = error as Error;
-    fault ??= /unexpected end/.test(message)
-      ? new CutOff("the compressed data is cut off")
-      : new OrderflowError(`the compressed data is damaged (${message})`);
-    throw fault;
+    fault = error as Error;
   } finally {
+    if (!fault) await step(() => decoder.end());
     decoder.destroy();
   }
-  await feeding;
-  if (fault) throw fault;
+  yield* output;
+  if (fault === undefined) return;
+  if (fault instanceof OrderflowError || codeOf(fault) === "EIO") throw fault;
+  throw /unexpected end/.test(fault.message)
+    ? new CutOff("the compressed data is cut off")
+    : new OrderflowError(`the compressed data is damaged (${fault.message})`);
 }
 
 const DECODER_OPTIONS = { chunkSize: 1 << 18 };
@@ -176,6 +199,10 @@ async function* zstdFrame(source: PeekableSource, header: zstd.FrameHeader): Asy
 
 async function* unzstd(source: PeekableSource): AsyncGenerator<Uint8Array> {
   for (let start; (start = await source.peek(zstd.FRAME_HEADER_BYTES)).length > 0;) {
+    if (start[0] === 0 && await endsInZeros(start, source)) {
+      throw new CutOff("the compressed data ends in zeros");
+    }
+    if (start.length < 4) throw new CutOff("the compressed data is cut off");
     const header = zstd.parseFrameHeader(start);
     const frame = zstdFrame(source, header);
     if (header.skippable) {

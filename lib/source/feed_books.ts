@@ -1,6 +1,7 @@
 import { applyRecord } from "../binary/books/book_rules.ts";
-import { bookTypesOf, buildBooks, countUntil } from "../binary/books/build_books.ts";
+import { bookTypesOf, buildBooks } from "../binary/books/build_books.ts";
 import { CANCEL, readRawTimes, readTimes, tokenAt, TRADE, TYPE_AT } from "../binary/decode/layout.ts";
+import { TimeWindow } from "../binary/decode/time_window.ts";
 import { priceScaleOf } from "../binary/market_segment.ts";
 import { forEachSelected } from "../binary/decode/selected.ts";
 import type { Depth, Level } from "../book/depth.ts";
@@ -10,6 +11,9 @@ import { plural } from "../core/errors.ts";
 import { type Instant, timesOf } from "../core/time.ts";
 import type { FeedSource } from "./source.ts";
 import type { BookQuery, BookVisitor } from "./source_reader.ts";
+
+export const priceScaleOfFeed = ({ segment, contracts }: FeedSource): number =>
+  priceScaleOf(segment ?? contracts?.segment);
 
 export const tokenName = ({ contracts }: FeedSource, token: number): string =>
   contracts?.get(token)?.name ?? String(token);
@@ -34,11 +38,12 @@ export async function forEachFeedBook(
   const orders = new OrderBooks();
   const books = orders.books();
   const empty = new Levels();
-  const scale = { priceScale: priceScaleOf(source.segment), sizeScale: 0 };
+  const scale = { priceScale: priceScaleOfFeed(source), sizeScale: 0 };
   const times = timesOf(0n, 0n);
+  const window = new TimeWindow(undefined, until, source.tokens);
   await forEachSelected(source.feed, options, bookTypesOf(options), (selected) => {
     const { view, offsets, trailer } = selected;
-    const count = countUntil(selected, until);
+    const count = window.keep(selected);
     for (let i = 0; i < count; i++) {
       const at = offsets[i];
       const type = view.getUint8(at + TYPE_AT);
@@ -50,7 +55,7 @@ export async function forEachFeedBook(
       else readTimes(view, at, trailer!, times);
       visit(times, book ?? empty, scale);
     }
-    return count === selected.count;
+    return !window.isPast;
   });
   warnOfLateStart(orders.unknownOrders, onWarning);
 }
@@ -61,7 +66,7 @@ export async function readFeedBooks(
   { onWarning, onProgress }: BookQuery,
   until?: Instant,
 ): Promise<Iterable<[string, Depth]>> {
-  const priceScale = priceScaleOf(source.segment);
+  const priceScale = priceScaleOfFeed(source);
   const { levels, unknownOrders } = await buildBooks(
     source.feed,
     { ...source, onWarning, onProgress },

@@ -8,18 +8,19 @@ import type { FeedSource } from "./source.ts";
 /** Whether a word names a feed. A missing file with a feed's ending does, so that the error is about that file. */
 export function namesFeed(word: string): boolean {
   return word === "-" || systemDisk.stat(word)?.isDirectory === false ||
-    /\.(bin|pcap|gz|zst|dat)$/.test(word);
+    /\.(bin|pcap\d*|pcapng|gz|zst|dat)$/.test(word);
 }
 
 /** Reads the contract file, and finds the tokens that were chosen by name. */
 export async function feedSourceOf(
-  feed: string,
-  { tokens: names, contractsPath, segment: typed, strict, skipDamage }: SourceChoices,
-): Promise<FeedSource & { feed: string }> {
+  feed: readonly string[],
+  { tokens: names, contractsPath, segment: typed, strict, skipDamage, groups, reorder, onWarning }:
+    SourceChoices,
+): Promise<FeedSource> {
   const segment = typed === undefined ? undefined : oneOf("--segment", typed, SEGMENTS);
   const contracts = contractsPath === undefined
     ? undefined
-    : await (await import("../binary/contracts.ts")).Contracts.read(contractsPath, { segment });
+    : await (await import("../binary/contracts.ts")).Contracts.read(contractsPath, { segment, onWarning });
   const tokens = names?.flatMap((name) => {
     if (/^\d+$/.test(name)) return Number(name);
     if (!contracts) {
@@ -29,5 +30,5 @@ export async function feedSourceOf(
     }
     return contracts.find(name).map(({ token }) => token);
   });
-  return { feed, tokens, contracts, segment, strict, skipDamage };
+  return { feed, tokens, contracts, segment, strict, skipDamage, groups, reorder };
 }

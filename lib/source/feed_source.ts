@@ -1,16 +1,16 @@
 import { EVERY_TOKEN, type FeedRowOptions, FeedRows } from "../binary/books/feed_rows.ts";
-import { priceScaleOf } from "../binary/market_segment.ts";
+import { nameOfInput } from "../binary/input/parts.ts";
 import type { Depth } from "../book/depth.ts";
 import { Coverage } from "../core/coverage.ts";
 import { UsageError } from "../core/errors.ts";
 import type { Gap } from "../core/events.ts";
 import type { RowCursor } from "../core/row.ts";
 import { Instant } from "../core/time.ts";
-import { forEachFeedBook, readFeedBooks, tokenName } from "./feed_books.ts";
+import { forEachFeedBook, priceScaleOfFeed, readFeedBooks, tokenName } from "./feed_books.ts";
 import { feedSourceOf, namesFeed } from "./feed_choices.ts";
 import type { InputKind } from "./input_kind.ts";
+import { RowsFrom } from "./rows_from.ts";
 import { storeTemporarily } from "./temporary_store.ts";
-import { RangeRows } from "./range_rows.ts";
 import type { FeedSource, SourceOptions } from "./source.ts";
 import {
   beforeEachBatch,
@@ -31,7 +31,7 @@ class FeedSourceReader implements SourceReader {
   #lastRead: FeedRows | undefined;
 
   constructor(source: FeedSource) {
-    this.name = typeof source.feed === "string" ? source.feed : "a feed";
+    this.name = nameOfInput(source.feed);
     this.#source = source;
   }
 
@@ -81,24 +81,29 @@ class FeedSourceReader implements SourceReader {
 
   #rows(options: SourceOptions, more: Pick<Partial<FeedRowOptions>, "tradesOnly" | "onClaim">): RowCursor {
     const source = this.#source;
-    const { onGap, onWarning, onProgress, signal } = options;
+    const { fromNs, toNs, onWarning, onProgress, signal } = options;
+    const onGap = (gap: Gap): void => {
+      if (gap.toNs! >= (fromNs ?? 0n) && gap.fromNs <= (toNs ?? gap.fromNs)) options.onGap?.(gap);
+    };
     const all = this.#lastRead = new FeedRows(source.feed, {
       ...source,
       tradesOnly: false,
       ...more,
+      until: this.#instantOf(toNs, options),
       onGap,
       onWarning,
       onProgress,
-      priceScale: priceScaleOf(source.segment),
+      priceScale: priceScaleOfFeed(source),
       nameOf: (token) => tokenName(source, token),
     });
-    const [from, to] = [options.fromNs, options.toNs].map((ns) => this.#instantOf(ns, options));
-    const rows = from || to ? new RangeRows(all, from, to, new Map()) : all;
+    const from = this.#instantOf(fromNs, options);
+    const rows = from ? new RowsFrom(all, from, new Map()) : all;
     return signal ? beforeEachBatch(rows, () => signal.throwIfAborted()) : rows;
   }
 }
 
 export const FEED: InputKind = {
-  sourcesNamed: (word, choices) => namesFeed(word) ? Promise.all([feedSourceOf(word, choices)]) : undefined,
+  takes: namesFeed,
+  sourcesNamed: (words, choices) => Promise.all([feedSourceOf(words, choices)]),
   readerOf: (source) => "feed" in source ? new FeedSourceReader(source) : undefined,
 };

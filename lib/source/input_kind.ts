@@ -11,11 +11,17 @@ export interface SourceChoices {
   readonly segment?: string;
   readonly strict?: boolean;
   readonly skipDamage?: boolean;
+  readonly groups?: readonly string[];
+  readonly reorder?: number;
+  readonly onWarning?: (message: string) => void;
 }
 
-/** One kind of input. Each method returns undefined for what is of another kind. */
+/** One kind of input. */
 export interface InputKind {
-  /** The sources that a word on a command line names. */
-  sourcesNamed(word: string, choices: SourceChoices): Promise<Source[]> | undefined;
+  /** Whether a word on a command line is of this kind. */
+  takes(word: string): boolean;
+  /** The sources that all such words name together. */
+  sourcesNamed(words: readonly string[], choices: SourceChoices): Promise<Source[]>;
+  /** Undefined for a source of another kind. */
   readerOf(source: Source): SourceReader | undefined;
 }

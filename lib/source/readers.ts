@@ -1,6 +1,7 @@
 import { eventsOf } from "../core/convert.ts";
 import { UsageError } from "../core/errors.ts";
 import type { MarketEvent } from "../core/events.ts";
+import { groupBy } from "../core/group.ts";
 import { FEED } from "./feed_source.ts";
 import type { InputKind, SourceChoices } from "./input_kind.ts";
 import type { Source, SourceOptions } from "./source.ts";
@@ -10,18 +11,21 @@ import { STORE } from "./store_source.ts";
 /** The list of inputs. The store comes last, as it takes any word. */
 const KINDS: readonly InputKind[] = [FEED, STORE];
 
-function firstAnswer<T>(ask: (kind: InputKind) => T | undefined): T {
+export function readerOf(source: Source): SourceReader {
   for (const kind of KINDS) {
-    const answer = ask(kind);
-    if (answer) return answer;
+    const reader = kind.readerOf(source);
+    if (reader) return reader;
   }
   throw new UsageError("A source is { root, venue, symbol } or { feed }.");
 }
 
-export const readerOf = (source: Source): SourceReader => firstAnswer((kind) => kind.readerOf(source));
-
-export const sourcesNamed = (word: string, choices: SourceChoices): Promise<Source[]> =>
-  firstAnswer((kind) => kind.sourcesNamed(word, choices));
+export async function sourcesNamed(words: readonly string[], choices: SourceChoices): Promise<Source[]> {
+  const sources: Source[][] = [];
+  for (const [kind, own] of groupBy(words, (word) => KINDS.find((each) => each.takes(word))!)) {
+    sources.push(await kind.sourcesNamed(own, choices));
+  }
+  return sources.flat();
+}
 
 /**
  * The book and trade events of a stored symbol or of a feed, in constant memory. With `fromNs`,

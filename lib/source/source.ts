@@ -13,12 +13,13 @@ export interface StoreSource extends SymbolId {
 }
 
 /** An NSE feed. Its events have the venue `NSE`, and a token or a contract's name as their symbol. */
-export interface FeedSource extends Pick<FeedOptions, "tokens" | "strict" | "skipDamage"> {
+export interface FeedSource
+  extends Pick<FeedOptions, "tokens" | "strict" | "skipDamage" | "groups" | "reorder"> {
   /** The feed. */
   readonly feed: FeedInput;
   /** Names the tokens. */
   readonly contracts?: Contracts;
-  /** Sets the price divisor; the default is that of every segment but `cd`. */
+  /** Sets the price divisor; by default `contracts` does, or else it is that of every segment but `cd`. */
   readonly segment?: Segment;
 }
 

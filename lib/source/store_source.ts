@@ -2,7 +2,7 @@ import type { Depth } from "../book/depth.ts";
 import { Levels } from "../book/levels.ts";
 import type { Coverage } from "../core/coverage.ts";
 import { UsageError } from "../core/errors.ts";
-import { nameOf, type StreamName, STREAMS, type SymbolId } from "../core/events.ts";
+import { keyOf, nameOf, type StreamName, STREAMS, type SymbolId } from "../core/events.ts";
 import { forEachRow, type Row, type RowCursor } from "../core/row.ts";
 import { later, type Span } from "../core/spans.ts";
 import { Instant, joinNs, type TimeBase } from "../core/time.ts";
@@ -20,7 +20,7 @@ import {
   withView,
 } from "../persist/internal.ts";
 import type { InputKind } from "./input_kind.ts";
-import { RangeRows } from "./range_rows.ts";
+import { RowsFrom } from "./rows_from.ts";
 import type { SourceOptions, StoreSource } from "./source.ts";
 import {
   beforeEachBatch,
@@ -91,12 +91,7 @@ class StoreSourceReader implements SourceReader {
     let rows = replayOf(folder, options);
     if (fromNs) {
       const { book } = withView(folder, (view) => bookAt(view, fromNs - 1n, timeBase));
-      rows = new RangeRows(
-        rows,
-        new Instant(fromNs, timeBase),
-        undefined,
-        new Map([[folder.id, book]]),
-      );
+      rows = new RowsFrom(rows, new Instant(fromNs, timeBase), new Map([[folder.id, book]]));
     }
     return withProgress(folder, rows, options, true);
   }
@@ -153,9 +148,17 @@ function withProgress(
 }
 
 export const STORE: InputKind = {
-  sourcesNamed(word, { store, tokens, contractsPath, segment, strict, skipDamage }) {
-    const ids = store.find(word);
-    const forFeeds = { token: tokens, contracts: contractsPath, segment, strict };
+  takes: () => true,
+  sourcesNamed(words, { store, tokens, contractsPath, segment, strict, skipDamage, groups, reorder }) {
+    const ids = [...new Map(words.flatMap((word) => store.find(word)).map((id) => [keyOf(id), id])).values()];
+    const forFeeds = {
+      token: tokens,
+      contracts: contractsPath,
+      segment,
+      strict,
+      group: groups,
+      reorder: reorder !== undefined,
+    };
     const [flag] = Object.entries(forFeeds).find(([, value]) => value) ?? [];
     if (flag) throw new UsageError(`--${flag} is for feed files, and this is a stored symbol.`);
     return Promise.resolve(ids.map((id) => ({ root: store.root, ...id, skipDamage })));

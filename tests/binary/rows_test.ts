@@ -179,7 +179,7 @@ dirTest("records are packed whole for another thread, with the warnings and the 
     ),
     [false, true, false, false],
   );
-  assert.equal(isWorthAHelper(2 ** 28, {}), navigator.hardwareConcurrency > 1);
+  assert.equal(isWorthAHelper({ size: 2 ** 28 }, {}), navigator.hardwareConcurrency > 1);
 });
 
 dirTest("a contract's numbers are read as spreadsheets write them, and a fault has its line", async (dir) => {

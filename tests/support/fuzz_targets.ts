@@ -22,10 +22,11 @@ import { parseDuration, parseSize } from "../../lib/core/units.ts";
 import { checkEvent } from "../../lib/persist/format/check_event.ts";
 import { parseSettings } from "../../lib/recorder/config_file.ts";
 import { all, PROJECT, textOf } from "./basics.ts";
+import { captureOf, snapshotOf } from "./captures.ts";
 import { Driven } from "./driven.ts";
 import { FakeBinance } from "./fake_binance.ts";
 import { FakeCqg, quote } from "./fake_cqg.ts";
-import { feed } from "./feeds.ts";
+import { feed, orders, record } from "./feeds.ts";
 
 process.env.TEST_LOGIN = "not-a-secret";
 const credentials = { keyIdEnv: "TEST_LOGIN", secretEnv: "TEST_LOGIN" };
@@ -83,20 +84,13 @@ async function feedFrame(driven: Driven, symbol: string, frames: (string | Uint8
   }
 }
 
+const TWO_GROUPS = [1, 3, 1, 2, 3].map((seq, i) => ({
+  payload: record({ type: "N", seq }, false),
+  group: 1 + +(i > 1),
+}));
+
 function pcap(): Buffer {
-  const payload = feed([{ type: "N" }], false);
-  const packet = Buffer.concat([
-    Buffer.alloc(12),
-    Buffer.from([8, 0, 0x45, 0, 0, 66, 0, 0, 0, 0, 9, 17]),
-    Buffer.alloc(14),
-    Buffer.from([0, 46, 0, 0]),
-    payload,
-  ]);
-  return Buffer.concat(
-    [new Uint32Array([0xa1b2c3d4, 0x40002, 0, 0, 65535, 1, 0, 0, packet.length, packet.length])].map((
-      words,
-    ) => Buffer.from(words.buffer)).concat(packet),
-  );
+  return captureOf(TWO_GROUPS, {});
 }
 
 const LINES =
@@ -134,6 +128,9 @@ export const FUZZ_TARGETS: Record<
       gzipSync(sampleFeed(9)),
       zstdCompressSync(sampleFeed(9)),
       pcap(),
+      captureOf(TWO_GROUPS, { form: "pcapng", link: "vlan" }),
+      captureOf(TWO_GROUPS, { form: "pcapng", link: "cooked2", isBig: true, hasNanos: true }),
+      Buffer.concat([snapshotOf(1, 2, orders(1, 2)), feed(orders(2, 4))]),
     ],
     async run(bytes) {
       const reader = new FeedReader(bytes, { ...quiet, skipDamage: bytes.length % 2 === 0 });

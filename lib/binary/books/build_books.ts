@@ -1,11 +1,10 @@
 import { OrderBooks } from "../../book/order_books.ts";
-import { type Instant, timesOf } from "../../core/time.ts";
+import type { Instant } from "../../core/time.ts";
+import { TimeWindow } from "../decode/time_window.ts";
 import { applyRecords, BOOK_TYPES } from "./book_rules.ts";
 import { FeedBatches } from "../input/feed_batches.ts";
 import type { FeedInput, FeedOptions } from "../input/feed_options.ts";
 import { isWorthAHelper, resultOf, startHelper } from "../helper.ts";
-import { readTimes } from "../decode/layout.ts";
-import type { Selected } from "../decode/selected.ts";
 
 /** Books as plain data, which can cross threads: for each token and side, price and size in turn, best first. */
 export interface FlatBooks {
@@ -18,35 +17,25 @@ export function bookTypesOf({ type }: FeedOptions): string {
   return type === "orders" ? "NMX" : type === "trades" ? "T" : type === "heartbeats" ? "" : BOOK_TYPES;
 }
 
-/** How many of a scan's records come before the first one after `until`. */
-export function countUntil(
-  { view, offsets, count, trailer }: Selected,
-  until: Instant | undefined,
-): number {
-  if (!until) return count;
-  const times = timesOf(0n, 0n);
-  for (let i = 0; i < count; i++) {
-    readTimes(view, offsets[i], trailer!, times);
-    if (until.offsetOf(times) > 0) return i;
-  }
-  return count;
-}
-
 /** Applies a feed to `books`, and returns the count of messages applied. */
-export async function applyFeed(books: OrderBooks, batches: FeedBatches, until?: Instant): Promise<number> {
+export async function applyFeed(
+  books: OrderBooks,
+  batches: FeedBatches,
+  window?: TimeWindow,
+): Promise<number> {
   let applied = 0;
   await batches.run((scanner) => {
-    const count = countUntil(scanner, until);
+    const count = window?.keep(scanner) ?? scanner.count;
     applyRecords(books, scanner, count);
     applied += count;
-    return count === scanner.count;
+    return !window?.isPast;
   });
   return applied;
 }
 
-async function flatBooksOf(batches: FeedBatches, until?: Instant): Promise<FlatBooks> {
+async function flatBooksOf(batches: FeedBatches, window?: TimeWindow): Promise<FlatBooks> {
   const books = new OrderBooks();
-  await applyFeed(books, batches, until);
+  await applyFeed(books, batches, window);
   return { levels: books.flatLevels(), unknownOrders: books.unknownOrders };
 }
 
@@ -68,13 +57,13 @@ export async function buildBooks(
   try {
     await batches.open();
     const hasFewTokens = options.threads === undefined && (options.tokens?.length ?? Infinity) < 16;
-    if (until || hasFewTokens || !isWorthAHelper(batches.plainSize, options)) {
-      return await flatBooksOf(batches, until);
+    if (until || hasFewTokens || !isWorthAHelper(batches.plain, options)) {
+      return await flatBooksOf(batches, until && new TimeWindow(undefined, until, options.tokens));
     }
   } finally {
     await batches.close();
   }
-  const path = input as string;
+  const { path } = batches.plain!;
   const helper = startHelper<FlatBooks>({ job: "books", path }, options);
   try {
     const own = await buildHalf(path, options, 0);

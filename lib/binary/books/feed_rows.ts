@@ -4,7 +4,8 @@ import { highHalf, lowHalf } from "../../book/order_table.ts";
 import { type Claim, earliest, latest, type Moment } from "../../core/coverage.ts";
 import type { Gap, SymbolId } from "../../core/events.ts";
 import { ASK, BID, Row, type RowCursor, UNKNOWN } from "../../core/row.ts";
-import { copyTimes, joinNs, timesOf } from "../../core/time.ts";
+import { copyTimes, type Instant, joinNs, timesOf } from "../../core/time.ts";
+import { TimeWindow } from "../decode/time_window.ts";
 import { applyRecord, BOOK_TYPES } from "./book_rules.ts";
 import { FeedBatches } from "../input/feed_batches.ts";
 import type { FeedInput, FeedOptions } from "../input/feed_options.ts";
@@ -20,6 +21,8 @@ const detailOf = (stream: number): string => `stream ${stream}`;
 export interface FeedRowOptions extends FeedOptions {
   readonly priceScale: number;
   readonly nameOf: (token: number) => string;
+  /** Leaves out what comes after this. */
+  readonly until?: Instant;
   /** Leaves out book rows, which spares building price levels. */
   readonly tradesOnly?: boolean;
   /** A feed's gaps are in exchange time, and concern every token on the stream: their symbol is `*`. */
@@ -49,6 +52,8 @@ export class FeedRows implements RowCursor {
   #ready = 0;
   #given = 0;
   #index = 0;
+  #count = 0;
+  readonly #window: TimeWindow;
   #annulled = 0;
 
   constructor(input: FeedInput, options: FeedRowOptions) {
@@ -56,18 +61,21 @@ export class FeedRows implements RowCursor {
       options.onGap?.({ ...EVERY_TOKEN, ...gap, stream: "both", detail: detailOf(stream) });
     this.#batches = new FeedBatches(input, options, { types: `${BOOK_TYPES}C`, onBreak });
     this.#options = options;
+    this.#window = new TimeWindow(undefined, options.until, options.tokens);
     if (options.tradesOnly) return;
     this.#books.books();
     this.#books.onLevel = (side, price, rank, book) => this.#addLevel(side, price, rank, book);
   }
 
   async fill(): Promise<boolean> {
-    this.#index = 0;
-    if (await this.#batches.next()) {
+    this.#index = this.#count = 0;
+    if (!this.#window.isPast && await this.#batches.next()) {
+      this.#count = this.#window.keep(this.#batches.scanner);
       if (this.#options.onClaim) this.#claim(this.#options.onClaim);
       return true;
     }
-    this.#batches.finish();
+    if (this.#window.isPast) this.#batches.warnOfLosses();
+    else this.#batches.finish();
     if (this.#annulled > 0) {
       (this.#options.onWarning ?? console.warn)(
         `Annulments (type C) in the feed: ${this.#annulled}. They name no trade, so the annulled trades are still counted.`,
@@ -77,9 +85,9 @@ export class FeedRows implements RowCursor {
   }
 
   next(): Row | undefined {
-    const { view, offsets, count } = this.#batches.scanner;
+    const { view, offsets } = this.#batches.scanner;
     while (this.#given === this.#ready) {
-      if (this.#index >= count) return undefined;
+      if (this.#index >= this.#count) return undefined;
       this.#read(view, offsets[this.#index++]);
     }
     return this.#rows[this.#given++];

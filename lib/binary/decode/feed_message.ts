@@ -21,7 +21,7 @@ export interface TickMessage extends MessageHeader {
   readonly quantity: number;
   /** Unix nanoseconds. */
   readonly tsExchangeNs: bigint;
-  /** Unix nanoseconds; absent in the wire layout. */
+  /** Unix nanoseconds; absent in a file of wire records. */
   readonly tsRecvNs?: bigint;
   /** The capture's flag, which most likely marks a message that recovery filled in. */
   readonly missed: boolean;

@@ -7,6 +7,9 @@ export const SMALL_TOKENS = 1 << 18;
 /** More than a buffer of the shortest records has. */
 const MAX_OFFSETS = 1 << 15;
 const SELECTED = 4;
+/** Where records that have waited for their turn are put, so that an offset can name them. */
+export const RELEASED_AT = 0x41000;
+export const RELEASED_END = 0x50000;
 
 type ScanRun = (
   at: number,
@@ -26,6 +29,8 @@ let compiled: WebAssembly.Module | undefined;
 export class ScanMemory {
   readonly scanRun: ScanRun;
   readonly bytes: Uint8Array;
+  /** The buffer and the released records. */
+  readonly readable: Uint8Array;
   readonly offsets: Int32Array;
   readonly typeCounts: BigUint64Array;
   readonly tokenCounts: BigUint64Array;
@@ -40,6 +45,7 @@ export class ScanMemory {
     const isSelected = typeTable(types);
     this.scanRun = exports.scanRun as ScanRun;
     this.bytes = new Uint8Array(buffer, 0, BUFFER_BYTES);
+    this.readable = new Uint8Array(buffer, 0, RELEASED_END);
     this.#kinds = new Uint8Array(buffer, 0x40000, 256);
     this.#kinds.set(
       IS_ORDER.map((isOrder, type) => isOrder | IS_TRADE[type] << 1 | isSelected[type] * SELECTED),

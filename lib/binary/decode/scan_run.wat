@@ -7,6 +7,7 @@
 ;;   0x40000  byte by type byte: 1 for an order, 2 for a trade, plus 4 if the type is selected
 ;;   0x40100  byte by side byte: 1 for B and S
 ;;   0x40200  i64 by type byte: the selected records
+;;   0x41000  records that have waited for their turn, which this loop does not read
 ;;   0x50000  i32 list: where each selected record starts
 ;;   0x70000  byte by token: 4 if it is selected
 ;;   0xb0000  i64 by token: all records

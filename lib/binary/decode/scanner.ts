@@ -1,9 +1,10 @@
 import { viewOf } from "../../core/byte_writer.ts";
 import { joinNs, type Times, timesOf } from "../../core/time.ts";
+import { DEFAULT_REORDER, Reorderer } from "../input/reorder.ts";
 import * as L from "./layout.ts";
 import { checkRecord, startsChain } from "./record_check.ts";
 import { StreamSequence } from "../input/sequence.ts";
-import { BUFFER_BYTES, ScanMemory, SMALL_TOKENS } from "./scan_run.ts";
+import { BUFFER_BYTES, RELEASED_AT, RELEASED_END, ScanMemory, SMALL_TOKENS } from "./scan_run.ts";
 import { TokenCounts } from "./token_counts.ts";
 
 /** A break in one stream's numbers, between two exchange times. */
@@ -24,6 +25,7 @@ export interface ScanOptions {
   readonly half?: 0 | 1;
   readonly keepDuplicates?: boolean;
   readonly skipDamage?: boolean;
+  readonly reorder?: number;
   readonly onBreak?: (gap: SequenceBreak) => void;
 }
 
@@ -47,6 +49,8 @@ export class FeedScanner {
   /** The layout: 0 for wire, 9 for capture; undefined before the first order or trade. */
   trailer: number | undefined = undefined;
   stop: Stop | undefined = undefined;
+  /** Whether the last scan had no room for all the records whose turn had come. The next one goes on with them. */
+  hasBacklog = false;
 
   /** Of all tokens, selected or not. */
   readonly tokenCounts: TokenCounts;
@@ -64,13 +68,18 @@ export class FeedScanner {
   readonly #times: Times = timesOf(0n, 0n);
   #stream: StreamSequence | undefined = undefined;
   #isInDamage = false;
+  readonly #reorderer: Reorderer;
+  #releasedEnd = RELEASED_AT;
+  /** The layout that the next record must have. Each file may have its own. */
+  #layout: number | undefined = undefined;
 
   constructor(options: ScanOptions) {
     this.#options = options;
     this.#tokens = options.tokens && new Set(options.tokens);
     const memory = this.#memory = new ScanMemory(options.types);
     this.bytes = memory.bytes;
-    this.view = viewOf(memory.bytes);
+    this.view = viewOf(memory.readable);
+    this.#reorderer = new Reorderer(options.reorder ?? DEFAULT_REORDER);
     this.offsets = memory.offsets;
     this.tokenCounts = new TokenCounts(memory.tokenCounts);
     this.typeCounts = memory.typeCounts;
@@ -92,19 +101,67 @@ export class FeedScanner {
     return stream;
   }
 
-  /** Scans the buffer up to `end`, and returns how far it got; `stop` says why, if not to the end. */
+  /** Whether some records wait for an earlier number. */
+  get isWaiting(): boolean {
+    return this.#reorderer.count > 0;
+  }
+
+  /** Lets the next record have either layout. */
+  startPart(): void {
+    this.#layout = this.#stream = undefined;
+    this.#isInDamage = false;
+  }
+
+  /** Scans the buffer up to `end`, and returns how far it got; `stop` or `hasBacklog` says why, if not to the end. */
   scan(end: number, isLast: boolean): number {
-    this.count = 0;
-    this.stop = undefined;
+    this.#startScan(false);
     let at = 0;
-    while (at < end && this.stop === undefined) {
+    while (at < end && this.stop === undefined && !this.hasBacklog) {
       if (this.#isInDamage) at = this.#skipDamage(at, end, isLast);
       else {
-        if (this.#stream !== undefined) at = this.#scanRun(this.#stream, at, end);
+        const stream = this.#stream;
+        if (stream !== undefined && this.#reorderer.isClear(stream)) at = this.#scanRun(stream, at, end);
         if (at < end) at = this.#scanOne(at, end, isLast);
+        if (this.#reorderer.count > 0 && !this.hasBacklog) this.#release(false);
       }
     }
     return at;
+  }
+
+  /** Takes records that wait, as nothing more will come. Repeat it while `isWaiting`. */
+  flush(): void {
+    this.#startScan(true);
+  }
+
+  #startScan(isLast: boolean): void {
+    this.count = 0;
+    this.stop = undefined;
+    this.hasBacklog = false;
+    this.#releasedEnd = RELEASED_AT;
+    this.#release(isLast);
+  }
+
+  #release(isLast: boolean): void {
+    const { readable } = this.#memory;
+    while (!(this.hasBacklog = this.#releasedEnd + 64 > RELEASED_END)) {
+      const record = this.#reorderer.release(isLast);
+      if (record === undefined) return;
+      const at = this.#releasedEnd;
+      // One that waited in a file of wire records has no receive time.
+      readable.set(record, at);
+      this.#releasedEnd += record.length + L.TRAILER_BYTES;
+      readable.fill(0, at + record.length, this.#releasedEnd);
+      const stream = this.#sequenceAt(at);
+      if (record[TYPE_AT] === L.HEARTBEAT) this.#takeHeartbeat(at, stream);
+      else {
+        L.readTimes(this.view, at, 0, this.#times);
+        this.#takeData(at, stream);
+      }
+    }
+  }
+
+  #sequenceAt(at: number): StreamSequence {
+    return this.sequenceOf(this.view.getUint16(at + L.STREAM_AT, true));
   }
 
   /** The fast loop takes sound orders and trades that continue one stream. All else is for `scanOne`. */
@@ -127,7 +184,7 @@ export class FeedScanner {
   }
 
   #scanOne(at: number, end: number, isLast: boolean): number {
-    const verdict = checkRecord(this.view, at, end, this.trailer);
+    const verdict = checkRecord(this.view, at, end, this.#layout);
     switch (verdict.kind) {
       case "short":
         if (isLast && at === end - 1 && this.bytes[at] === 0x20) return end;
@@ -140,11 +197,16 @@ export class FeedScanner {
         } else this.stop = verdict;
         return at;
       case "data":
-        this.trailer = verdict.trailer;
-        this.#takeData(at);
+        // The records of one scan have one layout.
+        this.hasBacklog = this.count > 0 && verdict.trailer !== (this.trailer ?? verdict.trailer);
+        if (this.hasBacklog) return at;
+        this.trailer = this.#layout = verdict.trailer;
+        this.#offerData(at, verdict.size);
         break;
       case "heartbeat":
-        this.#takeHeartbeat(at);
+        if (this.#reorderer.offerHeartbeat(this.view, at, verdict.size, this.#sequenceAt(at)) === "take") {
+          this.#takeHeartbeat(at, this.#sequenceAt(at));
+        }
         break;
       case "other":
         this.others++;
@@ -152,30 +214,43 @@ export class FeedScanner {
     return at + verdict.size;
   }
 
-  #takeData(at: number): void {
-    const stream = this.sequenceOf(this.view.getUint16(at + L.STREAM_AT, true));
+  #offerData(at: number, size: number): void {
+    const stream = this.#sequenceAt(at);
+    L.readTimes(this.view, at, 0, this.#times);
+    const fate = this.#reorderer.offer(
+      this.view,
+      at,
+      size,
+      stream,
+      this.#times,
+      this.#options.keepDuplicates ?? false,
+    );
+    if (fate === "take") this.#takeData(at, stream);
+    else if (fate === "repeat") stream.noteDuplicate();
+  }
+
+  /** The record's times have been read. */
+  #takeData(at: number, stream: StreamSequence): void {
     const seq = this.view.getUint32(at + SEQ_AT, true);
     const { next, newestMs, newestNanosInMs } = stream;
-    L.readTimes(this.view, at, 0, this.#times);
     const arrival = stream.accept(seq, this.#times.exchangeMs, this.#times.exchangeNanosInMs);
-    this.#stream = stream.next > 0 ? stream : undefined;
+    this.#stream = stream.next > 0 && !stream.isAtSnapshot && this.#layout !== undefined ? stream : undefined;
     if (arrival === "gap") this.#reportLoss(stream, joinNs(newestMs, newestNanosInMs), next, seq - 1);
     if (arrival === "restart") this.#reportLoss(stream, joinNs(newestMs, newestNanosInMs));
     if (arrival === "duplicate" && !this.#options.keepDuplicates) return;
     const token = L.tokenAt(this.view, at);
     this.tokenCounts.add(token, 1);
-    const type = this.bytes[at + TYPE_AT];
+    const type = this.view.getUint8(at + TYPE_AT);
     if (!this.#memory.wantsType(type) || !this.wantsToken(token)) return;
     this.offsets[this.count++] = at;
     this.typeCounts[type]++;
   }
 
-  #takeHeartbeat(at: number): void {
-    const stream = this.sequenceOf(this.view.getUint16(at + L.STREAM_AT, true));
+  #takeHeartbeat(at: number, stream: StreamSequence): void {
     const lastSent = this.view.getUint32(at + L.LAST_SEQ_AT, true);
     const next = stream.next;
     this.heartbeats++;
-    if (stream.skipTo(lastSent + 1)) {
+    if (!stream.endedAt(lastSent) && stream.skipTo(lastSent + 1)) {
       this.#reportLoss(stream, joinNs(stream.newestMs, stream.newestNanosInMs), next, lastSent);
     }
     if (this.#memory.wantsType(L.HEARTBEAT)) this.offsets[this.count++] = at;
@@ -185,7 +260,8 @@ export class FeedScanner {
     this.#options.onBreak?.({
       stream: stream.stream,
       cause: first === undefined ? "feed-restart" : "feed-gap",
-      fromNs,
+      // An empty snapshot has no time.
+      fromNs: fromNs || joinNs(stream.newestMs, stream.newestNanosInMs),
       toNs: joinNs(stream.newestMs, stream.newestNanosInMs),
       firstMissingId: first === undefined ? undefined : BigInt(first),
       lastMissingId: last === undefined ? undefined : BigInt(last),
@@ -199,9 +275,9 @@ export class FeedScanner {
       if (end - at > TYPE_AT && !IS_ORDER[type] && !IS_TRADE[type]) continue;
       // A sound record is enough once the layout and the stream are known; before, it takes two.
       const isKnown = end - at > TYPE_AT && this.streams.has(this.view.getUint16(at + L.STREAM_AT, true));
-      let resumes = startsChain(this.view, at, end, this.trailer, isKnown ? 1 : 2);
+      let resumes = startsChain(this.view, at, end, this.#layout, isKnown ? 1 : 2);
       if (resumes === undefined && (isLast || end - at > BUFFER_BYTES / 2)) {
-        resumes = startsChain(this.view, at, end, this.trailer, 1) ?? false;
+        resumes = startsChain(this.view, at, end, this.#layout, 1) ?? false;
       }
       if (resumes === undefined) this.stop = { kind: "short", need: L.HEADER_BYTES };
       else if (resumes) this.#isInDamage = false;

@@ -1,5 +1,6 @@
 import { viewOf } from "../../core/byte_writer.ts";
 import { messageOf } from "../../core/errors.ts";
+import { ContractFit } from "../input/contract_fit.ts";
 import { FeedBatches } from "../input/feed_batches.ts";
 import { FeedError } from "../feed_error.ts";
 import type { FeedInput, FeedOptions } from "../input/feed_options.ts";
@@ -27,8 +28,8 @@ const SLOT_BYTES = 56;
 const PACKET_RECORDS = 1 << 13;
 /** A packet is sent at least this often, so that progress shows. */
 const PACKET_SPAN_BYTES = 32 << 20;
-/** A packet may be nearly full when a whole buffer's records are added. */
-const MAX_RECORDS = 2 * PACKET_RECORDS;
+/** A packet may be nearly full when a whole scan's records are added. */
+const MAX_RECORDS = 3 * PACKET_RECORDS;
 
 /** Scans a plain file for another thread. Only orders and trades can be packed. */
 export async function* packSelected(
@@ -90,9 +91,10 @@ export async function forEachSelected(
 ): Promise<void> {
   const batches = new FeedBatches(input, options, { types });
   await batches.open().catch(async (error) => (await batches.close(), Promise.reject(error)));
-  if (!isWorthAHelper(batches.plainSize, options)) return batches.run(visit);
-  const helper = startHelper<Packet>({ job: "select", path: input as string, types }, options);
-  const offsets = new Int32Array(MAX_RECORDS).map((_, i) => i * SLOT_BYTES);
+  if (!isWorthAHelper(batches.plain, options)) return batches.run(visit);
+  const helper = startHelper<Packet>({ job: "select", path: batches.plain!.path, types }, options);
+  const fit = options.contracts && new ContractFit(options.contracts, options.onWarning ?? console.warn);
+  const offsets = new Int32Array(MAX_RECORDS);
   try {
     for (let isFirst = true, reply; (reply = await helper.next()).kind !== "done"; isFirst = false) {
       if (reply.kind !== "value") {
@@ -100,10 +102,13 @@ export async function forEachSelected(
         throw new FeedError("The thread that reads the feed has failed; try again.");
       }
       const { bytes, trailer, position, warnings, fault } = reply.value;
-      if (!visit({ view: viewOf(bytes), offsets, count: bytes.length / SLOT_BYTES, trailer })) return;
+      const selected = { view: viewOf(bytes), offsets, count: bytes.length / SLOT_BYTES, trailer };
+      for (let i = 0; i < selected.count; i++) offsets[i] = i * SLOT_BYTES;
+      fit?.note(selected);
+      if (!visit(selected)) return;
       for (const text of warnings) (options.onWarning ?? console.warn)(text);
       if (fault) throw new FeedError(fault.message, fault.offset);
-      options.onProgress?.(position, batches.plainSize);
+      options.onProgress?.(position, batches.plain!.size);
     }
   } finally {
     helper.stop();

@@ -32,13 +32,14 @@ export async function summarizeTail(
   options: FeedOptions,
   start: number,
 ): Promise<TailSummary | undefined> {
-  const batches = new FeedBatches(path, options);
+  const batches = new FeedBatches(path, { ...options, reorder: 0 });
   const { scanner } = batches;
   const span = new TimeSpan();
   let isPlain = true;
   batches.openAt(start);
   try {
     await batches.each(() => {
+      isPlain &&= !scanner.stop || scanner.stop.kind === "short";
       span.note(scanner);
       for (const stream of scanner.streams.values()) {
         const { firstSeq, duplicates, late, restarts } = stream.report();
@@ -49,8 +50,8 @@ export async function summarizeTail(
   } finally {
     await batches.close();
   }
-  if (!isPlain || scanner.stop || scanner.damagedPlaces > 0) return undefined;
-  const summary = summaryOf(scanner, span);
+  if (!isPlain || batches.isCutOff || scanner.damagedPlaces > 0) return undefined;
+  const summary = summaryOf(batches, span);
   return { summary, allTokens: options.tokens ? scanner.tokenCounts.busiest() : summary.tokens };
 }
 
@@ -82,18 +83,20 @@ export async function summarize(input: FeedInput, options: FeedOptions): Promise
   let helper: Thread<TailSummary | undefined> | undefined;
   try {
     await batches.open();
-    const cut = isWorthAHelper(batches.plainSize, options)
-      ? findCut(input as string, batches.plainSize!)
+    const cut = isWorthAHelper(batches.plain, options)
+      ? findCut(batches.plain!.path, batches.plain!.size)
       : undefined;
     if (cut !== undefined) {
-      helper = startHelper({ job: "tail", path: input as string, start: cut }, options);
+      helper = startHelper({ job: "tail", path: batches.plain!.path, start: cut }, options);
       batches.pauseAt = cut;
       await batches.each(note);
-      const tail = batches.position === cut ? await resultOf(helper) : undefined;
+      const tail = batches.position === cut && !batches.scanner.isWaiting
+        ? await resultOf(helper)
+        : undefined;
       if (!tail || !join(batches.scanner, span, tail)) batches.pauseAt = Infinity;
     }
     await batches.run(note);
-    return summaryOf(batches.scanner, span);
+    return summaryOf(batches, span);
   } finally {
     helper?.stop();
     await batches.close();

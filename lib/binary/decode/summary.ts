@@ -1,6 +1,8 @@
 import { grouped, plural } from "../../core/errors.ts";
 import { formatTime, joinNs, timesOf } from "../../core/time.ts";
 import { formatDuration } from "../../core/units.ts";
+import type { FeedBatches } from "../input/feed_batches.ts";
+import type { GroupReport } from "../input/groups.ts";
 import * as L from "./layout.ts";
 import type { FeedScanner } from "./scanner.ts";
 import type { StreamReport } from "../input/sequence.ts";
@@ -29,6 +31,10 @@ export interface FeedSummary {
   readonly otherRecords: number;
   /** What `skipDamage` passed over. */
   readonly damagedBytes: number;
+  /** In a packet capture: each group, with what it lost and what it supplied. */
+  readonly groups?: readonly GroupReport[];
+  /** In a packet capture: the packets of other traffic. */
+  readonly skippedPackets?: number;
 }
 
 /** The exchange times of the first and the last selected message. */
@@ -54,17 +60,21 @@ export function layoutOf({ trailer }: FeedScanner): FeedSummary["layout"] {
   return trailer === undefined ? undefined : trailer > 0 ? "capture" : "wire";
 }
 
-export function summaryOf(scanner: FeedScanner, { firstNs, lastNs }: TimeSpan): FeedSummary {
+export function summaryOf(
+  { scanner, groups, isFromPackets }: FeedBatches,
+  { firstNs, lastNs }: TimeSpan,
+): FeedSummary {
   const countOf = (letter: string): number =>
     letter === "Z" ? scanner.heartbeats : Number(scanner.typeCounts[letter.charCodeAt(0)]);
   const total = (letters: string): number => [...letters].reduce((sum, letter) => sum + countOf(letter), 0);
   const occurring = Object.keys(L.TYPE_NAMES).filter(countOf);
+  const groupReports = groups.reports();
   return {
     totalMessages: total(L.ORDER_TYPES + L.TRADE_TYPES),
     totalOrders: total(L.ORDER_TYPES),
     totalTrades: total("TK"),
     types: Object.fromEntries(occurring.map((letter) => [letter, countOf(letter)])),
-    layout: layoutOf(scanner),
+    layout: isFromPackets ? "wire" : layoutOf(scanner),
     firstNs,
     lastNs,
     streams: Array.from(scanner.streams.values(), (stream) => stream.report()).sort((a, b) =>
@@ -73,6 +83,8 @@ export function summaryOf(scanner: FeedScanner, { firstNs, lastNs }: TimeSpan): 
     tokens: scanner.tokenCounts.busiest().filter(({ token }) => scanner.wantsToken(token)),
     otherRecords: scanner.others,
     damagedBytes: scanner.damagedBytes,
+    ...(groupReports.length > 0 || groups.skippedPackets > 0) &&
+      { groups: groupReports, skippedPackets: groups.skippedPackets },
   };
 }
 
@@ -93,6 +105,7 @@ export function formatSummary(summary: FeedSummary, nameOf?: (token: number) => 
       : undefined,
     summary.otherRecords > 0 ? `Other records: ${grouped(summary.otherRecords)}` : undefined,
     summary.damagedBytes > 0 ? `Damage skipped: ${plural(summary.damagedBytes, "byte")}` : undefined,
+    summary.skippedPackets ? `Other packets: ${grouped(summary.skippedPackets)}` : undefined,
     "Types:",
     ...Object.entries(summary.types).map(([type, count]) => counted(count, `${type} ${L.TYPE_NAMES[type]}`)),
     "Streams:",
@@ -102,6 +115,12 @@ export function formatSummary(summary: FeedSummary, nameOf?: (token: number) => 
       } missing), ` +
       plural(s.duplicates, "duplicate") + (s.late ? `, ${grouped(s.late)} late` : "") +
       (s.restarts ? `, ${plural(s.restarts, "restart")}` : "")
+    ),
+    summary.groups?.length ? "Groups:" : undefined,
+    ...(summary.groups ?? []).map(({ group, streams, messages, lost, supplied }) =>
+      `  ${group}: stream ${streams.join(", ")}, ${plural(messages, "message")}, ${grouped(lost)} lost, ${
+        grouped(supplied)
+      } supplied`
     ),
     `Busiest tokens, of ${grouped(summary.tokens.length)}:`,
     ...summary.tokens.slice(0, 10).map(({ token, messages }) =>

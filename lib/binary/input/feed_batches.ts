@@ -1,116 +1,230 @@
+import { concatBytes, viewOf } from "../../core/byte_writer.ts";
 import { yieldToEventLoop } from "../../core/clock.ts";
-import { grouped, plural } from "../../core/errors.ts";
-import {
-  type ByteSource,
-  chunkSource,
-  CutOff,
-  decompressed,
-  fileSource,
-  pathSource,
-  PeekableSource,
-} from "../../host/byte_source.ts";
+import { UsageError } from "../../core/errors.ts";
+import { CutOff, endsInZeros, fileSource, PeekableSource } from "../../host/byte_source.ts";
 import { systemDisk } from "../../host/disk.ts";
-import { standardInput } from "../../host/process.ts";
 import { explain } from "../../host/runtime.ts";
-import { unwrapped } from "./containers.ts";
+import { ORDER_SIDE_AT } from "../decode/layout.ts";
+import { checkRecord, startsChain } from "../decode/record_check.ts";
 import { FeedError } from "../feed_error.ts";
-import { type FeedInput, type FeedOptions, scanOptionsOf } from "./feed_options.ts";
+import { ContractFit } from "./contract_fit.ts";
+import { type FeedInput, type FeedOptions, type OneFeedInput, scanOptionsOf } from "./feed_options.ts";
 import { BUFFER_BYTES } from "../decode/scan_run.ts";
 import { FeedScanner, type ScanOptions } from "../decode/scanner.ts";
+import { absentTokensOf, lossesOf } from "./findings.ts";
+import { Groups } from "./groups.ts";
+import { inputsOf, nameOfInput, type Part, partsOf } from "./parts.ts";
 
-function sourceOf(input: FeedInput): ByteSource {
-  if (typeof input === "string") return input === "-" ? chunkSource(standardInput()) : pathSource(input);
-  if (input instanceof Uint8Array) return chunkSource([input]);
-  if (!("readSync" in input)) return chunkSource(input);
-  let position = 0;
-  return {
-    read(into) {
-      input.seekSync(position, 0);
-      const count = input.readSync(into) ?? 0;
-      position += count;
-      return count;
-    },
-    close() {},
-  };
+/** A record that zeros have cut short is damaged only if they begin before its side, at this byte. */
+const ZEROS_FROM = ORDER_SIDE_AT;
+
+/** Finds a wrong name among many before the work. */
+function checkFiles(files: readonly OneFeedInput[]): void {
+  if (files.length === 0) throw new UsageError("A feed needs at least one file.");
+  const absent = files.find((file, i) =>
+    i > 0 && typeof file === "string" && file !== "-" && !systemDisk.stat(file)
+  );
+  if (absent) throw new FeedError(`Cannot read "${absent}": it does not exist; check the path.`, 0);
 }
 
-const NIFTY_INDEX = 26000;
+/** Whether a part begins with the rest of a record, as after `split`, and not with a record of its own. */
+async function continues(rest: Uint8Array, part: Part, trailer: number | undefined): Promise<boolean> {
+  if (part.isFromPackets || part.snapshot) return false;
+  const start = await part.source.peek(256);
+  const isChain = (bytes: Uint8Array, layout: number | undefined): boolean | undefined =>
+    checkRecord(viewOf(bytes), 0, bytes.length, layout).kind === "heartbeat" ||
+    startsChain(viewOf(bytes), 0, bytes.length, layout, 1);
+  return start.length === 0 ||
+    (isChain(start, undefined) !== true && isChain(concatBytes([rest, start]), trailer) !== false);
+}
 
 /** Reads a feed a buffer at a time. After each `next`, `scanner` lists the selected records. */
 export class FeedBatches {
   readonly scanner: FeedScanner;
-  /** The size of a plain file that other threads can open too. */
-  plainSize: number | undefined = undefined;
+  readonly groups: Groups;
+  /** The path and the size of a feed that is one plain file, which other threads can open too. */
+  plain: { readonly path: string; readonly size: number } | undefined = undefined;
   /** `next` pauses at this byte of the feed. */
   pauseAt = Infinity;
+  /** Whether the last order or trade was in a packet, so that its trailer is not the file's. */
+  isFromPackets = false;
   readonly #input: FeedInput;
   readonly #options: FeedOptions;
-  readonly #name: string;
-  #source: ByteSource | undefined = undefined;
-  #isUnpacked = false;
-  /** Where the buffer starts in the feed. */
+  readonly #parts: AsyncGenerator<Part>;
+  readonly #fit: ContractFit | undefined;
+  readonly #cutOffs: string[] = [];
+  #part: Part | undefined = undefined;
+  /** The file that `openAt` opened. */
+  #ownSource: PeekableSource | undefined = undefined;
+  /** The file that is being read. */
+  #name: string;
+  /** Where the buffer starts in the part, and the bytes of the parts before. */
   #base = 0;
+  #before = 0;
   #filled = 0;
   #consumed = 0;
+  #isPartOver = false;
   #ended = false;
+  /** Why the part ends early. */
   #cutOff: string | undefined = undefined;
+  /** It is thrown when the records before it have been given out. */
+  #fault: FeedError | undefined = undefined;
 
   constructor(input: FeedInput, options: FeedOptions, extra: Partial<ScanOptions> = {}) {
     this.#input = input;
     this.#options = options;
-    this.#name = typeof input !== "string" ? "the feed" : input === "-" ? "standard input" : `"${input}"`;
+    this.#name = nameOfInput(input);
     this.scanner = new FeedScanner({ ...scanOptionsOf(options), ...extra });
+    this.groups = new Groups(options.groups);
+    this.#parts = partsOf(input, this.groups, (name) => this.#name = name);
+    this.#fit = options.contracts && new ContractFit(options.contracts, (text) => this.#warn(text));
   }
 
-  /** The first byte of the feed that is not yet scanned. */
+  /** The first byte of the part that is not yet scanned. */
   get position(): number {
     return this.#base + this.#consumed;
   }
 
   /** Starts in the middle of a plain file. */
   openAt(position: number): void {
-    this.#source = fileSource(systemDisk.open(this.#input as string, "read"), position);
+    const source = new PeekableSource(fileSource(systemDisk.open(this.#input as string, "read"), position));
+    this.#part = { name: this.#name, source, isUnpacked: false };
     this.#base = position;
+    this.#ownSource = source;
   }
 
   async open(): Promise<void> {
-    if (this.#source) return;
-    try {
-      const raw = this.#source = new PeekableSource(sourceOf(this.#input));
-      const unpacked = this.#source = await decompressed(raw);
-      this.#source = await unwrapped(unpacked, (text) => this.#warn(text));
-      this.#isUnpacked = this.#source !== raw;
-      const facts = typeof this.#input === "string" && this.#input !== "-" && systemDisk.stat(this.#input);
-      if (facts && facts.isFile && !this.#isUnpacked) this.plainSize = facts.size;
-    } catch (error) {
-      throw this.#unreadable(error);
+    if (this.#part) return;
+    const files = inputsOf(this.#input);
+    checkFiles(files);
+    this.#begin(await this.#nextPart());
+    const [path] = files;
+    const facts = files.length === 1 && typeof path === "string" && path !== "-" && systemDisk.stat(path);
+    if (facts && facts.isFile && !this.#part!.isUnpacked && !this.#options.groups) {
+      this.plain = { path, size: facts.size };
     }
   }
 
   /** Scans more of the feed; false at its end, or at `pauseAt`. Whole records before a fault come first. */
   async next(): Promise<boolean> {
     const { scanner } = this;
-    if (scanner.stop?.kind === "damage") throw this.#damage(scanner.stop.cause);
     scanner.count = 0;
-    if (this.#ended || this.#base + this.#filled >= this.pauseAt) return false;
-    if (!this.#source) await this.open();
+    if (!this.#ended && !scanner.hasBacklog && this.#base + this.#filled >= this.pauseAt) return false;
+    if (!this.#part && !this.#ended) await this.open();
+    try {
+      if (!this.#ended) await this.#scanMore();
+    } catch (error) {
+      this.#fault = error instanceof FeedError ? error : this.#unreadable(error);
+      this.#ended = true;
+    }
+    if (this.#ended && !scanner.isWaiting && this.#fault) throw this.#fault;
+    if (this.#ended && !scanner.isWaiting) return false;
+    if (this.#ended) scanner.flush();
+    this.#fit?.note(scanner);
+    this.#options.onProgress?.(this.#before + this.position, this.plain?.size);
+    return true;
+  }
+
+  /** Whether a file has ended within a record. */
+  get isCutOff(): boolean {
+    return this.#cutOffs.length > 0;
+  }
+
+  async #scanMore(): Promise<void> {
+    const { scanner } = this;
+    if (scanner.stop?.kind === "damage") await this.#passZeros(scanner.stop.cause);
+    if (this.#isPartOver && !scanner.hasBacklog) await this.#turnPart();
+    if (this.#ended) return;
     scanner.bytes.copyWithin(0, this.#consumed, this.#filled);
     this.#base += this.#consumed;
     this.#filled -= this.#consumed;
     this.#consumed = 0;
+    if (!scanner.hasBacklog) await this.#read();
+    this.#consumed = scanner.scan(this.#filled, this.#isPartOver);
+  }
+
+  async #read(): Promise<void> {
     try {
-      const room = scanner.bytes.subarray(this.#filled, Math.min(BUFFER_BYTES, this.pauseAt - this.#base));
-      const count = await this.#source!.read(room);
+      const room = this.scanner.bytes.subarray(
+        this.#filled,
+        Math.min(BUFFER_BYTES, this.pauseAt - this.#base),
+      );
+      const count = await this.#part!.source.read(room);
       this.#filled += count;
-      this.#ended = count === 0;
+      this.#isPartOver = count === 0;
+      if (count > 0) this.isFromPackets = this.#part!.isFromPackets ?? false;
     } catch (error) {
-      if (!(error instanceof CutOff)) throw this.#unreadable(error);
-      this.#cutOff = error.message;
-      this.#ended = true;
+      if (!(error instanceof CutOff)) throw error;
+      this.#cutOff = `${error.message} after ${this.#place()}`;
+      this.#isPartOver = true;
     }
-    this.#consumed = scanner.scan(this.#filled, this.#ended);
-    this.#options.onProgress?.(this.position, this.plainSize);
-    return true;
+  }
+
+  /** Damage that is followed by nothing but zeros is the end of a preallocated file. Other damage is an error. */
+  async #passZeros(cause: string): Promise<void> {
+    const rest = this.scanner.bytes.subarray(this.#consumed, this.#filled);
+    const hasRecords = this.scanner.trailer !== undefined || this.scanner.heartbeats > 0;
+    const isZeros = hasRecords && rest.at(-1) === 0 &&
+      rest.subarray(ZEROS_FROM).every((byte) => byte === 0) &&
+      await endsInZeros(rest.subarray(0, 0), this.#part!.source);
+    if (!isZeros) throw this.#damage(cause);
+    this.#cutOff = `the records end at ${this.#place()}, and zeros follow`;
+    this.#filled = this.#consumed;
+    this.#isPartOver = true;
+    this.scanner.stop = undefined;
+  }
+
+  /** Goes on to the next part. A record that a plain file's end cuts in two goes on in the next file. */
+  async #turnPart(): Promise<void> {
+    const { stop, bytes, trailer, heartbeats, others } = this.scanner;
+    const [name, place, position] = [this.#part!.name, this.#place(), this.position];
+    const rest = bytes.subarray(this.#consumed, this.#filled);
+    const next = await this.#nextPart();
+    if (next && rest.length > 0 && await continues(rest, next, trailer)) {
+      [this.#before, this.#base] = [this.#before + this.#base + this.#filled, -this.#filled];
+      [this.#part, this.#isPartOver] = [next, false];
+      return;
+    }
+    if (!next) this.groups.check(true);
+    if (!next && trailer === undefined && heartbeats + others === 0 && rest.length > 0 && rest.length < 9) {
+      throw this.#notAFeed("it is shorter than one record");
+    }
+    const cutOff = stop?.kind === "short"
+      ? `the last record, at ${place}, is cut off: it needs ${stop.need} bytes and has ${rest.length}`
+      : this.#cutOff;
+    if (cutOff && this.#options.strict) {
+      throw new FeedError(
+        `Cannot read ${name}: ${cutOff}. If the file is still being copied, try again when it is complete.`,
+        position,
+      );
+    }
+    if (cutOff) this.#cutOffs.push(`In ${name}, ${cutOff}. Every whole record was read.`);
+    this.#begin(next);
+  }
+
+  async #nextPart(): Promise<Part | undefined> {
+    if (this.#ownSource) return undefined;
+    try {
+      return (await this.#parts.next()).value ?? undefined;
+    } catch (cause) {
+      throw new FeedError(`Cannot read ${this.#name}: ${explain(cause)}.`, 0, { cause });
+    }
+  }
+
+  #begin(part: Part | undefined): void {
+    if (!part) return void (this.#ended = true);
+    this.#before += this.position;
+    this.#base = this.#filled = this.#consumed = 0;
+    [this.#part, this.#isPartOver, this.#cutOff] = [part, false, undefined];
+    this.scanner.startPart();
+    if (!part.snapshot) return;
+    const { stream, lastSeq } = part.snapshot;
+    if (this.scanner.streams.has(stream) && this.scanner.sequenceOf(stream).hasBegun) {
+      throw new FeedError(
+        `Cannot read ${part.name}: its recovery snapshot comes after other messages of stream ${stream}. Name one snapshot, before the ticks.`,
+      );
+    }
+    this.scanner.sequenceOf(stream).startAfter(lastSeq);
   }
 
   /** Calls `visit` after each scan until it returns false; returns whether it never did. */
@@ -134,67 +248,29 @@ export class FeedBatches {
 
   /** At the end of the feed, says all that was wrong with it. */
   finish(): void {
-    const { stop, trailer, heartbeats, others, damagedBytes } = this.scanner;
-    const left = this.#filled - this.#consumed;
-    const isEmpty = trailer === undefined && heartbeats + others === 0;
-    if (isEmpty && damagedBytes > 0) throw this.#notAFeed("no part of it holds a record");
-    if (isEmpty && left > 0 && left < 9) throw this.#notAFeed("it is shorter than one record");
-    const cutOff = stop?.kind === "short"
-      ? `the last record, at ${this.#place()}, is cut off: it needs ${stop.need} bytes and has ${left}`
-      : this.#cutOff && `${this.#cutOff} after ${this.#place()}`;
-    if (cutOff && this.#options.strict) {
-      throw new FeedError(
-        `Cannot read ${this.#name}: ${cutOff}. If the file is still being copied, try again when it is complete.`,
-        this.position,
-      );
+    const { trailer, heartbeats, others, damagedBytes } = this.scanner;
+    if (trailer === undefined && heartbeats + others === 0 && damagedBytes > 0) {
+      throw this.#notAFeed("no part of it holds a record");
     }
-    if (cutOff) this.#warn(`In ${this.#name}, ${cutOff}. Every whole record was read.`);
+    const [name, absent] = [nameOfInput(this.#input), this.groups.absentGroups()];
+    if (absent?.isAll) throw new FeedError(`Cannot read ${name}: ${absent.message}.`);
+    if (absent) this.#warn(`Of ${name}: ${absent.message}.`);
     this.warnOfLosses();
-    this.#warnOfAbsentTokens();
+    for (const text of absentTokensOf(this.scanner, name, this.#options)) this.#warn(text);
   }
 
   warnOfLosses(): void {
-    const { damagedBytes, damagedPlaces, streams } = this.scanner;
-    if (damagedPlaces > 0) {
-      this.#warn(`Skipped ${plural(damagedBytes, "damaged byte")} in ${plural(damagedPlaces, "place")}.`);
-    }
-    const reports = Array.from(streams.values(), (stream) => stream.report());
-    for (const { stream, gaps, missing, duplicates, late, restarts } of reports) {
-      const findings = [
-        gaps > 0 && `${plural(gaps, "gap")} (${plural(missing, "message")} missing)`,
-        duplicates > 0 &&
-        `${plural(duplicates, "duplicate")} (${this.#options.keepDuplicates ? "kept" : "dropped"})`,
-        late > 0 && `${plural(late, "message")} out of order`,
-        restarts > 0 && `${plural(restarts, "restart")} of its numbers`,
-      ].filter(Boolean);
-      if (findings.length > 0) this.#warn(`Stream ${stream} has ${findings.join(", ")}.`);
+    for (const text of [...this.#cutOffs, ...lossesOf(this.scanner, this.groups, this.#options)]) {
+      this.#warn(text);
     }
   }
 
   async close(): Promise<void> {
-    const source = this.#source;
-    this.#source = undefined;
+    const source = this.#ownSource;
+    this.#ownSource = undefined;
     this.#ended = true;
     await source?.close();
-  }
-
-  #warnOfAbsentTokens(): void {
-    const counts = this.scanner.tokenCounts;
-    const absent = this.#options.tokens?.filter((token) => counts.of(token) === 0) ?? [];
-    if (absent.length === 0) return;
-    const busiest = counts.busiest().slice(0, 5).map(({ token, messages }) =>
-      `${token} (${grouped(messages)})`
-    );
-    const named = absent.slice(0, 10).join(", ") + (absent.length > 10 ? ", ..." : "");
-    this.#warn(
-      `${absent.length > 1 ? `Tokens ${named} do` : `Token ${named} does`} not occur in ${this.#name}` +
-        (absent.includes(NIFTY_INDEX)
-          ? ` (${NIFTY_INDEX} is the NIFTY index, which is not traded itself). `
-          : ". ") +
-        (busiest.length > 0
-          ? `The tokens with the most messages are ${busiest.join(", ")}.`
-          : "It has no messages."),
-    );
+    await this.#parts.return(undefined);
   }
 
   #warn(message: string): void {
@@ -202,11 +278,11 @@ export class FeedBatches {
   }
 
   #place(): string {
-    return `byte ${this.position}${this.#isUnpacked ? " of the unpacked data" : ""}`;
+    return `byte ${this.position}${this.#part?.isUnpacked ? " of the unpacked data" : ""}`;
   }
 
   #unreadable(cause: unknown): FeedError {
-    const place = this.position > 0 ? ` after ${this.#place()}` : "";
+    const place = this.position > 0 && !this.#part?.isFromPackets ? ` after ${this.#place()}` : "";
     return new FeedError(`Cannot read ${this.#name}${place}: ${explain(cause)}.`, this.position, { cause });
   }
 

@@ -1,5 +1,5 @@
 import { LIMITS } from "../../core/limits.ts";
-import { joinNs } from "../../core/time.ts";
+import { joinNs, type Times } from "../../core/time.ts";
 
 /** What one stream's sequence numbers showed, before any filter. */
 export interface StreamReport {
@@ -15,7 +15,7 @@ export interface StreamReport {
   readonly missing: number;
   /** Messages that arrived again. */
   readonly duplicates: number;
-  /** Messages that arrived after a higher number. */
+  /** Messages that arrived after a higher number, whether in time to be put in their place or not. */
   readonly late: number;
   /** Times that the count began again, as after a switch to the recovery site. */
   readonly restarts: number;
@@ -40,7 +40,14 @@ export class StreamSequence {
   newestNanosInMs = 0;
   /** The exchange time, in Unix nanoseconds, of the first message; 0 before it. */
   firstNs = 0n;
+  /** The late messages that were taken after their place had passed. */
+  outOfOrder = 0;
   #holes: Hole[] = [];
+  /** The last number and the newest time before the latest restart. */
+  #ended: { seq: number; ms: number; nanosInMs: number } | undefined = undefined;
+  /** The last number that is in a recovery snapshot, until a later one has come. */
+  #snapshotSeq = 0;
+  #baseMs = 0;
   #counts = { firstSeq: 0, gaps: 0, missing: 0, duplicates: 0, late: 0, restarts: 0 };
 
   constructor(stream: number) {
@@ -49,25 +56,81 @@ export class StreamSequence {
 
   accept(seq: number, ms: number, nanosInMs: number): Arrival {
     // Messages of a recovery snapshot have no number.
-    if (seq === 0) return "next";
+    if (seq === 0) {
+      if (this.#snapshotSeq > 0 && ms >= this.newestMs) {
+        [this.newestMs, this.newestNanosInMs] = [ms, nanosInMs];
+      }
+      return "next";
+    }
+    if (seq <= this.#snapshotSeq || this.isFromBeforeRestart(ms, nanosInMs)) return this.noteDuplicate();
+    if (this.#snapshotSeq > 0) this.firstNs = joinNs(ms, nanosInMs);
+    this.#snapshotSeq = 0;
     let arrival: Arrival = "next";
     if (this.next === 0) {
       this.#begin(this.#counts.firstSeq = seq);
       this.firstNs = joinNs(ms, nanosInMs);
     } else if (seq >= this.next) arrival = this.skipTo(seq) ? "gap" : "next";
-    else if (this.#isRestart(seq, ms, nanosInMs)) {
+    else if (this.isRestart(seq, ms, nanosInMs)) {
+      this.#ended = { seq: this.next - 1, ms: this.newestMs, nanosInMs: this.newestNanosInMs };
       this.#counts.restarts++;
       this.#begin(seq);
       arrival = "restart";
     } else if (this.#fill(seq)) return "late";
-    else {
-      this.#counts.duplicates++;
-      return "duplicate";
-    }
+    else return this.noteDuplicate();
     this.next = seq + 1;
     this.newestMs = ms;
     this.newestNanosInMs = nanosInMs;
     return arrival;
+  }
+
+  get restarts(): number {
+    return this.#counts.restarts;
+  }
+
+  get newest(): Pick<Times, "exchangeMs" | "exchangeNanosInMs"> {
+    return { exchangeMs: this.newestMs, exchangeNanosInMs: this.newestNanosInMs };
+  }
+
+  /** Whether it has had an order, a trade or a snapshot. */
+  get hasBegun(): boolean {
+    return this.next > 0 || this.#baseMs > 0;
+  }
+
+  /** Whether it has had a snapshot and no tick since. */
+  get isAtSnapshot(): boolean {
+    return this.#snapshotSeq > 0;
+  }
+
+  /** An exchange time as nanoseconds from the first that this was asked about, which a number holds exactly. */
+  nsInDay({ exchangeMs, exchangeNanosInMs }: Pick<Times, "exchangeMs" | "exchangeNanosInMs">): number {
+    return (exchangeMs - (this.#baseMs ||= exchangeMs)) * 1e6 + exchangeNanosInMs;
+  }
+
+  noteDuplicate(): Arrival {
+    this.#counts.duplicates++;
+    return "duplicate";
+  }
+
+  noteReordered(): void {
+    this.#counts.late++;
+  }
+
+  /** Begins at a recovery snapshot, which has every message up to `lastSeq`. */
+  startAfter(lastSeq: number): void {
+    if (lastSeq === 0) return;
+    this.#snapshotSeq = lastSeq;
+    this.next = this.#counts.firstSeq = lastSeq + 1;
+  }
+
+  /** The lagging group still has the old numbers when the other has begun again. */
+  isFromBeforeRestart(ms: number, nanosInMs: number): boolean {
+    const ended = this.#ended;
+    return ended !== undefined && (ms - ended.ms || nanosInMs - ended.nanosInMs) <= 0;
+  }
+
+  /** Whether a heartbeat with this number is from before the latest restart. */
+  endedAt(lastSent: number): boolean {
+    return this.#ended?.seq === lastSent && lastSent >= this.next;
   }
 
   /** Notes that every number below `seq` was sent; returns whether that reveals a loss. */
@@ -100,7 +163,8 @@ export class StreamSequence {
   }
 
   /** A copy of an old message cannot be newer than the newest one. */
-  #isRestart(seq: number, ms: number, nanosInMs: number): boolean {
+  isRestart(seq: number, ms: number, nanosInMs: number): boolean {
+    if (seq <= this.#snapshotSeq) return false;
     const isNewer = (ms - this.newestMs || nanosInMs - this.newestNanosInMs) > 0;
     if (seq === 1) return isNewer;
     return ms - this.newestMs > 1000 && !this.#holes[this.#holeOf(seq)]?.isLoss;
@@ -123,6 +187,7 @@ export class StreamSequence {
     const rest = [{ ...hole, last: seq - 1 }, { ...hole, first: seq + 1 }].filter((h) => h.first <= h.last);
     this.#holes.splice(index, 1, ...rest);
     this.#counts.late++;
+    this.outOfOrder++;
     if (hole.isLoss) {
       this.#counts.gaps += rest.length - 1;
       this.#counts.missing--;

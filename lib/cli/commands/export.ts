@@ -16,6 +16,10 @@ export const command: Command = {
   flags: {
     format: { value: FORMAT_NAMES, help: "What to write" },
     out: { value: "DIR", help: "Where to write it" },
+    partition: {
+      value: ["symbol", "date"],
+      help: "Parquet files for each symbol (the default), or a few large ones a day",
+    },
     force: { help: "Replace rows of an earlier export that differ" },
     "skip-existing": { help: "Do not read the stored days that are exported whole already" },
     ...RANGE_FLAGS,
@@ -26,6 +30,7 @@ export const command: Command = {
   examples: [
     "export BINANCE/BTCUSDT --format parquet --out lake",
     "export --format parquet --out lake --skip-existing",
+    "export day.pcap.0 day.pcap.1 --format parquet --partition date --out lake",
     "export feed.bin --token 26000 --format tardis --out backtest",
   ],
   async run(args) {
@@ -44,6 +49,7 @@ export const command: Command = {
         ...range,
         format,
         out,
+        partition: args.choice<"symbol" | "date">("partition"),
         force: args.has("force"),
         skipExisting: args.has("skip-existing"),
         signal,

@@ -1,12 +1,14 @@
 import { type MessageSelection, SELECTION_NAMES } from "../../binary/input/feed_options.ts";
 import { summarize } from "../../binary/decode/summarize.ts";
 import { type FeedSummary, formatSummary } from "../../binary/decode/summary.ts";
+import { plural, UsageError } from "../../core/errors.ts";
+import type { Format } from "../../output/table.ts";
 import { feedSourceOf } from "../../source/feed_choices.ts";
 import { type Command, wholeNumber } from "../command.ts";
-import { FEED_FLAGS, FORMAT_FLAG, formatOf } from "../flags.ts";
+import { clockFlag, FEED_FLAGS, RANGE_FLAGS, rangeOf } from "../flags.ts";
 import { progressBar } from "../progress.ts";
 import { choicesOf } from "../sources.ts";
-import { print, warn } from "../terminal.ts";
+import { print, report, untilStopped, warn } from "../terminal.ts";
 
 /** The summary as one JSON object, with snake_case keys like the other output. */
 function summaryAsJson(summary: FeedSummary): string {
@@ -43,8 +45,9 @@ async function printTotals(summary: FeedSummary): Promise<void> {
 }
 
 export const command: Command = {
-  usage: "FEED|- [FLAGS]",
-  about: "Decodes an NSE tick-by-tick feed: capture or wire records, or a pcap; plain, gzip or zstd.\n" +
+  usage: "FEED...|- [FLAGS]",
+  about: "Decodes an NSE tick-by-tick feed: capture or wire records, pcap or pcapng; plain, gzip or zstd.\n" +
+    "Several files are one feed. " +
     "Prices are as on the wire, order ids are decoded, and times are Unix time.",
   flags: {
     ...FEED_FLAGS,
@@ -52,30 +55,55 @@ export const command: Command = {
     limit: { value: "N", help: "Stop after N messages" },
     summary: { help: "Print totals, types, time span, gaps and the busiest tokens" },
     "keep-duplicates": { help: "Keep messages that repeat a sequence number" },
-    ...FORMAT_FLAG,
+    ...RANGE_FLAGS,
+    ...clockFlag("exchange"),
+    raw: { help: "Give the exchange's times as the feed has them, counted from 1980" },
+    format: {
+      value: ["text", "jsonl", "csv", "parquet"],
+      help: "The output (default: text); parquet needs --out",
+    },
+    out: { value: "FILE", help: "The Parquet file to write" },
   },
   examples: [
     "parse feed.bin --summary",
     "parse feed.bin --token 26000 --limit 20",
     "parse feed.bin.zst --type trades --format csv",
+    "parse day.pcap.0 day.pcap.1 --format parquet --out day.parquet",
   ],
   async run(args) {
-    const feed = args.only("a feed file, or - for standard input");
-    const format = formatOf(args);
+    const feed = args.positionals;
+    if (feed.length === 0) throw new UsageError("Name a feed file, or - for standard input.");
+    const [format, out] = [args.choice<Format | "parquet">("format") ?? "text", args.text("out")];
+    if ((format === "parquet") !== (out !== undefined)) {
+      throw new UsageError("--format parquet and --out FILE go together.");
+    }
+    if (args.has("summary")) {
+      args.refuse(
+        ["limit", "from", "to", "date", "clock", "raw", "out"],
+        "does not go with --summary, which counts the whole feed",
+      );
+    }
     const limit = Number(args.read("limit", wholeNumber) ?? Infinity);
     const type = args.choice<MessageSelection>("type");
     const source = await feedSourceOf(feed, choicesOf(args));
     const options = {
       ...source,
+      ...rangeOf(args),
       type,
+      limit,
+      hasRawTimes: args.has("raw"),
       keepDuplicates: args.has("keep-duplicates"),
       onWarning: warn,
       onProgress: progressBar("bytes"),
     };
-    if (!args.has("summary")) {
-      return (await import("../message_output.ts")).printMessages(feed, options, format, limit);
+    if (format === "parquet") {
+      const { exportMessages } = await import("../../export/export_messages.ts");
+      const count = await untilStopped((signal) => exportMessages(feed, { ...options, out: out!, signal }));
+      return report("info", `Wrote ${plural(count, "message")} to "${out}".`);
     }
-    args.refuse(["limit"], "does not go with --summary, which counts the whole feed");
+    if (!args.has("summary")) {
+      return (await import("../message_output.ts")).printMessages(feed, options, format);
+    }
     const summary = await summarize(feed, options);
     if (format === "csv") await printTotals(summary);
     else {print(
