@@ -131,7 +131,7 @@ test("gaps and duplicates are counted for each stream, before any filter", async
     { stream: 2, firstSeq: 1, lastSeq: 1, gaps: 0, missing: 0, duplicates: 0, late: 0, restarts: 0 },
   ]);
   const { seqs, warnings } = await read(feed(ticks));
-  assert.deepEqual(seqs, [1, 2, 6, 4, 7, 1]);
+  assert.deepEqual(seqs, [1, 2, 4, 6, 7, 1]);
   assert.match(warnings, /Stream 1 has 3 gaps \(4 messages missing\), 2 duplicates \(dropped\)/);
   assert.equal((await read(feed(ticks), { keepDuplicates: true })).seqs.length, 8);
 });

@@ -1,116 +1,69 @@
-import { Buffer } from "node:buffer";
-import { record, type Tick } from "./feeds.ts";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { gunzipSync } from "node:zlib";
+import { LoopbackServer } from "../../lib/testing/mod.ts";
+import { systemDisk } from "../../lib/host/disk.ts";
+import { Recording } from "../../lib/recorder/recording.ts";
+import { SimulatedClock } from "../simulation/clock.ts";
+import { SimulatedNetwork } from "../simulation/network.ts";
+import { DATA, jsonLines } from "./basics.ts";
 
-export interface Packet {
-  payload: Uint8Array;
-  /** The last byte of its address, 239.1.1.N. */
-  group?: number;
-  port?: number;
-  ns?: bigint;
+export const CAPTURES = { spot: "spot-2021-04-17.jsonl.gz", usdm: "usdm-2021-07-22.jsonl.gz" };
+
+export function readCapture(market: keyof typeof CAPTURES) {
+  const lines: { t: string; kind: string; url: string; body: string }[] = jsonLines(
+    gunzipSync(readFileSync(join(DATA, "binance", CAPTURES[market]))).toString(),
+  );
+  const expected =
+    JSON.parse(readFileSync(join(DATA, "binance/expected.json"), "utf8"))[CAPTURES[market]].symbols;
+  const answerTo = (url: URL) =>
+    lines.find((line) =>
+      line.kind === "http" &&
+      (url.pathname.endsWith("exchangeInfo")
+        ? line.url.endsWith("exchangeInfo")
+        : line.url.includes(`symbol=${url.searchParams.get("symbol")}&`))
+    )!;
+  return { lines, expected, symbols: Object.keys(expected), answerTo };
 }
 
-export interface CaptureForm {
-  form?: "pcap" | "pcapng";
-  link?: keyof typeof LINKS;
-  hasNanos?: boolean;
-  isBig?: boolean;
+/** Serves a capture as Binance would: each socket gets the streams that it asks for and that its route has. */
+export function serveCapture(market: keyof typeof CAPTURES) {
+  const { lines, answerTo } = readCapture(market);
+  return LoopbackServer.start({
+    onRequest: (url) => ({ body: answerTo(url).body }),
+    onFrame(peer, frame) {
+      const { method, params, id } = JSON.parse(frame as string);
+      peer.send({ result: null, id });
+      if (method !== "SUBSCRIBE") return;
+      const served = params.filter((name) =>
+        market === "spot" || peer.path.startsWith(name.includes("aggTrade") ? "/market/" : "/public/")
+      );
+      for (const { kind, body } of lines) {
+        if (kind === "ws" && served.includes(JSON.parse(body).stream)) peer.send(body);
+      }
+    },
+  });
 }
 
-const zeros = (count: number) => Array(count).fill(0);
-/** Each link's number and header. */
-export const LINKS = {
-  ethernet: [1, [...zeros(12), 8, 0]],
-  vlan: [1, [...zeros(12), 0x88, 0xa8, 0, 5, 0x81, 0, 0, 7, 8, 0]],
-  cooked: [113, [...zeros(14), 8, 0]],
-  cooked2: [276, [8, 0, ...zeros(18)]],
-} as const;
-
-/** A capture file, written from the formats' definitions. Its checksums are wrong. */
-export function captureOf(
-  packets: Packet[],
-  { form = "pcap", link = "ethernet", hasNanos, isBig }: CaptureForm = {},
-) {
-  const ints = (bytes: number, ...values: number[]) =>
-    Buffer.concat(values.map((value) => {
-      const buffer = Buffer.alloc(bytes);
-      return isBig ? buffer.writeUIntBE(value, 0, bytes) : buffer.writeUIntLE(value, 0, bytes), buffer;
-    }));
-  const block = (type: number, ...parts: Uint8Array[]) => {
-    const body = Buffer.concat(parts);
-    const padding = Buffer.alloc(-body.length & 3);
-    const length = ints(4, 12 + body.length + padding.length);
-    return Buffer.concat([ints(4, type), length, body, padding, length]);
+/** Records a capture with its own receive times, as if it were live. */
+export async function recordCapture(market: keyof typeof CAPTURES, root: string) {
+  const { lines, symbols, answerTo } = readCapture(market);
+  const clock = new SimulatedClock();
+  clock.wallOffset = Number(lines.find(({ kind }) => kind === "ws")!.t) * 1000 - 100;
+  const network = new SimulatedNetwork(clock, {
+    onRequest: (url) => ({ body: answerTo(url).body }),
+    onFrame: (peer, frame) => peer.send({ result: null, id: JSON.parse(frame as string).id }),
+  });
+  for (const { t, body } of lines.filter(({ kind }) => kind === "ws")) {
+    clock.after(Number(t) * 1000 - clock.now(), () => [...network.peers][0].send(body));
+  }
+  const options = {
+    root,
+    sources: [{ provider: "binance", market, symbols }],
+    durationMs: 32_000,
+    onLog() {},
   };
-  const [linkType, linkHeader] = LINKS[link];
-  const start = form === "pcap"
-    ? [ints(4, hasNanos ? 0xa1b23c4d : 0xa1b2c3d4), ints(2, 2, 4), ints(4, 0, 0, 65535, linkType)]
-    : [
-      block(0x0a0d0d0a, ints(4, 0x1a2b3c4d), ints(2, 1, 0), Buffer.alloc(8, 255)),
-      block(1, ints(2, 147, 0), ints(4, 0)),
-      block(
-        1,
-        ints(2, linkType, 0),
-        ints(4, 0),
-        ints(2, 2, 3),
-        Buffer.from("en0\0"),
-        ...hasNanos ? [ints(2, 9, 1), Buffer.from([9, 0, 0, 0])] : [],
-      ),
-      block(5, Buffer.alloc(12)),
-    ];
-  return Buffer.concat([
-    ...start,
-    ...packets.map(({ payload, group = 1, port = 17741, ns = 1_766_979_900_123_456_789n }) => {
-      const headers = Buffer.from([
-        0x45,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0x40,
-        0,
-        9,
-        17,
-        1,
-        2,
-        10,
-        0,
-        0,
-        1,
-        239,
-        1,
-        1,
-        group,
-        ...zeros(6),
-        3,
-        4,
-      ]);
-      headers.writeUInt16BE(28 + payload.length, 2);
-      headers.writeUInt16BE(port, 22);
-      headers.writeUInt16BE(8 + payload.length, 24);
-      const frame = Buffer.concat([Buffer.from(linkHeader), headers, payload, Buffer.from("fcs")]);
-      const [units, perSecond] = hasNanos ? [ns, 10n ** 9n] : [ns / 1000n, 10n ** 6n];
-      return form === "pcap"
-        ? Buffer.concat([
-          ints(4, Number(units / perSecond), Number(units % perSecond), frame.length, frame.length),
-          frame,
-        ])
-        : block(
-          6,
-          ints(4, 1, Number(units >> 32n), Number(units & 0xffffffffn), frame.length, frame.length),
-          frame,
-        );
-    }),
-  ]);
-}
-
-/** What the recovery service sends: the resting orders, up to a number. */
-export function snapshotOf(stream: number, lastSeq: number, resting: Tick[]) {
-  const header = Buffer.alloc(16);
-  header.writeUInt16LE(10501, 0);
-  header.writeUInt32LE(16 + 30 * resting.length, 2);
-  header.writeUInt32LE(resting.length, 6);
-  header.writeUInt32LE(lastSeq, 10);
-  header.writeUInt16LE(stream, 14);
-  return Buffer.concat([header, ...resting.map((tick) => record(tick, false).subarray(8))]);
+  const running = new Recording(options, network, systemDisk).run();
+  await clock.run(33_000);
+  await running;
 }

@@ -22,7 +22,7 @@ import { parseDuration, parseSize } from "../../lib/core/units.ts";
 import { checkEvent } from "../../lib/persist/format/check_event.ts";
 import { parseSettings } from "../../lib/recorder/config_file.ts";
 import { all, PROJECT, textOf } from "./basics.ts";
-import { captureOf, snapshotOf } from "./captures.ts";
+import { captureOf, snapshotOf } from "./packets.ts";
 import { Driven } from "./driven.ts";
 import { FakeBinance } from "./fake_binance.ts";
 import { FakeCqg, quote } from "./fake_cqg.ts";
