@@ -111,7 +111,7 @@ export class ExportRun {
         this.#counts.gaps++;
         onGap?.(gap);
       },
-    });
+    }, "within-symbols");
     await forEachRow(rows, (row) => cutter.add(row));
     for (const gap of gaps) this.#earlierGaps.add(textOfGap(gap));
     for (const id of cutter.ids) this.#ids.set(keyOf(id), id);

@@ -131,14 +131,12 @@ async function readRows(
   if (layoutOf(columns) !== layoutOf(columnsAt(table, decimals))) throw new Error("it has other columns");
   const row = Object.assign(new Row(id), { isTrade: table === "trades" });
   await readParquetGroups(path, (count, rowAt) => {
-    const known = new Map<Uint8Array, [Exact, number]>();
     const decimalOf = (bytes: Uint8Array): [Exact, number] => {
-      if (!known.has(bytes)) {
-        const view = viewOf(bytes);
-        const { units, scale } = normalize(view.getBigInt64(0) << 64n | view.getBigUint64(8), decimals);
-        known.set(bytes, [exact(units), scale]);
-      }
-      return known.get(bytes)!;
+      const view = viewOf(bytes);
+      let [units, scale] = [exact(view.getBigInt64(0) << 64n | view.getBigUint64(8)), decimals];
+      if (typeof units === "number") { for (; scale > 0 && units % 10 === 0; scale--) units /= 10; }
+      else ({ units, scale } = normalize(units, scale));
+      return [typeof units === "bigint" ? exact(units) : units, scale];
     };
     for (let i = 0; i < count; i++) {
       const cells = rowAt(i) as RowCells;

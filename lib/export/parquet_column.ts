@@ -51,7 +51,8 @@ function boundsOf(values: Uint8Array, isSigned: boolean): [bigint, bigint] {
 export class ColumnBuffer {
   readonly element: SchemaElement;
   readonly #isWide: boolean;
-  /** The integers, the booleans as bytes, or the dictionary's indexes as 32 bits. */
+  readonly #listsDecimals: boolean;
+  /** The numbers, the booleans as bytes, or the dictionary's indexes as 32 bits. */
   readonly #values = new ByteWriter(256);
   /** 1 for each row that has a value. */
   readonly #present = new ByteWriter(64);
@@ -59,7 +60,9 @@ export class ColumnBuffer {
   #lastEntry: Entry | undefined = undefined;
   #lastIndex = 0;
 
-  constructor(element: SchemaElement) {
+  /** A dictionary of decimals pays for one symbol's prices, but not for those of thousands. */
+  constructor(element: SchemaElement, listsDecimals: boolean) {
+    this.#listsDecimals = listsDecimals;
     this.element = element;
     this.#isWide = element.type === "INT64";
   }
@@ -96,11 +99,11 @@ export class ColumnBuffer {
   decimal(units: Exact, scale: number): void {
     const digits = this.element.scale! - scale;
     const quick = typeof units === "number" && digits >= 0 ? units * POWERS[digits] : NaN;
-    if (Math.abs(quick) < 2 ** 53) return this.#addEntry(quick);
+    if (Math.abs(quick) < 2 ** 53) return this.#addDecimal(quick);
     const scaled = digits < 0
       ? BigInt(units) / 10n ** BigInt(-digits)
       : BigInt(units) * 10n ** BigInt(digits);
-    if (scaled < LIMIT && scaled > -LIMIT) return this.#addEntry(exact(scaled));
+    if (scaled < LIMIT && scaled > -LIMIT) return this.#addDecimal(exact(scaled));
     throw new OrderflowError(
       `A price or size has more than Parquet's ${PRECISION} digits; use --format tardis.`,
     );
@@ -110,7 +113,12 @@ export class ColumnBuffer {
   takePages(page: ByteWriter): Pages {
     const [present, values] = [this.#present.take(), this.#values.take()];
     const entries = [...this.#dictionary.keys()];
-    const count = values.length / (this.#isWide ? 8 : this.element.type === "BOOLEAN" ? 1 : 4);
+    const width = entries.length > 0
+      ? 4
+      : this.#isWide
+      ? 8
+      : this.element.type_length ?? (this.element.type === "BOOLEAN" ? 1 : 4);
+    const count = values.length / width;
     this.#dictionary.clear();
     this.#lastEntry = undefined;
     page.raw(new Uint8Array(4));
@@ -152,6 +160,11 @@ export class ColumnBuffer {
     view.setInt32(this.#values.length - 4, high, true);
   }
 
+  #addDecimal(scaled: Exact): void {
+    if (this.#listsDecimals) this.#addEntry(scaled);
+    else putDecimal(this.#add(16), this.#values.length - 16, scaled);
+  }
+
   #addEntry(entry: Entry): void {
     if (entry !== this.#lastEntry) {
       let index = this.#dictionary.get(entry);
@@ -176,7 +189,20 @@ function putIndexes(page: ByteWriter, indexes: Uint8Array, entries: number): voi
   page.bytes.fill(0, at, page.length += 8 * groups * width);
 }
 
-/** Text has its length before it. A decimal is 16 bytes, the highest first. */
+/** A decimal is 16 bytes, the highest first. */
+function putDecimal(view: DataView, at: number, value: Exact): void {
+  if (typeof value === "bigint") {
+    view.setBigInt64(at, value >> 64n);
+    return view.setBigUint64(at + 8, BigInt.asUintN(64, value));
+  }
+  const high = Math.floor(value / HALF);
+  view.setInt32(at, high >> 31);
+  view.setInt32(at + 4, high >> 31);
+  view.setInt32(at + 8, high);
+  view.setUint32(at + 12, value - high * HALF);
+}
+
+/** Text has its length before it. */
 function plainOf(entries: readonly Entry[]): Uint8Array {
   const out = new ByteWriter(16 * entries.length);
   for (const entry of entries) {
@@ -186,15 +212,7 @@ function plainOf(entries: readonly Entry[]): Uint8Array {
     if (typeof entry === "string") {
       out.text(entry);
       out.room(0).setUint32(at, out.length - at - 4, true);
-    } else if (typeof entry === "number") {
-      const high = Math.floor(entry / HALF);
-      view.setBigInt64(at, entry < 0 ? -1n : 0n);
-      view.setInt32(at + 8, high);
-      view.setUint32(at + 12, entry - high * HALF);
-    } else {
-      view.setBigInt64(at, entry >> 64n);
-      view.setBigUint64(at + 8, BigInt.asUintN(64, entry));
-    }
+    } else putDecimal(view, at, entry);
   }
   return out.take();
 }

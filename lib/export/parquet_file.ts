@@ -70,10 +70,10 @@ export class ParquetFile implements Table {
   #size = 0;
 
   /** Every reader has Snappy. zstd is much faster here, where the runtime has it. */
-  constructor(append: Append, columns: readonly Column[], codec: "commonest" | "fastest") {
+  constructor(append: Append, columns: readonly Column[], style: "commonest" | "fastest") {
     this.#append = append;
-    this.#columns = columns.map((each) => new ColumnBuffer(each));
-    this.#codec = codec === "fastest" && "zstdCompressSync" in builtin("node:zlib") ? "ZSTD" : "SNAPPY";
+    this.#columns = columns.map((each) => new ColumnBuffer(each, style === "commonest"));
+    this.#codec = style === "fastest" && "zstdCompressSync" in builtin("node:zlib") ? "ZSTD" : "SNAPPY";
     this.#write(MAGIC);
   }
 
@@ -222,7 +222,7 @@ export function readParquetHead(path: string): Promise<{ note?: string; columns:
   }));
 }
 
-/** Gives times as bigints of nanoseconds, and decimals as their 16 bytes. Equal decimals of a group share those. */
+/** Gives times as bigints of nanoseconds, and decimals as their 16 bytes. */
 export function readParquetGroups(
   path: string,
   visit: (count: number, rowAt: (index: number) => unknown[]) => void,

@@ -7,57 +7,123 @@ import { type OpenFile, readRange, systemDisk as disk } from "../host/disk.ts";
 import { attempt } from "../persist/internal.ts";
 import type { Rows } from "./exporter.ts";
 
-const CHUNK_BYTES = 1 << 18;
-/** Of all lists together. */
-const MEMORY_BYTES = 16 << 20;
-/** Each list may hold this much more, or thousands of them would make many tiny chunks. */
-const BYTES_FOR_LIST = 1 << 10;
-const MOST_MEMORY_BYTES = 48 << 20;
-/** A chunk starts with the place of the one before it in its list, and its own length. */
+const WRITE_BYTES = 1 << 18;
+/** The arena grows by this much for each list, or thousands of them would make many tiny chunks. */
+const BYTES_FOR_LIST = 1 << 14;
+const MOST_ARENA_BYTES = 16 << 20;
+/** In the arena, a row comes after the place of the one before it in its list, and its own length. */
+const LINK_BYTES = 8;
+/** A chunk starts with the place and the length of the one before it in its list. */
 const HEADER_BYTES = 12;
 /** A number beyond 2^53 is NaN in its place, and follows the row as text. */
 const ROW_BYTES = 64;
 
 const [TRADE_FLAG, DELETE_FLAG, SNAPSHOT_FLAG, OPENING_FLAG, VENUE_SEQ_FLAG] = [1, 2, 4, 8, 16];
 
-/** Lists of rows that wait on the disk, so that any number of them can grow at once in bounded memory. */
+/** Where a list's rows are: the last chunk on the disk, and the last row in the arena. -1 is none. */
+interface Ends {
+  lastChunk: number;
+  lastLength: number;
+  lastRow: number;
+  heldBytes: number;
+}
+
+/**
+ * Lists of rows that wait on the disk, so that any number of them can grow at once in bounded memory. Rows
+ * first go into one arena as they come, which is much quicker than a buffer for each of thousands of lists.
+ */
 export class Spool {
+  readonly arena = new ByteWriter();
   readonly #path: string;
   readonly #signal: AbortSignal | undefined;
-  readonly #unwritten = new Set<RowList>();
+  #unwritten: Ends[] = [];
+  #limit = WRITE_BYTES;
   #file: OpenFile | undefined;
   /** The end of the file, which is not written yet. */
   readonly #tail = new ByteWriter();
-  #size = 0;
-  #heldBytes = 0;
-  #scratch: Uint8Array | undefined;
+  #written = 0;
+  readonly #scratch = new ByteWriter();
+  readonly #kept = new Uint8Array(WRITE_BYTES);
 
   constructor(path: string, signal: AbortSignal | undefined) {
     this.#path = path;
     this.#signal = signal;
   }
 
-  /** Notes that a list holds more in memory. */
-  hold(list: RowList, bytes: number, isFirst: boolean): void {
-    if (isFirst) this.#unwritten.add(list);
-    this.#heldBytes += bytes;
-    if (this.#heldBytes < Math.min(MEMORY_BYTES + this.#unwritten.size * BYTES_FOR_LIST, MOST_MEMORY_BYTES)) {
-      return;
+  /** Adds the bytes from `start` to the arena's end to a list. They begin with room for the link. */
+  link(list: Ends, start: number): void {
+    const { arena } = this;
+    const view = arena.room(4);
+    arena.length = arena.length + 3 & ~3;
+    view.setInt32(start, list.lastRow, true);
+    view.setInt32(start + 4, arena.length - start - LINK_BYTES, true);
+    if (list.lastRow < 0) {
+      this.#limit = Math.min(
+        WRITE_BYTES + this.#unwritten.push(list) * BYTES_FOR_LIST,
+        MOST_ARENA_BYTES - WRITE_BYTES,
+      );
     }
-    for (const each of this.#unwritten) each.spill();
-    this.#unwritten.clear();
+    list.lastRow = start;
+    list.heldBytes += arena.length - start - LINK_BYTES;
+    if (arena.length >= this.#limit) this.#spill();
   }
 
-  /** Writes a chunk, and returns its place. */
-  write(chunk: Uint8Array, previous: number): number {
-    const at = this.#size;
-    viewOf(chunk).setFloat64(0, previous, true);
-    viewOf(chunk).setUint32(8, chunk.length, true);
-    this.#tail.raw(chunk);
-    this.#size += chunk.length;
-    this.#heldBytes -= chunk.length - HEADER_BYTES;
-    if (this.#tail.length >= CHUNK_BYTES / 2) this.#writeTail();
-    return at;
+  /** Visits a list's rows in order, a chunk at a time. Each is valid during the call. */
+  async forEachChunk(list: Ends, visit: (chunk: Uint8Array) => void): Promise<void> {
+    this.#signal?.throwIfAborted();
+    // A visitor that fills another list may empty the arena.
+    const held = new ByteWriter(HEADER_BYTES + list.heldBytes);
+    this.#gather(list, held);
+    // A list that is spread thinly has many small chunks, so those are kept when they are first read.
+    const chunks: [at: number, length: number, kept?: Uint8Array][] = [];
+    let room = WRITE_BYTES;
+    for (let [at, length] = [list.lastChunk, list.lastLength]; at >= 0;) {
+      const isKept = (room -= length) >= 0;
+      const start = isKept ? this.#read(at, length, this.#kept.subarray(room)) : this.#read(at, HEADER_BYTES);
+      chunks.push([at, length, isKept ? start : undefined]);
+      [at, length] = [viewOf(start).getFloat64(0, true), viewOf(start).getUint32(8, true)];
+    }
+    for (const [at, length, kept] of chunks.reverse()) {
+      visit(kept ?? this.#read(at, length));
+      if (kept) continue;
+      await yieldToEventLoop();
+      this.#signal?.throwIfAborted();
+    }
+    visit(held.take());
+    await yieldToEventLoop();
+  }
+
+  close(): void {
+    this.#file?.close();
+    disk.remove(this.#path);
+  }
+
+  #spill(): void {
+    for (const list of this.#unwritten) {
+      const at = this.#written + this.#tail.length;
+      this.#gather(list, this.#tail);
+      list.lastLength = HEADER_BYTES + list.heldBytes;
+      [list.lastChunk, list.lastRow, list.heldBytes] = [at, -1, 0];
+      if (this.#tail.length >= WRITE_BYTES) this.#writeTail();
+    }
+    this.#writeTail();
+    this.#unwritten = [];
+    this.arena.length = 0;
+  }
+
+  /** Copies a list's rows out of the arena as a chunk, the last one first. */
+  #gather(list: Ends, out: ByteWriter): void {
+    const length = HEADER_BYTES + list.heldBytes;
+    const to = out.room(length);
+    const from = this.arena.room(0);
+    to.setFloat64(out.length, list.lastChunk, true);
+    to.setUint32(out.length + 8, list.lastLength, true);
+    let at = out.length += length;
+    for (let row = list.lastRow; row >= 0; row = from.getInt32(row, true)) {
+      const size = from.getInt32(row + 4, true);
+      at -= size;
+      for (let i = 0; i < size; i += 4) to.setInt32(at + i, from.getInt32(row + LINK_BYTES + i, true), true);
+    }
   }
 
   #writeTail(): void {
@@ -65,32 +131,14 @@ export class Spool {
     attempt(
       "write",
       this.#path,
-      () => (this.#file ??= disk.open(this.#path, "write")).write(bytes, this.#size - bytes.length),
+      () => (this.#file ??= disk.open(this.#path, "write")).write(bytes, this.#written),
     );
+    this.#written += bytes.length;
   }
 
-  /** Visits the chunks of a list in order, given the place of its last. Each is valid during the call. */
-  async forEachChunk(last: number, visit: (chunk: Uint8Array) => void): Promise<void> {
-    this.#signal?.throwIfAborted();
-    if (last < 0) return;
-    if (this.#tail.length > 0) this.#writeTail();
-    const scratch = this.#scratch ??= new Uint8Array(CHUNK_BYTES);
-    const places: [at: number, length: number][] = [];
-    for (let at = last; at >= 0;) {
-      const header = viewOf(readRange(this.#file!, at, HEADER_BYTES, scratch));
-      places.push([at, header.getUint32(8, true)]);
-      at = header.getFloat64(0, true);
-    }
-    for (const [at, length] of places.reverse()) {
-      visit(readRange(this.#file!, at, length, scratch));
-      await yieldToEventLoop();
-      this.#signal?.throwIfAborted();
-    }
-  }
-
-  close(): void {
-    this.#file?.close();
-    disk.remove(this.#path);
+  #read(at: number, length: number, into?: Uint8Array): Uint8Array {
+    this.#scratch.room(length);
+    return readRange(this.#file!, at, length, into ?? this.#scratch.bytes);
   }
 }
 
@@ -101,7 +149,11 @@ function decimalsOf(units: Exact, scale: number): number {
   return scale;
 }
 
-export class RowList implements Rows {
+export class RowList implements Rows, Ends {
+  lastChunk = -1;
+  lastLength = 0;
+  lastRow = -1;
+  heldBytes = 0;
   count = 0;
   /** The most decimals that a price or size needs. */
   decimals = 0;
@@ -110,8 +162,6 @@ export class RowList implements Rows {
   readonly restated: [start: number, count: number][] = [];
   readonly #spool: Spool;
   readonly #id: SymbolId;
-  #buffer: ByteWriter | undefined;
-  #lastChunk = -1;
 
   constructor(spool: Spool, id: SymbolId) {
     this.#spool = spool;
@@ -119,10 +169,9 @@ export class RowList implements Rows {
   }
 
   add(row: Row): void {
-    const isFirst = this.#buffer === undefined;
-    const out = this.#buffer ??= Object.assign(new ByteWriter(2 * ROW_BYTES), { length: HEADER_BYTES });
-    const at = out.length;
-    const view = out.room(ROW_BYTES);
+    const out = this.#spool.arena;
+    const view = out.room(LINK_BYTES + ROW_BYTES);
+    const at = out.length += LINK_BYTES;
     view.setUint8(
       at,
       +row.isTrade * TRADE_FLAG | +row.isDelete * DELETE_FLAG | +row.snapshot * SNAPSHOT_FLAG |
@@ -156,25 +205,12 @@ export class RowList implements Rows {
         decimalsOf(row.size, row.sizeScale),
       );
     }
-    this.#spool.hold(this, out.length - at, isFirst);
-    if (out.length + ROW_BYTES < CHUNK_BYTES) return;
-    // A busy list keeps its buffer, as the collector is slow to free those.
-    this.#lastChunk = this.#spool.write(out.take(), this.#lastChunk);
-    out.length = HEADER_BYTES;
+    this.#spool.link(this, at - LINK_BYTES);
   }
 
-  /** Moves what it holds in memory to the disk. */
-  spill(): void {
-    if (this.#buffer) this.#lastChunk = this.#spool.write(this.#buffer.take(), this.#lastChunk);
-    this.#buffer = undefined;
-  }
-
-  async forEach(visit: (row: Row) => void): Promise<void> {
+  forEach(visit: (row: Row) => void): Promise<void> {
     const row = new Row(this.#id);
-    // A visitor that fills another list may make this one spill, which leaves these bytes as they are.
-    const held = this.#buffer?.bytes.subarray(0, this.#buffer.length);
-    await this.#spool.forEachChunk(this.#lastChunk, (chunk) => readChunk(chunk, row, visit));
-    if (held) readChunk(held, row, visit);
+    return this.#spool.forEachChunk(this, (chunk) => readChunk(chunk, row, visit));
   }
 }
 
@@ -214,6 +250,7 @@ function readChunk(chunk: Uint8Array, row: Row, visit: (row: Row) => void): void
     row.venueSeq = flags & VENUE_SEQ_FLAG ? venueSeq : undefined;
     row.price = exactAt(at + 48);
     row.size = exactAt(at + 56);
+    next = next + 3 & ~3;
     visit(row);
   }
 }

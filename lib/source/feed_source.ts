@@ -39,8 +39,8 @@ class FeedSourceReader implements SourceReader {
     return this.#lastRead?.hasStreamOf(gap) ?? false;
   }
 
-  rows(options: SourceOptions): RowCursor {
-    return this.#rows(options, {});
+  rows(options: SourceOptions, order?: "as-sent" | "within-symbols"): RowCursor {
+    return this.#rows(options, { isByToken: order === "within-symbols" });
   }
 
   trades(options: SourceOptions): { rows: RowCursor; coverage: Coverage } {
@@ -79,7 +79,10 @@ class FeedSourceReader implements SourceReader {
     return ns === undefined ? undefined : new Instant(ns, timeBase ?? this.defaultTimeBase);
   }
 
-  #rows(options: SourceOptions, more: Pick<Partial<FeedRowOptions>, "tradesOnly" | "onClaim">): RowCursor {
+  #rows(
+    options: SourceOptions,
+    more: Pick<Partial<FeedRowOptions>, "tradesOnly" | "onClaim" | "isByToken">,
+  ): RowCursor {
     const source = this.#source;
     const { fromNs, toNs, onWarning, onProgress, signal } = options;
     const onGap = (gap: Gap): void => {

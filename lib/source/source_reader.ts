@@ -51,7 +51,7 @@ export interface SourceReader {
   /** Only a source that can seek has an outline. */
   outline?(clock: TimeBase): Outline | undefined;
   /** Its book and trade events. With `fromNs`, they begin with a snapshot of the book at that time. */
-  rows(options: SourceOptions): RowCursor;
+  rows(options: SourceOptions, order?: "as-sent" | "within-symbols"): RowCursor;
   /** Its trades, and their coverage as far as they have been read. */
   trades(options: SourceOptions): { rows: RowCursor; coverage: Coverage };
   /** The book of each symbol, with `depth` levels a side. */

@@ -5,12 +5,14 @@ import { type Claim, earliest, latest, type Moment } from "../../core/coverage.t
 import type { Gap, SymbolId } from "../../core/events.ts";
 import { ASK, BID, Row, type RowCursor, UNKNOWN } from "../../core/row.ts";
 import { copyTimes, type Instant, joinNs, timesOf } from "../../core/time.ts";
+import type { Selected } from "../decode/selected.ts";
 import { TimeWindow } from "../decode/time_window.ts";
 import { applyRecord, BOOK_TYPES } from "./book_rules.ts";
 import { FeedBatches } from "../input/feed_batches.ts";
 import type { FeedInput, FeedOptions } from "../input/feed_options.ts";
 import * as L from "../decode/layout.ts";
 import type { SequenceBreak } from "../decode/scanner.ts";
+import { TokenSorter } from "./token_sorter.ts";
 
 const FEED_VENUE = "NSE";
 /** The symbol of a feed's gaps. */
@@ -23,6 +25,8 @@ export interface FeedRowOptions extends FeedOptions {
   readonly nameOf: (token: number) => string;
   /** Leaves out what comes after this. */
   readonly until?: Instant;
+  /** Keeps only each token's rows in order, which is faster with many tokens. */
+  readonly isByToken?: boolean;
   /** Leaves out book rows, which spares building price levels. */
   readonly tradesOnly?: boolean;
   /** A feed's gaps are in exchange time, and concern every token on the stream: their symbol is `*`. */
@@ -52,7 +56,9 @@ export class FeedRows implements RowCursor {
   #ready = 0;
   #given = 0;
   #index = 0;
-  #count = 0;
+  #selected: Selected;
+  #hasEnded = false;
+  readonly #sorter: TokenSorter | undefined;
   readonly #window: TimeWindow;
   #annulled = 0;
 
@@ -62,15 +68,28 @@ export class FeedRows implements RowCursor {
     this.#batches = new FeedBatches(input, options, { types: `${BOOK_TYPES}C`, onBreak });
     this.#options = options;
     this.#window = new TimeWindow(undefined, options.until, options.tokens);
+    this.#selected = this.#batches.scanner;
+    this.#sorter = options.isByToken ? new TokenSorter() : undefined;
     if (options.tradesOnly) return;
     this.#books.books();
     this.#books.onLevel = (side, price, rank, book) => this.#addLevel(side, price, rank, book);
   }
 
   async fill(): Promise<boolean> {
-    this.#index = this.#count = 0;
-    if (!this.#window.isPast && await this.#batches.next()) {
-      this.#count = this.#window.keep(this.#batches.scanner);
+    this.#index = 0;
+    const sorter = this.#sorter;
+    let hasRecords = false;
+    while (!this.#hasEnded && (sorter ? !sorter.isFull : !hasRecords)) {
+      this.#hasEnded = this.#window.isPast || !await this.#batches.next();
+      if (this.#hasEnded) break;
+      const { scanner } = this.#batches;
+      const { view, offsets, trailer } = scanner;
+      this.#selected = { view, offsets, trailer, count: this.#window.keep(scanner) };
+      sorter?.add(this.#selected);
+      hasRecords = true;
+    }
+    if (hasRecords) {
+      if (sorter) this.#selected = sorter.take();
       if (this.#options.onClaim) this.#claim(this.#options.onClaim);
       return true;
     }
@@ -85,10 +104,11 @@ export class FeedRows implements RowCursor {
   }
 
   next(): Row | undefined {
-    const { view, offsets } = this.#batches.scanner;
     while (this.#given === this.#ready) {
-      if (this.#index >= this.#count) return undefined;
-      this.#read(view, offsets[this.#index++]);
+      if (this.#index < this.#selected.count) {
+        this.#read(this.#selected.view, this.#selected.offsets[this.#index++]);
+      } else if (this.#sorter?.hasSorted) [this.#selected, this.#index] = [this.#sorter.take(), 0];
+      else return undefined;
     }
     return this.#rows[this.#given++];
   }
@@ -130,7 +150,7 @@ export class FeedRows implements RowCursor {
       instrument.lastTimeHigh = view.getInt32(at + L.TIME_AT + 4, true);
     }
     applyRecord(this.#books, view, at);
-    if (this.#ready > 0) L.readTimes(view, at, this.#batches.scanner.trailer!, this.#times);
+    if (this.#ready > 0) L.readTimes(view, at, this.#selected.trailer!, this.#times);
     for (let i = 0; i < this.#ready; i++) {
       const row = this.#rows[i];
       row.id = instrument.id;

@@ -24,7 +24,7 @@ interface Packet {
   readonly fault?: { message: string; offset?: number };
 }
 
-const SLOT_BYTES = 56;
+export const SLOT_BYTES = 56;
 const PACKET_RECORDS = 1 << 13;
 /** A packet is sent at least this often, so that progress shows. */
 const PACKET_SPAN_BYTES = 32 << 20;
@@ -69,7 +69,12 @@ export async function* packSelected(
   }
 }
 
-function copyRecords({ view, offsets, count, trailer = 0 }: Selected, to: DataView, start: number): number {
+/** Copies each record to a slot of its own, and returns where the last one ends. */
+export function copyRecords(
+  { view, offsets, count, trailer = 0 }: Selected,
+  to: DataView,
+  start: number,
+): number {
   for (let i = 0, slot = start; i < count; i++, slot += SLOT_BYTES) {
     const at = offsets[i];
     const last = (IS_TRADE[view.getUint8(at + TYPE_AT)] ? TRADE_BYTES : ORDER_BYTES) + trailer - 4;
