@@ -218,6 +218,22 @@ async function* unzstd(source: PeekableSource): AsyncGenerator<Uint8Array> {
   }
 }
 
+/** A gzip file ends in its checksum and length, so this many zeros at its end are not its own. */
+const ZERO_TAIL_BYTES = 16;
+
+async function* gunzip(source: PeekableSource): AsyncGenerator<Uint8Array> {
+  let zeros = 0;
+  async function* counted(): AsyncGenerator<Uint8Array> {
+    for await (const chunk of allChunks(source)) {
+      const last = chunk.findLastIndex((byte) => byte !== 0);
+      zeros = (last < 0 ? zeros : 0) + chunk.length - 1 - last;
+      yield chunk;
+    }
+  }
+  yield* decode(builtin("node:zlib").createGunzip(DECODER_OPTIONS), counted());
+  if (zeros >= ZERO_TAIL_BYTES) throw new CutOff("the compressed data ends in zeros");
+}
+
 function compressionOf(start: Uint8Array): "gzip" | "zstd" | undefined {
   if (start.length < 4) return undefined;
   const magic = viewOf(start).getUint32(0, true);
@@ -230,8 +246,5 @@ export async function decompressed(source: PeekableSource): Promise<PeekableSour
   const compression = compressionOf(await source.peek(4));
   if (compression === undefined) return source;
   if (compression === "zstd") return convertedSource(source, unzstd);
-  return convertedSource(
-    source,
-    (input) => decode(builtin("node:zlib").createGunzip(DECODER_OPTIONS), allChunks(input)),
-  );
+  return convertedSource(source, gunzip);
 }

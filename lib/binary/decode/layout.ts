@@ -99,3 +99,13 @@ export function readTimes(view: DataView, at: number, trailer: number, into: Tim
   }
   into.exchangeMs += EXCHANGE_EPOCH_MS;
 }
+
+/** Of an order's or a trade's content, which is the same in every copy of it. */
+export function hashOfMessage(view: DataView, at: number): number {
+  const size = IS_TRADE[view.getUint8(at + TYPE_AT)] ? TRADE_BYTES : ORDER_BYTES;
+  let hash = view.getInt32(at + size - 4, true);
+  for (let i = TYPE_AT; i + 4 <= size; i += 4) {
+    hash = Math.imul(hash ^ hash >>> 15 ^ view.getInt32(at + i, true), 0x9e3779b1);
+  }
+  return hash;
+}

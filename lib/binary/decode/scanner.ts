@@ -1,4 +1,5 @@
 import { viewOf } from "../../core/byte_writer.ts";
+import { OrderflowError } from "../../core/errors.ts";
 import { joinNs, type Times, timesOf } from "../../core/time.ts";
 import { DEFAULT_REORDER, Reorderer } from "../input/reorder.ts";
 import * as L from "./layout.ts";
@@ -69,6 +70,9 @@ export class FeedScanner {
   #stream: StreamSequence | undefined = undefined;
   #isInDamage = false;
   readonly #reorderer: Reorderer;
+  /** The first message of each stream, and the streams that the current file has had. */
+  readonly #starts = new Map<StreamSequence, { seq: number; hash: number }>();
+  readonly #partStreams = new Set<StreamSequence>();
   #releasedEnd = RELEASED_AT;
   /** The layout that the next record must have. Each file may have its own. */
   #layout: number | undefined = undefined;
@@ -110,6 +114,7 @@ export class FeedScanner {
   startPart(): void {
     this.#layout = this.#stream = undefined;
     this.#isInDamage = false;
+    this.#partStreams.clear();
   }
 
   /** Scans the buffer up to `end`, and returns how far it got; `stop` or `hasBacklog` says why, if not to the end. */
@@ -217,6 +222,7 @@ export class FeedScanner {
   #offerData(at: number, size: number): void {
     const stream = this.#sequenceAt(at);
     L.readTimes(this.view, at, 0, this.#times);
+    if (!this.#partStreams.has(stream)) this.#checkStart(at, stream);
     const fate = this.#reorderer.offer(
       this.view,
       at,
@@ -227,6 +233,21 @@ export class FeedScanner {
     );
     if (fate === "take") this.#takeData(at, stream);
     else if (fate === "repeat") stream.noteDuplicate();
+  }
+
+  /** Two files that begin a stream with different messages, and not after one another, are of two segments. */
+  #checkStart(at: number, stream: StreamSequence): void {
+    const [seq, hash] = [this.view.getUint32(at + SEQ_AT, true), L.hashOfMessage(this.view, at)];
+    if (seq === 0) return;
+    this.#partStreams.add(stream);
+    const start = this.#starts.get(stream);
+    if (start === undefined) return void this.#starts.set(stream, { seq, hash });
+    const isRestart = stream.restarts > 0 ||
+      stream.isRestart(seq, this.#times.exchangeMs, this.#times.exchangeNanosInMs);
+    if (seq !== start.seq || hash === start.hash || isRestart) return;
+    throw new OrderflowError(
+      `its message ${seq} of stream ${stream.stream} differs from that of an earlier file, so they are of different segments or days. Read each by itself`,
+    );
   }
 
   /** The record's times have been read. */

@@ -68,7 +68,7 @@ export function summaryOf(
     letter === "Z" ? scanner.heartbeats : Number(scanner.typeCounts[letter.charCodeAt(0)]);
   const total = (letters: string): number => [...letters].reduce((sum, letter) => sum + countOf(letter), 0);
   const occurring = Object.keys(L.TYPE_NAMES).filter(countOf);
-  const groupReports = groups.reports();
+  const groupReports = groups.reports((stream) => scanner.streams.get(stream)?.report().missing ?? 0);
   return {
     totalMessages: total(L.ORDER_TYPES + L.TRADE_TYPES),
     totalOrders: total(L.ORDER_TYPES),

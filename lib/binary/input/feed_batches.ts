@@ -155,7 +155,7 @@ export class FeedBatches {
       if (count > 0) this.isFromPackets = this.#part!.isFromPackets ?? false;
     } catch (error) {
       if (!(error instanceof CutOff)) throw error;
-      this.#cutOff = `${error.message} after ${this.#place()}`;
+      this.#cutOff = error.message + (this.#part!.isFromPackets ? "" : ` after ${this.#place()}`);
       this.#isPartOver = true;
     }
   }

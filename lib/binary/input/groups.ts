@@ -16,7 +16,7 @@ export interface GroupReport {
   readonly streams: readonly number[];
   /** Its orders and trades, without repeats. */
   readonly messages: number;
-  /** The numbers that it lacks, from the first to the last that any group has. */
+  /** The messages of its streams that it lacks, whether another group has them or not. */
   readonly lost: number;
   /** The messages that it delivered before any other group did. */
   readonly supplied: number;
@@ -70,7 +70,7 @@ class Lane {
 class StreamLanes {
   readonly lanes: Lane[] = [];
   hasClash = false;
-  readonly #seqs = new Uint32Array(REMEMBERED);
+  readonly #keys = new Float64Array(REMEMBERED);
   readonly #hashes = new Int32Array(REMEMBERED);
   readonly #owners = new Uint16Array(REMEMBERED);
   readonly #samples = new Map<number, [hash: number, lane: Lane]>();
@@ -80,40 +80,34 @@ class StreamLanes {
     if (lane.sequence.accept(seq, ms, nanosInMs) === "duplicate") return;
     lane.messages++;
     const slot = seq & (REMEMBERED - 1);
-    const isRecent = this.#seqs[slot] === seq;
+    const { restarts } = lane.sequence;
+    const key = restarts * 2 ** 32 + seq;
+    const isRecent = this.#keys[slot] === key;
     if (lane.family.length < this.lanes.length) {
       const known = isRecent
         ? [this.#hashes[slot], this.lanes[this.#owners[slot]]] as const
-        : this.#samples.get(seq);
+        : this.#samples.get(key);
       if (known && known[1].family !== lane.family) this.#compare(lane, known[1], known[0] === hash);
       // In one stream, a higher number never has an earlier time.
       for (const { family, sequence: other } of this.lanes) {
         const isContrary =
           (seq - (other.next - 1)) * (ms - other.newestMs || nanosInMs - other.newestNanosInMs) < 0;
-        this.hasClash ||= family !== lane.family && other.next > 0 && isContrary;
+        this.hasClash ||= family !== lane.family && other.next > 0 && other.restarts === restarts &&
+          isContrary;
       }
     }
-    const isFarBehind = this.#seqs[slot] > seq && lane.sequence.restarts === 0;
+    const isFarBehind = this.#keys[slot] > key;
     if ((isRecent && this.#hashes[slot] === hash) || isFarBehind) return;
     lane.supplied++;
-    this.#seqs[slot] = seq;
+    this.#keys[slot] = key;
     this.#hashes[slot] = hash;
     this.#owners[slot] = this.lanes.indexOf(lane);
-    if (seq % SAMPLE === 0 || this.#samples.size < SAMPLE) this.#samples.set(seq, [hash, lane]);
+    if (seq % SAMPLE === 0 || this.#samples.size < SAMPLE) this.#samples.set(key, [hash, lane]);
   }
 
-  lostBy(lane: Lane): number {
-    const { firstSeq, lastSeq, missing, restarts } = lane.sequence.report();
-    const all = this.lanes.map(({ sequence }) => sequence.report()).filter((report) =>
-      report.restarts === restarts
-    );
-    const [first, last] = [
-      Math.min(...all.map((each) => each.firstSeq)),
-      Math.max(...all.map((each) => each.lastSeq)),
-    ];
-    return restarts > 0
-      ? missing + firstSeq - first + last - lastSeq
-      : Math.max(0, last - first + 1 - lane.messages);
+  lostBy(lane: Lane, missingInAll: number): number {
+    const all = this.lanes.reduce((sum, { supplied }) => sum + supplied, missingInAll);
+    return Math.max(all - lane.messages, lane.sequence.report().missing);
   }
 
   #compare(lane: Lane, other: Lane, isSame: boolean): void {
@@ -157,7 +151,7 @@ export class Groups implements DatagramSink {
       const size = L.IS_ORDER[type] ? L.ORDER_BYTES : L.IS_TRADE[type] ? L.TRADE_BYTES : 0;
       const length = view.getUint16(at, true);
       const isData = size > 0 && (length === size || length === size + L.TRAILER_BYTES);
-      if (isData) this.#noteMessage(view, at, size, group);
+      if (isData) this.#noteMessage(view, at, group);
       if (this.#clashing) continue;
       const to = this.out.room(length + L.TRAILER_BYTES);
       const from = this.out.length;
@@ -213,9 +207,10 @@ export class Groups implements DatagramSink {
     return (this.#streams.get(stream)?.lanes.length ?? 0) > 1;
   }
 
-  reports(): GroupReport[] {
+  /** `missingOf` gives the count of a stream's messages that no group had. */
+  reports(missingOf: (stream: number) => number): GroupReport[] {
     const lanes = [...this.#streams.values()].flatMap((stream) =>
-      stream.lanes.map((lane) => ({ lane, lost: stream.lostBy(lane) }))
+      stream.lanes.map((lane) => ({ lane, lost: stream.lostBy(lane, missingOf(lane.sequence.stream)) }))
     );
     return [...groupBy(lanes, ({ lane }) => lane.group)].sort(([a], [b]) => a - b).map(([group, own]) => ({
       group: nameOfGroup(group),
@@ -251,7 +246,7 @@ export class Groups implements DatagramSink {
     return start < end;
   }
 
-  #noteMessage(view: DataView, at: number, size: number, group: number): void {
+  #noteMessage(view: DataView, at: number, group: number): void {
     const id = view.getUint16(at + L.STREAM_AT, true);
     let stream = this.#streams.get(id);
     if (stream === undefined) this.#streams.set(id, stream = new StreamLanes());
@@ -264,12 +259,8 @@ export class Groups implements DatagramSink {
       }
       stream.lanes.push(lane = Object.assign(new Lane(group, id), { token: L.tokenAt(view, at) }));
     }
-    let hash = view.getInt32(at + size - 4, true);
-    for (let i = L.TYPE_AT; i + 4 <= size; i += 4) {
-      hash = Math.imul(hash ^ hash >>> 15 ^ view.getInt32(at + i, true), 0x9e3779b1);
-    }
     L.readTimes(view, at, 0, this.#times);
-    stream.note(lane, view.getUint32(at + L.SEQ_AT, true), hash, this.#times);
+    stream.note(lane, view.getUint32(at + L.SEQ_AT, true), L.hashOfMessage(view, at), this.#times);
     if (stream.hasClash) this.#clashing ??= stream;
   }
 }

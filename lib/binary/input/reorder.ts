@@ -2,7 +2,7 @@ import { concatBytes, viewOf } from "../../core/byte_writer.ts";
 import { Heap } from "../../core/heap.ts";
 import type { Times } from "../../core/time.ts";
 import * as L from "../decode/layout.ts";
-import type { StreamSequence } from "./sequence.ts";
+import { precedes, type Restart, type StreamSequence } from "./sequence.ts";
 
 export const DEFAULT_REORDER = 100_000;
 const SLOT_BYTES = 56;
@@ -19,8 +19,8 @@ class Waiting {
   highestKey = 0;
   /** The exchange time of the one with the highest number. */
   newestNs = 0;
-  /** Where the numbers last began again among them, on the same clock. */
-  restartNs = 0;
+  /** Where the numbers last began again among them. */
+  restart: Restart | undefined = undefined;
   /** Whether other streams go on without it, as they have waited long enough. */
   isAside = false;
   readonly sequence: StreamSequence;
@@ -93,9 +93,12 @@ export class Reorderer {
     if (this.#limit === 0 || (!isNews && this.isClear(sequence))) return "take";
     const waiting = this.#waitingOf(sequence);
     const isBeforeData = sequence.next === 0 && waiting.keys.size === 0;
+    const place = sequence.restarts * RESTART_STEP + lastSent;
+    // After a restart that still waits, a number that the new run has reached is taken to be of that run.
+    const isOfNewRun = place + RESTART_STEP <= waiting.highestKey;
     const key = isBeforeData || sequence.endedAt(lastSent)
       ? 0
-      : sequence.restarts * RESTART_STEP + lastSent + 0.5;
+      : place + (isOfNewRun ? RESTART_STEP : 0) + 0.5;
     this.#keep(view, at, size, waiting, key);
     return "kept";
   }
@@ -134,10 +137,10 @@ export class Reorderer {
     const { sequence } = waiting;
     const { exchangeMs: ms, exchangeNanosInMs: nanosInMs } = times;
     const base = sequence.restarts * RESTART_STEP;
-    if (sequence.isFromBeforeRestart(ms, nanosInMs)) return undefined;
+    if (sequence.isFromBeforeRestart(seq, ms, nanosInMs)) return undefined;
     const ns = sequence.nsInDay(times);
     const hasRestarted = waiting.keys.size > 0 && waiting.highestKey >= base + RESTART_STEP;
-    if (hasRestarted && ns > waiting.restartNs) return base + RESTART_STEP + seq;
+    if (hasRestarted && !precedes(seq, ns, waiting.restart!)) return base + RESTART_STEP + seq;
     const isNewest = waiting.keys.size === 0 || ns - waiting.newestNs > (seq === 1 ? 0 : 1e9);
     const restarts = !hasRestarted && isNewest &&
       (seq < sequence.next
@@ -145,7 +148,13 @@ export class Reorderer {
         : waiting.keys.size > 0 && base + seq <= waiting.highestKey &&
           (sequence.next === 0 || waiting.keys.has(base + seq)));
     if (!restarts) return seq < sequence.next ? undefined : base + seq;
-    waiting.restartNs = waiting.keys.size > 0 ? waiting.newestNs : sequence.nsInDay(sequence.newest);
+    const lastNs = waiting.keys.size > 0 ? waiting.newestNs : sequence.nsInDay(sequence.newest);
+    waiting.restart = {
+      lastSeq: Math.max(waiting.highestKey - base, sequence.next - 1),
+      lastNs,
+      firstSeq: seq,
+      firstNs: ns,
+    };
     return base + RESTART_STEP + seq;
   }
 

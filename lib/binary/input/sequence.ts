@@ -30,6 +30,18 @@ interface Hole {
   isLoss: boolean;
 }
 
+/** The newest message seen before a restart, and the first one seen after it. Times are those of `nsInDay`. */
+export interface Restart {
+  readonly lastSeq: number;
+  readonly lastNs: number;
+  readonly firstSeq: number;
+  readonly firstNs: number;
+}
+
+/** Whether a message is from before a restart. After it, a higher number cannot have an earlier time. */
+export const precedes = (seq: number, ns: number, { lastNs, firstSeq, firstNs }: Restart): boolean =>
+  ns <= lastNs || (ns < firstNs && seq > firstSeq);
+
 /** Follows one stream's numbers. A capture of both multicast groups has each message twice. */
 export class StreamSequence {
   readonly stream: number;
@@ -43,8 +55,8 @@ export class StreamSequence {
   /** The late messages that were taken after their place had passed. */
   outOfOrder = 0;
   #holes: Hole[] = [];
-  /** The last number and the newest time before the latest restart. */
-  #ended: { seq: number; ms: number; nanosInMs: number } | undefined = undefined;
+  /** The latest restart. */
+  #restart: Restart | undefined = undefined;
   /** The last number that is in a recovery snapshot, until a later one has come. */
   #snapshotSeq = 0;
   #baseMs = 0;
@@ -62,7 +74,7 @@ export class StreamSequence {
       }
       return "next";
     }
-    if (seq <= this.#snapshotSeq || this.isFromBeforeRestart(ms, nanosInMs)) return this.noteDuplicate();
+    if (seq <= this.#snapshotSeq || this.isFromBeforeRestart(seq, ms, nanosInMs)) return this.noteDuplicate();
     if (this.#snapshotSeq > 0) this.firstNs = joinNs(ms, nanosInMs);
     this.#snapshotSeq = 0;
     let arrival: Arrival = "next";
@@ -71,7 +83,8 @@ export class StreamSequence {
       this.firstNs = joinNs(ms, nanosInMs);
     } else if (seq >= this.next) arrival = this.skipTo(seq) ? "gap" : "next";
     else if (this.isRestart(seq, ms, nanosInMs)) {
-      this.#ended = { seq: this.next - 1, ms: this.newestMs, nanosInMs: this.newestNanosInMs };
+      const firstNs = this.nsInDay({ exchangeMs: ms, exchangeNanosInMs: nanosInMs });
+      this.#restart = { lastSeq: this.next - 1, lastNs: this.nsInDay(this.newest), firstSeq: seq, firstNs };
       this.#counts.restarts++;
       this.#begin(seq);
       arrival = "restart";
@@ -123,14 +136,14 @@ export class StreamSequence {
   }
 
   /** The lagging group still has the old numbers when the other has begun again. */
-  isFromBeforeRestart(ms: number, nanosInMs: number): boolean {
-    const ended = this.#ended;
-    return ended !== undefined && (ms - ended.ms || nanosInMs - ended.nanosInMs) <= 0;
+  isFromBeforeRestart(seq: number, exchangeMs: number, exchangeNanosInMs: number): boolean {
+    return this.#restart !== undefined &&
+      precedes(seq, this.nsInDay({ exchangeMs, exchangeNanosInMs }), this.#restart);
   }
 
   /** Whether a heartbeat with this number is from before the latest restart. */
   endedAt(lastSent: number): boolean {
-    return this.#ended?.seq === lastSent && lastSent >= this.next;
+    return this.#restart?.lastSeq === lastSent && lastSent >= this.next;
   }
 
   /** Notes that every number below `seq` was sent; returns whether that reveals a loss. */
