@@ -25,8 +25,8 @@ const SUITES: Record<string, (() => Promise<void>)[]> = {
   record: [recordSpeed, sealedSize],
   analytics: [barSpeed],
   cluster: [clusterSpeed],
-  memory: [recordMemory, readMemory, feedMemory],
-  frames: [frameSpeed, frameMemory],
+  memory: [recordMemory, readMemory, feedMemory, frameMemory],
+  frames: [frameSpeed],
   symbols: [manySymbolsSpeed],
   start: [startSpeed],
 };

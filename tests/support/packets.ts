@@ -14,6 +14,8 @@ export interface CaptureForm {
   link?: keyof typeof LINKS;
   hasNanos?: boolean;
   isBig?: boolean;
+  /** For pcapng, and little-endian only. */
+  offsetSeconds?: number;
 }
 
 const zeros = (count: number) => Array(count).fill(0);
@@ -28,7 +30,7 @@ export const LINKS = {
 /** A capture file, written from the formats' definitions. Its checksums are wrong. */
 export function captureOf(
   packets: Packet[],
-  { form = "pcap", link = "ethernet", hasNanos, isBig }: CaptureForm = {},
+  { form = "pcap", link = "ethernet", hasNanos, isBig, offsetSeconds }: CaptureForm = {},
 ) {
   const ints = (bytes: number, ...values: number[]) =>
     Buffer.concat(values.map((value) => {
@@ -53,6 +55,7 @@ export function captureOf(
         ints(4, 0),
         ints(2, 2, 3),
         Buffer.from("en0\0"),
+        ...offsetSeconds ? [ints(2, 14, 8), ints(4, offsetSeconds, 0)] : [],
         ...hasNanos ? [ints(2, 9, 1), Buffer.from([9, 0, 0, 0])] : [],
       ),
       block(5, Buffer.alloc(12)),
