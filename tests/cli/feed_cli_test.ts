@@ -40,7 +40,11 @@ dataTest("parse matches the decoded real packets as capture, wire and pcap", asy
   for (const text of texts) {
     assert.deepEqual(csvRows(text).map((row) => Object.values(row).slice(0, 11)), expected);
   }
-  assert.equal(texts[2], texts[1]);
+  // The capture's packets bear the exchange's times.
+  assert.deepEqual(
+    csvRows(texts[2]),
+    csvRows(texts[1]).map((row) => ({ ...row, ts_recv_ns: row.ts_exchange_ns })),
+  );
   assert.match(
     await output(["parse", nse("fo-2016-05-20.wire.bin"), "--summary"]),
     /^Total Messages: 5000\nTotal Orders: 4987\nTotal Trades: 13\n[^]*482 {2}token 47958/,
