@@ -79,6 +79,16 @@ export function normalize(units: bigint, scale: number): Decimal {
   return { units, scale };
 }
 
+/** `normalize` for hot loops, which makes no bigint of a number. */
+export function shortest(units: Exact, scale: number): [units: Exact, scale: number] {
+  if (typeof units === "bigint") {
+    const value = normalize(units, scale);
+    return [exact(value.units), value.scale];
+  }
+  for (; scale > 0 && units % 10 === 0; scale--) units /= 10;
+  return [units, scale];
+}
+
 /**
  * Reads decimal text exactly, at the smallest scale that holds it.
  *

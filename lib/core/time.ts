@@ -76,6 +76,8 @@ export function formatTime(ns: bigint): string {
 }
 
 export const formatMs = (ms: number): string => new Date(ms).toISOString();
+/** `YYYY-MM-DD` of a day that counts from 1970. */
+export const dateOfDay = (day: number): string => formatMs(day * DAY_MS).slice(0, 10);
 
 const ISO =
   /^(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)?\s*(?:Z|UTC|([+-])(\d\d)(?::?(\d\d))?)?$/i;

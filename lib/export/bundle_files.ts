@@ -1,4 +1,4 @@
-import { exact, normalize } from "../core/decimal.ts";
+import { shortest } from "../core/decimal.ts";
 import { groupBy } from "../core/group.ts";
 import type { Row } from "../core/row.ts";
 import { systemDisk as disk } from "../host/disk.ts";
@@ -18,16 +18,8 @@ const bundleOf = ({ id: { venue }, table, day }: Sheet): Bundle => ({ venue, tab
 
 /** Makes a row what reading it back from a file would give. */
 function normalizeRow(row: Row): void {
-  const [price, size] = [
-    normalize(BigInt(row.price), row.priceScale),
-    normalize(BigInt(row.isDelete ? 0 : row.size), row.sizeScale),
-  ];
-  [row.price, row.priceScale, row.size, row.sizeScale] = [
-    exact(price.units),
-    price.scale,
-    exact(size.units),
-    size.scale,
-  ];
+  [row.price, row.priceScale] = shortest(row.price, row.priceScale);
+  [row.size, row.sizeScale] = shortest(row.isDelete ? 0 : row.size, row.sizeScale);
   if (row.isTrade) row.level = 0;
 }
 

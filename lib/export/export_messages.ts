@@ -3,6 +3,7 @@ import { OrderflowError } from "../core/errors.ts";
 import { readRange, systemDisk as disk, withFile } from "../host/disk.ts";
 import { attempt } from "../persist/internal.ts";
 import { messageColumns, type MessageOptions, writeMessages } from "./message_rows.ts";
+import { appendingTo } from "./staging.ts";
 
 /** Which messages to write, and where. */
 export interface MessageExportOptions extends MessageOptions {
@@ -41,15 +42,7 @@ export async function exportMessages(feed: FeedInput, options: MessageExportOpti
     return disk.open(partial, "write");
   });
   try {
-    let size = 0;
-    const table = new ParquetFile(
-      (bytes) => {
-        attempt("write", out, () => file.write(bytes, size));
-        size += bytes.length;
-      },
-      columns,
-      "fastest",
-    );
+    const table = new ParquetFile(appendingTo(file, out), columns, "fastest");
     const count = await writeMessages(feed, options, table);
     table.finish();
     attempt("write", out, () => (file.sync(), disk.rename(partial, out)));

@@ -1,7 +1,7 @@
 import type { Gap, SymbolId } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import type { Span } from "../core/spans.ts";
-import { DAY_MS, DAY_NS, formatMs, type TimeBase, type Times } from "../core/time.ts";
+import { DAY_MS, DAY_NS, type TimeBase, type Times } from "../core/time.ts";
 
 export const ROW_TABLES = ["trades", "book"] as const;
 export type RowTable = typeof ROW_TABLES[number];
@@ -92,7 +92,6 @@ export interface ExportFormat {
   readGaps(path: string, sheet: Sheet): Promise<Gap[]>;
 }
 
-export const dateOf = (day: number): string => formatMs(day * DAY_MS).slice(0, 10);
 export const dayOfNs = (ns: bigint): number => Number(ns / DAY_NS);
 export const startOfDay = (day: number): bigint => BigInt(day) * DAY_NS;
 /** A day's first and last nanosecond. */

@@ -1,11 +1,12 @@
 import { OrderflowError, plural } from "../core/errors.ts";
 import type { Gap } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
-import { earlier, later, type Span } from "../core/spans.ts";
+import type { Span } from "../core/spans.ts";
 import { formatTime, type TimeBase } from "../core/time.ts";
 import { inFileOrder, joinGaps, textOfGap } from "./day_gaps.ts";
 import { type Sheet, spanOfDay, startOfDay, type TableName, timeInDay } from "./exporter.ts";
 import { RowJoin } from "./join_rows.ts";
+import { overlapOf } from "./plan.ts";
 import { type SheetFile, type SheetFiles, Unreadable } from "./sheet_files.ts";
 import { SheetRows } from "./sheet_rows.ts";
 import { RowList } from "./spool.ts";
@@ -24,8 +25,6 @@ export interface Scope {
 
 /** What becomes of a sheet: this staged file takes its place, or it stays as it is, or it has no rows left. */
 export type Outcome = SheetFile | "unchanged" | "empty";
-
-const CURE = "use --force to replace them, or choose another --out";
 
 function refuseOtherClock({ facts, paths }: SheetFile, { clock, force }: Scope): void {
   if (force || !facts || facts.clock === clock) return;
@@ -67,16 +66,14 @@ function joinRowFiles(
 ): Promise<Outcome> {
   const { sheet } = old;
   const { clock, force } = scope;
-  const [from, to] = scope.held[sheet.table] ?? [1n, 0n];
   const hasOtherClock = old.facts !== undefined && old.facts.clock !== clock;
   // By this clock, some rows of such a file belong to the days beside it.
-  const [start, end] = hasOtherClock
+  const days: Span = hasOtherClock
     ? [startOfDay(sheet.day - 1), spanOfDay(sheet.day + 1)[1]]
     : spanOfDay(sheet.day);
   const inDay = (ns: bigint): number => Number(ns - startOfDay(sheet.day));
-  const held: [number, number] = later(from, start) > earlier(to, end)
-    ? [Infinity, -Infinity]
-    : [inDay(later(from, start)), inDay(earlier(to, end))];
+  const overlap = overlapOf(days, scope.held[sheet.table]);
+  const held: [number, number] = overlap ? [inDay(overlap[0]), inDay(overlap[1])] : [Infinity, -Infinity];
   // The first release did not say which rows only restate the book. If any do, it is the leading snapshot.
   let isLeading = old.facts === undefined && sheet.table === "book";
   let firstTime: number | undefined;
@@ -95,7 +92,7 @@ function joinRowFiles(
       throw new OrderflowError(
         `"${old.paths[0]}" has other rows than the source from ${
           formatTime(startOfDay(sheet.day) + BigInt(time))
-        } on; ${CURE}.`,
+        } on; use --force to replace them, or choose another --out.`,
       );
     }
     if (relation === "same" && !isNews && JSON.stringify(old.facts) === JSON.stringify(staged?.facts)) {

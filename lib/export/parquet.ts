@@ -1,15 +1,14 @@
 import { viewOf } from "../core/byte_writer.ts";
 import { spanOfGap } from "../core/coverage.ts";
-import { type Exact, exact, normalize } from "../core/decimal.ts";
+import { type Exact, exact, shortest } from "../core/decimal.ts";
 import type { Gap, SymbolId } from "../core/events.ts";
 import { Row } from "../core/row.ts";
-import { copyTimes, DAY_MS, timesOf } from "../core/time.ts";
+import { copyTimes, dateOfDay, DAY_MS, timesOf } from "../core/time.ts";
 import { systemDisk as disk } from "../host/disk.ts";
 import { escapeName } from "../persist/internal.ts";
 import {
   BOOK_SIDES,
   type BundleFormat,
-  dateOf,
   type ExportFormat,
   ROW_TABLES,
   type Sheet,
@@ -133,10 +132,7 @@ async function readRows(
   await readParquetGroups(path, (count, rowAt) => {
     const decimalOf = (bytes: Uint8Array): [Exact, number] => {
       const view = viewOf(bytes);
-      let [units, scale] = [exact(view.getBigInt64(0) << 64n | view.getBigUint64(8)), decimals];
-      if (typeof units === "number") { for (; scale > 0 && units % 10 === 0; scale--) units /= 10; }
-      else ({ units, scale } = normalize(units, scale));
-      return [typeof units === "bigint" ? exact(units) : units, scale];
+      return shortest(exact(view.getBigInt64(0) << 64n | view.getBigUint64(8)), decimals);
     };
     for (let i = 0; i < count; i++) {
       const cells = rowAt(i) as RowCells;
@@ -161,7 +157,7 @@ const daysIn = (folder: string): number[] =>
   );
 
 const bundles: BundleFormat = {
-  pathOf: ({ venue, table, day }) => `${table}/venue=${hive(venue)}/date=${dateOf(day)}/part-0000.parquet`,
+  pathOf: ({ venue, table, day }) => `${table}/venue=${hive(venue)}/date=${dateOfDay(day)}/part-0000.parquet`,
 
   bundlesOf: (out, venue) =>
     ROW_TABLES.flatMap((table) =>
@@ -205,7 +201,7 @@ const bundles: BundleFormat = {
 export const format: ExportFormat = {
   resolutionNs: 1n,
 
-  pathOf: ({ id, table, day }) => `${folderOf(table, id)}/date=${dateOf(day)}/part-0000.parquet`,
+  pathOf: ({ id, table, day }) => `${folderOf(table, id)}/date=${dateOfDay(day)}/part-0000.parquet`,
 
   partsOf(path) {
     const folder = path.slice(0, path.lastIndexOf("/"));

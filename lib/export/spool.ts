@@ -1,6 +1,6 @@
 import { ByteWriter, viewOf } from "../core/byte_writer.ts";
 import { yieldToEventLoop } from "../core/clock.ts";
-import { type Exact, normalize } from "../core/decimal.ts";
+import { type Exact, shortest } from "../core/decimal.ts";
 import type { SymbolId } from "../core/events.ts";
 import { Row } from "../core/row.ts";
 import { type OpenFile, readRange, systemDisk as disk } from "../host/disk.ts";
@@ -142,13 +142,6 @@ export class Spool {
   }
 }
 
-/** The count of decimals that a value needs. */
-function decimalsOf(units: Exact, scale: number): number {
-  if (typeof units === "bigint") return normalize(units, scale).scale;
-  for (; scale > 0 && units % 10 === 0; scale--) units /= 10;
-  return scale;
-}
-
 export class RowList implements Rows, Ends {
   lastChunk = -1;
   lastLength = 0;
@@ -201,8 +194,8 @@ export class RowList implements Rows, Ends {
     if (row.priceScale > this.decimals || row.sizeScale > this.decimals) {
       this.decimals = Math.max(
         this.decimals,
-        decimalsOf(row.price, row.priceScale),
-        decimalsOf(row.size, row.sizeScale),
+        shortest(row.price, row.priceScale)[1],
+        shortest(row.size, row.sizeScale)[1],
       );
     }
     this.#spool.link(this, at - LINK_BYTES);

@@ -1,5 +1,5 @@
 import { sleep } from "../core/clock.ts";
-import { removeTree, systemDisk as disk, unlessMissing, withFile } from "../host/disk.ts";
+import { type OpenFile, removeTree, systemDisk as disk, unlessMissing, withFile } from "../host/disk.ts";
 import { type Lock, lockFolder } from "../host/lock.ts";
 import { attempt } from "../persist/internal.ts";
 import type { SourceOptions } from "../source/source.ts";
@@ -32,6 +32,15 @@ export async function exclusively<T>(
     // Two that try at the same moment both give way, so they must not try again together.
     await sleep(RETRY_MS * (0.5 + Math.random()), options.signal);
   }
+}
+
+/** Writes a new file from its start. An error names it by `path`. */
+export function appendingTo(file: OpenFile, path: string): Append {
+  let size = 0;
+  return (bytes) => {
+    attempt("write", path, () => file.write(bytes, size));
+    size += bytes.length;
+  };
 }
 
 /** A hidden folder in which an export's files grow. It is locked, so that others can tell when its export has died. */
@@ -73,12 +82,8 @@ export class Staging {
   async write(fill: (append: Append) => void | Promise<void>): Promise<string> {
     const path = this.newPath();
     const file = attempt("write", path, () => disk.open(path, "write"));
-    let size = 0;
     try {
-      await fill((bytes) => {
-        attempt("write", path, () => file.write(bytes, size));
-        size += bytes.length;
-      });
+      await fill(appendingTo(file, path));
     } finally {
       file.close();
     }

@@ -5,14 +5,13 @@ import { exact, parseDecimal } from "../core/decimal.ts";
 import { quote } from "../core/errors.ts";
 import type { Gap, SymbolId } from "../core/events.ts";
 import { Row } from "../core/row.ts";
-import type { TimeBase } from "../core/time.ts";
+import { dateOfDay, type TimeBase } from "../core/time.ts";
 import { createTable } from "../output/create_table.ts";
 import type { Table } from "../output/table.ts";
 import { escapeName } from "../persist/internal.ts";
 import {
   type Append,
   BOOK_SIDES,
-  dateOf,
   type ExportFormat,
   type FileHead,
   type Sheet,
@@ -85,7 +84,7 @@ export const format: ExportFormat = {
   resolutionNs: 1000n,
 
   pathOf: ({ id, table, day }) =>
-    `${escapeName(exchangeOf(id))}_${TYPES[table]}_${dateOf(day)}_${
+    `${escapeName(exchangeOf(id))}_${TYPES[table]}_${dateOfDay(day)}_${
       id.symbol === "*" ? "ALL" : escapeName(id.symbol)
     }.csv.gz`,
 

@@ -1,4 +1,4 @@
-import { DAY_MS, formatMs, timesOf } from "../../core/time.ts";
+import { dateOfDay, DAY_MS, timesOf } from "../../core/time.ts";
 import type { Contracts } from "../contracts.ts";
 import * as L from "../decode/layout.ts";
 import type { Selected } from "../decode/selected.ts";
@@ -33,12 +33,12 @@ export class ContractFit {
       if (!this.#fitsDay(day)) {
         this.#say(
           "date",
-          () => `is of ${this.#contracts.issued}, and the feed of ${dateOf(day)}`,
+          () => `is of ${this.#contracts.issued}, and the feed of ${dateOfDay(day)}`,
         );
       } else if (expiry && Date.parse(expiry) < day * DAY_MS) {
         this.#say(
           "date",
-          () => `names token ${token} ${name}, which had expired by the feed's ${dateOf(day)}`,
+          () => `names token ${token} ${name}, which had expired by the feed's ${dateOfDay(day)}`,
         );
       }
       if (stream !== undefined && stream !== own) {
@@ -69,5 +69,3 @@ export class ContractFit {
     );
   }
 }
-
-const dateOf = (day: number): string => formatMs(day * DAY_MS).slice(0, 10);
