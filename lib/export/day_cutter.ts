@@ -24,13 +24,17 @@ interface Day {
   /** Whether that row begins a snapshot of the source's own. */
   startsWhole: boolean;
   /** The book before the day's first book row. */
-  opening?: Opening;
+  opening: Opening | undefined;
 }
 
 interface Instrument {
+  /** Ask `bookOf`, as this lacks the rows of `unapplied`. */
   readonly book: Levels;
+  /** The book rows of its first day. Only a second day needs them applied, and most feeds have none. */
+  unapplied: RowList | undefined;
+  hasBookRows: boolean;
   readonly days: Map<number, Day>;
-  current?: Day;
+  current: Day | undefined;
   /** The last of the rows that restated its book. */
   restatedAt?: Row;
 }
@@ -40,10 +44,25 @@ const openingOf = (book: Levels): Opening => ({
   scale: { priceScale: book.priceScale, sizeScale: book.sizeScale },
 });
 
+const newInstrument = (): Instrument => ({
+  book: new Levels(),
+  unapplied: undefined,
+  hasBookRows: false,
+  days: new Map(),
+  current: undefined,
+});
+
+function bookOf(instrument: Instrument): Levels {
+  const { book, unapplied } = instrument;
+  unapplied?.forEachNow((row) => void book.applyRow(row));
+  instrument.unapplied = undefined;
+  return book;
+}
+
 /** The book as a later day found it, or else as it is now. Times out of order may have begun a later day already. */
-function bookAfter({ book, days }: Instrument, day: number): Opening {
-  const later = [...days.values()].filter((other) => other.day > day && other.opening);
-  return later.sort((a, b) => a.day - b.day)[0]?.opening ?? openingOf(book);
+function bookAfter(instrument: Instrument, day: number): Opening {
+  const later = [...instrument.days.values()].filter((other) => other.day > day && other.opening);
+  return later.sort((a, b) => a.day - b.day)[0]?.opening ?? openingOf(bookOf(instrument));
 }
 
 /** Sorts a source's rows by symbol, day and table, and starts each day's book with a snapshot. */
@@ -65,7 +84,7 @@ export class DayCutter {
 
   add(row: Row): void {
     let instrument = this.#instruments.get(row.id);
-    if (!instrument) this.#instruments.set(row.id, instrument = { book: new Levels(), days: new Map() });
+    if (!instrument) this.#instruments.set(row.id, instrument = newInstrument());
     if (row.opening) return this.#addRestated(instrument, row);
     const day = this.#dayOf(instrument, row);
     const time = timeInDay(row, day.day, this.#clock);
@@ -79,7 +98,8 @@ export class DayCutter {
     this.#noteTime(this.#ends[row.isTrade ? "trades" : "book"], day.day, time);
     if (row.isTrade) return day.trades.add(row);
     day.opening ??= bookAfter(instrument, day.day);
-    instrument.book.applyRow(row);
+    if (!instrument.hasBookRows) Object.assign(instrument, { hasBookRows: true, unapplied: day.book });
+    if (instrument.unapplied !== day.book) bookOf(instrument).applyRow(row);
     day.book.add(row);
   }
 
@@ -108,7 +128,7 @@ export class DayCutter {
 
   /** A source restates its book at the start of a range, and after rows that it lacks. */
   #addRestated(instrument: Instrument, row: Row): void {
-    instrument.book.applyRow(row);
+    bookOf(instrument).applyRow(row);
     if (!row.more) instrument.restatedAt = Object.assign(stampBefore(row), { opening: true });
     const day = instrument.days.get(this.#dayNumberOf(row));
     if (day?.opening) day.book.add(row);
@@ -130,6 +150,7 @@ export class DayCutter {
         stamp: stampBefore(row),
         stampTime: Infinity,
         startsWhole: false,
+        opening: undefined,
       });
     }
     return instrument.current = instrument.days.get(day)!;

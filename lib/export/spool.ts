@@ -68,12 +68,12 @@ export class Spool {
     if (arena.length >= this.#limit) this.#spill();
   }
 
-  /** Visits a list's rows in order, a chunk at a time. Each is valid during the call. */
-  async forEachChunk(list: Ends, visit: (chunk: Uint8Array) => void): Promise<void> {
+  /** A list's rows in order, a chunk at a time. Each is valid until the next is asked for. */
+  *chunksOf(list: Ends): Generator<Uint8Array> {
     this.#signal?.throwIfAborted();
     // A visitor that fills another list may empty the arena.
-    const held = new ByteWriter(HEADER_BYTES + list.heldBytes);
-    this.#gather(list, held);
+    const held = list.heldBytes > 0 ? new ByteWriter(HEADER_BYTES + list.heldBytes) : undefined;
+    if (held) this.#gather(list, held);
     // A list that is spread thinly has many small chunks, so those are kept when they are first read.
     const chunks: [at: number, length: number, kept?: Uint8Array][] = [];
     let room = WRITE_BYTES;
@@ -81,16 +81,14 @@ export class Spool {
       const isKept = (room -= length) >= 0;
       const start = isKept ? this.#read(at, length, this.#kept.subarray(room)) : this.#read(at, HEADER_BYTES);
       chunks.push([at, length, isKept ? start : undefined]);
-      [at, length] = [viewOf(start).getFloat64(0, true), viewOf(start).getUint32(8, true)];
+      const view = viewOf(start);
+      [at, length] = [view.getFloat64(0, true), view.getUint32(8, true)];
     }
     for (const [at, length, kept] of chunks.reverse()) {
-      visit(kept ?? this.#read(at, length));
-      if (kept) continue;
-      await yieldToEventLoop();
+      yield kept ?? this.#read(at, length);
       this.#signal?.throwIfAborted();
     }
-    visit(held.take());
-    await yieldToEventLoop();
+    if (held) yield held.take();
   }
 
   close(): void {
@@ -180,10 +178,16 @@ export class RowList implements Rows, Ends {
     view.setFloat64(at + 16, row.exchangeMs, true);
     view.setFloat64(at + 24, row.recvMs, true);
     out.length += ROW_BYTES;
-    putExact(out, at + 32, row.seq);
-    putExact(out, at + 40, row.venueSeq ?? 0);
-    putExact(out, at + 48, row.price);
-    putExact(out, at + 56, row.size);
+    const { seq, venueSeq = 0, price, size } = row;
+    if (
+      typeof seq === "number" && typeof venueSeq === "number" && typeof price === "number" &&
+      typeof size === "number"
+    ) {
+      view.setFloat64(at + 32, seq, true);
+      view.setFloat64(at + 40, venueSeq, true);
+      view.setFloat64(at + 48, price, true);
+      view.setFloat64(at + 56, size, true);
+    } else [seq, venueSeq, price, size].forEach((value, i) => putExact(out, at + 32 + 8 * i, value));
     if (this.count === 0) this.startsWithSnapshot = row.snapshot;
     if (row.opening) {
       const last = this.restated.at(-1);
@@ -201,9 +205,20 @@ export class RowList implements Rows, Ends {
     this.#spool.link(this, at - LINK_BYTES);
   }
 
-  forEach(visit: (row: Row) => void): Promise<void> {
+  async forEach(visit: (row: Row) => void): Promise<void> {
     const row = new Row(this.#id);
-    return this.#spool.forEachChunk(this, (chunk) => readChunk(chunk, row, visit));
+    let bytes = 0;
+    for (const chunk of this.#spool.chunksOf(this)) {
+      readChunk(chunk, row, visit);
+      if ((bytes += chunk.length) > WRITE_BYTES) await yieldToEventLoop();
+    }
+    if (bytes > 0) await yieldToEventLoop();
+  }
+
+  /** As `forEach`, for a caller that cannot wait. */
+  forEachNow(visit: (row: Row) => void): void {
+    const row = new Row(this.#id);
+    for (const chunk of this.#spool.chunksOf(this)) readChunk(chunk, row, visit);
   }
 }
 
