@@ -1,4 +1,4 @@
-#!/usr/bin/env -S deno run -RWNE --allow-sys=hostname --v8-flags=--max-semi-space-size=8
+#!/usr/bin/env -S deno run -RWNE --allow-sys=hostname,statfs --v8-flags=--max-semi-space-size=8
 /**
  * The `orderflow` command.
  *

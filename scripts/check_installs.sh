@@ -54,7 +54,7 @@ installs git "git+file://$project"
 
 cd "$work"
 deno install --quiet --global --root deno --name orderflow --config "$project/deno.json" --v8-flags=--max-semi-space-size=8 \
-  --allow-read --allow-write --allow-net --allow-env --allow-sys=hostname "$project/cli.ts"
+  --allow-read --allow-write --allow-net --allow-env --allow-sys=hostname,statfs "$project/cli.ts"
 parses deno/bin/orderflow
 grep -q max-semi-space-size deno/bin/orderflow
 deno/bin/orderflow book "$feed" --format csv > /dev/null 2>&1

@@ -15,7 +15,7 @@ while [[ ! -s address ]]; do kill -0 $registry && sleep 0.1; done
 JSR_URL=$(cat address)
 export JSR_URL DENO_DIR=$work/cache
 package=jsr:@orderflow/orderflow
-permissions=(--allow-read --allow-write --allow-net=127.0.0.1 --allow-env --allow-sys=hostname)
+permissions=(--allow-read --allow-write --allow-net=127.0.0.1 --allow-env --allow-sys=hostname,statfs)
 
 # A feed must have 256 MiB to get a second thread. One that does not start gives a warning.
 cat > use.ts <<TS

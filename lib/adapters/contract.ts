@@ -1,5 +1,5 @@
-import { OrderflowError } from "../core/errors.ts";
-import type { Gap, MarketEvent, SymbolId } from "../core/events.ts";
+import { OrderflowError, sentence } from "../core/errors.ts";
+import type { Gap, MarketEvent, StreamName, SymbolId } from "../core/events.ts";
 
 /** The names of the environment variables that hold a login; never the secrets themselves. */
 export interface CredentialsRef {
@@ -27,6 +27,8 @@ export interface AdapterConfig {
   readonly dropConcurrentSession?: boolean;
   /** For Rithmic: whether the bridge's book events name a `price`, the default, or replace a `level`. */
   readonly bookBy?: "price" | "level";
+  /** The streams that are wanted; both by default. */
+  readonly streams?: readonly StreamName[];
   /** How long without a sign of life means a dead connection. Each provider has its own default. */
   readonly silenceTimeoutMs?: number;
   /** Events that may wait for `poll`; beyond that, an `overload` gap. 500,000 by default. */
@@ -41,7 +43,7 @@ export interface SubscribeRequest {
   readonly venue?: string;
   /** The instrument. */
   readonly symbol: string;
-  /** The levels wanted. It is advice, which each provider follows as it can; Binance and CQG keep the first. */
+  /** The levels wanted. It is advice, which each provider follows as it can; 0 unsubscribes. */
   readonly depthLevels?: number;
 }
 
@@ -53,6 +55,10 @@ export interface AdapterHealth {
   readonly degraded: boolean;
   /** Whether it has given up, as after a rejected login. */
   readonly failed?: boolean;
+  /** Set while the venue turns away each attempt to reconnect, or has been out of reach for a minute. */
+  readonly lockedOut?: boolean;
+  /** The symbols that the venue refuses at present, if there are any. */
+  readonly refused?: readonly string[];
   /** The latest failure, for people. */
   readonly lastError?: string;
   /** `key=value` pairs joined by `;`, for logs and dashboards. */
@@ -61,6 +67,28 @@ export interface AdapterHealth {
   readonly rejectedMessages?: number;
   /** For each socket, how much later its frames arrive than they did at best, in milliseconds. */
   readonly lagsMs?: readonly number[];
+}
+
+/**
+ * What a venue's status means. `pending` is not open yet, and `paused` is halted. `closed` may be
+ * delisted or may open again, and `expired` is over for good.
+ */
+export type InstrumentState = "trading" | "pending" | "paused" | "closed" | "expired";
+
+/** One entry in a venue's list. */
+export interface Instrument {
+  /** The name to record it by. */
+  readonly symbol: string;
+  /** The venue's own word, such as `TRADING` or `BREAK`. */
+  readonly status: string;
+  /** What that means. */
+  readonly state: InstrumentState;
+  /** The step of its prices as an exact decimal, where the venue states one. */
+  readonly tick?: string;
+  /** The step of its sizes. */
+  readonly step?: string;
+  /** What else the venue calls it. */
+  readonly name?: string;
 }
 
 /** What a provider implements. */
@@ -75,6 +103,8 @@ export interface MarketDataAdapter {
   poll(): MarketEvent[];
   /** Takes the gaps that have ended among the events polled so far. */
   pollGaps?(): Gap[];
+  /** Asks the venue for its instruments, connected or not. With `names`, the answer may lack the others. */
+  listInstruments?(names?: readonly string[]): Promise<Instrument[]>;
   /** Reports the state without changing it. */
   health(): AdapterHealth;
   /** Ends the session, and leaves no timer or socket behind. */
@@ -97,10 +127,21 @@ export class AdapterError extends OrderflowError {
   /** Why. */
   readonly kind: AdapterErrorKind;
 
+  /** Set if the same call may work later: the least wait, which is 0 unless the venue named one. */
+  readonly retryAfterMs: number | undefined;
+
   /** Takes the finished message. */
-  constructor(kind: AdapterErrorKind, message: string, options?: ErrorOptions) {
+  constructor(kind: AdapterErrorKind, message: string, options?: ErrorOptions & { retryAfterMs?: number }) {
     super(message, options);
     this.kind = kind;
+    this.retryAfterMs = options?.retryAfterMs ?? (kind === "Disconnected" ? 0 : undefined);
+  }
+}
+
+/** The venue has no such symbol, or no longer has it. */
+export class UnlistedSymbol extends AdapterError {
+  constructor(message: string) {
+    super("Other", sentence(message));
   }
 }
 

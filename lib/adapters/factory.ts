@@ -33,6 +33,9 @@ export function registerProvider(
 /** The providers that have a descriptor, by name. */
 export const descriptors: ReadonlyMap<string, ProviderDescriptor> = described;
 
+/** Whether a built-in provider is known to have no list, so that nobody need be asked for a login first. */
+export const hasNoList = (name: string): boolean => BUILT_IN[name.toLowerCase()]?.hasNoList === true;
+
 export const providerNames = (): string[] => [...Object.keys(BUILT_IN), ...registered.keys()];
 
 /** Gives a provider's own adapter the rest of what `Adapter` promises. */
@@ -44,6 +47,7 @@ function completed(inner: MarketDataAdapter): Adapter {
     unsubscribe: (id) => inner.unsubscribe(id),
     poll: () => inner.poll(),
     pollGaps: () => inner.pollGaps?.() ?? [],
+    listInstruments: inner.listInstruments?.bind(inner),
     health: () => inner.health(),
     close() {
       isOpen = false;
@@ -72,8 +76,8 @@ export function createAdapterOn(network: Network, config: AdapterConfig): Adapte
 }
 
 /**
- * Creates a provider's adapter, which is not connected yet. `mock` without an endpoint is a
- * `MockAdapter`, and with `mock://market` a simulated market.
+ * Creates a provider's adapter, which is not connected yet. `mock`, the default, is a
+ * `MockAdapter`, and with the endpoint `mock://market` a simulated market.
  *
  * @example Read a simulated market
  * ```ts
@@ -88,6 +92,6 @@ export function createAdapterOn(network: Network, config: AdapterConfig): Adapte
  * }
  * ```
  */
-export function createAdapter(config: AdapterConfig): Adapter {
-  return createAdapterOn(systemNetwork, config);
+export function createAdapter(config: Partial<AdapterConfig> = {}): Adapter {
+  return createAdapterOn(systemNetwork, { ...config, provider: config.provider ?? "mock" });
 }

@@ -10,6 +10,8 @@ export {
   type AdapterErrorKind,
   type AdapterHealth,
   type CredentialsRef,
+  type Instrument,
+  type InstrumentState,
   type MarketDataAdapter,
   type SubscribeRequest,
 } from "./contract.ts";
@@ -20,4 +22,5 @@ export type {
   SettingDescriptor,
 } from "./descriptor.ts";
 export { createAdapter, type ProviderKind, registerProvider } from "./factory.ts";
+export { listInstruments, type ListOptions } from "./list_instruments.ts";
 export { MockAdapter } from "./mock/mock_adapter.ts";

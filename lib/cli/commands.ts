@@ -14,6 +14,7 @@ export const COMMANDS: Record<string, Entry> = {
     summary: "Try it all on a simulated market, with no network",
     load: () => import("./commands/demo.ts"),
   },
+  symbols: { summary: "List what a provider offers", load: () => import("./commands/symbols.ts") },
   record: { summary: "Record live market data into the store", load: () => import("./commands/record.ts") },
   parse: {
     summary: "Decode or summarize an NSE order-by-order feed",

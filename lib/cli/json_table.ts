@@ -1,9 +1,10 @@
 import { decimalOfFloat } from "../core/decimal.ts";
+import { quote } from "../core/errors.ts";
 import { isObject, type JsonObject } from "../core/json.ts";
 import { createTable } from "../output/create_table.ts";
 import type { Format, Table } from "../output/table.ts";
 import { formatTime } from "../core/time.ts";
-import { print } from "./terminal.ts";
+import { print, warn } from "./terminal.ts";
 
 /** Nested values under dotted keys, such as `total.tradeVolume` and `bids.0.price`. */
 function flatten(value: unknown, prefix = "", into: Map<string, unknown> = new Map()): Map<string, unknown> {
@@ -26,18 +27,51 @@ function writeCell(table: Table, format: Format, key: string, value: unknown): v
   }
 }
 
-/** Prints JSON rows whose fields are not known beforehand. */
-export function printRows(rows: readonly unknown[], format: Format): void {
-  if (format === "jsonl") return print(rows.map((row) => `${JSON.stringify(row)}\n`).join(""));
-  const flat = rows.map((row) => flatten(row));
-  const columns = [...new Set(flat.flatMap((row) => [...row.keys()]))];
-  if (columns.length === 0) return;
-  const table = createTable(format, columns, print);
-  for (const row of flat) {
-    for (const key of columns) writeCell(table, format, key, row.get(key));
-    table.endRow();
+/** Prints JSON rows whose fields are not known beforehand. The rows before the first `flush` choose the columns. */
+export class PagePrinter {
+  count = 0;
+  readonly #format: Format;
+  readonly #expected: (fields: readonly string[]) => string[];
+  readonly #rows: unknown[] = [];
+  readonly #leftOut = new Set<string>();
+  #columns: string[] = [];
+  #table: Table | undefined;
+
+  /** `expected` names the fields that later rows may have, given those of the first. */
+  constructor(format: Format, expected: (fields: readonly string[]) => string[] = () => []) {
+    this.#format = format;
+    this.#expected = expected;
   }
-  table.flush();
+
+  add(row: unknown): void {
+    this.count++;
+    this.#rows.push(row);
+  }
+
+  flush(): void {
+    const [rows, format] = [this.#rows.splice(0), this.#format];
+    if (format === "jsonl") return print(rows.map((row) => `${JSON.stringify(row)}\n`).join(""));
+    const flat = rows.map((row) => flatten(row));
+    const fields = [...new Set(flat.flatMap((row) => [...row.keys()]))];
+    if (fields.length === 0) return;
+    if (!this.#table) this.#columns = [...new Set([...fields, ...this.#expected(fields)])];
+    const table = this.#table ??= createTable(format, this.#columns, print);
+    for (const row of flat) {
+      for (const key of this.#columns) writeCell(table, format, key, row.get(key));
+      table.endRow();
+    }
+    table.flush();
+    for (const field of fields.filter((name) => !this.#columns.includes(name) && !this.#leftOut.has(name))) {
+      this.#leftOut.add(field);
+      warn(`Later rows have the field ${quote(field)}, which has no column; --format jsonl keeps it.`);
+    }
+  }
+}
+
+export function printRows(rows: readonly unknown[], format: Format): void {
+  const printer = new PagePrinter(format);
+  for (const row of rows) printer.add(row);
+  printer.flush();
 }
 
 /** Prints one JSON object. People get a field on each line, and a quote's book as a table of its own. */

@@ -9,9 +9,9 @@ import {
 import { connect, credsAuthenticator, type NatsConnection } from "@nats-io/transport-node";
 import { backoffMs, sleep, systemClock } from "../core/clock.ts";
 import { messageOf, OrderflowError, UsageError } from "../core/errors.ts";
-import { safeUrl } from "../net/socket.ts";
 import { environment } from "../host/process.ts";
 import { readUserText } from "../host/text_file.ts";
+import { safeUrl } from "../net/urls.ts";
 import { checkStreamName, DEFAULT_STREAM, type SymbolFilter } from "./subjects.ts";
 
 /**

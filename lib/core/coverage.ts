@@ -66,6 +66,12 @@ export const latest = (moments: readonly Moment[]): Moment => extreme(moments, l
 export const concerns = (gap: Pick<Gap, "stream">, stream: StreamName): boolean =>
   gap.stream === stream || gap.stream === "both";
 
+/** A gap as far as it concerns some streams; undefined if it concerns none of them. */
+export function gapWithin(gap: Gap, streams: readonly StreamName[]): Gap | undefined {
+  if (streams.length === STREAMS.length) return gap;
+  return concerns(gap, streams[0]) ? { ...gap, stream: streams[0] } : undefined;
+}
+
 /** A gap's span on one clock. One that has not ended runs for ever. */
 export function spanOfGap(gap: Gap, base: TimeBase): Span {
   const byExchange = base === "exchange";

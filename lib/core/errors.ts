@@ -25,6 +25,18 @@ export function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, "\uFFFD");
 }
 
+/** A phrase as a sentence: with a capital, and a full stop. */
+export function sentence(text: string): string {
+  return text.charAt(0).toUpperCase() + text.slice(1).replace(/(?<![.?])$/, ".");
+}
+
+/** Some names for a sentence: the first few, and a count of the rest. */
+export function listOf(names: readonly string[]): string {
+  return names.length > 6
+    ? `${names.slice(0, 5).join(", ")} and ${grouped(names.length - 5)} more`
+    : names.join(", ");
+}
+
 /** "1 gap", "2,000 gaps". */
 export function plural(count: number, noun: string): string {
   return `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;

@@ -1,7 +1,7 @@
 import { quote, UsageError } from "./errors.ts";
 
 /** Edit distance in which swapping two neighbours counts as one step. */
-function distance(a: string, b: string): number {
+export function distance(a: string, b: string): number {
   const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];
   for (let i = 1; i <= a.length; i++) {
     const row = rows[i] = [i];

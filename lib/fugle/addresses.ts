@@ -1,4 +1,4 @@
-import { checkUrl } from "../net/http_get.ts";
+import { checkUrl, splitQuery, withPath } from "../net/urls.ts";
 import { MarketDataError } from "./errors.ts";
 
 /** Stocks, or futures and options. */
@@ -16,7 +16,7 @@ function checkBase(base: string, schemes: string[]): string {
   } catch (error) {
     throw new MarketDataError("ConfigError", (error as Error).message);
   }
-  if (/\/v\d+\.\d+$/.test(url)) {
+  if (/\/v\d+\.\d+$/.test(splitQuery(url)[0])) {
     throw new MarketDataError(
       "ConfigError",
       "The base URL must not end in a version such as /v1.0; that is added to it.",
@@ -26,7 +26,7 @@ function checkBase(base: string, schemes: string[]): string {
 }
 
 export function restUrl(base: string = DEFAULT_REST_BASE_URL): string {
-  return `${checkBase(base, ["https", "http"])}/v1.0`;
+  return withPath(checkBase(base, ["https", "http"]), "/v1.0");
 }
 
 /** Stocks have only version 1.0. For futopt, 1.1 adds trial matches. */
@@ -35,7 +35,8 @@ export function streamUrl(
   base: string = DEFAULT_STREAM_BASE_URL,
   futoptVersion = "v1.1",
 ): string {
-  return `${checkBase(base, ["wss", "ws"])}/${
-    product === "stock" ? "v1.0" : futoptVersion
-  }/${product}/streaming`;
+  return withPath(
+    checkBase(base, ["wss", "ws"]),
+    `/${product === "stock" ? "v1.0" : futoptVersion}/${product}/streaming`,
+  );
 }

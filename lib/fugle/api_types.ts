@@ -29,6 +29,14 @@ export interface CallOptions {
   readonly signal?: AbortSignal;
 }
 
+/** Settings of paging through trades. */
+export interface PagingOptions extends CallOptions {
+  /** Runs before each page is asked for, when all rows of the page before have been given. */
+  readonly onPage?: () => void;
+  /** Hears that the rate limit is reached, and how long the wait will be. */
+  readonly onWait?: (ms: number) => void;
+}
+
 /** One REST endpoint. The parameters have the names that Fugle gives them. */
 export type Call<Params, Answer> = (params: Params, options?: CallOptions) => Promise<Answer>;
 

@@ -81,6 +81,12 @@ export class MarketDataError extends OrderflowError implements ErrorDetails {
     return ["ConnectionError", "TimeoutError", "WebSocketError", "HeartbeatTimeout", "ConnectionLimit"]
       .includes(this.kind);
   }
+
+  /** The least wait before it may; undefined if it is not retryable. */
+  get retryAfterMs(): number | undefined {
+    if (!this.isRetryable) return undefined;
+    return this.rateLimit?.retryAfterMs ?? (this.status === 429 ? 60_000 : 0);
+  }
 }
 
 /** Throws a `ConfigError` unless `value` is a number of at least `least`. */

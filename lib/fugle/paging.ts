@@ -1,3 +1,5 @@
+import { sleep } from "../core/clock.ts";
+import type { PagingOptions } from "./api_types.ts";
 import { MarketDataError } from "./errors.ts";
 import type { Trade } from "./intraday_types.ts";
 
@@ -35,5 +37,25 @@ export async function* pageTrades(limit: number | undefined, fetchPage: FetchPag
     if (fresh > 0) repeats = 0;
     offset += keys.indexOf(keys.at(-1)!) || keys.length;
     previous = keys.join();
+  }
+}
+
+/** A limit that outlasts this many waits is not the one of each minute. */
+const MOST_WAITS = 10;
+
+/** Repeats a call after each 429, as late as the answer asks for, or else a minute later. */
+export async function withinRateLimit<T>(
+  call: () => Promise<T>,
+  { signal, onWait }: PagingOptions,
+): Promise<T> {
+  for (let waits = 0;; waits++) {
+    try {
+      return await call();
+    } catch (error) {
+      if (!(error instanceof MarketDataError) || error.status !== 429 || waits === MOST_WAITS) throw error;
+      const waitMs = Math.max(1000, error.retryAfterMs!);
+      onWait?.(waitMs);
+      await sleep(waitMs, signal);
+    }
   }
 }

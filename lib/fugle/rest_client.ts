@@ -1,16 +1,26 @@
 import { sleep } from "../core/clock.ts";
 import { messageOf } from "../core/errors.ts";
+import { LinkFault } from "../net/faults.ts";
 import { type HttpAnswer, httpGet } from "../net/http_get.ts";
 import { checkNesting, type JsonObject, parseObject } from "../core/json.ts";
-import { LinkFault, systemNetwork } from "../net/socket.ts";
+import { systemNetwork } from "../net/socket.ts";
 import { formatDuration } from "../core/units.ts";
-import { restUrl } from "./addresses.ts";
-import type { CallOptions, FutoptApi, FutoptParams, Paged, StockApi, StockParams } from "./api_types.ts";
+import { withPath } from "../net/urls.ts";
+import { type Product, restUrl } from "./addresses.ts";
+import type {
+  CallOptions,
+  FutoptApi,
+  FutoptParams,
+  Paged,
+  PagingOptions,
+  StockApi,
+  StockParams,
+} from "./api_types.ts";
 import { authFromEnvironment, authHeaders, type FugleAuth, withoutSecret } from "./auth.ts";
 import { camelCase, ENDPOINTS, targetOf } from "./endpoints.ts";
 import { atLeast, MarketDataError, type RateLimit } from "./errors.ts";
 import type { Trade } from "./intraday_types.ts";
-import { pageTrades } from "./paging.ts";
+import { pageTrades, withinRateLimit } from "./paging.ts";
 import type { RetryPolicy } from "./retry.ts";
 
 /** How to call Fugle's REST API. */
@@ -42,7 +52,11 @@ function rateLimitOf(headers: Headers): RateLimit | undefined {
   };
 }
 
-function refusalOf({ status, headers, text }: HttpAnswer, path: string, auth: FugleAuth): MarketDataError {
+export function refusalOf(
+  { status, headers, text }: HttpAnswer,
+  path: string,
+  auth: FugleAuth,
+): MarketDataError {
   const rateLimit = rateLimitOf(headers);
   const body = withoutSecret(text, auth);
   const said = /"message"\s*:\s*"([^"]*)"/.exec(body)?.[1] ?? body.slice(0, 120).trim();
@@ -110,26 +124,32 @@ export class RestClient {
     return this.#rateLimit;
   }
 
-  /** All of a stock's trades today, oldest first, each once. `limit` is the size of a page. */
-  stockTrades(params: StockParams & Omit<Paged, "offset">, options?: CallOptions): AsyncGenerator<Trade> {
-    return pageTrades(
-      params.limit,
-      (page) => this.stock.intraday.trades({ ...params, ...page, sort: "asc" }, options),
-    );
+  /** All of a stock's trades today, oldest first, each once. `limit` is the size of a page. A 429 is waited out. */
+  stockTrades(params: StockParams & Omit<Paged, "offset">, options?: PagingOptions): AsyncGenerator<Trade> {
+    return this.#pageTrades("stock", { ...params, sort: "asc" }, options);
   }
 
-  /** All of a contract's trades up to now, newest first, each once. `limit` is the size of a page. */
-  futoptTrades(params: FutoptParams & Omit<Paged, "offset">, options?: CallOptions): AsyncGenerator<Trade> {
-    return pageTrades(params.limit, (page) => this.futopt.intraday.trades({ ...params, ...page }, options));
+  /** All of a contract's trades up to now, newest first, each once. `limit` is the size of a page. A 429 is waited out. */
+  futoptTrades(params: FutoptParams & Omit<Paged, "offset">, options?: PagingOptions): AsyncGenerator<Trade> {
+    return this.#pageTrades("futopt", { ...params }, options);
   }
 
-  async #get(target: string, { signal }: CallOptions): Promise<JsonObject> {
+  #pageTrades(product: Product, params: JsonObject, options: PagingOptions = {}): AsyncGenerator<Trade> {
+    const endpoint = ENDPOINTS.find(({ segments }) => segments[0] === product && segments[2] === "trades")!;
+    return pageTrades(params.limit as number | undefined, async (page) => {
+      options.onPage?.();
+      const target = targetOf(endpoint, { ...params, ...page });
+      return await withinRateLimit(() => this.#get(target, options, true), options) as { data: Trade[] };
+    });
+  }
+
+  async #get(target: string, { signal }: CallOptions, isPaging = false): Promise<JsonObject> {
     for (let attempt = 1;; attempt++) {
       try {
         return await this.#attempt(target, signal);
       } catch (error) {
         if (
-          !(error instanceof MarketDataError) || !error.isRetryable ||
+          !(error instanceof MarketDataError) || !error.isRetryable || (isPaging && error.status === 429) ||
           attempt >= (this.#retry?.maxAttempts ?? 1)
         ) throw error;
         await sleep(this.#retry!.delayMs(attempt + 1), signal);
@@ -140,12 +160,14 @@ export class RestClient {
   async #attempt(target: string, signal: AbortSignal | undefined): Promise<JsonObject> {
     const path = target.split("?")[0];
     const options = { timeoutMs: this.#timeoutMs, headers: this.#headers, signal };
-    const answer = await httpGet(systemNetwork, `${this.url}/${target}`, options).catch((error) => {
+    const answer = await httpGet(systemNetwork, withPath(this.url, `/${target}`), options).catch((error) => {
       if (!(error instanceof LinkFault)) throw error;
       const kind = error.kind === "timeout"
         ? "TimeoutError"
         : error.kind === "oversized"
         ? "DeserializationError"
+        : error.kind === "unsupported"
+        ? "ConfigError"
         : "ConnectionError";
       throw new MarketDataError(
         kind,

@@ -1,7 +1,8 @@
 import { backoffMs } from "../core/clock.ts";
 import { messageOf, OrderflowError } from "../core/errors.ts";
 import { isObject, type JsonObject, parseObject } from "../core/json.ts";
-import { type Frame, type LinkFault, type Network, SupervisedSocket } from "../net/socket.ts";
+import { LinkFault } from "../net/faults.ts";
+import { type Frame, type Network, SupervisedSocket } from "../net/socket.ts";
 import { authFrame, type FugleAuth, withoutSecret } from "./auth.ts";
 import { MarketDataError, type MarketDataErrorKind } from "./errors.ts";
 import type { ReconnectionConfig } from "./stream_config.ts";
@@ -19,16 +20,21 @@ export interface SessionOptions {
   readonly authTimeoutMs?: number;
   readonly onMessage: (message: StreamMessage) => void;
   readonly onEvent: (event: ConnectionEvent) => void;
+  /** Hears why an attempt to reconnect has failed. By default that is an `error` event. */
+  readonly onFailedAttempt?: (error: MarketDataError) => void;
 }
 
 const REJECTED = 1000;
+const INVALID_REQUEST = 1003;
 const NORMAL_CLOSE = 1000;
+const LIMIT_WORDS = /maximum number of connections/i;
 const FAULT_KINDS: Record<LinkFault["kind"], MarketDataErrorKind> = {
   refused: "ConnectionError",
   closed: "ConnectionError",
   timeout: "TimeoutError",
   silence: "HeartbeatTimeout",
   oversized: "WebSocketError",
+  unsupported: "ConfigError",
 };
 
 /** Fugle's stream protocol on the supervised socket: login, subscriptions, and which closes are final. */
@@ -61,6 +67,12 @@ export class StreamSession {
         const error = this.#errorOf(fault);
         if (error.kind === "HeartbeatTimeout") onEvent({ type: "heartbeatTimeout" });
         onEvent({ type: "disconnected", error });
+      },
+      onFailedAttempt: (fault) => {
+        const error = this.#errorOf(fault);
+        if (options.onFailedAttempt) options.onFailedAttempt(error);
+        // A rejected credential is final, and `reconnectFailed` tells of it.
+        else if (error.kind !== "AuthError") onEvent({ type: "error", error });
       },
       retryDelayMs: (attempt, fault) => this.#retryDelayMs(attempt, this.#errorOf(fault)),
       onGiveUp: (fault) => {
@@ -131,18 +143,21 @@ export class StreamSession {
       fault.message + (this.#loginError ? `, after the server said: ${this.#loginError}` : ""),
       auth,
     );
-    const isLimit = closeCode === 1013 || /maximum number of connections/i.test(text);
+    const isLimit = closeCode === 1013 || LIMIT_WORDS.test(text);
     const cure = isLimit
       ? " Close another connection with this key."
       : kind === "refused"
       ? " Check the network, or the address."
       : "";
     const details = { closeCode, closeReason: reason && withoutSecret(reason, auth) };
-    return new MarketDataError(
+    const error = new MarketDataError(
       isLimit ? "ConnectionLimit" : FAULT_KINDS[kind],
       `Fugle's stream failed: ${text}.${cure}`,
       details,
     );
+    // What the server said, and not how the link then ended, is the cause of a refused login.
+    if (!this.#loginError) error.cause = fault;
+    return error;
   }
 
   #onFrame(frame: Frame): void {
@@ -210,7 +225,13 @@ export class StreamSession {
         new MarketDataError("AuthError", `Fugle rejected the credential (${message}). Check the key.`),
       );
     }
+    // After the login, error 1001 has the same words and means the limit of subscriptions.
+    if (LIMIT_WORDS.test(message) && (code === INVALID_REQUEST || !this.socket.isUp)) {
+      if (this.socket.isUp) this.#options.onMessage({ event: "error", code: INVALID_REQUEST, message });
+      return void this.socket.fail(new LinkFault("closed", `the server said: ${message}`));
+    }
     if (this.socket.isUp) {
+      this.subscriptions.doubtUnanswered();
       return { event: "error", code: typeof code === "number" ? code : undefined, message };
     }
     this.#loginError = message;

@@ -7,6 +7,8 @@ interface Entry {
   id?: string;
   /** Unsubscribed before its id was known. */
   isCancelled: boolean;
+  /** Its frame may have been refused, so subscribing again must send another. */
+  isInDoubt?: boolean;
 }
 
 export type Acknowledged = Subscription & { readonly id: string };
@@ -44,10 +46,16 @@ export class Subscriptions {
   add(subscriptions: readonly Subscription[]): JsonObject[] {
     return subscribeFrames(subscriptions.filter((subscription) => {
       const known = this.#entries.get(keyOf(subscription));
-      if (known) known.isCancelled = false;
+      const isNeeded = !known || (known.id === undefined && known.isInDoubt === true);
+      if (known) known.isCancelled = known.isInDoubt = false;
       else this.#entries.set(keyOf(subscription), { subscription, isCancelled: false });
-      return !known;
+      return isNeeded;
     }));
+  }
+
+  /** An error names no request, so it may be the answer to any that has had none. */
+  doubtUnanswered(): void {
+    for (const entry of this.#entries.values()) entry.isInDoubt = entry.id === undefined;
   }
 
   /** Only the server's id unsubscribes, so without one the frame waits for the acknowledgement. */

@@ -1,5 +1,5 @@
 import { bunFileLock } from "./bun_file_lock.ts";
-import { builtin, codeOf, isDeno } from "./runtime.ts";
+import { builtin, codeOf, isDeno, isPermitted } from "./runtime.ts";
 
 /** An open file. Reads and writes name their position, so one handle serves several readers. */
 export interface OpenFile {
@@ -38,6 +38,8 @@ export interface Disk {
   sync(path: string): Promise<void>;
   /** Makes new names in a folder survive a power loss. */
   syncDirectory(path: string): void;
+  /** The space that this user may still fill; undefined where the runtime does not tell. */
+  freeBytes?(path: string): number | undefined;
 }
 
 /** The result of `action`, or undefined when its file is missing. */
@@ -96,6 +98,17 @@ function syncDirectory(path: string): void {
   }
 }
 
+function freeBytes(path: string): number | undefined {
+  if (!isPermitted({ name: "sys", kind: "statfs" })) return undefined;
+  try {
+    const { bavail, bsize, blocks } = builtin("node:fs").statfsSync(path);
+    // Some network file systems report no size at all.
+    return blocks > 0 ? bavail * bsize : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 function ignoreMissing(error: unknown): undefined {
   if (codeOf(error) !== "ENOENT") throw error;
 }
@@ -119,6 +132,7 @@ const denoDisk: Disk = {
     await file?.syncData().finally(() => file.close());
   },
   syncDirectory,
+  freeBytes,
 };
 
 function nodeDisk(): Disk {
@@ -154,6 +168,7 @@ function nodeDisk(): Disk {
       await file?.datasync().finally(() => file.close());
     },
     syncDirectory,
+    freeBytes,
   };
 }
 

@@ -1,8 +1,10 @@
 import { concatBytes } from "../core/byte_writer.ts";
-import { messageOf, OrderflowError, UsageError } from "../core/errors.ts";
+import { messageOf, OrderflowError } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
-import { LinkFault, type Network, safeUrl } from "./socket.ts";
+import { LinkFault } from "./faults.ts";
+import type { Network } from "./socket.ts";
 import { formatDuration } from "../core/units.ts";
+import { safeUrl } from "./urls.ts";
 
 export interface HttpAnswer {
   readonly status: number;
@@ -12,11 +14,16 @@ export interface HttpAnswer {
 
 export interface GetOptions {
   readonly timeoutMs: number;
+  /** Lets the time-out begin anew with each part of the answer, so that a slow one is not cut off. */
+  readonly isPatient?: boolean;
   readonly headers?: Record<string, string>;
   readonly signal?: AbortSignal;
 }
 
-async function readText(response: Response): Promise<string> {
+/** Even a patient call ends, or an answer that drips for ever would hold its caller. */
+const LONGEST_CALL_MS = 600_000;
+
+async function readText(response: Response, onChunk: () => void): Promise<string> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of response.body ?? []) {
@@ -27,6 +34,7 @@ async function readText(response: Response): Promise<string> {
       );
     }
     chunks.push(chunk);
+    onChunk();
   }
   return new TextDecoder().decode(concatBytes(chunks));
 }
@@ -35,16 +43,23 @@ async function readText(response: Response): Promise<string> {
 export async function httpGet(
   network: Network,
   url: string,
-  { timeoutMs, headers, signal }: GetOptions,
+  { timeoutMs, isPatient, headers, signal }: GetOptions,
 ): Promise<HttpAnswer> {
   signal?.throwIfAborted();
   const controller = new AbortController();
   const abort = (): void => controller.abort();
-  const cancel = network.clock.after(timeoutMs, abort);
+  const { clock } = network;
+  const startMs = clock.elapsed();
+  let cancel = clock.after(timeoutMs, abort);
+  const onChunk = (): void => {
+    if (!isPatient || clock.elapsed() - startMs > LONGEST_CALL_MS) return;
+    cancel();
+    cancel = clock.after(timeoutMs, abort);
+  };
   signal?.addEventListener("abort", abort);
   try {
     const response = await network.fetch(url, { headers, signal: controller.signal, redirect: "manual" });
-    return { status: response.status, headers: response.headers, text: await readText(response) };
+    return { status: response.status, headers: response.headers, text: await readText(response, onChunk) };
   } catch (error) {
     signal?.throwIfAborted();
     if (error instanceof OrderflowError) throw error;
@@ -60,19 +75,3 @@ export async function httpGet(
     signal?.removeEventListener("abort", abort);
   }
 }
-
-/** Checks a user's URL against the schemes that it may have, and drops trailing slashes. */
-export function checkUrl(what: string, url: string, schemes: readonly string[]): string {
-  const text = url.trim();
-  if (URL.canParse(text) && schemes.includes(new URL(text).protocol.slice(0, -1))) {
-    return text.replace(/(?<=[^/:])\/+$/, "");
-  }
-  throw new UsageError(
-    `${what} cannot be "${safeUrl(url)}"; it must start with ${schemes.map((s) => `${s}://`).join(" or ")}.`,
-  );
-}
-
-export const isBareOrigin = (url: string): boolean => new URL(url).pathname.length <= 1;
-
-export const isLoopback = (url: string): boolean =>
-  /^(localhost|127(\.\d+){3}|\[::1\])$/.test(new URL(url).hostname);

@@ -1,7 +1,10 @@
 import { type Cancel, type Clock, every, systemClock } from "../core/clock.ts";
-import { messageOf, OrderflowError, printable } from "../core/errors.ts";
+import { messageOf } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
 import { formatDuration } from "../core/units.ts";
+import { LinkFault } from "./faults.ts";
+import { routeTo } from "./proxy.ts";
+import { safeUrl } from "./urls.ts";
 
 export type Frame = string | Uint8Array;
 
@@ -41,9 +44,13 @@ function troubleOf({ message = "" }: ErrorEvent): string {
 
 const dialWebSocket: Dial = (url, listener) => {
   if (typeof WebSocket !== "function") {
-    throw new OrderflowError("this Node has no WebSocket; install Node 22.15 or later, Deno or Bun");
+    throw new LinkFault(
+      "unsupported",
+      "this Node has no WebSocket; install Node 22.15 or later, Deno or Bun",
+    );
   }
-  const socket = new WebSocket(url);
+  // Deno and Bun take options where the standard has subprotocols.
+  const socket = new WebSocket(url, routeTo(url) as never);
   let trouble = "";
   let onClosed = (event: CloseEvent): void => listener.onClose(event.code, event.reason || trouble);
   socket.binaryType = "arraybuffer";
@@ -67,27 +74,8 @@ const dialWebSocket: Dial = (url, listener) => {
 export const systemNetwork: Network = {
   clock: systemClock,
   dial: dialWebSocket,
-  fetch: (url, init) => fetch(url, init),
+  fetch: (url, init) => fetch(url, { ...init, ...routeTo(String(url)) }),
 };
-
-/** A URL without the parts that may hold a secret. */
-export function safeUrl(url: string): string {
-  return url.replace(/\/\/[^/]*@/, "//").replace(/[?#].*/, "");
-}
-
-/** Why a connection ended, or never began. */
-export class LinkFault extends OrderflowError {
-  readonly kind: "refused" | "closed" | "timeout" | "silence" | "oversized";
-  readonly closeCode: number | undefined;
-  readonly reason: string | undefined;
-
-  constructor(kind: LinkFault["kind"], message: string, closeCode?: number, reason?: string) {
-    super(printable(message));
-    this.kind = kind;
-    this.closeCode = closeCode;
-    this.reason = reason;
-  }
-}
 
 /** What a venue adds to the supervised socket. */
 export interface SocketProtocol {
@@ -100,6 +88,8 @@ export interface SocketProtocol {
   onUp?(isReconnect: boolean): void;
   /** A connection that was up is lost. */
   onDown?(error: Error): void;
+  /** An attempt to reconnect has failed. */
+  onFailedAttempt?(error: Error): void;
   /** The wait before reconnection attempt n = 1, 2, ...; undefined gives up. */
   retryDelayMs(attempt: number, error: Error): number | undefined;
   onGiveUp?(error: Error): void;
@@ -202,6 +192,7 @@ export class SupervisedSocket {
     if (wasUp && clock.elapsed() - this.#upSince >= this.#protocol.stableAfterMs) this.attempt = 0;
     this.#enter("waiting");
     if (wasUp) this.#protocol.onDown?.(error);
+    else this.#protocol.onFailedAttempt?.(error);
     if (!this.isActive) return;
     const delayMs = this.#protocol.retryDelayMs(++this.attempt, error);
     if (!this.isActive) return;
@@ -275,7 +266,7 @@ export class SupervisedSocket {
       });
     } catch (error) {
       this.fail(
-        new LinkFault(
+        error instanceof LinkFault ? error : new LinkFault(
           "refused",
           `cannot connect to ${safeUrl(url)}: ${messageOf(error).replaceAll(url, safeUrl(url))}`,
         ),

@@ -6,11 +6,10 @@ import { readUserText } from "../host/text_file.ts";
 import type { RecorderOptions } from "./recorder_types.ts";
 import { RUN_READERS } from "./run_settings.ts";
 import { optionsOf, type Settings } from "./settings.ts";
-import type { Readers } from "./setting_readers.ts";
+import { LIST_KEYS, type Readers } from "./setting_readers.ts";
 import { sourceReaders, type SourceSettings } from "./source_settings.ts";
 
 const CONFIG_BYTES = 1 << 20;
-const LIST_KEYS = ["symbols", "rotate"];
 /** Spellings that the flags suggest. */
 const ALIASES: Record<string, string> = { symbol: "symbols" };
 

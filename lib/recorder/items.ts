@@ -1,11 +1,21 @@
 import { AdapterError, type MarketDataAdapter } from "../adapters/contract.ts";
 import type { Item, Outbox } from "../adapters/shared/outbox.ts";
 import { QueuedAdapter } from "../adapters/shared/queued_adapter.ts";
+import type { Listing, RecorderContext } from "../adapters/shared/recorder_context.ts";
 import type { SymbolOutput } from "../adapters/shared/symbol_output.ts";
 import type { Clock } from "../core/clock.ts";
 import { addRow, loadEvent } from "../core/convert.ts";
+import { gapWithin } from "../core/coverage.ts";
 import { OrderflowError } from "../core/errors.ts";
-import { type BookEvent, type Gap, keyOf, type MarketEvent, nameOf, type SymbolId } from "../core/events.ts";
+import {
+  type BookEvent,
+  type Gap,
+  keyOf,
+  type MarketEvent,
+  nameOf,
+  type StreamName,
+  type SymbolId,
+} from "../core/events.ts";
 import type { Message } from "../core/message.ts";
 import { Row } from "../core/row.ts";
 import { later } from "../core/spans.ts";
@@ -21,6 +31,12 @@ export interface ItemSource {
   /** A symbol's evidence. A user's own adapter has none, and its data counts as assumed. */
   findOutput(id: SymbolId): SymbolOutput | undefined;
   confirmSilence(): Promise<void>;
+  /** The recorder has unsubscribed a symbol, so its end is to follow its last items. */
+  noteEnd(id: SymbolId): void;
+  /** Undefined unless the adapter can list all of its instruments. */
+  readonly listing: Listing | undefined;
+  /** Whether its items keep until they are polled. */
+  readonly canWait: boolean;
 }
 
 /** Far more than any book has. An adapter that goes past it has set `more` on every event. */
@@ -56,6 +72,10 @@ function tooManyLevels(id: SymbolId): OrderflowError {
 
 /** Puts the events of a user's own adapter together into messages, however they are spread over polls. */
 class OwnAdapterItems implements ItemSource {
+  readonly listing: Listing | undefined;
+  readonly canWait = false;
+  readonly #streams: readonly StreamName[];
+  readonly #ended: SymbolId[] = [];
   readonly #adapter: MarketDataAdapter;
   readonly #clock: Clock;
   readonly #tracks = new Map<string, Track>();
@@ -64,7 +84,9 @@ class OwnAdapterItems implements ItemSource {
   /** Set when a poll first finds the adapter disconnected, until that is stored. */
   #hasNewOutage = false;
 
-  constructor(adapter: MarketDataAdapter, clock: Clock) {
+  constructor(adapter: MarketDataAdapter, clock: Clock, streams: readonly StreamName[]) {
+    this.listing = adapter.listInstruments && { everyMs: 60_000, isAtHand: false };
+    this.#streams = streams;
     this.#adapter = adapter;
     this.#clock = clock;
   }
@@ -88,7 +110,22 @@ class OwnAdapterItems implements ItemSource {
     for (const track of isLast ? this.#tracks.values() : []) {
       this.#abandon(track, "the recording ended in the middle of a message", items);
     }
-    return items;
+    for (const id of this.#ended.splice(0)) {
+      this.#tracks.delete(keyOf(id));
+      items.push({ id, isEnd: true });
+    }
+    return items.flatMap((item): Item | [] => {
+      if ("message" in item) {
+        return this.#streams.includes(item.message.kind === "trade" ? "trades" : "book") ? item : [];
+      }
+      if (!("gap" in item)) return item;
+      const gap = gapWithin(item.gap, this.#streams);
+      return gap ? { id: item.id, gap } : [];
+    });
+  }
+
+  noteEnd(id: SymbolId): void {
+    this.#ended.push(id);
   }
 
   offerBatches(): void {}
@@ -194,11 +231,15 @@ class OwnAdapterItems implements ItemSource {
 export function itemSourceOf(
   adapter: MarketDataAdapter,
   clock: Clock,
-  recall: QueuedAdapter["recall"],
+  streams: readonly StreamName[],
+  context: RecorderContext,
 ): ItemSource {
-  if (!(adapter instanceof QueuedAdapter)) return new OwnAdapterItems(adapter, clock);
-  adapter.recall = recall;
+  if (!(adapter instanceof QueuedAdapter)) return new OwnAdapterItems(adapter, clock, streams);
+  adapter.recorder = context;
   return {
+    listing: adapter.listing,
+    canWait: true,
+    noteEnd: () => {},
     take: () => adapter.drain(),
     offerBatches: (onBatch) => adapter.offerBatches(onBatch),
     findOutput: (id) => adapter.findOutput(id),

@@ -1,7 +1,7 @@
 import { STREAMS } from "../core/events.ts";
 import { type HttpServer, parseListenAddress, serveHttp } from "../host/http.ts";
 import type { RecorderHealth } from "./recorder_types.ts";
-import type { StreamState } from "./symbol_recording.ts";
+import { isUncovered, type StreamState } from "./symbol_recording.ts";
 
 type Sample = [labels: Record<string, string>, value: number];
 
@@ -15,7 +15,9 @@ function family(name: string, type: "counter" | "gauge", help: string, samples: 
 }
 
 /** The Prometheus text format. */
-function formatMetrics({ healthy, sources, symbols, clockSteps, freezes }: RecorderHealth): string {
+function formatMetrics(
+  { healthy, sources, symbols, clockSteps, freezes, freeBytes }: RecorderHealth,
+): string {
   const bySource = (value: (source: RecorderHealth["sources"][number]) => number): Sample[] =>
     sources.map((source, i) => [{ provider: source.provider, source: String(i) }, value(source)]);
   const bySymbol = (value: (stats: RecorderHealth["symbols"][number]) => number, more = {}): Sample[] =>
@@ -25,7 +27,11 @@ function formatMetrics({ healthy, sources, symbols, clockSteps, freezes }: Recor
     ...bySymbol((s) => s.trades, { stream: "trades" }),
   ];
   const byStream = (value: (state: StreamState) => number): Sample[] =>
-    STREAMS.flatMap((stream) => bySymbol((s) => value(s.streams[stream]), { stream }));
+    STREAMS.flatMap((stream) =>
+      bySymbol((s) => value(s.streams[stream]), { stream }).filter((_, i) =>
+        !symbols[i].streams[stream].isLeftOut
+      )
+    );
   const lags = sources.flatMap(({ provider, lagsMs = [] }, source) =>
     lagsMs.map((
       ms,
@@ -83,6 +89,18 @@ function formatMetrics({ healthy, sources, symbols, clockSteps, freezes }: Recor
     family("lag_seconds", "gauge", "How much later a socket's frames arrive than they did at best.", lags),
     family("clock_steps_total", "counter", "Steps of the wall clock.", [[{}, clockSteps]]),
     family("freezes_total", "counter", "Times that the process stood still.", [[{}, freezes]]),
+    family(
+      "missing_symbols",
+      "gauge",
+      "Symbols that were asked for, and that the venue lacks or refuses.",
+      bySource((s) => (s.missing?.length ?? 0) + (s.refused?.length ?? 0)),
+    ),
+    family(
+      "disk_free_bytes",
+      "gauge",
+      "The free space on the store's disk.",
+      freeBytes === undefined ? [] : [[{}, freeBytes]],
+    ),
   ].join("");
 }
 
@@ -95,7 +113,7 @@ export function serveMetrics(address: number | string, health: () => RecorderHea
     if (url.pathname !== "/healthz") return { status: 404, body: "There are /metrics and /healthz.\n" };
     const { healthy, sources, symbols } = health();
     const uncovered = symbols.flatMap(({ venue, symbol, streams }) =>
-      STREAMS.filter((stream) => !streams[stream].covered).map((stream) => ({ venue, symbol, stream }))
+      STREAMS.filter((stream) => isUncovered(streams[stream])).map((stream) => ({ venue, symbol, stream }))
     );
     return {
       status: healthy ? 200 : 503,

@@ -29,7 +29,8 @@ export class Recorder {
 
   /**
    * Records until the duration is over or `signal` aborts, and resolves when all is on the device.
-   * It rejects if a provider cannot start or has given up, or if the store cannot be written.
+   * It rejects if a provider cannot start, has given up or ends locked out, if a symbol ends refused,
+   * or if the store cannot be written.
    */
   run(signal?: AbortSignal): Promise<void> {
     return this.#recording.run(signal);

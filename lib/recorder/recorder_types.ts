@@ -10,7 +10,7 @@ import type { SymbolStats } from "./symbol_recording.ts";
 
 /** One provider and its symbols. */
 export interface RecordSource extends Omit<AdapterConfig, "onWarning"> {
-  /** What to record; a string is a symbol on the provider's own venue. */
+  /** What to record; a string is a symbol on the provider's own venue. A pattern such as `*USDT` takes every trading match. */
   readonly symbols: readonly (string | SubscribeRequest)[];
   /** An adapter to use in place of the factory's. The recorder connects and closes it. */
   readonly adapter?: MarketDataAdapter;
@@ -32,8 +32,12 @@ export interface RecorderOptions extends Omit<WriteOptions, "onWarning"> {
   readonly root: string;
   /** The providers, which run side by side. */
   readonly sources: readonly RecordSource[];
-  /** Stops this long after every symbol is subscribed; without it, only the signal stops the run. */
+  /** Stops this long after recording has begun; without it, only the signal stops the run. */
   readonly durationMs?: number;
+  /** With `false`, a bad symbol or a provider that cannot start leaves the others running, and `run` rejects at its end. */
+  readonly strict?: boolean;
+  /** Keeps trying to connect, and waits for symbols that are not listed yet. */
+  readonly wait?: boolean;
   /** Off by default. */
   readonly circuitBreaker?: CircuitBreakerPolicy;
   /** Serves `/metrics` and `/healthz` at `PORT` on loopback, or at `HOST:PORT`. */
@@ -50,6 +54,8 @@ export interface SourceHealth extends AdapterHealth {
   readonly pollFailures: number;
   /** Whether the circuit breaker is open. */
   readonly circuitOpen: boolean;
+  /** The names and patterns that were asked for and give nothing, if there are any. */
+  readonly missing?: readonly string[];
 }
 
 /** The state of a whole recording. */
@@ -64,4 +70,6 @@ export interface RecorderHealth {
   readonly clockSteps: number;
   /** How often the process has stood still. */
   readonly freezes: number;
+  /** The free space on the store's disk, where the runtime tells it. */
+  readonly freeBytes?: number;
 }

@@ -1,114 +1,98 @@
-import { AdapterError, type MarketDataAdapter } from "../adapters/contract.ts";
-import { createAdapterOn } from "../adapters/factory.ts";
-import type { Item } from "../adapters/shared/outbox.ts";
-import { every, sleep } from "../core/clock.ts";
+import { AdapterError } from "../adapters/contract.ts";
+import { type Clock, every, sleep } from "../core/clock.ts";
 import { ClockWatch } from "../core/clock_watch.ts";
-import { grouped, OrderflowError, printable, UsageError } from "../core/errors.ts";
-import { keyOf, nameOf, type SymbolId } from "../core/events.ts";
-import type { Network } from "../net/socket.ts";
+import { listOf, messageOf, printable, UsageError } from "../core/errors.ts";
+import { nameOf, type SymbolId } from "../core/events.ts";
 import { formatDuration } from "../core/units.ts";
 import type { Disk } from "../host/disk.ts";
-import { isLocalDamage, StoreWriter, SymbolFolder } from "../persist/internal.ts";
-import { CircuitBreaker } from "./circuit_breaker.ts";
-import { type ItemSource, itemSourceOf } from "./items.ts";
+import type { Network } from "../net/socket.ts";
+import { StoreWriter } from "../persist/internal.ts";
+import { DiskWatch } from "./disk_watch.ts";
 import { serveMetrics } from "./metrics.ts";
-import type { LogEntry, RecorderHealth, RecorderOptions, RecordSource } from "./recorder_types.ts";
-import { recallTrades } from "./restart.ts";
-import { SymbolRecording } from "./symbol_recording.ts";
+import { type Phase, ProviderRun, type RunContext } from "./provider_run.ts";
+import type { LogEntry, RecorderHealth, RecorderOptions } from "./recorder_types.ts";
+import { StoredSymbols } from "./stored_symbols.ts";
 
 /** Events wait this long at most before they are written, which is far inside the crash promise. */
 const TICK_MS = 20;
 /** A smaller step of the clock is allowed for like any other, but is not worth a warning. */
 const NOTABLE_STEP_MS = 1000;
+const DISK_LOOK_MS = 2000;
 
-type Phase = "running" | "closing" | "closed";
-
-interface RunningProvider {
-  readonly config: RecordSource;
-  readonly adapter: MarketDataAdapter;
-  readonly items: ItemSource;
-  readonly recordings: SymbolRecording[];
-  readonly breaker: CircuitBreaker;
-  isConnected: boolean;
-  hasFailed: boolean;
-  /** When to ask for its health again, which is too costly for every tick. */
-  checkAtMs: number;
+/** One error for all that went wrong. One alone keeps its class. */
+function asOneError(faults: readonly Error[]): Error {
+  const messages = new Set(faults.map((fault) => messageOf(fault)));
+  return messages.size === 1 ? faults[0] : new AdapterError("Other", [...messages].join(" "));
 }
 
 /** One run of the recorder, in surroundings that a simulation can replace. */
 export class Recording {
   readonly #options: RecorderOptions;
-  readonly #network: Network;
+  readonly #clock: Clock;
   readonly #disk: Disk;
-  readonly #sources: RunningProvider[];
-  readonly #symbols = new Map<string, SymbolRecording>();
-  /** An adapter names a symbol by one object, which is quicker to look up than its text. */
-  readonly #byIdObject = new WeakMap<SymbolId, SymbolRecording>();
-  readonly #owners = new Map<string, RunningProvider>();
-  /** The symbols whose stored files cannot be used. The others are recorded all the same. */
-  readonly #damaged = new Map<string, Error>();
+  readonly #tickMs: number;
+  readonly #providers: ProviderRun[];
   readonly #stop = new AbortController();
   readonly #upsets = { clockSteps: 0, freezes: 0 };
+  readonly #diskWatch = new DiskWatch();
   #store: StoreWriter | undefined;
+  #symbols: StoredSymbols | undefined;
   #failure: unknown;
-  /** True while a batch is being stored, and for good once one has failed midway. */
-  #isMidBatch = false;
+  #freeBytes: number | undefined;
+  /** A strict run stores nothing until every provider has started. */
+  #isHeld: boolean;
+  #onSubscribed = (): void => {};
 
-  constructor(options: RecorderOptions, network: Network, disk: Disk) {
+  constructor(options: RecorderOptions, network: Network, disk: Disk, tickMs = TICK_MS) {
     if (options.sources.length === 0) throw new UsageError("There is nothing to record; name a provider.");
     this.#options = options;
-    this.#network = network;
+    this.#clock = network.clock;
     this.#disk = disk;
-    this.#sources = options.sources.map((config) => {
-      const onWarning = (message: string): void => this.#log("warning", message, config.provider);
-      const adapter = config.adapter ?? createAdapterOn(network, { ...config, onWarning });
-      return {
-        config,
-        adapter,
-        items: itemSourceOf(
-          adapter,
-          network.clock,
-          (id) => recallTrades(new SymbolFolder(disk, options.root, id)),
-        ),
-        recordings: [],
-        breaker: new CircuitBreaker(options.circuitBreaker),
-        isConnected: false,
-        hasFailed: false,
-        checkAtMs: 0,
-      };
-    });
+    this.#tickMs = tickMs;
+    this.#isHeld = options.strict ?? true;
+    const context: RunContext = {
+      network,
+      disk,
+      signal: this.#stop.signal,
+      log: (level, message, provider) => this.#log(level, message, provider),
+      onConnected: (provider) =>
+        provider.items.offerBatches((take) => {
+          if (provider.breaker.isOpen || this.#symbols!.isMidBatch || this.#holds(provider)) return;
+          this.#guard(() => this.#symbols!.store(take(), provider));
+        }),
+      onSubscribed: (provider, ids) => {
+        if (!this.#isHeld) this.#guard(() => this.#open(provider, ids));
+        this.#onSubscribed();
+      },
+    };
+    this.#providers = options.sources.map((source) => new ProviderRun(source, options, context));
   }
 
   health(): RecorderHealth {
-    const symbols = this.#sources.map(({ recordings }) => recordings.map(({ stats }) => stats));
-    const sources = this.#sources.map(({ config, adapter, breaker }, i) => {
-      const own = adapter.health();
-      const isCovered = symbols[i].every(({ streams }) => streams.book.covered && streams.trades.covered);
-      return {
-        provider: config.provider,
-        ...own,
-        degraded: own.degraded || !isCovered,
-        pollFailures: breaker.failures,
-        circuitOpen: breaker.isOpen,
-      };
-    });
+    const symbols = this.#providers.map((provider) => this.#symbols?.statsOf(provider) ?? []);
+    const sources = this.#providers.map((provider, i) => provider.health(symbols[i]));
     return {
       healthy: sources.every((source) => source.connected && !source.degraded && !source.circuitOpen),
       sources,
       symbols: symbols.flat(),
       ...this.#upsets,
+      ...this.#freeBytes !== undefined && { freeBytes: this.#freeBytes },
     };
   }
 
   async run(signal?: AbortSignal): Promise<void> {
     if (this.#store) throw new UsageError("A recorder runs once; create another.");
-    const { clock } = this.#network;
-    const { root, metrics, durationMs = Infinity } = this.#options;
+    const [clock, providers] = [this.#clock, this.#providers];
+    const { root, metrics } = this.#options;
     const onWarning = (message: string): void => this.#log("warning", message);
     const store = this.#store = new StoreWriter(root, { ...this.#options, onWarning }, {
       disk: this.#disk,
       clock,
     });
+    const wantedCount = (): number =>
+      providers.reduce((sum, { subscriber }) => sum + Math.max(1, subscriber.wantedCount), 0);
+    const symbols = this.#symbols = new StoredSymbols(store, clock, wantedCount);
+    this.#lookAtDisk();
     const server = metrics === undefined ? undefined : await serveMetrics(metrics, () => this.health());
     if (server) {
       this.#log("info", `Metrics are at ${server.url}/metrics, and health at ${server.url}/healthz.`);
@@ -116,61 +100,74 @@ export class Recording {
     const stop = (): void => this.#stop.abort();
     signal?.addEventListener("abort", stop);
     if (signal?.aborted) stop();
-    const watch = new ClockWatch(clock, TICK_MS);
-    const stopTicking = every(clock, TICK_MS, () => this.#guard(() => this.#tick(watch)));
-    const starting = Promise.all(this.#sources.map((source) => this.#start(source))).then(
-      () => sleep(durationMs, this.#stop.signal, clock),
-      (error) => this.#stop.signal.aborted || this.#fail(error),
-    );
-    await Promise.race([starting, sleep(Infinity, this.#stop.signal, clock)]);
+    const watch = new ClockWatch(clock, this.#tickMs);
+    const timers = [
+      every(clock, this.#tickMs, () => this.#guard(() => this.#tick(watch))),
+      every(clock, DISK_LOOK_MS, () => this.#lookAtDisk()),
+    ];
+    await Promise.race([
+      this.#record().catch((error) => this.#fail(error)),
+      sleep(Infinity, this.#stop.signal, clock),
+    ]);
     stop();
-    if (!this.#failure) await Promise.all(this.#sources.map(({ items }) => items.confirmSilence()));
-    stopTicking();
+    if (!this.#failure) {
+      this.#guard(() => this.#release());
+      await Promise.all(providers.map(({ items }) => items.confirmSilence()));
+    }
+    for (const cancel of timers) cancel();
     signal?.removeEventListener("abort", stop);
-
+    const faults = providers.flatMap((provider) => provider.faults);
     // What arrives while the sockets close is stored too.
     this.#guard(() => this.#pollAll("closing"));
-    await Promise.all(
-      this.#sources.map(({ adapter }) => adapter.close().catch((error) => this.#fail(error))),
-    );
-    for (const { items } of this.#sources) items.offerBatches(undefined);
+    await Promise.all(providers.map(({ adapter }) => adapter.close().catch((error) => this.#fail(error))));
+    for (const { items } of providers) items.offerBatches(undefined);
     this.#guard(() => this.#pollAll("closed"));
-    for (const recording of this.#symbols.values()) this.#guard(() => recording.finish(!this.#isMidBatch));
+    for (const recording of symbols.recordings) this.#guard(() => recording.finish(!symbols.isMidBatch));
     await store.close().catch((error) => this.#fail(error));
     await server?.close();
-    const failed = this.#sources.find((source) => source.hasFailed);
-    if (failed) {
-      this.#fail(
-        new AdapterError(
-          "Other",
-          `${failed.config.provider} has stopped: ${failed.adapter.health().lastError}`,
-        ),
-      );
-    }
-    for (const error of this.#damaged.values()) this.#fail(error);
-    if (this.#failure) throw this.#failure;
+    faults.push(...symbols.damaged.values());
+    if (this.#failure || faults.length > 0) throw this.#failure ?? asOneError(faults);
   }
 
-  async #start(source: RunningProvider): Promise<void> {
-    const { adapter, config } = source;
-    if (this.#stop.signal.aborted) return;
-    await adapter.connect();
-    if (this.#stop.signal.aborted) return;
-    source.isConnected = true;
-    source.items.offerBatches((take) => {
-      if (source.breaker.isOpen || this.#isMidBatch) return;
-      this.#guard(() => this.#storeItems(take(), source));
-    });
-    const ids = await Promise.all(
-      config.symbols.map((symbol) => adapter.subscribe(typeof symbol === "string" ? { symbol } : symbol)),
-    );
-    if (this.#stop.signal.aborted) return;
-    const names = [...new Set(ids.filter((id) => this.#recordingOf(id, source)).map(nameOf))];
-    if (names.length === 0) return;
-    const shown = names.length > 6
-      ? `${names.slice(0, 5).join(", ")} and ${grouped(names.length - 5)} more`
-      : names.join(", ");
-    this.#log("info", `Recording ${shown} to "${this.#options.root}".`, config.provider);
+  /** Starts the providers, and resolves when the duration is over. */
+  async #record(): Promise<void> {
+    const { signal } = this.#stop;
+    const subscribers = this.#providers.map(({ subscriber }) => subscriber);
+    const fatalFaults = (): Error[] =>
+      subscribers.flatMap((each) => each.faults.filter((fault) => !each.waitsOut(fault)));
+    const patience = new AbortController();
+    signal.addEventListener("abort", () => patience.abort());
+    await Promise.all(subscribers.map(async (subscriber) => {
+      await subscriber.start(patience.signal);
+      // The others finish the attempt that is under way, so that every bad symbol is named at once.
+      if (this.#isHeld && fatalFaults().length > 0) patience.abort();
+    }));
+    if (signal.aborted) return;
+    const isRecording = (): boolean => subscribers.some(({ subscribed }) => subscribed.length > 0);
+    const isWaiting = subscribers.some((each) => each.faults.some((fault) => each.waitsOut(fault)));
+    if (fatalFaults().length > 0 && (this.#isHeld || !(isRecording() || isWaiting))) {
+      throw asOneError(fatalFaults());
+    }
+    for (const provider of this.#providers) provider.reportFaults();
+    this.#release();
+    for (const subscriber of subscribers) subscriber.keep().catch((error) => this.#fail(error));
+    if (isWaiting && !isRecording()) await new Promise<void>((resolve) => this.#onSubscribed = resolve);
+    await sleep(this.#options.durationMs ?? Infinity, signal, this.#clock);
+  }
+
+  #holds(provider: ProviderRun): boolean {
+    return this.#isHeld && provider.items.canWait;
+  }
+
+  #release(): void {
+    if (!this.#isHeld) return;
+    this.#isHeld = false;
+    for (const provider of this.#providers) this.#open(provider, provider.subscriber.subscribed);
+  }
+
+  #open(provider: ProviderRun, ids: readonly SymbolId[]): void {
+    const names = [...new Set(ids.filter((id) => this.#symbols!.open(id, provider)).map(nameOf))];
+    if (names.length > 0) provider.log("info", `Recording ${listOf(names)} to "${this.#options.root}".`);
   }
 
   #tick(watch: ClockWatch): void {
@@ -178,7 +175,13 @@ export class Recording {
     this.#pollAll("running");
     this.#store!.rotateQuietSymbols();
     this.#store!.tick();
-    if (this.#sources.every((source) => source.hasFailed)) this.#stop.abort();
+    if (!this.#isHeld && this.#providers.every(({ isOver }) => isOver)) this.#stop.abort();
+  }
+
+  #lookAtDisk(): void {
+    const freeBytes = this.#freeBytes = this.#disk.freeBytes?.(this.#options.root);
+    const warning = freeBytes !== undefined && this.#diskWatch.check(freeBytes, this.#clock.elapsed());
+    if (warning) this.#log("warning", warning);
   }
 
   #noticeUpsets(watch: ClockWatch): void {
@@ -205,102 +208,16 @@ export class Recording {
   }
 
   #pollAll(phase: Phase): void {
-    for (const source of this.#sources) {
-      const nowMs = this.#network.clock.elapsed();
-      if (!source.isConnected || !(phase !== "running" || source.breaker.allows(nowMs))) continue;
-      this.#storeItems(this.#poll(source, nowMs, phase), source);
-      // Evidence speaks of all that the adapter has queued, so it waits until that is stored.
-      if (!this.#isMidBatch) { for (const recording of source.recordings) recording.keepEvidence(nowMs); }
+    for (const provider of this.#providers) {
+      const nowMs = this.#clock.elapsed();
+      if (
+        !provider.isConnected || this.#holds(provider) ||
+        (phase === "running" && !provider.breaker.allows(nowMs))
+      ) continue;
+      this.#symbols!.store(provider.poll(nowMs, phase), provider);
+      this.#symbols!.keepEvidence(provider, nowMs);
     }
     this.#store!.flush();
-  }
-
-  #storeItems(items: readonly Item[], source: RunningProvider): void {
-    // After a batch that failed midway, later items would stand behind a hole that no gap states.
-    if (this.#isMidBatch) return;
-    this.#isMidBatch = true;
-    for (const item of items) {
-      let recording = this.#byIdObject.get(item.id);
-      if (!recording) {
-        if (!(recording = this.#recordingOf(item.id, source))) continue;
-        this.#byIdObject.set(item.id, recording);
-      }
-      if ("message" in item) recording.store(item.message);
-      else if ("gap" in item) recording.noteGap(item.gap);
-      else recording.noteAudit(item.audit === "passed");
-    }
-    this.#isMidBatch = false;
-  }
-
-  #poll(source: RunningProvider, nowMs: number, phase: Phase): Item[] {
-    const { breaker, config: { provider } } = source;
-    const wasOpen = breaker.isOpen;
-    try {
-      const items = source.items.take(phase === "closed");
-      breaker.succeeded();
-      if (wasOpen) this.#log("info", "The circuit breaker has closed.", provider);
-      if (items.length === 0) this.#noticeFailure(source);
-      return items;
-    } catch (error) {
-      // Anything else may have lost events that were already taken.
-      if (!(error instanceof AdapterError)) throw error;
-      if (phase !== "running") return [];
-      breaker.failed(nowMs);
-      if (breaker.failures === 1 && error.kind !== "Disconnected") {
-        this.#log("warning", error.message, provider);
-      }
-      if (breaker.isOpen && !wasOpen) {
-        this.#log(
-          "warning",
-          `The circuit breaker has opened after ${breaker.failures} failed polls.`,
-          provider,
-        );
-      }
-      this.#noticeFailure(source);
-      return [];
-    }
-  }
-
-  #noticeFailure(source: RunningProvider): void {
-    const { adapter, config: { provider } } = source;
-    const nowMs = this.#network.clock.elapsed();
-    if (source.hasFailed || nowMs < source.checkAtMs) return;
-    source.checkAtMs = nowMs + 200;
-    const { failed, lastError } = adapter.health();
-    source.hasFailed = failed === true;
-    if (failed && this.#sources.length > 1) {
-      this.#log("error", `${provider} has stopped: ${lastError}`, provider);
-    }
-  }
-
-  #recordingOf(id: SymbolId, source: RunningProvider): SymbolRecording | undefined {
-    const key = keyOf(id);
-    if ((this.#owners.get(key) ?? source) !== source) {
-      throw new OrderflowError(
-        `Two providers deliver ${nameOf(id)}, and their events must not mix; keep it in one of them.`,
-      );
-    }
-    let recording = this.#symbols.get(key);
-    if (recording || this.#damaged.has(key)) return recording;
-    const { provider } = source.config;
-    try {
-      recording = new SymbolRecording(
-        this.#store!.writerOf(id),
-        this.#network.clock,
-        source.items.findOutput(id),
-        (message) => this.#log("warning", message, provider),
-      );
-    } catch (error) {
-      if (!isLocalDamage(error)) throw error;
-      this.#damaged.set(key, error);
-      this.#store!.release(id);
-      if (this.#damaged.size >= this.#sources.flatMap(({ config }) => config.symbols).length) throw error;
-      return void this.#log("error", `${nameOf(id)} is not recorded. ${error.message}`, provider);
-    }
-    source.recordings.push(recording);
-    this.#symbols.set(key, recording);
-    this.#owners.set(key, source);
-    return recording;
   }
 
   #guard(action: () => void): void {

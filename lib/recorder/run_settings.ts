@@ -2,13 +2,15 @@ import { oneOf } from "../core/suggest.ts";
 import { parseDuration, parseSize } from "../core/units.ts";
 import { parseListenAddress } from "../host/http.ts";
 import { parseRotation } from "../persist/internal.ts";
-import { count, positive, type Read, text } from "./setting_readers.ts";
+import { count, isOn, positive, type Read, text } from "./setting_readers.ts";
 
 // The settings of a whole run as people type them. Flags and the config file share these readers.
 
 export const RUN_READERS = {
   root: text,
   duration: positive(parseDuration),
+  wait: isOn,
+  strict: isOn,
   rotate: parseRotation,
   maxBytes: parseSize,
   maxAge: parseDuration,

@@ -10,7 +10,9 @@ export interface Settings {
 
 /** Flags beat the file. `--provider` picks among its providers; the other source flags need that to leave one. */
 export function mergeSettings(file: Settings, run: RunSettings, source: SourceSettings): Settings {
-  const chosen = file.sources.filter(({ provider }) => provider === (source.provider ?? provider));
+  const chosen = file.sources.filter(({ provider }) =>
+    !provider || provider === (source.provider ?? provider)
+  );
   if (chosen.length > 1 && Object.keys(source).some((key) => key !== "provider")) {
     throw new UsageError(
       "The config file has several providers, so it is unclear which one the flags mean; choose one with --provider.",
@@ -29,6 +31,8 @@ export function optionsOf({ run, sources }: Settings): { options: RecorderOption
     root: run.root || "data",
     sources: sources.map((source) => sourceOf(source, notices)),
     durationMs: run.duration,
+    ...run.wait !== undefined && { wait: run.wait },
+    ...run.strict !== undefined && { strict: run.strict },
     rotation: run.rotate,
     retention: run.maxBytes || run.maxAge ? { maxTotalBytes: run.maxBytes, maxAgeMs: run.maxAge } : undefined,
     syncIntervalMs: run.fsync,

@@ -1,18 +1,21 @@
-import type { SubscribeRequest } from "../adapters/contract.ts";
+import type { AdapterConfig, SubscribeRequest } from "../adapters/contract.ts";
 import type { ProviderDescriptor, SettingDescriptor } from "../adapters/descriptor.ts";
 import { descriptors, providerNames } from "../adapters/factory.ts";
+import { streamsOf } from "../adapters/shared/settings.ts";
 import { UsageError } from "../core/errors.ts";
+import type { StreamName } from "../core/events.ts";
 import { oneOf } from "../core/suggest.ts";
 import { parseDuration } from "../core/units.ts";
 import type { RecordSource } from "./recorder_types.ts";
 import { RUN_READERS } from "./run_settings.ts";
-import { count, flagOf, positive, type Read, type Readers, text } from "./setting_readers.ts";
+import { count, flagOf, isOn, list, positive, type Read, type Readers, text } from "./setting_readers.ts";
 
 // One provider's settings as people type them. What differs between providers comes from their descriptors.
 
 const COMMON_READERS = {
   provider: (typed: string): string => oneOf("The provider", typed.trim(), providerNames()),
-  symbols: (typed: string): string[] => typed.split(/[,\s]+/).filter(Boolean),
+  symbols: list,
+  streams: (typed: string): StreamName[] => streamsOf(list(typed)),
   market: text,
   endpoint: text,
   restEndpoint: text,
@@ -45,7 +48,7 @@ export function ownSettings(): [string, SettingDescriptor][] {
 }
 
 function readerOf({ value }: SettingDescriptor): Readers[string] {
-  if (value === undefined) return (typed) => oneOf("It", typed, ["true", "false"]) === "true";
+  if (value === undefined) return isOn;
   return typeof value === "string" ? text : (typed) => oneOf("It", typed.trim(), value);
 }
 
@@ -91,6 +94,14 @@ function symbolsOf(
 }
 
 export function sourceOf(settings: SourceSettings, notices: string[]): RecordSource {
+  const config = adapterConfigOf(settings);
+  if (settings.depth && settings.streams?.includes("book") === false) {
+    throw new UsageError("--depth is for the book, which --streams leaves out.");
+  }
+  return { ...config, symbols: symbolsOf(settings, descriptors.get(config.provider), notices) };
+}
+
+export function adapterConfigOf(settings: SourceSettings): AdapterConfig {
   const { provider, market } = settings;
   if (!provider) {
     throw new UsageError(`Name a provider with --provider: one of ${providerNames().join(", ")}.`);
@@ -108,7 +119,7 @@ export function sourceOf(settings: SourceSettings, notices: string[]): RecordSou
     ...Object.fromEntries(own.map(([key]) => [key, settings[key]])),
     provider,
     market,
-    symbols: symbolsOf(settings, descriptor, notices),
+    ...settings.streams && { streams: settings.streams },
     endpoint: settings.endpoint ?? descriptor?.defaultEndpoint,
     restEndpoint: settings.restEndpoint,
     credentials: { keyIdEnv: settings.keyEnv, secretEnv: settings.secretEnv },

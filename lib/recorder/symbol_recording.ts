@@ -6,6 +6,7 @@ import {
   gapEndedAt,
   gapStartingAt,
   isRoutineWait,
+  JITTER_NS,
   type Moment,
   NO_EVIDENCE,
   UNPROVED_LIMIT_MS,
@@ -25,7 +26,14 @@ export interface StreamState {
   readonly covered: boolean;
   /** When it last had evidence, in Unix milliseconds; 0 if this run has had none. */
   readonly lastEvidenceMs: number;
+  /** Set if it is not expected to be covered: it was not asked for, or the symbol has ended. */
+  readonly isLeftOut?: boolean;
 }
+
+export const LEFT_OUT: StreamState = { covered: false, lastEvidenceMs: 0, isLeftOut: true };
+
+/** Whether a stream should be covered now, and is not. */
+export const isUncovered = ({ covered, isLeftOut }: StreamState): boolean => !covered && !isLeftOut;
 
 /** What one run has stored of a symbol. */
 export interface SymbolStats extends SymbolId {
@@ -59,10 +67,12 @@ export class SymbolRecording {
   readonly #writer: SymbolWriter;
   readonly #clock: Clock;
   readonly #output: SymbolOutput | undefined;
+  readonly #streams: readonly StreamName[];
   readonly #warn: (message: string) => void;
   readonly #periods: PeriodKeeper[];
   /** The end of the highest receive time in the book of earlier runs. Up to there, a reader finds that book. */
   readonly #oldBookUntilNs: bigint;
+  readonly #lastEnded: Partial<Record<StreamName, Gap>> = {};
   #savedAtMs = -Infinity;
   #seq: Exact;
   /** The store's last number when the book was last known to equal a snapshot. */
@@ -78,8 +88,10 @@ export class SymbolRecording {
     writer: SymbolWriter,
     clock: Clock,
     output: SymbolOutput | undefined,
+    streams: readonly StreamName[],
     warn: (message: string) => void,
   ) {
+    this.#streams = streams;
     this.#writer = writer;
     this.#clock = clock;
     this.#output = output;
@@ -89,19 +101,26 @@ export class SymbolRecording {
     const before = readCoverage(writer.folder, () => {});
     const leftOpen = [...writer.openGaps.values()];
     if (writer.lastSeq >= 0 || before.extent("receive")) this.#beginAgain(new Restart(writer, before));
-    else if (output && !output.proofs.startsAtOnce) {
+    else if (output && !output.proofs.startsAtOnce && streams.includes("book")) {
       const { fromNs } = gapStartingAt(output.timeline.momentOf(output.subscribedAt));
       this.#startGaps = [{ ...writer.folder.id, stream: "book", cause: FIRST_SNAPSHOT, fromNs }];
     }
     for (const gap of this.#startGaps) writer.noteGap(gap);
     this.#startGaps = this.#startGaps.map((gap) => writer.openGaps.get(gapKey(gap))!);
     this.#endAll(leftOpen.filter((gap) => !this.#startGaps.includes(gap)));
-    this.#periods = output ? STREAMS.map((stream) => new PeriodKeeper(writer, output, stream, before)) : [];
+    this.#periods = output ? streams.map((stream) => new PeriodKeeper(writer, output, stream, before)) : [];
   }
 
   get stats(): SymbolStats {
-    const [book, trades] = STREAMS.map((stream) => this.#stateOf(stream));
+    const [book, trades] = STREAMS.map((stream) =>
+      this.#streams.includes(stream) ? this.#stateOf(stream) : LEFT_OUT
+    );
     return { ...this.#writer.folder.id, ...this.#counts, streams: { book, trades } };
+  }
+
+  /** Counts on from what the symbol stored earlier in this run. */
+  countOn({ bookEvents, trades, gaps, lastEventMs, audits, failedAudits }: SymbolStats): void {
+    Object.assign(this.#counts, { bookEvents, trades, gaps, lastEventMs, audits, failedAudits });
   }
 
   store(message: Message): void {
@@ -131,6 +150,7 @@ export class SymbolRecording {
     };
     this.#writer.noteGap(gap);
     if (gap.toNs === undefined || isRoutineWait(gap)) return;
+    for (const stream of STREAMS) if (concerns(gap, stream)) this.#lastEnded[stream] = gap;
     this.#counts.gaps++;
     this.#warn(describeGap(gap));
   }
@@ -155,7 +175,7 @@ export class SymbolRecording {
   finish(isWhole: boolean): void {
     if (isWhole) {
       this.#noticeTradeEvidence();
-      for (const stream of STREAMS) this.#stateIfOverdue(stream);
+      for (const stream of this.#streams) this.#stateIfOverdue(stream);
     }
     this.#endAll([...this.#writer.openGaps.values()]);
     if (isWhole) { for (const period of this.#periods) period.save(true); }
@@ -170,6 +190,9 @@ export class SymbolRecording {
     const output = this.#output;
     if (!output || this.#hasOpenGap(stream) || this.#stateOf(stream).covered) return;
     const from = output.momentOf(output.evidence[stream].reach ?? output.subscribedAt);
+    // A gap that has lasted until now states that time already, and with its cause.
+    const { fromNs = 0n, toNs = 0n } = this.#lastEnded[stream] ?? {};
+    if (fromNs <= from.receive + JITTER_NS && toNs >= output.now().receive - JITTER_NS) return;
     this.noteGap(
       gapEndedAt({ ...output.id, stream, cause: NO_EVIDENCE, ...gapStartingAt(from) }, output.now()),
     );
@@ -190,12 +213,14 @@ export class SymbolRecording {
   #beginAgain(restart: Restart): void {
     const proofs = this.#output?.proofs;
     const last = this.#writer.found.lastTrade;
-    if (proofs?.trades === "ids" && last?.venueSeq !== undefined) {
+    const streams = this.#streams;
+    if (proofs?.trades === "ids" && last?.venueSeq !== undefined && streams.includes("trades")) {
       const exchangeNs = joinNs(last.exchangeMs, last.exchangeNanosInMs);
       this.#lastTrade = { id: last.venueSeq, exchangeNs, gap: restart.gapIn("trades") };
-      this.#startGaps = [restart.gapIn("book")];
-    } else if (!proofs || proofs.trades === "liveness") this.#startGaps = [restart.gapIn("both")];
-    else this.#startGaps = STREAMS.map((stream) => restart.gapIn(stream, proofs[stream]));
+      this.#startGaps = streams.includes("book") ? [restart.gapIn("book")] : [];
+    } else if (streams.length > 1 && (!proofs || proofs.trades === "liveness")) {
+      this.#startGaps = [restart.gapIn("both")];
+    } else this.#startGaps = streams.map((stream) => restart.gapIn(stream, proofs?.[stream]));
   }
 
   /** Settles what the trades' first evidence shows, where that came without a trade. Returns whether it just came. */

@@ -51,6 +51,11 @@ export class LoopbackServer {
     return server;
   }
 
+  /** The same as `close`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
   /** Such as `ws://127.0.0.1:40000`. */
   get wsUrl(): string {
     return `ws://127.0.0.1:${this.#port}`;

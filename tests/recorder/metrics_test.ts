@@ -27,7 +27,7 @@ test("each metric has its own value and labels", async () => {
   }));
   const server = await serveMetrics(
     0,
-    () => ({ healthy: false, clockSteps: 2, freezes: 3, sources, symbols }),
+    () => ({ healthy: false, clockSteps: 2, freezes: 3, freeBytes: 4096, sources, symbols }),
   );
   const text = await fetch(`${server.url}/metrics`).then((answer) => answer.text()).finally(() =>
     server.close()
@@ -57,5 +57,8 @@ test("each metric has its own value and labels", async () => {
     "lag_seconds{1,socket=0} 0.25",
     "clock_steps_total 2",
     "freezes_total 3",
+    "missing_symbols{0} 0",
+    "missing_symbols{1} 0",
+    "disk_free_bytes 4096",
   ]);
 });

@@ -13,7 +13,7 @@ export const RUNTIME = "Deno" in globalThis
     "--allow-read",
     "--allow-write",
     "--allow-env",
-    "--allow-sys=hostname",
+    "--allow-sys=hostname,statfs",
     "--allow-net=127.0.0.1",
   ]
   : [process.execPath];

@@ -1,11 +1,14 @@
 import { seededRandom } from "../../lib/core/random.ts";
 import { type LoopbackReply, LoopbackServer, type Peer } from "../../lib/testing/mod.ts";
 
+const INVALID_SYMBOL = { status: 400, body: { code: -1121, msg: "Invalid symbol." } };
+
 /** One symbol's true state at the venue. Prices are in hundredths. */
 export class TrueMarket {
   sides = [new Map<number, number>(), new Map<number, number>()];
   updateId = 100;
   tradeId = 0;
+  status = "TRADING";
   lastTrade?: object;
   /** The book after each update id. */
   history = new Map<number, string>();
@@ -48,6 +51,17 @@ export class FakeBinance {
     for (const symbol of symbols) this.markets.set(symbol, new TrueMarket(symbol, depth));
   }
 
+  list(symbol: string, status = "TRADING") {
+    this.markets.set(symbol, Object.assign(new TrueMarket(symbol, 5), { status }));
+  }
+
+  /** A diff and a trade of each symbol that trades. */
+  play = () => {
+    for (const { symbol, status } of this.markets.values()) {
+      if (status === "TRADING") (this.diff(symbol), this.trade(symbol));
+    }
+  };
+
   async listen() {
     this.server = await LoopbackServer.start({
       onRequest: (url) => this.onRequest(url),
@@ -69,13 +83,16 @@ export class FakeBinance {
         filterType: "PRICE_FILTER",
         tickSize: "0.01000000",
       }];
+      const names: string[] = JSON.parse(url.searchParams.get("symbols")!) ?? [...this.markets.keys()];
+      if (!names.every((name) => this.markets.has(name))) return INVALID_SYMBOL;
       return {
         body: {
-          symbols: Array.from(this.markets.keys(), (symbol) => ({ symbol, status: "TRADING", filters })),
+          symbols: names.map((symbol) => ({ symbol, status: this.markets.get(symbol)!.status, filters })),
         },
       };
     }
-    const market = this.markets.get(url.searchParams.get("symbol")!)!;
+    const market = this.markets.get(url.searchParams.get("symbol")!);
+    if (!market) return INVALID_SYMBOL;
     if (url.pathname.endsWith("/aggTrades")) return { body: market.lastTrade ? [market.lastTrade] : [] };
     const [bids, asks] = market.both().map((side) => side.slice(0, Number(url.searchParams.get("limit"))));
     return { body: { lastUpdateId: market.updateId, bids, asks } };

@@ -7,7 +7,7 @@ import {
 } from "../../lib/adapters/cqg/schema.ts";
 import type { Peer } from "../../lib/testing/mod.ts";
 
-/** A CQG server that accepts every logon and resolves every symbol to contract 7. */
+/** A CQG server that accepts every logon and resolves every symbol but NONE to contract 7. */
 export class FakeCqg {
   received: ClientMessage[] = [];
   listeners: Peer[] = [];
@@ -20,13 +20,19 @@ export class FakeCqg {
     this.received.push(message);
     if (message.logon) send({ logonResult: this.logonResult });
     if (message.ping) send({ pong: message.ping });
-    for (const { id } of message.informationRequests?.filter(({ subscribe }) => subscribe) ?? []) {
+    for (const { id, symbolResolutionRequest } of message.informationRequests ?? []) {
+      if (!symbolResolutionRequest) continue;
       send({
         informationReports: [{
           id,
-          statusCode: 1,
+          statusCode: symbolResolutionRequest.symbol === "NONE" ? 104 : 1,
           symbolResolutionReport: {
-            contractMetadata: { contractId: 7, contractSymbol: "F.US.EPH27", correctPriceScale: 0.25 },
+            contractMetadata: {
+              contractId: 7,
+              contractSymbol: "F.US.EPH27",
+              correctPriceScale: 0.25,
+              tickSize: 1 / 128,
+            },
           },
         }],
       });

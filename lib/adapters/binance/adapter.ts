@@ -1,15 +1,18 @@
-import { backoffMs, sleep } from "../../core/clock.ts";
-import { messageOf, OrderflowError, quote } from "../../core/errors.ts";
+import { messageOf, OrderflowError } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
 import type { JsonObject } from "../../core/json.ts";
-import { LinkFault, type Network, safeUrl } from "../../net/socket.ts";
-import { didYouMean, matchName } from "../../core/suggest.ts";
-import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
+import { withCure } from "../../net/faults.ts";
+import type { Network } from "../../net/socket.ts";
+import { matchName } from "../../core/suggest.ts";
+import { safeUrl, withPath } from "../../net/urls.ts";
+import type { AdapterConfig, Instrument, SubscribeRequest } from "../contract.ts";
 import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
 import type { SilenceCheck } from "../shared/silence_check.ts";
 import { SilenceWatch } from "../shared/silence_watch.ts";
 import type { SymbolOutput } from "../shared/symbol_output.ts";
 import { HeldBudget } from "./book_sync.ts";
+import { Catalogue } from "./catalogue.ts";
+import { RefusedStreams } from "./connection.ts";
 import {
   type Addresses,
   addressesOf,
@@ -19,16 +22,14 @@ import {
   routesOf,
   streamName,
 } from "./markets.ts";
-import { type Instrument, readExchangeInfo, timeIn } from "./payloads.ts";
-import { BinanceRest, HttpRefusal } from "./rest.ts";
+import { BinanceRest } from "./rest.ts";
 import { RestCalls } from "./rest_calls.ts";
 import { Shard } from "./shard.ts";
 import { ShardPool } from "./shard_pool.ts";
 import { SymbolHandler } from "./symbol_handler.ts";
 
 const DEFAULT_DEPTH = 1000;
-const INFO_LIFETIME_MS = 60_000;
-const CHANNELS = ["book", "trades"] as const;
+const CURE = "Check the network, or the endpoint";
 /** A book that has changed this often, and within this time, has surely had a trade. */
 const BUSY = { messages: 100, withinMs: 5000 };
 
@@ -40,6 +41,7 @@ interface Subscription {
 /** Binance spot, US, USD-M and COIN-M: aggregate trades, and depth diffs joined to REST snapshots. */
 export class BinanceAdapter extends QueuedAdapter {
   protected readonly proofs = { book: "ids", trades: "ids" } as const;
+  override readonly listing = { everyMs: 30_000, isAtHand: true };
   readonly #market: Market;
   readonly #addresses: Addresses;
   readonly #heldBudget = new HeldBudget();
@@ -49,8 +51,7 @@ export class BinanceAdapter extends QueuedAdapter {
   readonly #silence: SilenceWatch;
   #rest!: BinanceRest;
   #stop = new AbortController();
-  #instruments = new Map<string, Instrument>();
-  #infoAt = 0;
+  #catalogue!: Catalogue;
   #isOpen = false;
   #hasWarnedOfUnchecked = false;
 
@@ -76,9 +77,13 @@ export class BinanceAdapter extends QueuedAdapter {
     return this.#isOpen && this.#pool.shards.some((shard) => shard.socket.isUp);
   }
 
+  protected override get isReconnecting(): boolean {
+    return this.#pool.shards.some((shard) => !shard.socket.isUp);
+  }
+
   protected override get isImpaired(): boolean {
-    return this.#pool.shards.some((shard) => !shard.socket.isUp) ||
-      [...this.#bySymbol.values()].some(({ handler }) => !handler.book.isLive || handler.book.isSlowToJoin);
+    return this.isReconnecting || this.#syncing > 0 ||
+      [...this.#bySymbol.values()].some(({ handler }) => handler.book.isSlowToJoin);
   }
 
   protected override get sockets(): WatchedSocket[] {
@@ -88,52 +93,58 @@ export class BinanceAdapter extends QueuedAdapter {
     }));
   }
 
+  async listInstruments(names?: readonly string[]): Promise<Instrument[]> {
+    if (!this.#isOpen) this.#beginRest();
+    return await this.#catalogue.list(names).catch((error) =>
+      Promise.reject(this.asError(withCure(error, CURE)))
+    );
+  }
+
   protected async open(): Promise<void> {
-    if (this.#addresses.notice) this.warn(this.#addresses.notice);
+    this.#beginRest();
     const { signal } = this.#stop = new AbortController();
-    this.#rest = new BinanceRest(this.#addresses.rest, this.#market.weightPerMinute, this.network);
     try {
       // REST comes first, because a WebSocket hides the status of a refused handshake.
-      await this.#loadInstruments();
-      await this.#pool.open();
+      await this.#catalogue.open(this.recorder, signal);
+      if (signal.aborted) throw new OrderflowError("the adapter was closed");
+      await this.#pool.open(this.streams);
     } catch (error) {
-      throw error instanceof LinkFault
-        ? new OrderflowError(`${error.message}. Check the network, or the endpoint`)
-        : error;
+      throw withCure(error, CURE);
     }
     this.#isOpen = !signal.aborted;
   }
 
-  protected async add({ symbol: typed, depthLevels = DEFAULT_DEPTH }: SubscribeRequest): Promise<SymbolId> {
-    const find = (): string | undefined =>
-      this.#instruments.has(typed) ? typed : matchName(typed, [...this.#instruments.keys()]);
-    if (!find() && this.network.clock.elapsed() - this.#infoAt > INFO_LIFETIME_MS) {
-      await this.#loadInstruments();
-    }
-    const symbol = find();
+  protected async add({ symbol: typed, depthLevels }: SubscribeRequest): Promise<SymbolId> {
     const { venue, depthWeights } = this.#market;
-    if (!symbol) {
-      throw new OrderflowError(
-        `${venue} has no symbol ${quote(typed)}.${didYouMean(typed, this.#instruments.keys())}`,
-      );
+    if (depthLevels === 0) {
+      return this.end({
+        venue,
+        symbol: matchName(typed, [...this.#bySymbol.keys()]) ?? this.#catalogue.known(typed)?.symbol ?? typed,
+      });
     }
+    const instrument = this.#catalogue.known(typed) ?? await this.#catalogue.find(typed);
+    const { symbol } = instrument;
     const output = this.outputOf({ venue, symbol });
-    if (this.#bySymbol.has(symbol)) return output.id;
-    const instrument = this.#instruments.get(symbol)!;
-    if (instrument.status !== "TRADING") {
+    const [limit] = depthWeights.find(([levels]) => levels >= (depthLevels ?? DEFAULT_DEPTH)) ??
+      depthWeights.at(-1)!;
+    const running = this.#bySymbol.get(symbol);
+    if (running) {
+      if (depthLevels !== undefined) running.handler.book.limit = limit;
+      running.calls.fetchSnapshots();
+      return output.id;
+    }
+    if (instrument.state !== "trading") {
       this.warn(`${symbol} has the status ${instrument.status}, so it may send nothing.`);
     }
     output.widen(instrument);
-    const [limit] = depthWeights.find(([levels]) => levels >= depthLevels) ?? depthWeights.at(-1)!;
     const subscription = this.#subscriptionOf(output, limit);
     this.#bySymbol.set(symbol, subscription);
-    await Promise.all(CHANNELS.map((channel) => {
+    await Promise.all(this.streams.map((channel) => {
       this.#byStream.set(streamName(symbol, channel), { subscription, channel });
       this.#silence.checks.add(subscription.handler.checks[channel]);
       return this.#pool.add(streamName(symbol, channel), channel);
     })).catch((error) => {
-      this.remove(output);
-      this.dropOutput(output);
+      this.end(output.id);
       throw error;
     });
     return output.id;
@@ -145,7 +156,7 @@ export class BinanceAdapter extends QueuedAdapter {
     subscription.calls.close();
     subscription.handler.book.reset();
     this.#bySymbol.delete(symbol);
-    for (const channel of CHANNELS) {
+    for (const channel of this.streams) {
       this.#byStream.delete(streamName(symbol, channel));
       this.#silence.checks.delete(subscription.handler.checks[channel]);
       this.#pool.remove(streamName(symbol, channel));
@@ -176,37 +187,30 @@ export class BinanceAdapter extends QueuedAdapter {
       sockets: sockets.length,
       reconnect_attempt: Math.max(0, ...sockets.map((socket) => socket.attempt)),
       subscribed: this.#bySymbol.size,
-      syncing: [...this.#bySymbol.values()].filter(({ handler }) => !handler.book.isLive).length,
+      syncing: this.#syncing,
       last_message_age_ms: Math.max(0, ...sockets.map((socket) => socket.ages().frameMs)),
       last_data_age_ms: lastDataMs && Math.round(this.network.clock.now() - lastDataMs),
     };
   }
 
-  async #loadInstruments(): Promise<void> {
-    this.#infoAt = this.network.clock.elapsed();
-    for (let attempt = 1;; attempt++) {
-      try {
-        // The answer takes long to arrive, so its time is closer to when the request left.
-        let askedAtMs = 0;
-        const onSend = (): void => void (askedAtMs = this.network.clock.elapsed());
-        const body = await this.#rest.getObject("/exchangeInfo", this.#market.infoWeight, { onSend });
-        if (!body || this.#stop.signal.aborted) throw new OrderflowError("the adapter was closed");
-        const { instruments, weightPerMinute } = readExchangeInfo(body);
-        this.#instruments = instruments;
-        // Only spot tells the present here, and only its snapshots have no time of their own.
-        const serverMs = this.#market.isFutures
-          ? undefined
-          : timeIn(body, "serverTime") ?? this.#rest.differentTimeMs;
-        if (serverMs !== undefined) this.timeline.noteServerTime(serverMs, askedAtMs);
-        this.#rest.weightPerMinute = weightPerMinute ?? this.#rest.weightPerMinute;
-        return;
-      } catch (error) {
-        const isPassing = error instanceof HttpRefusal && (error.status === 429 || error.status >= 500);
-        if (!isPassing || attempt === 3) throw error;
-        this.warn(`${error.message}.`);
-        await sleep(backoffMs(attempt, 250, 1000), this.#stop.signal, this.network.clock);
-      }
-    }
+  #beginRest(): void {
+    if (this.#addresses.notice) this.warn(this.#addresses.notice);
+    this.#rest = new BinanceRest(this.#addresses.rest, this.#market.weightPerMinute, this.network);
+    this.#catalogue = new Catalogue(this.#market, this.#rest, this.timeline, (message) => this.warn(message));
+  }
+
+  /** The books that are wanted, and have no snapshot to go on from. */
+  get #syncing(): number {
+    const books = this.streams.includes("book")
+      ? Array.from(this.#bySymbol.values(), ({ handler }) => handler.book)
+      : [];
+    return books.filter((book) => !book.isLive).length;
+  }
+
+  #outputsOf(streams: Iterable<string>): SymbolOutput[] {
+    return [
+      ...new Set([...streams].flatMap((name) => this.#byStream.get(name)?.subscription.handler.output ?? [])),
+    ];
   }
 
   #subscriptionOf(output: SymbolOutput, depthLimit: number): Subscription {
@@ -232,11 +236,12 @@ export class BinanceAdapter extends QueuedAdapter {
 
   #createShard(path: string): Shard {
     const shard: Shard = new Shard(
-      this.#addresses.stream + path,
+      withPath(this.#addresses.stream, path),
       {
         onPayload: (payload, stream, nowMs) => this.#onPayload(payload, stream, nowMs),
         onSubscribed: (streams) => streams.forEach((name) => this.#onFlowing(name)),
         onDown: (error) => this.#onDown(shard, error),
+        onFailedAttempt: (error) => this.noteFailedReconnect(error, this.#outputsOf(shard.streams)),
         onUnusable: (error) => this.reject(error),
       },
       this.network,
@@ -268,13 +273,20 @@ export class BinanceAdapter extends QueuedAdapter {
 
   #onFlowing(name: string): void {
     const target = this.#byStream.get(name);
-    target?.subscription.handler.checks[target.channel].onSubscribed();
-    if (target?.channel === "book") target.subscription.calls.fetchSnapshots();
+    if (!target) return;
+    const { subscription: { handler, calls }, channel } = target;
+    handler.checks[channel].onSubscribed();
+    if (this.streams.every((stream) => handler.checks[stream].subscribedAt)) {
+      this.refusals.delete(handler.output);
+    }
+    if (channel === "book") calls.fetchSnapshots();
   }
 
   #onDown(shard: Shard, error: Error): void {
-    this.noteError(error.message);
-    this.warn(`Lost a connection to Binance: ${error.message}. Reconnecting.`);
+    this.noteDisconnect(error, { warning: `Lost a connection to Binance: ${error.message}. Reconnecting.` });
+    for (const output of this.#outputsOf(error instanceof RefusedStreams ? error.streams : [])) {
+      this.refusals.add(output, this.network.clock.elapsed());
+    }
     for (const name of shard.streams) {
       const { subscription: { handler }, channel } = this.#byStream.get(name)!;
       handler.checks[channel].onUnsubscribed();

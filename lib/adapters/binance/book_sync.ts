@@ -59,7 +59,7 @@ export class BookSync {
   /** True after a snapshot that the diffs never reached. The next one then counts only if they have reached it. */
   needsJoinFirst = false;
   readonly #output: SymbolOutput;
-  readonly #limit: number;
+  #limit: number;
   readonly #budget: HeldBudget;
   readonly #restarts = new RestartDetector();
   #isJoining = false;
@@ -97,6 +97,19 @@ export class BookSync {
   /** Whether an audit has begun, and waits for its snapshot. */
   get isAuditing(): boolean {
     return this.#isAuditing && this.#ahead === undefined;
+  }
+
+  /** How many levels a snapshot is asked for. */
+  get limit(): number {
+    return this.#limit;
+  }
+
+  /** A live book is then refreshed, while its diffs keep flowing. */
+  set limit(levels: number) {
+    if (levels === this.#limit) return;
+    this.#limit = levels;
+    this.#ahead = undefined;
+    this.#isRefreshing = this.isLive;
   }
 
   /** Stops trusting the book, as after a disconnect. */

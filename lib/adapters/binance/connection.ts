@@ -2,6 +2,7 @@ import { backoffMs, type Cancel } from "../../core/clock.ts";
 import { OrderflowError } from "../../core/errors.ts";
 import { isObject, type JsonObject, parseObject } from "../../core/json.ts";
 import { type Frame, type Network, SupervisedSocket } from "../../net/socket.ts";
+import { ACK_TIMEOUT_MS } from "../shared/acknowledgement.ts";
 import { LagWatch } from "../shared/lag_watch.ts";
 import type { Timeline } from "../shared/timeline.ts";
 import { peekDepthFrame } from "./depth_frame.ts";
@@ -13,6 +14,7 @@ export interface ConnectionListener {
   /** These streams are flowing, as Binance acknowledged them or sent their data. */
   onSubscribed(streams: readonly string[]): void;
   onDown(error: Error): void;
+  onFailedAttempt(error: Error): void;
   onUnusable(error: unknown): void;
   onShutdownNotice(): void;
 }
@@ -21,8 +23,17 @@ export interface ConnectionListener {
 const NAMES_PER_FRAME = 100;
 /** Spot allows five messages a second, and the pongs that the runtime sends count too. */
 const SEND_SPACING_MS = 340;
-const ACK_TIMEOUT_MS = 15_000;
 const SILENCE_MS = 25_000;
+
+/** Binance has turned a subscription down, or not answered it. The next connection asks again. */
+export class RefusedStreams extends OrderflowError {
+  readonly streams: readonly string[];
+
+  constructor(message: string, streams: readonly string[]) {
+    super(message);
+    this.streams = streams;
+  }
+}
 
 /** One socket and the streams that it should carry. It keeps Binance in step with that set, at a lawful pace. */
 export class Connection {
@@ -63,6 +74,7 @@ export class Connection {
         this.#forget();
         this.listener.onDown(error);
       },
+      onFailedAttempt: (error) => this.listener.onFailedAttempt(error),
       retryDelayMs: (attempt) => backoffMs(attempt, 250, 30_000),
       // An unchanged book sends nothing, so silence alone proves nothing.
       probe: () => {
@@ -103,7 +115,7 @@ export class Connection {
       for (const name of missing) for (const set of [this.#asked, this.#unconfirmed]) set.add(name);
       const cancel = this.#network.clock.after(ACK_TIMEOUT_MS, () => {
         if (!missing.every((name) => this.#unconfirmed.has(name))) this.#settle(id);
-        else this.socket.fail(new OrderflowError("Binance did not acknowledge a subscription"));
+        else this.socket.fail(new RefusedStreams("Binance did not acknowledge a subscription", missing));
       });
       this.#requests.set(id, { streams: missing, cancel });
       this.#send({ method: "SUBSCRIBE", params: missing, id });
@@ -147,14 +159,13 @@ export class Connection {
     const failure = isObject(answer.error) ? answer.error : answer;
     if ("result" in answer) return this.#settle(answer.id);
     if (typeof failure.code !== "number") throw new OrderflowError("it is neither data nor an answer");
-    const error = new OrderflowError(
-      `Binance refused a request with code ${failure.code}: ${
-        typeof failure.msg === "string" ? failure.msg : ""
-      }`,
-    );
+    const why = `Binance refused a request with code ${failure.code}: ${
+      typeof failure.msg === "string" ? failure.msg : ""
+    }`;
+    const request = this.#requests.get(answer.id as number);
     // Streams that were refused would stay silent for good.
-    if (this.#requests.has(answer.id as number)) this.socket.fail(error);
-    else throw error;
+    if (request) this.socket.fail(new RefusedStreams(why, request.streams));
+    else throw new OrderflowError(why);
   }
 
   #settle(id: unknown): void {

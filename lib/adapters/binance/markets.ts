@@ -1,5 +1,5 @@
-import { checkUrl, isBareOrigin } from "../../net/http_get.ts";
 import { oneOf } from "../../core/suggest.ts";
+import { checkUrl, isBareOrigin, splitQuery, withPath } from "../../net/urls.ts";
 import type { AdapterConfig } from "../contract.ts";
 import type { MarketDescriptor } from "../descriptor.ts";
 
@@ -23,6 +23,10 @@ export interface Market extends MarketDescriptor {
   /** Until exchangeInfo says otherwise. */
   readonly weightPerMinute: number;
   readonly infoWeight: number;
+  /** Whether exchangeInfo takes a list of symbols. */
+  readonly filtersInfo: boolean;
+  /** Leaves out of exchangeInfo what nobody here reads. On spot, that is two thirds of it. */
+  readonly infoQuery?: string;
   readonly tradesWeight: number;
   /** Each `limit` that we ask /depth for, with its weight. */
   readonly depthWeights: readonly (readonly [limit: number, weight: number])[];
@@ -40,6 +44,8 @@ const spot: Market = {
   isFutures: false,
   weightPerMinute: 6000,
   infoWeight: 20,
+  filtersInfo: true,
+  infoQuery: "showPermissionSets=false",
   tradesWeight: 4,
   depthWeights: [[100, 5], [500, 25], [1000, 50], [5000, 250]],
   defaultSymbol: "BTCUSDT",
@@ -56,6 +62,7 @@ const usdm: Market = {
   isFutures: true,
   weightPerMinute: 2400,
   infoWeight: 1,
+  filtersInfo: false,
   tradesWeight: 20,
   depthWeights: [[50, 2], [100, 5], [500, 10], [1000, 20]],
   defaultSymbol: "BTCUSDT",
@@ -83,6 +90,7 @@ export const MARKETS = {
     streamOrigin: "wss://stream.binance.us:9443",
     restOrigin: "https://api.binance.us",
     weightPerMinute: 1200,
+    infoQuery: undefined,
     tradesWeight: 1,
     depthWeights: [[100, 1], [500, 5], [1000, 10], [5000, 50]],
   },
@@ -97,7 +105,9 @@ const PATH = /((?<!\/)\/(public|market))?(\/(ws|stream))?$/;
 /** The routes to begin with, and the others. An endpoint that names `/public` or `/market` chooses those. */
 export function routesOf({ routes, otherRoutes }: Market, endpoint = ""): (readonly Route[])[] {
   if (!otherRoutes) return [routes];
-  return PATH.exec(endpoint.trim().replace(/\/+$/, ""))![1] ? [otherRoutes, routes] : [routes, otherRoutes];
+  return PATH.exec(splitQuery(endpoint.trim())[0].replace(/\/+$/, ""))![1]
+    ? [otherRoutes, routes]
+    : [routes, otherRoutes];
 }
 
 export interface Addresses {
@@ -110,14 +120,14 @@ export interface Addresses {
 
 /** With one endpoint given, the other is at the same host: it never falls back to the live service. */
 export function addressesOf(market: Market, { endpoint, restEndpoint }: AdapterConfig): Addresses {
-  const givenStream = endpoint &&
-    checkUrl("The endpoint", endpoint, ["wss", "ws"]).replace(PATH, "");
+  const [address, query] = splitQuery(endpoint ? checkUrl("The endpoint", endpoint, ["wss", "ws"]) : "");
+  const givenStream = address.replace(PATH, "") + query;
   const givenRest = restEndpoint && checkUrl("The REST endpoint", restEndpoint, ["https", "http"]);
   const stream = givenStream ||
     (givenRest ? new URL(givenRest).origin.replace("http", "ws") : market.streamOrigin);
   const restBase = givenRest ||
     (givenStream ? new URL(givenStream).origin.replace("ws", "http") : market.restOrigin);
-  const rest = isBareOrigin(restBase) ? restBase + market.restPath : restBase;
+  const rest = isBareOrigin(restBase) ? withPath(restBase, market.restPath) : restBase;
   if (!givenStream === !givenRest) return { stream, rest };
   const notice = givenStream
     ? `No --rest-endpoint was given, so REST calls go to ${rest}.`

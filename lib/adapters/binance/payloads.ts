@@ -63,39 +63,3 @@ export function readLastTrade(body: unknown): LastEvent {
   const last = body.at(-1);
   return last ? { id: idIn(last, "a"), venueMs: timeIn(last, "T") } : { id: -1 };
 }
-
-export interface Instrument extends Scale {
-  readonly status: string;
-}
-
-export interface ExchangeInfo {
-  readonly instruments: Map<string, Instrument>;
-  readonly weightPerMinute?: number;
-}
-
-const objectsIn = (list: unknown): JsonObject[] => Array.isArray(list) ? list.filter(isObject) : [];
-
-export function readExchangeInfo(body: JsonObject): ExchangeInfo {
-  if (!Array.isArray(body.symbols)) {
-    throw new OrderflowError("exchangeInfo lists no symbols; check --rest-endpoint");
-  }
-  const instruments = new Map<string, Instrument>();
-  for (const entry of objectsIn(body.symbols)) {
-    const decimals = (type: string, key: string): number => {
-      const step = objectsIn(entry.filters).find((filter) => filter.filterType === type)?.[key];
-      return typeof step === "string" && /^\d{1,20}(\.\d{1,20})?$/.test(step) ? parseDecimal(step).scale : 0;
-    };
-    if (typeof entry.symbol !== "string") continue;
-    const status = entry.status ?? entry.contractStatus;
-    instruments.set(entry.symbol, {
-      status: typeof status === "string" ? status : "TRADING",
-      priceScale: decimals("PRICE_FILTER", "tickSize"),
-      sizeScale: decimals("LOT_SIZE", "stepSize"),
-    });
-  }
-  const limit = objectsIn(body.rateLimits)
-    .find((rule) =>
-      rule.rateLimitType === "REQUEST_WEIGHT" && rule.interval === "MINUTE" && rule.intervalNum === 1
-    )?.limit;
-  return { instruments, weightPerMinute: typeof limit === "number" && limit > 0 ? limit : undefined };
-}

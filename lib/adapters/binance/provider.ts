@@ -1,10 +1,14 @@
+import { BurstAdapter } from "../mock/burst_adapter.ts";
 import type { Provider } from "../shared/provider.ts";
 import { BinanceAdapter } from "./adapter.ts";
-import { MARKETS } from "./markets.ts";
+import { marketOf, MARKETS } from "./markets.ts";
 
 export const binance: Provider = {
   title: "Binance",
   helpOrder: 10,
   markets: MARKETS,
-  create: (config, network) => new BinanceAdapter(config, network),
+  create: (config, network) =>
+    config.endpoint?.trim().startsWith("mock://")
+      ? new BurstAdapter(config, network, marketOf(config.market).venue, 2)
+      : new BinanceAdapter(config, network),
 };

@@ -1,9 +1,11 @@
-import type { Cancel } from "../../core/clock.ts";
+import type { Cancel, Clock } from "../../core/clock.ts";
 import { messageOf, OrderflowError } from "../../core/errors.ts";
+import { retryAfterIn } from "../../net/faults.ts";
 import { type HttpAnswer, httpGet } from "../../net/http_get.ts";
 import { checkNesting, isObject, type JsonObject } from "../../core/json.ts";
 import type { Network } from "../../net/socket.ts";
 import { formatDuration } from "../../core/units.ts";
+import { withPath } from "../../net/urls.ts";
 
 const MINUTE_MS = 60_000;
 
@@ -15,6 +17,8 @@ const SHARES = { check: 0.8, snapshot: 0.75, audit: 0.7 };
 /** Checks of silence alone take no more than this share, and far less while books wait for snapshots. */
 const CHECKS_SHARE = { alone: 0.5, besideSnapshots: 0.1 };
 const CONCURRENT_REQUESTS = 4;
+/** By status, for an answer without `Retry-After`. */
+const USUAL_PAUSES_MS: Record<number, number> = { 418: 2 * MINUTE_MS, 429: MINUTE_MS };
 
 /** The weight spent in the last minute. */
 class WeightBudget {
@@ -55,9 +59,12 @@ class WeightBudget {
 /** Binance answered with a status other than 200. */
 export class HttpRefusal extends OrderflowError {
   readonly status: number;
+  /** Set for a limit or an outage, which pass. */
+  readonly retryAfterMs: number | undefined;
 
-  constructor(status: number, message: string) {
+  constructor(status: number, message: string, pauseMs: number) {
     super(message);
+    this.retryAfterMs = status >= 500 || [403, 418, 429].includes(status) ? pauseMs : undefined;
     this.status = status;
   }
 }
@@ -75,6 +82,7 @@ function refusalOf({ status, text }: HttpAnswer, path: string, pauseMs: number):
   return new HttpRefusal(
     status,
     causes[status] ?? `Binance answered ${path} with HTTP ${status}${said ? `: ${said}` : ""}`,
+    pauseMs,
   );
 }
 
@@ -111,6 +119,10 @@ export class BinanceRest {
     this.#base = base;
     this.#network = network;
     this.weightPerMinute = weightPerMinute;
+  }
+
+  get clock(): Clock {
+    return this.#network.clock;
   }
 
   /** The answer's JSON. Resolves to undefined, having spent nothing, if the call is no longer wanted at its turn. */
@@ -177,16 +189,19 @@ export class BinanceRest {
   }
 
   async #fetch(path: string): Promise<unknown> {
-    const answer = await httpGet(this.#network, this.#base + path, {
+    const answer = await httpGet(this.#network, withPath(this.#base, path), {
       timeoutMs: 15_000,
+      isPatient: true,
       signal: this.#stop.signal,
     });
     const nowMs = this.#network.clock.elapsed();
     const dateMs = Date.parse(answer.headers.get("date") ?? "") + 1000;
     this.differentTimeMs = Math.abs(dateMs - this.#network.clock.now()) > 3000 ? dateMs : undefined;
     const endpoint = path.split("?")[0];
-    const pauseMs = (Number(answer.headers.get("retry-after")) || (answer.status === 418 ? 120 : 60)) * 1000;
-    if (answer.status === 429 || answer.status === 418) this.#budget.pause(nowMs + pauseMs);
+    const pauseMs = answer.status < 400
+      ? 0
+      : retryAfterIn(answer.headers) ?? USUAL_PAUSES_MS[answer.status] ?? 0;
+    if (pauseMs > 0) this.#budget.pause(nowMs + pauseMs);
     else this.#budget.observe(Number(answer.headers.get("x-mbx-used-weight-1m")), nowMs);
     if (answer.status !== 200) throw refusalOf(answer, endpoint, pauseMs);
     try {

@@ -77,12 +77,13 @@ export class RestCalls {
       }
       if (this.#recentSnapshots > 1) await sleep(this.#pauseMs, signal, clock);
       this.#recentSnapshots++;
+      const { limit } = book;
       try {
-        const body = await this.#getDepth(this.#handler.depthLimit, { isWanted });
+        const body = await this.#getDepth(limit, { isWanted });
         if (body && body.E === undefined) await this.#awaitVenueClock();
         if (body && book.needsJoinFirst) await sleep(JOIN_WAIT_MS, signal, clock);
         const isRefresh = book.isLive;
-        if (!body || !isWanted()) continue;
+        if (!body || !isWanted() || limit !== book.limit) continue;
         const isUsed = this.#handler.onSnapshot(body, clock.now());
         if (!isUsed) {
           this.#listener.onStale(
@@ -115,8 +116,9 @@ export class RestCalls {
     this.#auditTriedAtMs = Infinity;
     try {
       const onSend = (): void => book.beginAudit();
-      const body = await this.#getDepth(this.#handler.depthLimit, { purpose: "audit", isWanted, onSend });
-      if (body && book.isAuditing && this.#handler.onSnapshot(body, clock.now())) {
+      const { limit } = book;
+      const body = await this.#getDepth(limit, { purpose: "audit", isWanted, onSend });
+      if (body && book.isAuditing && limit === book.limit && this.#handler.onSnapshot(body, clock.now())) {
         this.#lastSnapshotAtMs = clock.elapsed();
       }
     } catch (error) {

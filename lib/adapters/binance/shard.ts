@@ -130,6 +130,7 @@ export class Shard {
       },
       onSubscribed: settle,
       onDown: retry,
+      onFailedAttempt: retry,
       onShutdownNotice: retry,
       onUnusable: this.#listener.onUnusable,
     });

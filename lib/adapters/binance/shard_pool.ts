@@ -37,8 +37,8 @@ export class ShardPool {
     return this.#placed.get(stream)?.shard;
   }
 
-  async open(): Promise<void> {
-    const paths = new Set([this.#paths.book[0], this.#paths.trades[0]]);
+  async open(channels: readonly Channel[]): Promise<void> {
+    const paths = new Set(channels.map((channel) => this.#paths[channel][0]));
     await Promise.all(Array.from(paths, (path) => this.#memberWithRoom(path).opened));
   }
 

@@ -34,7 +34,6 @@ function idsBetween(
 export class SymbolHandler {
   readonly output: SymbolOutput;
   readonly book: BookSync;
-  readonly depthLimit: number;
   readonly checks: Record<StreamName, SilenceCheck>;
   readonly #isFutures: boolean;
   readonly #listener: HandlerListener;
@@ -49,7 +48,6 @@ export class SymbolHandler {
     listener: HandlerListener,
   ) {
     this.output = output;
-    this.depthLimit = depthLimit;
     const book = this.book = new BookSync(output, depthLimit, budget);
     this.#isFutures = isFutures;
     this.#listener = listener;

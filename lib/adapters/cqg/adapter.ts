@@ -1,14 +1,22 @@
-import { OrderflowError, quote } from "../../core/errors.ts";
+import { OrderflowError, UsageError } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
-import { isLoopback } from "../../net/http_get.ts";
-import { type Network, safeUrl } from "../../net/socket.ts";
+import type { Network } from "../../net/socket.ts";
 import { formatDuration } from "../../core/units.ts";
+import { isLoopback, safeUrl } from "../../net/urls.ts";
 import { Acknowledgement } from "../shared/acknowledgement.ts";
-import { type AdapterConfig, AdapterError, type SubscribeRequest } from "../contract.ts";
+import {
+  type AdapterConfig,
+  AdapterError,
+  type Instrument,
+  type SubscribeRequest,
+  UnlistedSymbol,
+} from "../contract.ts";
 import { LagWatch } from "../shared/lag_watch.ts";
 import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
 import type { SymbolOutput } from "../shared/symbol_output.ts";
+import { EVICTED_MS, SessionEnd } from "./logon_rules.ts";
 import { ContractHandler, venueMsOf } from "./market_data.ts";
+import { resolutionOf, Resolver } from "./resolution.ts";
 import {
   DEPTH_LEVEL,
   FIRST_FAILURE,
@@ -16,6 +24,7 @@ import {
   type Report,
   type ServerMessage,
   type Status,
+  TRADE_LEVEL,
 } from "./schema.ts";
 import { CqgSession } from "./session.ts";
 import { Shortfalls } from "./shortfalls.ts";
@@ -23,7 +32,7 @@ import { Shortfalls } from "./shortfalls.ts";
 export const CQG_VENUE = "CQG";
 const MAX_SUBSCRIPTIONS = 200;
 const INTERRUPTED = 1;
-const NOT_FOUND = 104;
+const EXPIRED = 104;
 const DENIALS: Record<number, string> = {
   103: "the user is not entitled to it",
   104: "the contract has expired",
@@ -34,7 +43,7 @@ const DENIALS: Record<number, string> = {
 
 interface Subscription {
   readonly output: SymbolOutput;
-  readonly depthLevels: number | undefined;
+  depthLevels: number | undefined;
   readonly first: Acknowledgement;
   readonly shortfalls: Shortfalls;
   /** The id of this logon's resolution request. */
@@ -53,7 +62,10 @@ export class CqgAdapter extends QueuedAdapter {
   readonly #released = new Set<number>();
   readonly #endpoint: string;
   readonly #session: CqgSession;
+  readonly #resolver: Resolver;
   readonly #subscriptions = new Map<SymbolOutput, Subscription>();
+  /** Set by an acknowledgement for a contract that nobody asked for, until the right one comes. */
+  #hasStrayAck = false;
   #counter = 0;
   #corrections = 0;
 
@@ -75,20 +87,50 @@ export class CqgAdapter extends QueuedAdapter {
       onLogon: () => {
         this.#lag.onConnect();
         this.#released.clear();
+        this.#hasStrayAck = false;
         this.#subscriptions.forEach((subscription) => this.#resolve(subscription));
       },
       onProbe: () => this.#lag.onProbe(),
       onMessage: (message) => this.#onMessage(message),
       onUnusable: (error) => this.reject(error),
       onDown: (error) => {
-        this.noteDisconnect(error);
+        this.noteDisconnect(error, {
+          isRefusal: error instanceof SessionEnd && error.retryAfterMs === EVICTED_MS,
+        });
+        this.#resolver.forget();
         for (const { first, output } of this.#subscriptions.values()) {
           first.settle(error);
           output.disconnect("both", this.lastError);
         }
       },
+      onFailedAttempt: (error) => this.noteFailedReconnect(error),
       onGiveUp: (error) => this.giveUp(error),
     }, network);
+    this.#resolver = new Resolver(this.#session, network.clock);
+  }
+
+  async listInstruments(names?: readonly string[]): Promise<Instrument[]> {
+    if (!names) throw new UsageError("CQG has no list of its symbols; name each one in full, such as EP.");
+    await this.connect();
+    const found: Instrument[] = [];
+    for (const name of new Set(names)) {
+      const instrument = await this.#resolver.resolve(name).catch((error) =>
+        Promise.reject(this.asError(error))
+      );
+      if (instrument) found.push(instrument);
+    }
+    return found;
+  }
+
+  protected override get isImpaired(): boolean {
+    return this.#hasStrayAck;
+  }
+
+  protected override resubscribe(output: SymbolOutput): void {
+    const subscription = this.#subscriptions.get(output)!;
+    if (subscription.handler) return this.#setLevel(subscription.handler.contractId, this.#level);
+    this.#endResolution(subscription);
+    this.#resolve(subscription);
   }
 
   protected get isConnected(): boolean {
@@ -101,10 +143,11 @@ export class CqgAdapter extends QueuedAdapter {
   }
 
   protected open(): Promise<void> {
-    return this.#session.socket.connect();
+    return this.#session.connect(this.recorder?.notes);
   }
 
   protected async add({ venue = CQG_VENUE, symbol, depthLevels }: SubscribeRequest): Promise<SymbolId> {
+    if (depthLevels === 0) return this.end({ venue, symbol });
     const output = this.outputOf({ venue, symbol });
     let subscription = this.#subscriptions.get(output);
     try {
@@ -120,10 +163,15 @@ export class CqgAdapter extends QueuedAdapter {
         subscription = { output, depthLevels, first, shortfalls, resolutionId: 0, isInterrupted: false };
         this.#subscriptions.set(output, subscription);
         this.#resolve(subscription);
+      } else if (depthLevels !== undefined) {
+        subscription.depthLevels = depthLevels;
+        subscription.handler?.setDepth(depthLevels, () => ++this.#counter);
       }
       await subscription.first.done;
       return output.id;
     } catch (error) {
+      // CQG keeps following a name that it has resolved, and counts that against its limits.
+      if (subscription?.handler && this.#subscriptions.has(output)) this.#endResolution(subscription);
       this.#subscriptions.delete(output);
       this.dropOutput(output);
       throw error;
@@ -135,7 +183,7 @@ export class CqgAdapter extends QueuedAdapter {
     subscription.first.settle();
     this.#subscriptions.delete(output);
     this.#release(subscription);
-    this.#session.send({ informationRequests: [{ id: subscription.resolutionId, subscribe: false }] });
+    this.#endResolution(subscription);
   }
 
   protected shut(): Promise<void> {
@@ -174,6 +222,14 @@ export class CqgAdapter extends QueuedAdapter {
     });
   }
 
+  #endResolution({ resolutionId }: Subscription): void {
+    this.#session.send({ informationRequests: [{ id: resolutionId, subscribe: false }] });
+  }
+
+  get #level(): number {
+    return this.streams.includes("book") ? DEPTH_LEVEL : TRADE_LEVEL;
+  }
+
   #setLevel(contractId: number, level: number): void {
     this.#session.send({
       marketDataSubscriptions: [{ contractId, level, requestId: this.#session.nextRequestId() }],
@@ -209,10 +265,17 @@ export class CqgAdapter extends QueuedAdapter {
         resolutionId === report.id
       );
       if (subscription) this.#onReport(subscription, report);
+      else this.#resolver.onReport(report);
     }
     for (const status of message.marketDataSubscriptionStatuses ?? []) {
       if (status.level === 0 && this.#released.delete(status.contractId!)) continue;
-      for (const subscription of this.#using(status.contractId)) this.#onStatus(subscription, status);
+      const subscriptions = this.#using(status.contractId);
+      this.#hasStrayAck = subscriptions.length === 0 &&
+        [...this.#subscriptions.values()].some(({ first }) => first.isPending);
+      if (subscriptions.length === 0 && !this.#released.has(status.contractId!)) {
+        this.noteError(`CQG acknowledged the contract ${status.contractId}, which was not asked for`);
+      }
+      for (const subscription of subscriptions) this.#onStatus(subscription, status);
     }
     for (const data of message.realTimeMarketData ?? []) {
       this.#corrections += data.corrections?.length ?? 0;
@@ -223,28 +286,13 @@ export class CqgAdapter extends QueuedAdapter {
     }
   }
 
-  #onReport(
-    subscription: Subscription,
-    { statusCode = 0, textMessage, symbolResolutionReport }: Report,
-  ): void {
+  #onReport(subscription: Subscription, report: Report): void {
     const { output } = subscription;
     const { symbol } = output.id;
-    const metadata = symbolResolutionReport?.contractMetadata;
-    if (statusCode === NOT_FOUND) {
-      return this.#refuse(
-        subscription,
-        `CQG has no symbol ${quote(symbol)}; it uses names of its own, such as EP for the E-mini S&P 500`,
-      );
-    }
-    if (statusCode >= FIRST_FAILURE) {
-      return this.#refuse(
-        subscription,
-        `CQG cannot resolve ${symbol} (code ${statusCode}, ${textMessage ?? "no reason given"})`,
-      );
-    }
-    if (symbolResolutionReport?.deleted || metadata?.deleted) {
-      return this.#refuse(subscription, `${symbol} has expired`);
-    }
+    const resolution = resolutionOf(symbol, report);
+    if ("why" in resolution) return this.#refuse(subscription, resolution.why, resolution.kind === "unknown");
+    if (resolution.kind === "expired") return this.#expire(subscription, `${symbol} has expired`);
+    const { metadata } = resolution;
     if (!metadata || metadata.contractId === subscription.handler?.contractId) return;
     const handler = new ContractHandler(
       output,
@@ -267,24 +315,23 @@ export class CqgAdapter extends QueuedAdapter {
     this.#release(subscription);
     subscription.contractSymbol = metadata.contractSymbol;
     subscription.handler = handler;
-    this.#setLevel(handler.contractId, DEPTH_LEVEL);
+    this.#setLevel(handler.contractId, this.#level);
   }
 
   #onStatus(
     subscription: Subscription,
-    { statusCode = 0, level = DEPTH_LEVEL, details, textMessage }: Status,
+    { statusCode = 0, level = this.#level, details, textMessage }: Status,
   ): void {
     const { output, handler } = subscription;
     const { symbol } = output.id;
     if (statusCode >= FIRST_FAILURE) {
       const said = details?.text ?? textMessage;
-      return this.#refuse(
-        subscription,
-        `CQG refused ${symbol} with code ${statusCode}${said ? ` (${said})` : ""}: ${
-          DENIALS[statusCode] ?? "ask CQG about it"
-        }`,
-      );
+      const why = `CQG refused ${symbol} with code ${statusCode}${said ? ` (${said})` : ""}: ${
+        DENIALS[statusCode] ?? "ask CQG about it"
+      }`;
+      return statusCode === EXPIRED ? this.#expire(subscription, why) : this.#refuse(subscription, why);
     }
+    this.refusals.delete(output);
     subscription.first.settle();
     // CQG restores an interrupted subscription by itself.
     subscription.isInterrupted = statusCode === INTERRUPTED;
@@ -302,11 +349,19 @@ export class CqgAdapter extends QueuedAdapter {
     if (handler!.apply(data, this.#session.baseMs, () => ++this.#counter) > 0) this.countRejected();
   }
 
-  #refuse(subscription: Subscription, why: string): void {
+  #refuse(subscription: Subscription, why: string, isUnlisted = false): void {
     const { output, first } = subscription;
-    this.noteError(why);
-    if (first.isPending) return first.settle(new OrderflowError(why));
-    this.warn(`${why}.`);
+    if (first.isPending) {
+      this.noteError(why);
+      return first.settle(isUnlisted ? new UnlistedSymbol(why) : new OrderflowError(why));
+    }
+    this.noteRefusal([output], why);
     output.openGap({ stream: "both", cause: "refused", detail: why });
+  }
+
+  #expire(subscription: Subscription, why: string): void {
+    if (subscription.first.isPending) return this.#refuse(subscription, why, true);
+    this.warn(`${why}, so its subscription ends.`);
+    this.end(subscription.output.id);
   }
 }

@@ -1,9 +1,10 @@
-import { backoffMs } from "../../core/clock.ts";
+import { backoffMs, type ClockReadings } from "../../core/clock.ts";
 import { OrderflowError, quote } from "../../core/errors.ts";
-import { safeUrl } from "../../net/socket.ts";
 import { DAY_MS } from "../../core/time.ts";
+import { safeUrl } from "../../net/urls.ts";
 
 export const REDIRECTED = 106;
+const ELSEWHERE = 105;
 const MAX_REDIRECTS = 3;
 const LOGONS_A_DAY = 200;
 /** After this many logons in a day, the rest of the allowance is spread over the day. */
@@ -30,13 +31,15 @@ const REFUSALS: Record<number, string> = {
   108: "the access token has expired",
 };
 
-/** No refusal is retried: repeating a bad password may lock the account. */
-export function logonRefusal(code: number, text: string | undefined): SessionEnd {
-  return new SessionEnd(
-    `CQG refused the logon with code ${code}${text ? ` (${text})` : ""}: ${
-      REFUSALS[code] ?? "ask CQG about it"
-    }`,
-  );
+/** Repeating a bad password may lock the account. Only another session is waited out, if it may be our own dead one. */
+export function logonRefusal(code: number, text: string | undefined, hasLoggedOn: boolean): SessionEnd {
+  const said = `CQG refused the logon with code ${code}${text ? ` (${text})` : ""}`;
+  return code === ELSEWHERE && hasLoggedOn
+    ? new SessionEnd(
+      `${said}: the user is logged on elsewhere, perhaps still in this recorder's last session`,
+      0,
+    )
+    : new SessionEnd(`${said}: ${REFUSALS[code] ?? "ask CQG about it"}`);
 }
 
 /** The base time has no zone, and is UTC. */
@@ -72,13 +75,30 @@ export class LogonAllowance {
     return this.#times.length;
   }
 
-  delayMs(attempt: number, nowMs: number): number {
+  /** How long until the next logon is within the allowance. */
+  waitMs(nowMs: number): number {
     const used = this.used(nowMs);
     const earliestMs = used >= LOGONS_A_DAY
       ? this.#times[used - LOGONS_A_DAY] + DAY_MS
       : used >= PROMPT_LOGONS
       ? this.#times[used - 1] + SPACED_LOGON_MS
       : nowMs;
-    return Math.max(backoffMs(attempt, 250, 10_000), earliestMs - nowMs);
+    return Math.max(0, earliestMs - nowMs);
+  }
+
+  delayMs(attempt: number, nowMs: number): number {
+    return Math.max(backoffMs(attempt, 250, 10_000), this.waitMs(nowMs));
+  }
+
+  /** The logons of the last day in Unix milliseconds, one to a line, for a later process. */
+  save(clock: ClockReadings): string {
+    this.used(clock.elapsed());
+    return this.#times.map((ms) => `${Math.round(ms - clock.elapsed() + clock.now())}\n`).join("");
+  }
+
+  /** A logon that seems to lie ahead, as the clock was set back, counts as just made. */
+  restore(text: string, clock: ClockReadings): void {
+    const agesMs = (text.match(/\d+/g) ?? []).map((ms) => Math.max(0, clock.now() - Number(ms)));
+    this.#times = agesMs.map((ageMs) => clock.elapsed() - ageMs).sort((a, b) => a - b);
   }
 }

@@ -24,7 +24,7 @@ const decimalOf = ({ significand = 0, exponent = 0 }: WireDecimal): Decimal =>
   normalize(BigInt(significand), -exponent);
 
 /** The decimal that a scale stands for. A binary fraction such as 1/128 has an exact one, however long. */
-function priceFactor(scale: number | undefined): Decimal {
+export function priceFactor(scale: number | undefined): Decimal {
   if (scale === undefined || !(scale > 0) || scale === Infinity) {
     throw new OrderflowError(`the price scale ${scale} is not above 0`);
   }
@@ -49,12 +49,13 @@ export class ContractHandler {
   readonly #socket: LagWatch;
   readonly #volumeFactor: Decimal;
   #priceFactor: Decimal;
-  readonly #depthLimit: number | undefined;
+  #depthLimit: number | undefined;
   /** The level of data that CQG granted. */
   #level = DEPTH_LEVEL;
   /** Whether the book is made of the best bid and ask, for want of depth. */
   #usesBest = false;
   #hasSeenDepth = false;
+  #hasSnapshot = false;
   /** The whole depth, when the output gets only a part of it. */
   readonly #whole = new Levels();
   #best: (Entry | undefined)[] = [];
@@ -81,13 +82,32 @@ export class ContractHandler {
     output.delayMs = this.delayMs;
   }
 
+  /** Shows this many levels of a side from now on. */
+  setDepth(levels: number, nextSeq: () => number): void {
+    const output = this.#output;
+    if (levels === this.#depthLimit) return;
+    const wasWhole = this.#depthLimit === undefined;
+    this.#depthLimit = levels;
+    // Any other book is made anew by its next snapshot.
+    if (this.#usesBest || !this.#hasSnapshot) return;
+    if (wasWhole) {
+      const { priceScale, sizeScale } = output.book;
+      this.#whole.applyMessage({
+        ...output.message("snapshot", 0, output.book.snapshot(), 0),
+        priceScale,
+        sizeScale,
+      });
+    }
+    this.#applyLevels([], false, nextSeq(), undefined);
+  }
+
   /** Takes the level that CQG granted. Less than depth is a gap for as long as it lasts. */
   grant(level: number, nextSeq: () => number): void {
     const output = this.#output;
     const hadDepth = DEPTH_LEVELS.includes(this.#level);
     this.#level = level;
-    if (!DEPTH_LEVELS.includes(level)) {
-      const hasTrades = TRADE_LEVELS.includes(level);
+    const hasTrades = TRADE_LEVELS.includes(level);
+    if (!DEPTH_LEVELS.includes(level) && (output.streams.includes("book") || !hasTrades)) {
       const effect = level === BEST_LEVEL
         ? "its book has the best bid and ask only"
         : `it has no book${hasTrades ? "" : " and no trades"}`;
@@ -97,7 +117,7 @@ export class ContractHandler {
       // The depth that was known is no longer kept up to date.
       if (hadDepth && output.book.count > 0) this.#applyLevels([], true, nextSeq(), undefined);
     }
-    if (!TRADE_LEVELS.includes(level)) return;
+    if (!hasTrades) return;
     // The trades flow again from here. The book is not whole before its next snapshot.
     if (output.hasGap("no-depth", "both")) {
       const detail = "no snapshot has come since the grant was restored";
@@ -126,7 +146,8 @@ export class ContractHandler {
     const startsAnew = this.#chooseQuotes(data) || isSnapshot;
     if (startsAnew) this.#unknownLevels.clear();
     const sides = this.#usesBest ? BEST_SIDES : DEPTH_SIDES;
-    const hasBook = DEPTH_LEVELS.includes(this.#level) || this.#level === BEST_LEVEL;
+    const hasBook = output.streams.includes("book") &&
+      (DEPTH_LEVELS.includes(this.#level) || this.#level === BEST_LEVEL);
     const levels: Entry[] = [];
     let timeMs: number | undefined;
     let levelsMs: number | undefined;
@@ -173,7 +194,7 @@ export class ContractHandler {
    * Returns whether that has changed with this message.
    */
   #chooseQuotes({ quotes = [], isSnapshot }: MarketData): boolean {
-    if (!DEPTH_LEVELS.includes(this.#level)) return false;
+    if (!DEPTH_LEVELS.includes(this.#level) || !this.#output.streams.includes("book")) return false;
     const has = (sides: Record<number, number>): boolean => quotes.some(({ type = -1 }) => type in sides);
     this.#hasSeenDepth = has(DEPTH_SIDES) || (this.#hasSeenDepth && !isSnapshot);
     const isEmpty = (quote: Quote): boolean => this.#entryOf(BID, quote)?.size.units === 0n;
@@ -232,6 +253,7 @@ export class ContractHandler {
   #applyLevels(levels: Entry[], isSnapshot: boolean, seq: number, timeMs: number | undefined): void {
     const output = this.#output;
     const hasDepth = !this.#usesBest;
+    this.#hasSnapshot ||= isSnapshot;
     if (!hasDepth) {
       if (isSnapshot) this.#best = [];
       for (const level of levels) this.#best[level.side] = level.size.units === 0n ? undefined : level;

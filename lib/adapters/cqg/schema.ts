@@ -33,6 +33,7 @@ const ContractMetadata = {
   contractId: [1, "uint"],
   contractSymbol: [2, "string"],
   correctPriceScale: [3, "double"],
+  tickSize: [7, "double"],
   marketDataDelay: [20, "sint"],
   volumeScale: [40, Decimal],
   deleted: [58, "bool"],
@@ -100,5 +101,7 @@ export type WireDecimal = Decoded<typeof Decimal>;
 
 /** Codes from here on are failures, known or not. */
 export const FIRST_FAILURE = 100;
+/** Trades and settlements. */
+export const TRADE_LEVEL = 1;
 /** Trades, best quotes and depth by price. */
 export const DEPTH_LEVEL = 4;

@@ -2,6 +2,7 @@ import { OrderflowError } from "../../core/errors.ts";
 import { type Frame, type Network, SupervisedSocket } from "../../net/socket.ts";
 import { VERSION } from "../../core/version.ts";
 import type { AdapterConfig } from "../contract.ts";
+import type { Notes } from "../shared/recorder_context.ts";
 import {
   baseTimeMs,
   checkRedirect,
@@ -22,6 +23,7 @@ export interface SessionListener {
   onProbe(): void;
   onUnusable(error: unknown): void;
   onDown(error: Error): void;
+  onFailedAttempt(error: Error): void;
   onGiveUp(error: Error): void;
 }
 
@@ -38,6 +40,10 @@ export class CqgSession {
   baseMs = 0;
   readonly #listener: SessionListener;
   readonly #network: Network;
+  /** CQG counts logons for each user, and its demo has a count of its own. */
+  readonly #noteKey: string;
+  #notes: Notes | undefined;
+  #hasLoggedOn = false;
   #redirectUrl: string | undefined;
   #redirects = 0;
   #requestId = 0;
@@ -52,6 +58,7 @@ export class CqgSession {
   ) {
     this.#listener = listener;
     this.#network = network;
+    this.#noteKey = `cqg logons ${new URL(endpoint).hostname} ${login.user}`;
     const appName = config.appName ?? "orderflow";
     const logon: ClientMessage["logon"] = {
       userName: login.user,
@@ -78,6 +85,7 @@ export class CqgSession {
       onUp: () => listener.onLogon(),
       onFrame: (frame) => this.#onFrame(frame),
       onDown: listener.onDown,
+      onFailedAttempt: listener.onFailedAttempt,
       onGiveUp: listener.onGiveUp,
       retryDelayMs: (attempt, error) => {
         const leastMs = error instanceof SessionEnd ? error.retryAfterMs : 0;
@@ -93,6 +101,25 @@ export class CqgSession {
       deadAfterMs,
       stableAfterMs: 60_000,
     }, network);
+  }
+
+  /** With `notes`, the logons of earlier processes count too. */
+  async connect(notes: Notes | undefined): Promise<void> {
+    const { clock } = this.#network;
+    this.#notes = notes;
+    const noted = notes?.read(this.#noteKey);
+    if (noted) {
+      this.allowance.restore(noted, clock);
+      const [used, waitMs] = [this.allowance.used(clock.elapsed()), this.allowance.waitMs(clock.elapsed())];
+      this.#hasLoggedOn ||= used > 0;
+      if (waitMs > 0) {
+        throw new SessionEnd(
+          `CQG allows 200 logons a day, and ${used} are used, so the next must wait`,
+          waitMs,
+        );
+      }
+    }
+    await this.socket.connect();
   }
 
   /** Ids count from 1 at each logon, and none is used twice. */
@@ -142,8 +169,10 @@ export class CqgSession {
       this.#redirectUrl = checkRedirect(redirectUrl, ++this.#redirects);
       return this.socket.redial();
     }
-    if (resultCode >= FIRST_FAILURE) throw logonRefusal(resultCode, textMessage);
+    if (resultCode >= FIRST_FAILURE) throw logonRefusal(resultCode, textMessage, this.#hasLoggedOn);
+    this.#hasLoggedOn = true;
     this.allowance.spend(this.#network.clock.elapsed());
+    this.#notes?.write(this.#noteKey, this.allowance.save(this.#network.clock));
     this.baseMs = baseTimeMs(baseTime);
     this.#requestId = 0;
     this.socket.ready();

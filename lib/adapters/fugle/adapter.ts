@@ -1,91 +1,66 @@
-import { OrderflowError } from "../../core/errors.ts";
+import type { Cancel } from "../../core/clock.ts";
+import { listOf, OrderflowError } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
-import { checkUrl, isBareOrigin } from "../../net/http_get.ts";
-import { type Network, safeUrl } from "../../net/socket.ts";
-import { oneOf } from "../../core/suggest.ts";
-import { authFromEnvironment, authHeaders, type FugleAuth, secretOf } from "../../fugle/auth.ts";
-import { restUrl, streamUrl } from "../../fugle/addresses.ts";
+import type { Network } from "../../net/socket.ts";
+import { authHeaders, secretOf } from "../../fugle/auth.ts";
 import { StreamSession } from "../../fugle/stream_session.ts";
 import { DEFAULT_HEARTBEAT_TIMEOUT_MS, DEFAULT_MAX_DELAY_MS } from "../../fugle/stream_config.ts";
 import type { ConnectionEvent, StreamMessage, Subscription } from "../../fugle/stream_types.ts";
-import { Acknowledgement } from "../shared/acknowledgement.ts";
-import { type AdapterConfig, AdapterError, type SubscribeRequest } from "../contract.ts";
+import { safeUrl, withPath } from "../../net/urls.ts";
+import { ACK_TIMEOUT_MS, Acknowledgement } from "../shared/acknowledgement.ts";
+import type { AdapterConfig, Instrument, SubscribeRequest } from "../contract.ts";
 import { LagWatch } from "../shared/lag_watch.ts";
 import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
-import { requireSecret } from "../shared/settings.ts";
 import type { SilenceCheck } from "../shared/silence_check.ts";
 import { ReplacementPace, SilenceWatch } from "../shared/silence_watch.ts";
 import type { SymbolOutput } from "../shared/symbol_output.ts";
 import { ASKABLE_SYMBOLS, LastTrades } from "./last_trade.ts";
+import { addressesOf, fugleAuthOf, type FugleMarket, marketOf } from "./markets.ts";
 import { SymbolHandler, venueMsOf } from "./symbol_handler.ts";
+import { listTickers } from "./tickers.ts";
 
-/** Odd lots and the night session have books of their own, so each is a venue. */
-export const MARKETS = {
-  stock: { product: "stock", venue: "FUGLE", flags: {}, query: "" },
-  futopt: { product: "futopt", venue: "FUGLE", flags: {}, query: "" },
-  oddlot: { product: "stock", venue: "FUGLE_ODDLOT", flags: { intradayOddLot: true }, query: "?type=oddlot" },
-  afterhours: {
-    product: "futopt",
-    venue: "FUGLE_AFTERHOURS",
-    flags: { afterHours: true },
-    query: "?session=afterhours",
-  },
-} as const;
+/** An error names no request. The requests that still have no answer after this long are those that it meant. */
+const BLAME_AFTER_MS = 250;
 
-const CHANNELS = ["trades", "books"] as const;
-
-export function fugleAuthOf(keyEnv: string | undefined): FugleAuth {
-  if (keyEnv !== undefined) return { apiKey: requireSecret("Fugle", "API key", "--key-env", keyEnv) };
-  try {
-    return authFromEnvironment();
-  } catch (error) {
-    throw new AdapterError("NotConfigured", (error as Error).message);
-  }
-}
-
-/** A bare origin gets Fugle's usual path. */
-export function fugleBaseOf(
-  what: string,
-  endpoint: string | undefined,
-  schemes: string[],
-): string | undefined {
-  const url = endpoint && checkUrl(what, endpoint, schemes);
-  return url && (isBareOrigin(url) ? `${url}/marketdata` : url);
+interface Entry {
+  readonly handler: SymbolHandler;
+  readonly first: Acknowledgement;
+  readonly unconfirmed: Set<string>;
+  /** When this connection was first asked for it. */
+  askedAtMs: number;
 }
 
 /** Taiwan stocks, futures and options: trades, and five levels of each side. */
 export class FugleAdapter extends QueuedAdapter {
   protected readonly proofs = { book: "liveness", trades: "volume" } as const;
+  /** Each look takes one or two of the 60 calls a minute that the smallest plan has. */
+  override readonly listing = { everyMs: 300_000, isAtHand: false };
   readonly #lag = new LagWatch(this.timeline);
   readonly #pace = new ReplacementPace();
   readonly #silence: SilenceWatch;
   #isRestFailing = false;
   #hasWarnedOfRest = false;
   #stop = new AbortController();
-  readonly #market: typeof MARKETS[keyof typeof MARKETS];
+  readonly #market: FugleMarket;
   readonly #url: string;
   readonly #session: StreamSession;
-  readonly #handlers = new Map<
-    string,
-    { handler: SymbolHandler; first: Acknowledgement; unconfirmed: Set<string> }
-  >();
+  readonly #handlers = new Map<string, Entry>();
+  readonly #channels = (["trades", "books"] as const).filter((channel) =>
+    this.streams.includes(channel === "books" ? "book" : channel)
+  );
+  readonly #listTickers: () => Promise<Instrument[]>;
+  readonly #blameTimers = new Set<Cancel>();
 
   constructor(config: AdapterConfig, network: Network) {
     const auth = fugleAuthOf(config.credentials?.keyIdEnv);
     super(config, network, [secretOf(auth)]);
-    this.#market = MARKETS[
-      oneOf("Fugle's market", config.market ?? "stock", Object.keys(MARKETS) as (keyof typeof MARKETS)[])
-    ];
-    const rest = fugleBaseOf("The REST endpoint", config.restEndpoint, ["https", "http"]);
-    const base = fugleBaseOf("The endpoint", config.endpoint, ["wss", "ws"]) ?? rest?.replace("http", "ws");
-    this.#url = base?.endsWith("/streaming") ? base : streamUrl(this.#market.product, base);
-    // With only the stream's address given, REST is at the same host: it never falls back to the live service.
-    const quotes = restUrl(
-      rest ?? base?.replace("ws", "http").replace(/(\/v[\d.]+)?(\/(stock|futopt))?\/streaming$/, ""),
-    );
+    this.#market = marketOf(config.market);
+    const { stream, rest } = addressesOf(this.#market, config);
+    this.#url = stream;
+    this.#listTickers = () => listTickers(network, rest, this.#market, auth, this.#stop.signal);
     const { product, query } = this.#market;
     const urlOf = (symbol: string): string =>
-      `${quotes}/${product}/intraday/quote/${encodeURIComponent(symbol)}${query}`;
+      withPath(rest, `/${product}/intraday/quote/${encodeURIComponent(symbol)}${query}`);
     const lastTrades = new LastTrades(network, urlOf, authHeaders(auth));
     this.#silence = new SilenceWatch(network.clock, {
       concurrency: 1,
@@ -111,7 +86,13 @@ export class FugleAdapter extends QueuedAdapter {
       heartbeatTimeoutMs: config.silenceTimeoutMs ?? DEFAULT_HEARTBEAT_TIMEOUT_MS,
       onMessage: (message) => this.#onMessage(message),
       onEvent: (event) => this.#onEvent(event),
+      onFailedAttempt: (error) => this.noteFailedReconnect(error),
     }, network);
+  }
+
+  listInstruments(): Promise<Instrument[]> {
+    if (this.#stop.signal.aborted) this.#stop = new AbortController();
+    return this.#listTickers().catch((error) => Promise.reject(this.asError(error)));
   }
 
   override confirmSilence(): Promise<void> {
@@ -133,6 +114,16 @@ export class FugleAdapter extends QueuedAdapter {
 
   protected override watch(): void {
     this.#silence.tick();
+    const nowMs = this.network.clock.elapsed();
+    const unanswered = [...this.#handlers.values()].filter(({ first, handler, askedAtMs }) =>
+      !first.isPending && nowMs - askedAtMs > ACK_TIMEOUT_MS && !this.refusals.has(handler.output)
+    );
+    if (this.isConnected) this.#refuse(unanswered, "Fugle does not answer");
+  }
+
+  protected override resubscribe({ id: { symbol } }: SymbolOutput): void {
+    this.#session.subscriptions.doubtUnanswered();
+    this.#session.subscribe(this.#subscriptionsOf(symbol));
   }
 
   protected open(): Promise<void> {
@@ -143,8 +134,9 @@ export class FugleAdapter extends QueuedAdapter {
     return this.#session.connect();
   }
 
-  protected async add({ symbol: typed }: SubscribeRequest): Promise<SymbolId> {
+  protected async add({ symbol: typed, depthLevels }: SubscribeRequest): Promise<SymbolId> {
     const symbol = typed.trim().toUpperCase();
+    if (depthLevels === 0) return this.end({ venue: this.#market.venue, symbol });
     const output = this.outputOf({ venue: this.#market.venue, symbol });
     if (!this.#handlers.has(symbol)) {
       const first = new Acknowledgement(this.network.clock, `The subscription to ${symbol}`);
@@ -157,14 +149,18 @@ export class FugleAdapter extends QueuedAdapter {
         },
         onWarning: (message) => this.warn(message),
       });
-      handler.resume(this.recall?.(output.id));
-      this.#handlers.set(symbol, { handler, first, unconfirmed: new Set(CHANNELS) });
-      this.#silence.checks.add(handler.check);
-      this.#session.subscribe(this.#subscriptionsOf(symbol));
-    }
+      handler.resume(this.recorder?.recall(output.id));
+      this.#handlers.set(symbol, {
+        handler,
+        first,
+        unconfirmed: new Set(this.#channels),
+        askedAtMs: this.network.clock.elapsed(),
+      });
+      if (this.streams.includes("trades")) this.#silence.checks.add(handler.check);
+      this.resubscribe(output);
+    } else if (this.refusals.has(output)) this.resubscribe(output);
     await this.#handlers.get(symbol)!.first.done.catch((error) => {
-      this.remove(output);
-      this.dropOutput(output);
+      if (!output.hasEnded) this.end(output.id);
       throw error;
     });
     return output.id;
@@ -183,6 +179,7 @@ export class FugleAdapter extends QueuedAdapter {
       first.settle(new OrderflowError("the adapter was closed"));
     }
     this.#handlers.clear();
+    this.#cancelBlame();
     this.#silence.checks.clear();
     this.#stop.abort();
     return this.#session.close();
@@ -201,7 +198,7 @@ export class FugleAdapter extends QueuedAdapter {
   }
 
   #subscriptionsOf(symbol: string): Subscription[] {
-    return CHANNELS.map((channel) => ({ channel, symbol, ...this.#market.flags }));
+    return this.#channels.map((channel) => ({ channel, symbol, ...this.#market.flags }));
   }
 
   #onUnanswered(check: SilenceCheck, why: string): void {
@@ -225,7 +222,7 @@ export class FugleAdapter extends QueuedAdapter {
     if (message.event === "subscribed") {
       for (const { channel, symbol } of message.data) this.#confirm(symbol, channel);
     } else if (message.event === "error") {
-      this.#onRefusal(
+      this.#onError(
         `Fugle reports ${message.code ? `error ${message.code}` : "an error"}: ${message.message}`,
       );
     } else if (message.event === "data" || message.event === "snapshot") {
@@ -249,22 +246,39 @@ export class FugleAdapter extends QueuedAdapter {
     const entry = this.#handlers.get(symbol);
     if (!entry?.unconfirmed.delete(channel)) return;
     if (channel === "trades") entry.handler.onSubscribed();
-    if (entry.unconfirmed.size === 0) entry.first.settle();
+    if (entry.unconfirmed.size > 0) return;
+    entry.first.settle();
+    this.refusals.delete(entry.handler.output);
   }
 
-  /** An error names no request, so it fails every subscription that is still waiting. */
-  #onRefusal(why: string): void {
-    const waiting = [...this.#handlers].filter(([, { first }]) => first.isPending);
-    const names = waiting.map(([symbol]) => symbol).slice(0, 10).join(", ");
+  #cancelBlame(): void {
+    for (const cancel of this.#blameTimers) cancel();
+    this.#blameTimers.clear();
+  }
+
+  #onError(why: string): void {
+    const waiting = [...this.#handlers.values()].filter(({ unconfirmed }) => unconfirmed.size > 0);
     this.noteError(why);
-    for (const [, { first }] of waiting) {
-      first.settle(
-        new OrderflowError(
-          `${why} (while subscribing to ${names}; each symbol takes two of the plan's subscriptions)`,
-        ),
-      );
-    }
-    if (waiting.length === 0) this.warn(`${why}.`);
+    if (waiting.length === 0) return this.warn(`${why}.`);
+    const cancel = this.network.clock.after(BLAME_AFTER_MS, () => {
+      this.#blameTimers.delete(cancel);
+      this.#refuse(waiting, why);
+    });
+    this.#blameTimers.add(cancel);
+  }
+
+  #refuse(entries: readonly Entry[], why: string): void {
+    const refused = entries.filter((entry) =>
+      entry.unconfirmed.size > 0 && this.#handlers.get(entry.handler.output.id.symbol) === entry
+    );
+    const worded = (some: readonly Entry[]): string =>
+      `${why} (while subscribing to ${
+        listOf(some.map(({ handler }) => handler.output.id.symbol))
+      }; each symbol takes ${this.#channels.length > 1 ? "two" : "one"} of the plan's subscriptions)`;
+    const granted = refused.filter(({ first }) => !first.isPending);
+    const error = new OrderflowError(worded(refused.filter(({ first }) => first.isPending)));
+    for (const { first } of refused) first.settle(error);
+    if (granted.length > 0) this.noteRefusal(granted.map(({ handler }) => handler.output), worded(granted));
   }
 
   #onEvent(event: ConnectionEvent): void {
@@ -274,14 +288,20 @@ export class FugleAdapter extends QueuedAdapter {
       for (const { handler } of this.#handlers.values()) handler.onUnusable("book", event.error.message);
     }
     // The answer tells Fugle's time before the first snapshot, whose own time is that of its last change.
-    if (event.type === "authenticated") this.#session.send({ event: "ping", data: {} });
+    if (event.type === "authenticated") {
+      this.#session.send({ event: "ping", data: {} });
+      for (const entry of this.#handlers.values()) entry.askedAtMs = this.network.clock.elapsed();
+    }
     if (event.type === "reconnectFailed") this.giveUp(event.error);
     if (event.type !== "disconnected" || !event.error) return;
-    this.noteError(event.error.message);
-    this.warn(event.error.message);
+    this.noteDisconnect(event.error, {
+      warning: event.error.message,
+      isRefusal: event.error.kind === "ConnectionLimit",
+    });
+    this.#cancelBlame();
     for (const { handler, first, unconfirmed } of this.#handlers.values()) {
       first.settle(event.error);
-      for (const channel of CHANNELS) unconfirmed.add(channel);
+      for (const channel of this.#channels) unconfirmed.add(channel);
       handler.check.onUnsubscribed();
       handler.output.disconnect("book", this.lastError);
       handler.output.doubtTrades(this.lastError!);

@@ -1,5 +1,6 @@
 import type { Provider } from "../shared/provider.ts";
-import { FugleAdapter, MARKETS } from "./adapter.ts";
+import { FugleAdapter } from "./adapter.ts";
+import { MARKETS } from "./markets.ts";
 
 export const fugle: Provider = {
   title: "Fugle",

@@ -9,7 +9,7 @@ import { INVENTED, proveInvented } from "./simulated_adapter.ts";
 
 const LATENCY_NS = 500_000;
 
-/** The `mock://` endpoint of the futures feeds: one fixed burst on subscribing, and one for each poll. */
+/** The `mock://` endpoint of a real provider: one fixed burst on subscribing, and one for each poll. */
 export class BurstAdapter extends QueuedAdapter {
   protected readonly proofs = INVENTED;
   protected isConnected = false;
@@ -40,15 +40,11 @@ export class BurstAdapter extends QueuedAdapter {
   }
 
   protected add({ venue = this.#venue, symbol, depthLevels = 10 }: SubscribeRequest): Promise<SymbolId> {
+    if (depthLevels === 0) return Promise.resolve(this.end({ venue, symbol }));
     const output = this.outputOf({ venue, symbol });
-    if (depthLevels === 0) {
-      this.remove(output);
-      this.dropOutput(output);
-    } else {
-      output.widen({ priceScale: this.#priceScale });
-      this.#depths.set(output, Math.min(depthLevels, 2));
-      this.#burst(output);
-    }
+    output.widen({ priceScale: this.#priceScale });
+    this.#depths.set(output, Math.min(depthLevels, 2));
+    this.#burst(output);
     return Promise.resolve(output.id);
   }
 

@@ -23,8 +23,13 @@ export class MockAdapter implements Adapter {
   #isConnected = false;
   readonly #events: MarketEvent[] = [];
   readonly #gaps: Gap[] = [];
-  readonly #subscribed = new Set<string>();
+  readonly #subscribed = new Map<string, SymbolId>();
   readonly #unsubscribed = new Set<string>();
+
+  /** What is subscribed, in the order of subscribing. */
+  get subscribed(): SymbolId[] {
+    return [...this.#subscribed.values()];
+  }
 
   /** Queues an event, unless its symbol was unsubscribed. */
   pushEvent(event: MarketEvent): void {
@@ -42,10 +47,11 @@ export class MockAdapter implements Adapter {
     return Promise.resolve();
   }
 
-  /** Notes the symbol; the venue is `SIM` by default. */
-  subscribe({ venue = "SIM", symbol }: SubscribeRequest): Promise<SymbolId> {
+  /** Notes the symbol; the venue is `SIM` by default. A depth of 0 unsubscribes. */
+  subscribe({ venue = "SIM", symbol, depthLevels }: SubscribeRequest): Promise<SymbolId> {
     if (!this.#isConnected) return Promise.reject(disconnected());
-    this.#subscribed.add(keyOf({ venue, symbol }));
+    if (depthLevels === 0) return this.unsubscribe({ venue, symbol }).then(() => ({ venue, symbol }));
+    this.#subscribed.set(keyOf({ venue, symbol }), { venue, symbol });
     this.#unsubscribed.delete(keyOf({ venue, symbol }));
     return Promise.resolve({ venue, symbol });
   }

@@ -48,7 +48,8 @@ export class SimulatedAdapter extends QueuedAdapter {
     return Promise.resolve();
   }
 
-  protected add({ venue = "SIM", symbol }: SubscribeRequest): Promise<SymbolId> {
+  protected add({ venue = "SIM", symbol, depthLevels }: SubscribeRequest): Promise<SymbolId> {
+    if (depthLevels === 0) return Promise.resolve(this.end({ venue, symbol }));
     const output = this.outputOf({ venue, symbol });
     if (!this.#markets.has(output)) {
       const market = new SimulatedMarket(

@@ -1,11 +1,12 @@
 import { backoffMs } from "../../core/clock.ts";
 import { OrderflowError } from "../../core/errors.ts";
 import { keyOf, nameOf, STREAMS, type SymbolId } from "../../core/events.ts";
-import { isBareOrigin } from "../../net/http_get.ts";
 import type { JsonObject } from "../../core/json.ts";
-import { type Frame, LinkFault, type Network, safeUrl, SupervisedSocket } from "../../net/socket.ts";
+import { LinkFault, withCure } from "../../net/faults.ts";
+import { type Frame, type Network, SupervisedSocket } from "../../net/socket.ts";
 import { oneOf } from "../../core/suggest.ts";
 import { msOf, nanosInMsOf } from "../../core/time.ts";
+import { isBareOrigin, safeUrl } from "../../net/urls.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
 import { LagWatch } from "../shared/lag_watch.ts";
 import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
@@ -62,6 +63,7 @@ export class RithmicAdapter extends QueuedAdapter {
         this.noteDisconnect(isSilence ? new OrderflowError("rithmic heartbeat timeout") : error);
         for (const output of this.outputs.values()) this.#disconnect(output);
       },
+      onFailedAttempt: (error) => this.noteFailedReconnect(error),
       retryDelayMs: (attempt) => backoffMs(attempt, 500, 5000),
       probe: () => {
         this.#lag.onProbe();
@@ -102,7 +104,7 @@ export class RithmicAdapter extends QueuedAdapter {
 
   protected open(): Promise<void> {
     return this.#socket.connect().catch((error) => {
-      throw new OrderflowError(`${error.message}. Check that the bridge is running there`);
+      throw withCure(error, "Check that the bridge is running there");
     });
   }
 

@@ -7,6 +7,7 @@ import { DEFAULT_VENUE } from "./frames.ts";
 export const rithmic: Provider = {
   title: "Rithmic",
   helpOrder: 40,
+  hasNoList: true,
   exampleSymbol: "CME/ESM6",
   settings: {
     appName: APP_NAME,

@@ -1,7 +1,7 @@
 import type { Cancel, Clock } from "../../core/clock.ts";
-import { OrderflowError } from "../../core/errors.ts";
+import { LinkFault } from "../../net/faults.ts";
 
-const TIMEOUT_MS = 15_000;
+export const ACK_TIMEOUT_MS = 15_000;
 
 /** The wait for a venue's first answer to a subscription. Only the first outcome counts. */
 export class Acknowledgement {
@@ -11,8 +11,8 @@ export class Acknowledgement {
 
   constructor(clock: Clock, what: string) {
     const cancel: Cancel = clock.after(
-      TIMEOUT_MS,
-      () => this.settle(new OrderflowError(`${what} was not answered in ${TIMEOUT_MS / 1000} s`)),
+      ACK_TIMEOUT_MS,
+      () => this.settle(new LinkFault("timeout", `${what} was not answered in ${ACK_TIMEOUT_MS / 1000} s`)),
     );
     this.done = new Promise<void>((resolve, reject) =>
       this.#settle = (error) => error ? reject(error) : resolve()

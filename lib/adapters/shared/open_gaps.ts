@@ -51,6 +51,16 @@ export class OpenGaps {
     if (!this.#held) this.#announce(open.gap);
   }
 
+  /** Rewords the detail of the gaps with one cause, and announces those that change. */
+  explain(cause: string, reword: (detail: string | undefined) => string): void {
+    this.#open = this.#open.map((open) => {
+      if (open.gap.cause !== cause || reword(open.gap.detail) === open.gap.detail) return open;
+      const gap = { ...open.gap, detail: reword(open.gap.detail) };
+      if (open.isAnnounced && !this.#held) this.#announce(gap);
+      return { ...open, gap };
+    });
+  }
+
   end(isOver: (open: OpenGap) => boolean, to: Moment, ids?: MissingIds): void {
     const over = this.#open.filter(isOver);
     this.#open = this.#open.filter((open) => !over.includes(open));

@@ -1,11 +1,12 @@
 import type { Gap, SymbolId } from "../../core/events.ts";
 import type { Message } from "../../core/message.ts";
 
-/** A message, a gap notice, or the outcome of an audit. A gap without an end comes again when it has one. */
+/** A message, a gap notice, the outcome of an audit, or the end of a subscription. A gap without an end comes again when it has one. */
 export type Item =
   | { readonly id: SymbolId; readonly message: Message }
   | { readonly id: SymbolId; readonly gap: Gap }
-  | { readonly id: SymbolId; readonly audit: "passed" | "failed" };
+  | { readonly id: SymbolId; readonly audit: "passed" | "failed" }
+  | { readonly id: SymbolId; readonly isEnd: true };
 
 /** What a message takes in memory beside its levels, counted in levels. */
 const MESSAGE_WEIGHT = 4;

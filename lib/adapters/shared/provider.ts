@@ -6,6 +6,8 @@ import type { ProviderConfig, ProviderDescriptor, SettingDescriptor } from "../d
 export interface Provider extends ProviderDescriptor {
   /** Lists of providers begin with the lowest. */
   readonly helpOrder: number;
+  /** Its adapter has no `listInstruments`. */
+  readonly hasNoList?: boolean;
   create(config: ProviderConfig, network: Network): Adapter;
 }
 

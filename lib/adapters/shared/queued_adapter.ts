@@ -1,9 +1,11 @@
 import { type Cancel, every } from "../../core/clock.ts";
 import { eventOf, loadChange, loadMessage } from "../../core/convert.ts";
-import { messageOf, printable } from "../../core/errors.ts";
-import { type Gap, keyOf, type MarketEvent, type SymbolId } from "../../core/events.ts";
+import { messageOf, printable, sentence } from "../../core/errors.ts";
+import { type Gap, keyOf, type MarketEvent, type StreamName, type SymbolId } from "../../core/events.ts";
 import { Row } from "../../core/row.ts";
 import type { Message } from "../../core/message.ts";
+import { Throttle } from "../../core/throttle.ts";
+import { retryAfterOf } from "../../net/faults.ts";
 import type { Network } from "../../net/socket.ts";
 import { formatDuration } from "../../core/units.ts";
 import {
@@ -13,14 +15,19 @@ import {
   type AdapterHealth,
   disconnected,
   type SubscribeRequest,
+  UnlistedSymbol,
 } from "../contract.ts";
 import { iterate } from "./iterate.ts";
 import type { LagWatch } from "./lag_watch.ts";
+import { Outage } from "./outage.ts";
 import { type Item, Outbox } from "./outbox.ts";
+import type { Listing, RecorderContext } from "./recorder_context.ts";
+import { Refusals } from "./refusals.ts";
+import { streamsOf } from "./settings.ts";
 import { type Proofs, SymbolOutput } from "./symbol_output.ts";
 import { Timeline, WATCH_MS } from "./timeline.ts";
+import { keepGap } from "./unread_gaps.ts";
 
-const UNREAD_GAPS = 10_000;
 /** How long an unusable message keeps an adapter degraded. */
 const DEGRADED_MS = 2000;
 
@@ -43,23 +50,31 @@ export abstract class QueuedAdapter implements Adapter {
   protected readonly network: Network;
   protected readonly outputs = new Map<string, SymbolOutput>();
   protected readonly timeline: Timeline;
-  /** Set by the recorder: what an earlier run noted of where a symbol's trades stood. */
-  recall: ((id: SymbolId) => string | undefined) | undefined = undefined;
+  protected readonly streams: readonly StreamName[];
+  protected readonly refusals = new Refusals();
+  /** Set by the recorder. */
+  recorder: RecorderContext | undefined = undefined;
+  /** Undefined for a provider without a whole list. */
+  readonly listing: Listing | undefined = undefined;
   protected lastError: string | undefined;
   readonly #outbox: Outbox;
   readonly #secrets: readonly string[];
   /** The outputs by their own id objects, which a recorder may still hold after the subscription has ended. */
   readonly #outputsById = new WeakMap<SymbolId, SymbolOutput>();
+  readonly #outage = new Outage();
+  readonly #warnings = new Throttle();
   #stopWatching: Cancel | undefined;
-  #gaps: Gap[] = [];
+  readonly #gaps: Gap[] = [];
   #opening: Promise<void> | undefined;
   #hasFailed = false;
+  #couldNotConnect = false;
   #rejected = 0;
   #degradedUntil = -Infinity;
 
   constructor(config: AdapterConfig, network: Network, secrets: readonly string[] = []) {
     this.config = config;
     this.network = network;
+    this.streams = streamsOf(config.streams);
     this.timeline = new Timeline(network.clock);
     this.#secrets = secrets;
     this.#outbox = new Outbox(config.queueLimit);
@@ -78,6 +93,14 @@ export abstract class QueuedAdapter implements Adapter {
   protected get isImpaired(): boolean {
     return false;
   }
+
+  /** Whether a socket is down. */
+  protected get isReconnecting(): boolean {
+    return !this.isConnected;
+  }
+
+  /** Asks again for a symbol that was refused. */
+  protected resubscribe(_output: SymbolOutput): void {}
 
   protected isLosingData(output: SymbolOutput): boolean {
     return output.hasOpenGap;
@@ -101,12 +124,14 @@ export abstract class QueuedAdapter implements Adapter {
 
   async connect(): Promise<void> {
     if (this.#hasFailed) await this.close();
-    this.#hasFailed = false;
+    this.#hasFailed = this.#couldNotConnect = false;
     this.#stopWatching ??= every(this.network.clock, WATCH_MS, () => this.#tick());
     const opening = this.#opening ??= this.open().catch(async (error) => {
       const failure = this.asError(error);
       this.lastError = failure.message;
-      if (this.#opening === opening) await this.close();
+      if (this.#opening !== opening) throw failure;
+      await this.close();
+      this.#couldNotConnect = true;
       throw failure;
     });
     await opening;
@@ -119,11 +144,7 @@ export abstract class QueuedAdapter implements Adapter {
 
   unsubscribe(id: SymbolId): Promise<void> {
     if (!this.isConnected) return Promise.reject(disconnected(this.lastError));
-    const output = this.outputs.get(keyOf(id));
-    if (output) {
-      this.remove(output);
-      this.dropOutput(output);
-    }
+    this.end(id);
     return Promise.resolve();
   }
 
@@ -151,7 +172,7 @@ export abstract class QueuedAdapter implements Adapter {
     const events: MarketEvent[] = [];
     for (const item of this.drain()) {
       if ("message" in item) expand(item.id, item.message, events);
-      else if ("gap" in item && item.gap.toNs !== undefined) this.#keepGap(item.gap);
+      else if ("gap" in item && item.gap.toNs !== undefined) keepGap(this.#gaps, item.gap);
     }
     return events;
   }
@@ -162,14 +183,19 @@ export abstract class QueuedAdapter implements Adapter {
 
   health(): AdapterHealth {
     const connected = this.isConnected;
-    const isTroubled = !connected || this.isImpaired || this.network.clock.elapsed() < this.#degradedUntil ||
+    const nowMs = this.network.clock.elapsed();
+    const refused = this.refusals.symbols;
+    const isLockedOut = this.#opening !== undefined && this.isReconnecting && this.#outage.isLockedOut(nowMs);
+    const isTroubled = !connected || this.isImpaired || nowMs < this.#degradedUntil || refused.length > 0 ||
       this.sockets.some(({ lag }) => lag.isLate) ||
       [...this.outputs.values()].some((output) => this.isLosingData(output));
     const facts = { provider: this.config.provider, ...this.facts(), rejected: this.#rejected };
     return {
       connected,
-      degraded: this.#opening !== undefined && isTroubled,
+      degraded: this.#couldNotConnect || (this.#opening !== undefined && isTroubled),
       failed: this.#hasFailed,
+      ...isLockedOut && { lockedOut: true },
+      ...refused.length > 0 && { refused },
       lastError: this.lastError,
       protocolInfo: Object.entries(facts).map(([key, value]) => `${key}=${value}`).join(";"),
       rejectedMessages: this.#rejected,
@@ -179,6 +205,8 @@ export abstract class QueuedAdapter implements Adapter {
 
   async close(): Promise<void> {
     this.#opening = undefined;
+    this.#couldNotConnect = false;
+    this.#outage.begin(Infinity);
     this.#stopWatching?.();
     this.#stopWatching = undefined;
     this.timeline.watch.rest();
@@ -197,17 +225,35 @@ export abstract class QueuedAdapter implements Adapter {
   protected outputOf(id: SymbolId): SymbolOutput {
     let output = this.outputs.get(keyOf(id));
     if (output) return output;
-    this.outputs.set(keyOf(id), output = new SymbolOutput(id, this.#outbox, this.timeline, this.proofs));
+    this.outputs.set(
+      keyOf(id),
+      output = new SymbolOutput(id, this.#outbox, this.timeline, this.proofs, this.streams),
+    );
     this.#outputsById.set(id, output);
     return output;
   }
 
   protected dropOutput(output: SymbolOutput): void {
+    // A subscription that fails is dropped by its own call, which may come after another has taken its place.
+    if (this.outputs.get(keyOf(output.id)) !== output) return;
     output.end();
     this.outputs.delete(keyOf(output.id));
+    this.refusals.delete(output);
+    if (this.#opening) this.#outbox.push({ id: output.id, isEnd: true });
   }
 
+  /** Ends a symbol's subscription, if it has one. */
+  protected end(id: SymbolId): SymbolId {
+    const output = this.outputs.get(keyOf(id));
+    if (!output) return id;
+    this.remove(output);
+    this.dropOutput(output);
+    return id;
+  }
+
+  /** The same words pass once a minute. */
   protected warn(message: string): void {
+    if (!this.#warnings.allows(message, this.network.clock.elapsed())) return;
     this.config.onWarning?.(this.#withoutSecrets(message));
   }
 
@@ -228,9 +274,31 @@ export abstract class QueuedAdapter implements Adapter {
     this.#rejected++;
   }
 
-  protected noteDisconnect(error: Error): void {
+  protected noteDisconnect(
+    error: Error,
+    { warning = sentence(`Lost the connection: ${error.message}`), isRefusal = false } = {},
+  ): void {
     this.noteError(error.message);
-    this.warn(`Lost the connection: ${error.message.replace(/\.$/, "")}.`);
+    this.#outage.begin(this.network.clock.elapsed(), isRefusal);
+    this.warn(warning);
+  }
+
+  /** Gives the cause to the log, to `health`, and to the gaps of the symbols that wait for this socket. */
+  protected noteFailedReconnect(error: Error, outputs: Iterable<SymbolOutput> = this.outputs.values()): void {
+    this.noteError(error.message);
+    this.#outage.noteFailedAttempt(error);
+    this.warn(sentence(`Cannot reconnect: ${error.message}`));
+    for (const output of outputs) output.explainOutage(this.lastError!);
+  }
+
+  /** The venue refuses a symbol that it had granted. `resubscribe` follows, with backoff. */
+  protected noteRefusal(outputs: readonly SymbolOutput[], why: string): void {
+    this.noteError(why);
+    this.warn(`${sentence(why)} Trying again.`);
+    for (const output of outputs) {
+      this.refusals.add(output, this.network.clock.elapsed());
+      output.explainOutage(this.lastError!);
+    }
   }
 
   protected giveUp(error: Error): void {
@@ -239,11 +307,11 @@ export abstract class QueuedAdapter implements Adapter {
   }
 
   protected asError(error: unknown): AdapterError {
-    const text = this.#withoutSecrets(messageOf(error)).replace(/\.?$/, ".");
-    return new AdapterError(
-      error instanceof AdapterError ? error.kind : "Other",
-      text[0].toUpperCase() + text.slice(1),
-    );
+    const text = sentence(this.#withoutSecrets(messageOf(error)));
+    if (error instanceof UnlistedSymbol) return new UnlistedSymbol(text);
+    return new AdapterError(error instanceof AdapterError ? error.kind : "Other", text, {
+      retryAfterMs: retryAfterOf(error),
+    });
   }
 
   #tick(): void {
@@ -257,6 +325,9 @@ export abstract class QueuedAdapter implements Adapter {
         this.warn(`Data is arriving late: ${lag}. Check the network, and this machine's load.`);
       } else socket.replace(`${lag} and does not catch up`);
     }
+    if (this.isConnected) {
+      for (const output of this.refusals.takeDue(this.network.clock.elapsed())) this.resubscribe(output);
+    }
     this.watch();
   }
 
@@ -265,27 +336,5 @@ export abstract class QueuedAdapter implements Adapter {
     return printable(
       this.#secrets.reduce((rest, secret) => secret.length < 4 ? rest : rest.replaceAll(secret, "***"), text),
     );
-  }
-
-  /** Gaps that nobody takes are joined, not dropped. */
-  #keepGap(gap: Gap): void {
-    const last = this.#gaps.length < UNREAD_GAPS
-      ? -1
-      : this.#gaps.findLastIndex((old) => keyOf(old) === keyOf(gap));
-    if (last < 0) this.#gaps.push(gap);
-    else {
-      const { venue, symbol, fromNs, fromExchangeNs } = this.#gaps[last];
-      this.#gaps[last] = {
-        venue,
-        symbol,
-        fromNs,
-        toNs: gap.toNs,
-        fromExchangeNs,
-        toExchangeNs: gap.toExchangeNs,
-        stream: "both",
-        cause: "overload",
-        detail: "several gaps",
-      };
-    }
   }
 }

@@ -1,5 +1,7 @@
 import { UsageError } from "../../core/errors.ts";
-import { checkUrl } from "../../net/http_get.ts";
+import { type StreamName, STREAMS } from "../../core/events.ts";
+import { oneOf } from "../../core/suggest.ts";
+import { checkUrl } from "../../net/urls.ts";
 import { type AdapterConfig, AdapterError } from "../contract.ts";
 
 /** Reads an environment variable; a blank one counts as missing. */
@@ -53,4 +55,11 @@ export function requireEndpoint(provider: string, { endpoint }: AdapterConfig, e
   } catch (error) {
     throw error instanceof UsageError ? new AdapterError("NotConfigured", error.message) : error;
   }
+}
+
+/** The streams that a user has named, each once and in the usual order. */
+export function streamsOf(names: readonly string[] = STREAMS): StreamName[] {
+  const named = names.map((name) => oneOf("A stream", name, STREAMS));
+  if (named.length === 0) throw new UsageError("Name a stream: book, trades or both.");
+  return STREAMS.filter((stream) => named.includes(stream));
 }

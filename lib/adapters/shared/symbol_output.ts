@@ -1,5 +1,5 @@
 import { Levels } from "../../book/levels.ts";
-import { concerns, type Evidence, gapStartingAt, type Moment } from "../../core/coverage.ts";
+import { concerns, type Evidence, gapStartingAt, gapWithin, type Moment } from "../../core/coverage.ts";
 import { type Decimal, type Exact, unitsAt } from "../../core/decimal.ts";
 import { type Gap, type StreamName, STREAMS, type SymbolId } from "../../core/events.ts";
 import { type Change, change, type Message, widenMessage } from "../../core/message.ts";
@@ -32,12 +32,24 @@ export interface GapStart extends MissingIds, Pick<Gap, "stream" | "cause" | "de
   readonly outlastsSnapshot?: boolean;
 }
 
+/** A stored gap has room for a few causes. */
+const DETAIL_LENGTH = 500;
+
+function withCause(detail: string | undefined, why: string): string {
+  if (detail === undefined) return why;
+  if (detail.includes(why.replace(/\.$/, ""))) return detail;
+  const longer = `${detail.replace(/\.$/, "")}; then ${why}`;
+  return longer.length <= DETAIL_LENGTH || !detail.includes("; then ") ? longer : detail;
+}
+
 /** One symbol's output. It ranks levels, keeps the scale, tracks evidence and gaps, and turns overload into a gap. */
 export class SymbolOutput implements Scale {
   readonly id: SymbolId;
   readonly book = new Levels();
   readonly evidence: Record<StreamName, StreamEvidence>;
   readonly proofs: Proofs;
+  /** The streams that are wanted. Nothing is queued of another. */
+  readonly streams: readonly StreamName[];
   readonly timeline: Timeline;
   readonly subscribedAt: SendTime;
   priceScale = 0;
@@ -48,6 +60,7 @@ export class SymbolOutput implements Scale {
   messages = 0;
   /** How long after its exchange time the venue passes this symbol's data on, as for a user without real-time rights. */
   delayMs = 0;
+  hasEnded = false;
   readonly #outbox: Outbox;
   readonly #gaps: OpenGaps;
   #lastBookSeq: Exact = 0;
@@ -55,11 +68,18 @@ export class SymbolOutput implements Scale {
   #needsSnapshot = true;
   #isOverloaded = false;
 
-  constructor(id: SymbolId, outbox: Outbox, timeline: Timeline, proofs: Proofs) {
+  constructor(
+    id: SymbolId,
+    outbox: Outbox,
+    timeline: Timeline,
+    proofs: Proofs,
+    streams: readonly StreamName[] = STREAMS,
+  ) {
     this.id = id;
     this.#outbox = outbox;
     this.timeline = timeline;
-    this.#gaps = new OpenGaps(timeline, (gap) => outbox.push({ id, gap }));
+    this.streams = streams;
+    this.#gaps = new OpenGaps(timeline, (gap) => outbox.push({ id, gap: gapWithin(gap, streams)! }));
     this.proofs = proofs;
     this.evidence = { book: new StreamEvidence(proofs.book), trades: new StreamEvidence(proofs.trades) };
     this.subscribedAt = timeline.at();
@@ -136,6 +156,7 @@ export class SymbolOutput implements Scale {
    * `inspect` runs when the book has the message but the queue has not, so that a gap it opens covers the message.
    */
   publish(message: Message, inspect?: () => void): void {
+    if (!this.streams.includes(message.kind === "trade" ? "trades" : "book")) return;
     if (!this.#isOverloaded && this.#outbox.isFull) this.#beginOverload();
     this.messages++;
     if (message.kind !== "trade") {
@@ -189,18 +210,26 @@ export class SymbolOutput implements Scale {
       evidence.witness = undefined;
     }
     this.openGap({ stream, cause: "disconnect", detail, outlastsSnapshot });
+    if (detail !== undefined) this.explainOutage(detail);
+  }
+
+  /** Adds to the gaps of a lost connection why it lasts. */
+  explainOutage(why: string): void {
+    const { trades } = this.evidence;
+    trades.doubt &&= withCause(trades.doubt, why);
+    this.#gaps.explain("disconnect", (detail) => withCause(detail, why));
   }
 
   /** The connection of the trades is lost. Whether that is a gap, the next id or running volume will show. */
   doubtTrades(detail: string): void {
     const { trades } = this.evidence;
     trades.witness = undefined;
-    trades.doubt ??= detail;
+    trades.doubt = withCause(trades.doubt, detail);
   }
 
   /** Begins a gap at the stream's last evidence, unless one with this stream and cause is open. */
   openGap({ since: given, outlastsSnapshot = false, ...facts }: GapStart): void {
-    if (this.hasGap(facts.cause, facts.stream)) return;
+    if (this.hasGap(facts.cause, facts.stream) || this.#evidenceOf(facts.stream).length === 0) return;
     if (facts.stream !== "trades" && !outlastsSnapshot) this.#needsSnapshot = true;
     const since = given ?? this.#lastEvidence(facts.stream);
     const gap = { ...this.id, ...facts, ...this.#gapStartAt(since) };
@@ -219,6 +248,7 @@ export class SymbolOutput implements Scale {
 
   /** A gap from the stream's last evidence that is over by now, or by the venue time of the event that showed it. */
   noteGap({ since: given, outlastsSnapshot: _, ...facts }: GapStart, venueMs?: number): void {
+    if (this.#evidenceOf(facts.stream).length === 0) return;
     if (!this.#isOverloaded && this.#outbox.isFull) this.#beginOverload();
     const since = given ?? this.#lastEvidence(facts.stream);
     const gap = { ...this.id, ...facts, ...this.#gapStartAt(since) };
@@ -233,6 +263,7 @@ export class SymbolOutput implements Scale {
     }
     for (const evidence of [book, trades]) evidence.witness &&= { lastSent: evidence.witness.lastSent };
     this.closeGaps();
+    this.hasEnded = true;
   }
 
   #delayed({ receive, exchange }: Moment): Moment {
@@ -252,7 +283,7 @@ export class SymbolOutput implements Scale {
   }
 
   #evidenceOf(stream: Gap["stream"]): StreamEvidence[] {
-    return STREAMS.filter((name) => concerns({ stream }, name)).map((name) => this.evidence[name]);
+    return this.streams.filter((name) => concerns({ stream }, name)).map((name) => this.evidence[name]);
   }
 
   /** A stream that has had no evidence is not covered anyway, and need not lengthen the other one's gap. */

@@ -1,20 +1,24 @@
-import { fugleAuthOf, fugleBaseOf } from "../../adapters/fugle/adapter.ts";
+import { fugleAuthOf, fugleBaseOf } from "../../adapters/fugle/markets.ts";
 import { quote, UsageError } from "../../core/errors.ts";
 import type { JsonObject } from "../../core/json.ts";
 import { oneOf } from "../../core/suggest.ts";
+import { formatDuration } from "../../core/units.ts";
+import type { PagingOptions } from "../../fugle/api_types.ts";
 import { camelCase, type Endpoint, ENDPOINTS } from "../../fugle/endpoints.ts";
 import { MarketDataError } from "../../fugle/errors.ts";
 import { RestClient } from "../../fugle/rest_client.ts";
 import { RetryPolicy } from "../../fugle/retry.ts";
+import type { Format } from "../../output/table.ts";
 import type { Arguments, Command } from "../command.ts";
 import { FORMAT_FLAG, formatOf } from "../flags.ts";
-import { printObject, printRows } from "../json_table.ts";
+import { PagePrinter, printObject, printRows } from "../json_table.ts";
 import { warn } from "../terminal.ts";
 
 /** An endpoint goes by the last word of its path; only `candles` needs telling apart. */
 const wordOf = ({ segments: [, group, name] }: Endpoint): string =>
   group === "historical" && name === "candles" ? "history" : name;
 const WORDS = [...new Set(ENDPOINTS.map(wordOf))];
+const NO_ROWS = "Fugle's answer has no rows.";
 const PLAIN_FLAGS = ["type", "timeframe", "sort", "limit", "offset", "from", "to", "exchange"];
 
 function endpointOf(word: string, symbol: string | undefined, market: string | undefined): Endpoint {
@@ -57,22 +61,35 @@ function paramsOf(
   return params;
 }
 
-async function ask(
+/** Prints each page as it comes, so that a long wait or a failure costs none of the rows before it. */
+async function printAllTrades(
   client: RestClient,
   { segments }: Endpoint,
   params: JsonObject,
-  wantsAll: boolean,
-): Promise<JsonObject> {
-  const [product, group, name] = segments.map(camelCase);
-  if (wantsAll) {
-    const data = [];
+  format: Format,
+): Promise<void> {
+  const printer = new PagePrinter(format, (fields) => fields.includes("volume") ? ["bid", "ask"] : []);
+  const options: PagingOptions = {
+    onPage: () => printer.flush(),
+    onWait: (ms) => warn(`Fugle's rate limit is reached; going on in ${formatDuration(ms)}.`),
+  };
+  try {
     for await (
-      const trade of product === "stock"
-        ? client.stockTrades(params as never)
-        : client.futoptTrades(params as never)
-    ) data.push(trade);
-    return { data };
+      const trade of client[segments[0] === "stock" ? "stockTrades" : "futoptTrades"](
+        params as never,
+        options,
+      )
+    ) {
+      printer.add(trade);
+    }
+  } finally {
+    printer.flush();
   }
+  if (printer.count === 0) warn(NO_ROWS);
+}
+
+function ask(client: RestClient, { segments }: Endpoint, params: JsonObject): Promise<JsonObject> {
+  const [product, group, name] = segments.map(camelCase);
   const api = client as unknown as Record<
     string,
     Record<string, Record<string, (params: JsonObject) => Promise<JsonObject>>>
@@ -129,21 +146,24 @@ export const command: Command = {
     if (endpoint.pathKey === "symbol" && !symbol) {
       throw new UsageError(`Name a symbol, as in \`orderflow fugle ${word} 2330\`.`);
     }
-    const stream = args.text("endpoint")?.replace(/^ws/, "http").replace(/\/v\d.*/, "");
+    const stream = args.text("endpoint")?.replace(/^ws/, "http").replace(/(\/v\d|\?).*/, "");
     const baseUrl = fugleBaseOf("The REST endpoint", args.text("rest-endpoint") ?? stream, ["https", "http"]);
     const client = new RestClient({
       auth: fugleAuthOf(args.text("key-env")),
       baseUrl,
       retry: RetryPolicy.conservative(),
     });
-    const answer = await ask(client, endpoint, paramsOf(args, endpoint, symbol, market), args.has("all"))
-      .catch((error) => {
-        throw error instanceof MarketDataError && error.kind.startsWith("Invalid")
-          ? new UsageError(error.message)
-          : error;
-      });
-    if (!Array.isArray(answer.data)) return printObject(answer, format);
-    printRows(answer.data, format);
-    if (answer.data.length === 0) warn("Fugle's answer has no rows.");
+    const params = paramsOf(args, endpoint, symbol, market);
+    try {
+      if (args.has("all")) return await printAllTrades(client, endpoint, params, format);
+      const answer = await ask(client, endpoint, params);
+      if (!Array.isArray(answer.data)) return printObject(answer, format);
+      printRows(answer.data, format);
+      if (answer.data.length === 0) warn(NO_ROWS);
+    } catch (error) {
+      throw error instanceof MarketDataError && error.kind.startsWith("Invalid")
+        ? new UsageError(error.message)
+        : error;
+    }
   },
 };

@@ -1,4 +1,4 @@
-import { descriptors, providerNames } from "../../adapters/factory.ts";
+import { AdapterError } from "../../adapters/contract.ts";
 import { every, systemClock } from "../../core/clock.ts";
 import { LAG_LIMIT_MS } from "../../core/coverage.ts";
 import { grouped, plural } from "../../core/errors.ts";
@@ -7,27 +7,12 @@ import { Recorder } from "../../recorder/recorder.ts";
 import type { RecorderHealth } from "../../recorder/recorder_types.ts";
 import { RUN_READERS } from "../../recorder/run_settings.ts";
 import { mergeSettings, optionsOf } from "../../recorder/settings.ts";
-import { flagOf, type Readers } from "../../recorder/setting_readers.ts";
+import { flagOf } from "../../recorder/setting_readers.ts";
 import { ownSettings, sourceReaders } from "../../recorder/source_settings.ts";
-import type { Arguments, Command } from "../command.ts";
+import type { Command } from "../command.ts";
 import { RETENTION_FLAGS, ROOT_FLAG } from "../flags.ts";
+import { ADDRESS_FLAGS, PROVIDER_FLAGS, settingsOf } from "../provider_flags.ts";
 import { logAsJson, report, showsStatus, showStatus, untilStopped } from "../terminal.ts";
-
-/** The settings that the flags give. */
-function settingsOf(
-  args: Arguments,
-  readers: Readers,
-): Record<string, never> {
-  const entries = Object.entries(readers).map(([key, reader]) => {
-    const flag = key === "symbols" ? "symbol" : flagOf(key);
-    const isList = key === "symbols" || key === "rotate";
-    return [
-      key,
-      args.read(flag, reader, isList && args.has(flag) ? args.all(flag).join(",") : args.text(flag)),
-    ];
-  });
-  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
-}
 
 function totalsOf({ symbols }: RecorderHealth): { events: number; text: string } {
   const [book, trades, gaps] = (["bookEvents", "trades", "gaps"] as const).map((key) =>
@@ -68,20 +53,15 @@ export const command: Command = {
   about:
     "Records books and trades into the store until Ctrl-C, and stores every gap.\nSecrets come only from the environment. Flags beat the config file.",
   flags: {
-    provider: { value: providerNames(), help: "Where the data comes from" },
-    symbol: { value: "A,B", help: "What to record; VENUE/SYMBOL names the venue for Rithmic and CQG" },
-    market: {
-      value: "NAME",
-      help: [...descriptors.values()].flatMap(({ title, markets }) =>
-        markets ? `${title}: ${Object.keys(markets).join(", ")}` : []
-      ).join(". "),
-    },
+    provider: PROVIDER_FLAGS.provider,
+    symbol: { value: "A,B", help: "Names, or patterns such as '*USDT'; VENUE/SYMBOL for Rithmic and CQG" },
+    market: PROVIDER_FLAGS.market,
+    streams: { value: "book,trades", help: "Record only one of the two (default: both)" },
     duration: { value: "30s", help: "Stop after this long" },
     config: { value: "FILE.jsonc", help: "Settings, and several providers in one process" },
-    endpoint: { value: "URL", help: "The WebSocket address" },
-    "rest-endpoint": { value: "URL", help: "The REST address" },
-    "key-env": { value: "NAME", help: "The variable that holds the key or user name" },
-    "secret-env": { value: "NAME", help: "The variable that holds the password" },
+    wait: { help: "Keep trying at the start, and wait for symbols that are not listed yet" },
+    strict: { help: "Fail at once on a bad symbol, or a provider that cannot start" },
+    ...ADDRESS_FLAGS,
     ...Object.fromEntries(ownSettings().map(([key, setting]) => [flagOf(key), setting])),
     depth: { value: "N", help: "The levels wanted (Binance's default: 1000)" },
     "silence-timeout": { value: "30s", help: "How long without a sign of life means a dead connection" },
@@ -98,6 +78,7 @@ export const command: Command = {
   },
   examples: [
     "record --provider binance --symbol BTCUSDT,ETHUSDT --max-age 7d",
+    "record --provider binance --symbol '*USDT' --streams trades --wait",
     "record --provider fugle --symbol 2330",
     "record --provider mock --duration 10s",
     "record --config recorder.jsonc --metrics 9464 --log json",
@@ -114,12 +95,18 @@ export const command: Command = {
       if (settings.run.log === "json") logAsJson();
       const { options, notices } = optionsOf(settings);
       const recorder = new Recorder({
+        strict: false,
         ...options,
         onLog: ({ level, message, provider }) => report(level, message, provider),
       });
       for (const notice of notices) report("info", notice);
       const hideStatus = showsStatus() ? showLiveStatus(recorder) : undefined;
-      await recorder.run(signal).finally(hideStatus);
-      report("info", `Stored ${totalsOf(recorder.health()).text} in "${options.root}".`);
+      const reportTotals = (): void =>
+        report("info", `Stored ${totalsOf(recorder.health()).text} in "${options.root}".`);
+      await recorder.run(signal).finally(hideStatus).catch((error) => {
+        if (error instanceof AdapterError && totalsOf(recorder.health()).events > 0) reportTotals();
+        throw error;
+      });
+      reportTotals();
     }),
 };

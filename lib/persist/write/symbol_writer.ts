@@ -4,10 +4,11 @@ import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import type { Change, Message } from "../../core/message.ts";
 import { Row } from "../../core/row.ts";
 import { copyTimes } from "../../core/time.ts";
+import { replaceFile } from "../../host/disk.ts";
 import type { Commit } from "../format/commit.ts";
 import { EvidenceLog, type Period } from "../format/evidence_log.ts";
 import type { SymbolFolder } from "../format/folder.ts";
-import { appendGap, gapKey, readGaps } from "../format/gap_log.ts";
+import { appendGap, encodeGap, gapKey, readGaps } from "../format/gap_log.ts";
 import { LineEncoder } from "../format/line_encoder.ts";
 import { attempt, ioError } from "../persist_error.ts";
 import { lockSymbol, recover, resume, type Resumption } from "../maintain/recovery.ts";
@@ -183,9 +184,16 @@ export class SymbolWriter {
     const opened = this.openGaps.get(key);
     const afterSequence = opened?.afterSequence ?? gap.afterSequence ?? lastSeq;
     if (gap.toNs === undefined) {
-      if (opened) return;
+      if (opened && opened.detail === gap.detail) return;
       this.openGaps.set(key, { ...gap, afterSequence });
-      return appendGap(this.folder, { ...gap, afterSequence });
+      if (!opened) return appendGap(this.folder, { ...gap, afterSequence });
+      const { disk } = this.folder;
+      replaceFile(
+        disk,
+        this.folder.file("gaps.open"),
+        Array.from(this.openGaps.values(), encodeGap).join(""),
+      );
+      return disk.syncDirectory(this.folder.path);
     }
     appendGap(this.folder, { ...gap, afterSequence, untilSequence: gap.untilSequence ?? lastSeq });
     if (this.openGaps.delete(key) && this.openGaps.size === 0) {

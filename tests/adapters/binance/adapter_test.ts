@@ -34,7 +34,12 @@ test("exchangeInfo is tried three times on a passing failure, and once on any ot
       run.clock.finish(adapter.connect()),
       status === 200 ? /lists no symbols/ : new RegExp(`HTTP ${status}[^.]*\\.$`),
     );
-    assert.deepEqual([asked("Info").length, run.warnings.length, run.clock.pending], [tries, tries - 1, 0]);
+    assert.deepEqual([asked("Info").length, run.warnings.length, run.clock.pending], [
+      tries,
+      // The same warning passes once a minute, which is how long a 429 is waited out.
+      { 429: 2, 500: 1 }[status] ?? 0,
+      0,
+    ]);
   }
   const { run, adapter } = driven({ restEndpoint: undefined });
   run.network.isRefusing = true;
@@ -60,7 +65,7 @@ test("an unknown symbol is looked for in a list that is at most a minute old", a
   assert.deepEqual(run.warnings, ["NEW has the status BREAK, so it may send nothing."]);
   assert.deepEqual(
     asked("depth").map((url) => url.searchParams.get("limit")).filter((limit) => limit !== "5"),
-    ["1000", "500", "5000"],
+    ["1000", "100", "5000"],
   );
 });
 
@@ -84,6 +89,7 @@ test("health tells how many books are syncing, and is degraded while one is or a
   assert.deepEqual([state(), facts()[1]], [[true, true, 1], 4]);
   assert.deepEqual(run.warnings, [
     "Lost a connection to Binance: the connection was closed with code 1006. Reconnecting.",
+    "Cannot reconnect: cannot connect to ws://binance.invalid/market/stream: refused.",
   ]);
   await run.clock.finish(adapter.close());
   await run.clock.run(15_000);

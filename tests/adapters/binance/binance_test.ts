@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { readExchangeInfo } from "../../../lib/adapters/binance/exchange_info.ts";
 import { addressesOf, MARKETS } from "../../../lib/adapters/binance/markets.ts";
 import { peekDepthFrame } from "../../../lib/adapters/binance/depth_frame.ts";
-import { readExchangeInfo, readLevels } from "../../../lib/adapters/binance/payloads.ts";
+import { readLevels } from "../../../lib/adapters/binance/payloads.ts";
 import { judge } from "../../../lib/adapters/binance/sequence.ts";
 import { Driven } from "../../support/driven.ts";
 import { brief } from "../../support/events.ts";
@@ -269,7 +270,15 @@ test("an instrument's scale comes from its tick and step", () => {
     stepSize: "0.00001000",
   }];
   const { instruments } = readExchangeInfo({ symbols: [{ symbol: "ABC", status: "BREAK", filters }] });
-  assert.deepEqual(instruments.get("ABC"), { status: "BREAK", priceScale: 2, sizeScale: 5 });
+  assert.deepEqual(instruments.get("ABC"), {
+    symbol: "ABC",
+    status: "BREAK",
+    state: "closed",
+    tick: "0.01",
+    step: "0.00001",
+    priceScale: 2,
+    sizeScale: 5,
+  });
 });
 
 test("extreme numbers and odd symbols stay exact", async () => {

@@ -1,13 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { peekDepthFrame } from "../../../lib/adapters/binance/depth_frame.ts";
-import {
-  idIn,
-  readExchangeInfo,
-  readLastTrade,
-  readLevels,
-  timeIn,
-} from "../../../lib/adapters/binance/payloads.ts";
+import { readExchangeInfo } from "../../../lib/adapters/binance/exchange_info.ts";
+import { idIn, readLastTrade, readLevels, timeIn } from "../../../lib/adapters/binance/payloads.ts";
 import { change } from "../../../lib/core/message.ts";
 test("ids and times are whole numbers in their range, and microseconds are told by their size", () => {
   assert.deepEqual([-1, 0].map((a) => idIn({ a }, "a")), [-1, 0]);

@@ -145,7 +145,7 @@ test("a pool gives each channel its route and each socket 1,000 streams, and mov
   const { clock, network, create } = await sharded();
   const pool = new ShardPool(routesOf(MARKETS.coinm), create);
   const sizes = () => pool.shards.map(({ streams }) => streams.size);
-  await clock.finish(pool.open());
+  await clock.finish(pool.open(["book", "trades"]));
   await clock.finish(
     Promise.all([
       ...Array.from({ length: 1000 }, (_, i) => pool.add(`b${i}`, "book")),

@@ -95,7 +95,7 @@ test("a subscription waits for both channels, and an error fails only those that
   const refused = adapter.subscribe({ symbol: "C" }).catch(({ message }) => message);
   await run.pass();
   for (const data of [{ code: 7, message: "Full" }, { message: "Odd" }]) {
-    (run.peer.send({ event: "error", data, code: data.code }), await run.pass());
+    (run.peer.send({ event: "error", data, code: data.code }), await run.pass(300));
   }
   assert.match(await refused, /^Fugle reports error 7: Full \(while subscribing to C;/);
   assert.deepEqual([run.warnings, fact("subscribed"), adapter.health().degraded], [

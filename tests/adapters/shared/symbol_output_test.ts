@@ -121,7 +121,7 @@ test("signs of life count until a disconnect or the end, and a doubt that stays 
   output.end();
   socket.lastSent = frames.timeline.at(49);
   assert.deepEqual(frames.take().slice(1), [
-    "trades disconnect 30..50 30..50 (first)",
+    "trades disconnect 30..50 30..50 (first; then second)",
     "book x 41..50 41..50",
   ]);
   assert.deepEqual([frames.evidence("book")[2], frames.evidence("trades")[2]], [45, 30]);
