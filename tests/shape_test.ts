@@ -5,7 +5,18 @@ import { test } from "node:test";
 import { VERSION } from "../lib/core/version.ts";
 import { PROJECT, textOf } from "./support/basics.ts";
 
-const BELOW = ["core", "net", "output", "host", "book", "binary", "fugle", "adapters", "persist"];
+const BELOW = [
+  "core",
+  "net",
+  "output",
+  "host",
+  "book",
+  "binary",
+  "fugle",
+  "adapters",
+  "persist",
+  "importers",
+];
 const WITH_SOURCE = [...BELOW, "source"];
 const MAY_IMPORT = {
   core: [],
@@ -17,6 +28,7 @@ const MAY_IMPORT = {
   fugle: ["core", "net"],
   adapters: ["core", "net", "book", "fugle"],
   persist: ["core", "host", "book"],
+  importers: ["core", "host", "book", "adapters"],
   source: BELOW,
   analytics: WITH_SOURCE,
   export: WITH_SOURCE,

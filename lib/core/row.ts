@@ -20,6 +20,10 @@ export class Row implements Times, Scale {
   isTrade = false;
   seq: Exact = 0;
   venueSeq: Exact | undefined = undefined;
+  /** A trade's id, where that is no number. */
+  tradeId: string | undefined = undefined;
+  /** A trade that was lost at first, and was fetched later. */
+  isFilled = false;
   /** BID or ASK; for a trade the aggressor, which may be UNKNOWN. */
   side = BID;
   level = 0;
