@@ -219,3 +219,17 @@ dataTest(
       },
     ),
 );
+
+test("paging does not take a server's error for the rate limit", () => {
+  const waits: number[] = [];
+  let calls = 0;
+  return serving(
+    () => ++calls === 1 ? { status: 503, body: "" } : { body: { data: [] } },
+    async (baseUrl) => {
+      const client = new RestClient({ auth, baseUrl });
+      const trades = client.stockTrades({ symbol: "2330" }, { onWait: (ms) => waits.push(ms) });
+      await assert.rejects(all(trades), { status: 503 });
+      assert.deepEqual([calls, waits], [1, []]);
+    },
+  );
+});

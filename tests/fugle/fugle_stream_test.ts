@@ -227,3 +227,19 @@ test("a slow consumer loses the newest messages, and they are counted", () =>
       total: 47,
     }, 1]);
   }, { messageBuffer: 3, eventBuffer: 5 }));
+
+test("a refused subscription is sent once more, however often it is asked for before the answer", () => {
+  const refusal = { event: "error", code: 1001, data: { message: "too many subscriptions" } };
+  const intercept = ({ event }, peer) => event === "subscribe" && (peer.send(refusal), true);
+  return streaming(async (client, mock) => {
+    const subscribe = () => client.subscribe({ channel: "trades", symbol: "2330" });
+    await client.connect();
+    subscribe();
+    assert.equal((await next(client)).event, "error");
+    subscribe();
+    subscribe();
+    client.ping();
+    await until("the server has the ping", () => mock.received.at(-1)!.event === "ping");
+    assert.deepEqual(mock.received.map(({ event }) => event), ["auth", "subscribe", "subscribe", "ping"]);
+  }, { intercept });
+});
