@@ -2,13 +2,16 @@ import { concatBytes } from "../core/byte_writer.ts";
 import { type Exact, exact } from "../core/decimal.ts";
 import { OrderflowError } from "../core/errors.ts";
 import type { Gap, StreamName, SymbolId } from "../core/events.ts";
-import { integerOf, parseExactObject } from "../core/json.ts";
+import { integerOf, isObject, parseExactObject } from "../core/json.ts";
 import type { Row } from "../core/row.ts";
 import { compressFrame, decompressFrame } from "../host/zstd.ts";
 import {
+  type Addition,
+  encodeAddition,
   encodePeriod,
   joinedFile,
   LineCursor,
+  parseAddition,
   parseGap,
   parsePeriod,
   partOf,
@@ -17,7 +20,8 @@ import {
 
 /** The NATS header that describes a message; docs/cluster.md has the format. */
 export const HEADER = "Orderflow-Batch";
-const VERSION = 1;
+/** A batch is of version 2 only if its symbol has late lines, which the first release would misplace. */
+const VERSION = 2;
 const LEVEL = 1;
 
 /** How much of a symbol has been sent: the last sequence number of each stream, or -1, and the count of ended gaps. */
@@ -39,16 +43,37 @@ export interface Envelope {
   readonly parts: number;
   /** How far the streams are proved by what was sent so far. It travels in batches without lines. */
   readonly periods?: readonly Period[];
+  /** A state of an addition. It travels in a batch without lines. */
+  readonly addition?: Addition;
+  /** How many of those have been sent. */
+  readonly additionsSent?: number;
+  readonly hasLateLines?: boolean;
 }
 
 export function encodeEnvelope(
-  { origin, after, until, followsLoss, sections, part, parts, periods = [] }: Envelope,
+  {
+    origin,
+    after,
+    until,
+    followsLoss,
+    sections,
+    part,
+    parts,
+    periods = [],
+    addition,
+    additionsSent,
+    hasLateLines,
+  }: Envelope,
 ): string {
   const position = ({ book, trades, gaps, recvNs }: Position): string =>
     `[${book},${trades},${gaps},${recvNs}]`;
-  return `{"version":${VERSION},"origin":"${origin}","after":${position(after)},"until":${position(until)},` +
+  return `{"version":${hasLateLines ? VERSION : 1},"origin":"${origin}","after":${position(after)},"until":${
+    position(until)
+  },` +
     `"follows_loss":${followsLoss},"sections":[${sections}],"part":[${part},${parts}]${
       periods.length > 0 ? `,"evidence":[${periods.map(encodePeriod)}]` : ""
+    }${addition ? `,"addition":${encodeAddition(addition)}` : ""}${
+      additionsSent ? `,"additions_sent":${additionsSent}` : ""
     }}`;
 }
 
@@ -93,6 +118,9 @@ export function decodeEnvelope(text: string | undefined): Envelope {
     sections,
     part,
     parts,
+    addition: isObject(fields.addition) ? parseAddition(JSON.stringify(fields.addition)) : undefined,
+    additionsSent: Number(integerOf(fields.additions_sent) ?? 0),
+    hasLateLines: version === 2n,
     periods: Array.isArray(fields.evidence)
       ? fields.evidence.map((item) => parsePeriod(JSON.stringify(item)))
       : [],

@@ -4,9 +4,12 @@ import { type Gap, STREAMS } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import { joinNs } from "../core/time.ts";
 import {
+  type Addition,
+  additionLines,
   encodeGap,
   encodePeriod,
   lastRemovedPosition,
+  parseAddition,
   type Period,
   readGaps,
   readPeriods,
@@ -29,6 +32,9 @@ export interface Draft {
   readonly sections: Uint8Array[];
   readonly events: number;
   readonly periods: readonly Period[];
+  readonly addition?: Addition;
+  readonly additionsSent: number;
+  readonly hasLateLines: boolean;
 }
 
 /** Cuts what a symbol's store holds beyond a position into batches. */
@@ -47,6 +53,8 @@ export class BatchReader {
   #sentEvidence: string[] | undefined;
   /** The evidence in the stream's last message, when this reader began. */
   readonly #lastSent: readonly string[];
+  #additions: Addition[] = [];
+  #additionsSent: number;
   #signature = "";
   #removedUpTo = 0;
   #buffers: ByteWriter[] = [];
@@ -56,7 +64,9 @@ export class BatchReader {
     position: Position,
     lastSent: readonly Period[] = [],
     streamLimit = Infinity,
+    additionsSent = 0,
   ) {
+    this.#additionsSent = additionsSent;
     // Lines compress many times over, so a batch of this size fits even a small stream.
     this.#batchBytes = Math.min(BATCH_BYTES, streamLimit);
     this.#lastSent = lastSent.map(encodePeriod);
@@ -69,7 +79,13 @@ export class BatchReader {
     const folder = this.#folder;
     const { disk } = folder;
     const paths = [...STREAMS.map((stream) => folder.openStream(stream)), folder.file("commit")];
-    const signature = [...paths, folder.file("gaps.jsonl"), folder.file("gaps.open"), folder.file("evidence")]
+    const signature = [
+      ...paths,
+      folder.file("gaps.jsonl"),
+      folder.file("gaps.open"),
+      folder.file("evidence"),
+      folder.file("additions"),
+    ]
       .map((path) => Object.values(disk.stat(path) ?? {})).join();
     if (signature === this.#signature) return false;
     this.#signature = signature;
@@ -85,6 +101,7 @@ export class BatchReader {
     this.#rows.refresh();
     this.#head = this.#rows.next();
     const gaps = readGaps(folder);
+    this.#additions = additionLines(folder).filter((line) => line.trim()).map((line) => parseAddition(line));
     this.#gaps = gaps.filter((gap, i) =>
       gap.toNs === undefined ? !this.#sentOpen.has(encodeGap(gap)) : i >= this.#position.gaps
     );
@@ -99,6 +116,24 @@ export class BatchReader {
     const [gapLines, bookLines, tradeLines] = this.#buffers;
     const after = this.#position;
     const until = { ...after };
+    const hasLateLines = this.#additions.some(({ isLate }) => isLate);
+    // Gaps go first, then what says where lines belong, and then the lines.
+    const addition = this.#gaps.length === 0 ? this.#additions[this.#additionsSent] : undefined;
+    if (addition) {
+      const sections = this.#buffers.map((buffer) => buffer.take());
+      return {
+        after,
+        until,
+        followsLoss: false,
+        sections,
+        events: 0,
+        periods: [],
+        addition,
+        additionsSent: ++this.#additionsSent,
+        hasLateLines,
+      };
+    }
+    const isHeldBack = this.#additionsSent < this.#additions.length;
     for (const gap of this.#gaps.splice(0, BATCH_GAPS)) {
       gapLines.text(encodeGap(gap));
       if (gap.toNs === undefined) this.#sentOpen.add(encodeGap(gap));
@@ -106,7 +141,7 @@ export class BatchReader {
     }
     let [events, recvMs, recvNanosInMs] = [0, 0, 0];
     let seq: Exact = -1;
-    for (let row; (row = this.#head); this.#head = this.#rows!.next()) {
+    for (let row; !isHeldBack && (row = this.#head); this.#head = this.#rows!.next()) {
       // Lines that share a number stay together, so that a position is never inside a message.
       if (row.seq !== seq && bookLines.length + tradeLines.length >= this.#batchBytes) break;
       const sent = row.isTrade ? after.trades : after.book;
@@ -129,7 +164,16 @@ export class BatchReader {
     if (events > 0) until.recvNs = joinNs(recvMs, recvNanosInMs);
     this.#position = until;
     this.#followsLoss = false;
-    return { after, until, followsLoss, sections, events, periods };
+    return {
+      after,
+      until,
+      followsLoss,
+      sections,
+      events,
+      periods,
+      additionsSent: this.#additionsSent,
+      hasLateLines,
+    };
   }
 
   close(): void {

@@ -53,6 +53,11 @@ export class SymbolCollector {
     const hole = holeBefore(batch, has, this.#recvNs);
     if (hole && this.wouldMiss(batch.envelope) && this.#addGap(hole)) this.#onHole(hole);
     for (const gap of batch.gaps) this.#addGap(gap);
+    const { addition } = batch.envelope;
+    // A batch that is delivered again must not take back the end of an addition.
+    if (addition && (addition.untilSeq !== undefined || addition.afterSeq >= higher(0, writer.lastSeq))) {
+      writer.noteAddition(addition);
+    }
     let isHoleInBook = batch.envelope.after.book > has.book;
     let stale = this.#staleGap();
     batch.forEach((row, lines) => {

@@ -171,7 +171,13 @@ export class SymbolPublisher {
       );
     }
     this.#lastMessage = last?.seq ?? 0;
-    this.#reader = new BatchReader(this.#folder, position, envelope?.periods, this.#streamLimit);
+    this.#reader = new BatchReader(
+      this.#folder,
+      position,
+      envelope?.periods,
+      this.#streamLimit,
+      envelope?.additionsSent,
+    );
   }
 
   /** Returns false if the subject has moved on without us, so that the position must be read again. */
@@ -192,7 +198,7 @@ export class SymbolPublisher {
   }
 
   async #send(
-    { after, until, followsLoss, events, periods }: Draft,
+    { after, until, followsLoss, events, periods, addition, additionsSent, hasLateLines }: Draft,
     sections: Envelope["sections"],
     payload: Uint8Array,
   ): Promise<boolean> {
@@ -207,6 +213,9 @@ export class SymbolPublisher {
         part,
         parts,
         periods,
+        addition,
+        additionsSent,
+        hasLateLines,
       });
       const bytes = payload.subarray((part - 1) * this.#payloadLimit, part * this.#payloadLimit);
       const what = `publish ${nameOf(this.#folder.id)}`;

@@ -3,7 +3,7 @@ import { exact, shift } from "./decimal.ts";
 import type { MarketEvent, Side } from "./events.ts";
 import { MAX_LEVEL } from "./limits.ts";
 import { type Change, change, type Message, widenMessage } from "./message.ts";
-import { type Row, type RowCursor, SIDE_NAMES } from "./row.ts";
+import { type Row, type RowCursor, type RowIterator, SIDE_NAMES } from "./row.ts";
 import { copyTimes, joinNs, msOf, nanosInMsOf } from "./time.ts";
 
 // The three shapes of market data, and the one converter each way between them: events for users,
@@ -29,6 +29,16 @@ const exchangeTimes = new TimeJoiner();
 const recvTimes = new TimeJoiner();
 
 export function eventOf(row: Row): MarketEvent {
+  const event = plainEventOf(row);
+  if (row.tradeId === undefined && !row.isFilled) return event;
+  return Object.assign(
+    event,
+    row.tradeId !== undefined && { tradeId: row.tradeId },
+    row.isFilled && { filled: true },
+  );
+}
+
+function plainEventOf(row: Row): MarketEvent {
   const { venue, symbol } = row.id;
   const { priceScale, sizeScale } = row;
   const sequence = BigInt(row.seq);
@@ -59,6 +69,8 @@ export function loadEvent(row: Row, event: MarketEvent): Row {
   row.seq = exact(event.sequence);
   row.venueSeq = event.venueSequence === undefined ? undefined : exact(event.venueSequence);
   row.side = SIDE_NAMES.indexOf(event.kind === "book" ? event.side : event.aggressor);
+  row.tradeId = event.kind === "trade" ? event.tradeId : undefined;
+  row.isFilled = event.kind === "trade" && event.filled === true;
   row.level = book?.level ?? 0;
   row.price = exact(event.price);
   row.size = exact(event.size);
@@ -78,6 +90,8 @@ export function loadEvent(row: Row, event: MarketEvent): Row {
 export function loadMessage(row: Row, message: Message): Row {
   row.isTrade = message.kind === "trade";
   row.snapshot = message.kind === "snapshot";
+  row.tradeId = message.tradeId;
+  row.isFilled = message.isFilled === true;
   row.priceScale = message.priceScale;
   row.sizeScale = message.sizeScale;
   copyTimes(message, row);
@@ -102,12 +116,25 @@ export function addRow(message: Message | undefined, row: Row): Message {
   const kind = row.isTrade ? "trade" : row.snapshot ? "snapshot" : "diff";
   // deno-fmt-ignore
   message ??= { kind, venueSeq, changes: [], priceScale, sizeScale, exchangeMs, exchangeNanosInMs, recvMs, recvNanosInMs };
+  if (row.tradeId !== undefined || row.isFilled) {
+    [message.tradeId, message.isFilled] = [row.tradeId, row.isFilled];
+  }
   widenMessage(message, {
     priceScale: Math.max(priceScale, message.priceScale),
     sizeScale: Math.max(sizeScale, message.sizeScale),
   });
   const size = row.isDelete ? 0 : shift(row.size, message.sizeScale - sizeScale);
   message.changes.push(change(row.side, shift(row.price, message.priceScale - priceScale), size));
+  return message;
+}
+
+/** The next whole message of some rows; undefined at their end. */
+export function nextMessage(rows: RowIterator): Message | undefined {
+  let message: Message | undefined;
+  for (let row; (row = rows.next());) {
+    message = addRow(message, row);
+    if (!row.more) break;
+  }
   return message;
 }
 

@@ -54,6 +54,10 @@ export interface TradeEvent extends EventBase {
   readonly kind: "trade";
   /** Who started it. */
   readonly aggressor: Aggressor;
+  /** The venue's id of the trade, where that is text. A number is in `venueSequence`. */
+  readonly tradeId?: string;
+  /** Set for a trade that was lost at first, and fetched later. Its receive time is an estimate. */
+  readonly filled?: boolean;
 }
 
 /** The one event shape of live, replayed and parsed data. */

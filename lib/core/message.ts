@@ -18,6 +18,9 @@ export interface Message extends Times, Scale {
   /** Undefined only where stored lines that had none are passed on. */
   venueSeq: Exact | undefined;
   changes: Change[];
+  /** As in `Row`. */
+  tradeId?: string;
+  isFilled?: boolean;
 }
 
 export function change(side: number, price: Exact, size: Exact): Change {

@@ -46,6 +46,12 @@ export class Row implements Times, Scale {
   }
 }
 
+/** Rows that are at hand without waiting. Each is valid until the next. */
+export interface RowIterator {
+  next(): Row | undefined;
+  close?(): void;
+}
+
 /**
  * Rows in order, from a store or a feed:
  * `while (await cursor.fill()) for (let row; (row = cursor.next());) ...`

@@ -2,11 +2,12 @@ import { shortest } from "../core/decimal.ts";
 import { groupBy } from "../core/group.ts";
 import type { Row } from "../core/row.ts";
 import { systemDisk as disk } from "../host/disk.ts";
+import { RowList } from "../host/row_list.ts";
 import { attempt } from "../persist/internal.ts";
 import type { Bundle, BundleFormat, BundleHead, ExportFormat, Facts, RowTable, Sheet } from "./exporter.ts";
 import { type Changes, type SheetFile, SheetFiles, unreadable } from "./sheet_files.ts";
 import { SheetRows, withFacts } from "./sheet_rows.ts";
-import { RowList, Spool } from "./spool.ts";
+import { Spool } from "../host/spool.ts";
 import type { Staging } from "./staging.ts";
 
 /** A bundle that is in the folder: its head, and its rows once they are needed. */

@@ -4,9 +4,10 @@ import type { Change } from "../core/message.ts";
 import type { Row, Scale } from "../core/row.ts";
 import type { Span } from "../core/spans.ts";
 import { DAY_MS, type TimeBase } from "../core/time.ts";
+import { RowList } from "../host/row_list.ts";
 import { ROW_TABLES, type RowTable, type Sheet, startOfDay, timeInDay } from "./exporter.ts";
 import { restate, SheetRows, stampBefore } from "./sheet_rows.ts";
-import { RowList, type Spool } from "./spool.ts";
+import type { Spool } from "../host/spool.ts";
 
 interface Opening {
   readonly levels: readonly Change[];
@@ -54,7 +55,7 @@ const newInstrument = (): Instrument => ({
 
 function bookOf(instrument: Instrument): Levels {
   const { book, unapplied } = instrument;
-  unapplied?.forEachNow((row) => void book.applyRow(row));
+  for (let rows = unapplied?.rows(), row; (row = rows?.next());) book.applyRow(row);
   instrument.unapplied = undefined;
   return book;
 }

@@ -22,7 +22,7 @@ import {
 import { joinSheet, type Scope } from "./join_sheet.ts";
 import { ALL_TIME, daysOf, overlapOf, Plan, spanAround } from "./plan.ts";
 import type { Changes, SheetFile, SheetFiles } from "./sheet_files.ts";
-import type { Spool } from "./spool.ts";
+import type { Spool } from "../host/spool.ts";
 
 const MANY_SYMBOLS = 100;
 

@@ -1,10 +1,10 @@
 import { isSameBook, Levels } from "../book/levels.ts";
 import type { Row } from "../core/row.ts";
 import type { TimeBase } from "../core/time.ts";
+import type { RowList } from "../host/row_list.ts";
 import { compareEvents, type Events, type Relation } from "./compare_rows.ts";
 import { type Rows, type Sheet, type TableName, timeInDay } from "./exporter.ts";
 import { restate, stampBefore } from "./sheet_rows.ts";
-import type { RowList } from "./spool.ts";
 
 /** The first and the last time of a stretch, within a day. */
 type Stretch = [from: number, to: number];

@@ -3,13 +3,13 @@ import type { Gap } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import type { Span } from "../core/spans.ts";
 import { formatTime, type TimeBase } from "../core/time.ts";
+import { RowList } from "../host/row_list.ts";
 import { inFileOrder, joinGaps, textOfGap } from "./day_gaps.ts";
 import { type Sheet, spanOfDay, startOfDay, type TableName, timeInDay } from "./exporter.ts";
 import { RowJoin } from "./join_rows.ts";
 import { overlapOf } from "./plan.ts";
 import { type SheetFile, type SheetFiles, Unreadable } from "./sheet_files.ts";
 import { SheetRows } from "./sheet_rows.ts";
-import { RowList } from "./spool.ts";
 
 /** What an export may change. */
 export interface Scope {

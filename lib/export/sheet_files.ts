@@ -3,10 +3,11 @@ import { type Gap, keyOf } from "../core/events.ts";
 import { groupBy } from "../core/group.ts";
 import type { Row } from "../core/row.ts";
 import { readRange, systemDisk as disk, withFile } from "../host/disk.ts";
+import { RowList } from "../host/row_list.ts";
 import { attempt, PersistError } from "../persist/internal.ts";
 import type { ExportFormat, Facts, FileHead, Partition, Sheet } from "./exporter.ts";
 import { SheetRows, withFacts } from "./sheet_rows.ts";
-import { RowList, Spool } from "./spool.ts";
+import { Spool } from "../host/spool.ts";
 import type { Staging } from "./staging.ts";
 
 /** A sheet's file, in the staging folder or in its place. */

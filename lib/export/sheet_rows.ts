@@ -2,8 +2,8 @@ import { subtract } from "../core/decimal.ts";
 import type { Change } from "../core/message.ts";
 import { Row, type Scale } from "../core/row.ts";
 import { copyTimes } from "../core/time.ts";
+import type { RowList } from "../host/row_list.ts";
 import type { Facts, Rows } from "./exporter.ts";
-import type { RowList } from "./spool.ts";
 
 /** The rows of one file, in order. Those that only restate the book have `opening` set. */
 export class SheetRows implements Rows {

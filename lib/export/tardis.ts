@@ -5,7 +5,7 @@ import { exact, parseDecimal } from "../core/decimal.ts";
 import { quote } from "../core/errors.ts";
 import type { Gap, SymbolId } from "../core/events.ts";
 import { Row } from "../core/row.ts";
-import { dateOfDay, type TimeBase } from "../core/time.ts";
+import { dateOfDay, type TimeBase, U64_END } from "../core/time.ts";
 import { createTable } from "../output/create_table.ts";
 import type { Table } from "../output/table.ts";
 import { escapeName } from "../persist/internal.ts";
@@ -62,8 +62,9 @@ function openTable(append: Append, sheet: Sheet, { facts }: FileHead): [Table, f
 }
 
 function readRow(line: string, row: Row): void {
-  // Only the first two cells can hold commas.
-  const [exchangeUs, localUs, fifth, side, price, amount] = line.split(",").slice(-6);
+  // Only names and ids can hold commas.
+  const [exchangeUs, localUs, fifth, side, price, amount] =
+    (line.includes('"') ? parse(line)[0] : line.split(",")).slice(-6);
   row.side = (row.isTrade ? TRADE_SIDES : BOOK_SIDES).indexOf(side);
   if (row.side < 0 || !(+exchangeUs >= 0 && +localUs >= 0)) throw new Error(`it has the line ${quote(line)}`);
   row.exchangeMs = Math.floor(+exchangeUs / 1000);
@@ -75,8 +76,10 @@ function readRow(line: string, row: Row): void {
   row.priceScale = priceValue.scale;
   row.size = exact(size.units);
   row.sizeScale = size.scale;
-  row.venueSeq = row.isTrade ? exact(BigInt(fifth)) : undefined;
-  row.snapshot = fifth === "true";
+  const isNumbered = row.isTrade && /^(0|[1-9]\d{0,19})$/.test(fifth) && BigInt(fifth) < U64_END;
+  row.venueSeq = isNumbered ? exact(BigInt(fifth)) : undefined;
+  row.tradeId = row.isTrade && !isNumbered ? fifth.replace(/^'(?=[=+@-])/, "") : undefined;
+  row.snapshot = !row.isTrade && fifth === "true";
   row.isDelete = !row.isTrade && row.size === 0;
 }
 
@@ -100,7 +103,8 @@ export const format: ExportFormat = {
       table.text(sheet.id.symbol);
       table.integer(exchangeUs || localUs);
       table.integer(localUs || exchangeUs);
-      if (row.isTrade) table.integer(row.venueSeq ?? row.seq);
+      if (row.tradeId !== undefined) table.text(row.tradeId);
+      else if (row.isTrade) table.integer(row.venueSeq ?? row.seq);
       // A loader clears its book where snapshot rows begin, so a later snapshot's removals are plain updates.
       else table.text(row.snapshot && !(isRemoval && hasLevels) ? "true" : "false");
       hasLevels ||= !isRemoval;

@@ -28,3 +28,7 @@ export { type SymbolView, withView } from "./read/symbol_view.ts";
 export { parseRotation } from "./write/rotation.ts";
 export { StoreWriter, type WriteOptions } from "./write/store_writer.ts";
 export type { SymbolWriter } from "./write/symbol_writer.ts";
+export { type Addition, additionLines, encodeAddition, parseAddition } from "./format/addition_log.ts";
+export { join, type JoinResult } from "./join/join.ts";
+export { additionsOf, extentOfStream, firstLineIn, lastLineIn, rangesBetween } from "./read/additions.ts";
+export { type RowsInTime, rowsInTime } from "./read/timed_rows.ts";

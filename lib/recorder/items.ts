@@ -33,6 +33,8 @@ export interface ItemSource {
   confirmSilence(): Promise<void>;
   /** The recorder has unsubscribed a symbol, so its end is to follow its last items. */
   noteEnd(id: SymbolId): void;
+  /** A count that rises with each of a symbol's messages. */
+  messagesOf(id: SymbolId): number;
   /** Undefined unless the adapter can list all of its instruments. */
   readonly listing: Listing | undefined;
   /** Whether its items keep until they are polled. */
@@ -48,6 +50,7 @@ interface Track {
   /** A message whose last level has not come yet. */
   unfinished?: Message;
   lastBook?: BookEvent;
+  messages?: number;
   /** When the poll of its last event was. */
   lastPollNs?: bigint;
   /** The receive time of the last whole message. */
@@ -122,6 +125,10 @@ class OwnAdapterItems implements ItemSource {
       const gap = gapWithin(item.gap, this.#streams);
       return gap ? { id: item.id, gap } : [];
     });
+  }
+
+  messagesOf(id: SymbolId): number {
+    return this.#tracks.get(keyOf(id))?.messages ?? 0;
   }
 
   noteEnd(id: SymbolId): void {
@@ -212,6 +219,7 @@ class OwnAdapterItems implements ItemSource {
     }
     if (track.outage) this.#endOutage(track, recvNs, stated, items);
     track.lastNs = recvNs;
+    track.messages = (track.messages ?? 0) + 1;
     items.push({ id: track.id, message });
   }
 
@@ -240,6 +248,7 @@ export function itemSourceOf(
     listing: adapter.listing,
     canWait: true,
     noteEnd: () => {},
+    messagesOf: (id) => adapter.findOutput(id)?.messages ?? 0,
     take: () => adapter.drain(),
     offerBatches: (onBatch) => adapter.offerBatches(onBatch),
     findOutput: (id) => adapter.findOutput(id),

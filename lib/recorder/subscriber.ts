@@ -265,7 +265,7 @@ export class Subscriber {
 
   async #endDelisted(): Promise<void> {
     for (const id of new Map(this.subscribed.map((each) => [keyOf(each), each])).values()) {
-      const why = this.#listings.whyEnded(id.symbol, this.#items.findOutput(id)?.messages ?? 0);
+      const why = this.#listings.whyEnded(id.symbol, this.#items.messagesOf(id));
       // While the connection is down, this waits for a later look.
       if (!why || !await this.#adapter.unsubscribe(id).then(() => true, () => false)) continue;
       this.#items.noteEnd(id);

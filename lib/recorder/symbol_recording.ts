@@ -13,6 +13,7 @@ import {
 } from "../core/coverage.ts";
 import { add, type Exact } from "../core/decimal.ts";
 import { type Gap, nameOf, type StreamName, STREAMS, type SymbolId } from "../core/events.ts";
+import { momentOfTimes } from "../core/incoming.ts";
 import type { Message } from "../core/message.ts";
 import { later } from "../core/spans.ts";
 import { joinNs, msOf, nsOfReading } from "../core/time.ts";
@@ -55,11 +56,6 @@ export interface SymbolStats extends SymbolId {
 
 /** Evidence that events do not show is stored this often. A crash loses no more of it. */
 const EVIDENCE_EVERY_MS = 5000;
-
-const momentOfMessage = (message: Message): Moment => ({
-  receive: joinNs(message.recvMs, message.recvNanosInMs),
-  exchange: joinNs(message.exchangeMs, message.exchangeNanosInMs),
-});
 
 /** One symbol in one run: it numbers the messages, keeps the evidence, and states the time before the run as a gap. */
 export class SymbolRecording {
@@ -126,7 +122,7 @@ export class SymbolRecording {
   store(message: Message): void {
     const isTrade = message.kind === "trade";
     if (isTrade && this.#lastTrade && this.#wasStoredBefore(message)) return;
-    if (this.#startGaps.length > 0) this.#endStartGaps(isTrade ? "trades" : "book", momentOfMessage(message));
+    if (this.#startGaps.length > 0) this.#endStartGaps(isTrade ? "trades" : "book", momentOfTimes(message));
     if (!isTrade && !this.#hasBookOfRun) {
       // The stored book is stale, so even a venue without snapshots must replace it.
       if (this.#writer.hasBook) message.kind = "snapshot";
@@ -215,8 +211,7 @@ export class SymbolRecording {
     const last = this.#writer.found.lastTrade;
     const streams = this.#streams;
     if (proofs?.trades === "ids" && last?.venueSeq !== undefined && streams.includes("trades")) {
-      const exchangeNs = joinNs(last.exchangeMs, last.exchangeNanosInMs);
-      this.#lastTrade = { id: last.venueSeq, exchangeNs, gap: restart.gapIn("trades") };
+      this.#lastTrade = { id: last.venueSeq, exchangeNs: last.exchange, gap: restart.gapIn("trades") };
       this.#startGaps = streams.includes("book") ? [restart.gapIn("book")] : [];
     } else if (streams.length > 1 && (!proofs || proofs.trades === "liveness")) {
       this.#startGaps = [restart.gapIn("both")];
@@ -237,7 +232,7 @@ export class SymbolRecording {
   /** Whether a trade is one that the run before has stored, as when a capture is played twice. */
   #wasStoredBefore(message: Message): boolean {
     const last = this.#lastTrade!;
-    const at = momentOfMessage(message);
+    const at = momentOfTimes(message);
     if (message.venueSeq! <= last.id && at.exchange <= last.exchangeNs) {
       if (!last.hasRepeats) {
         this.#warn(

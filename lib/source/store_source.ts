@@ -7,9 +7,12 @@ import { forEachRow, type Row, type RowCursor } from "../core/row.ts";
 import { later, type Span } from "../core/spans.ts";
 import { Instant, joinNs, type TimeBase } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
+import type { discard } from "../host/zstd.ts";
 import {
+  additionsOf,
   bookAt,
   describeSymbol,
+  extentOfStream,
   firstRowOf,
   newestRowOf,
   readCoverage,
@@ -20,6 +23,7 @@ import {
   withView,
 } from "../persist/internal.ts";
 import type { InputKind } from "./input_kind.ts";
+import type { sourcesNamed } from "./readers.ts";
 import { RowsFrom } from "./rows_from.ts";
 import type { SourceOptions, StoreSource } from "./source.ts";
 import {
@@ -66,6 +70,10 @@ class StoreSourceReader implements SourceReader {
     return unlessDamaged(() =>
       withView(folder, (view) => {
         const [book, trades] = STREAMS.map((stream): Span | undefined => {
+          if (additionsOf(view).some(({ isLate }) => isLate)) {
+            const ends = extentOfStream(view, stream);
+            return ends && [ends[0][clock], ends[1][clock]];
+          }
           const first = firstRowOf(view, stream, (row) => !row.opening);
           if (!first) return undefined;
           const from = timeOf(first);

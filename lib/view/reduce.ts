@@ -1,14 +1,12 @@
 import type { Levels } from "../book/levels.ts";
-import { concerns, type Coverage, spanOfGap } from "../core/coverage.ts";
+import { concerns, type Coverage, earliest, latest, spanOfGap } from "../core/coverage.ts";
 import { approximate, formatFixed } from "../core/decimal.ts";
 import { OrderflowError } from "../core/errors.ts";
 import { nameOf, STREAMS } from "../core/events.ts";
-import type { Row } from "../core/row.ts";
 import { Spans } from "../core/spans.ts";
-import type { TimeBase } from "../core/time.ts";
+import { msOf, type TimeBase } from "../core/time.ts";
 import {
-  firstRowOf,
-  newestRowOf,
+  extentOfStream,
   readCoverage,
   type SymbolFolder,
   type SymbolView,
@@ -100,16 +98,13 @@ export function extentOf(
   view: SymbolView,
   base: TimeBase,
 ): { firstMs: number; lastMs: number } {
-  const msOf = (row: Row): number => base === "exchange" ? row.exchangeMs : row.recvMs;
-  const last =
-    STREAMS.flatMap((stream) => newestRowOf(view, stream) ?? []).sort((a, b) => msOf(b) - msOf(a))[0];
-  const starts = STREAMS.flatMap((stream) => firstRowOf(view, stream) ?? []).map(msOf).filter((ms) => ms > 0);
-  if (!last || msOf(last) === 0) {
+  const ends = STREAMS.flatMap((stream) => extentOfStream(view, stream) ?? []);
+  if (latest(ends)[base] === 0n) {
     throw new OrderflowError(
       `${nameOf(view.folder.id)} has no events with times, so there is nothing to draw.`,
     );
   }
-  return { firstMs: Math.min(msOf(last), ...starts), lastMs: msOf(last) + 1 };
+  return { firstMs: msOf(earliest(ends)[base]), lastMs: msOf(latest(ends)[base]) + 1 };
 }
 
 /** What to shade: each gap, and the time before a stream's first evidence or after its last. */

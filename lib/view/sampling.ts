@@ -3,7 +3,14 @@ import { approximate } from "../core/decimal.ts";
 import type { StreamName } from "../core/events.ts";
 import { ASK, BID, type Row } from "../core/row.ts";
 import { joinNs, type TimeBase } from "../core/time.ts";
-import { type Block, bookAt, type StoreSegment, SymbolRows, type SymbolView } from "../persist/internal.ts";
+import {
+  additionsOf,
+  type Block,
+  bookAt,
+  rowsInTime,
+  type StoreSegment,
+  type SymbolView,
+} from "../persist/internal.ts";
 import type { Column } from "./picture.ts";
 
 /** Up to this many bytes of lines in view, every event is read. Beyond, the index stands in for them. */
@@ -74,7 +81,7 @@ function isTooMuch(view: SymbolView, stream: StreamName, grid: Grid): boolean {
 
 function forEachRowIn(view: SymbolView, stream: StreamName, grid: Grid, visit: (row: Row) => void): void {
   const range = { fromNs: joinNs(grid.fromMs, 0), toNs: joinNs(grid.toMs, 0), timeBase: grid.base };
-  const rows = new SymbolRows(view.folder, { ...range, streams: [stream] });
+  const rows = rowsInTime(view.folder, { ...range, streams: [stream] });
   try {
     rows.refresh();
     for (let row; (row = rows.next());) visit(row);
@@ -98,6 +105,13 @@ function replayBooks<T>(view: SymbolView, grid: Grid, take: (book: Levels) => T)
 }
 
 function checkpointBooks<T>(view: SymbolView, grid: Grid, take: (book: Levels) => T): T[] {
+  // The index is not in order of time where a book was added late.
+  if (additionsOf(view).some(({ isLate, extents }) => isLate && extents.book)) {
+    return Array.from(
+      { length: grid.count },
+      (_, column) => take(bookAt(view, joinNs(Math.floor(grid.endOf(column)), 0), grid.base).book),
+    );
+  }
   const starts = view.segments.map((segment) => segment.indexed("book").firstMs(grid.base));
   const taken: T[] = [];
   let previous: { segment?: StoreSegment; block?: Block } | undefined;

@@ -1,5 +1,6 @@
 // What the tests of of_adapters expect of an adapter.
 import assert from "node:assert/strict";
+import process from "node:process";
 import { test } from "node:test";
 import { decode, encode } from "../../lib/adapters/cqg/protobuf.ts";
 import { ClientMsg, ServerMsg } from "../../lib/adapters/cqg/schema.ts";
@@ -119,4 +120,18 @@ test("health is degraded after CQG acknowledges the wrong contract, until it ack
   status(7);
   await run.clock.finish(subscribed);
   assert.equal(run.adapter.health().degraded, false);
+});
+
+test("Fugle takes its key from the usual variable where the config names none", () => {
+  const saved = process.env.FUGLE_API_KEY;
+  process.env.FUGLE_API_KEY = "key";
+  try {
+    assert.match(
+      createAdapter({ provider: "fugle" }).health().protocolInfo!,
+      /endpoint=wss:\/\/api.fugle.tw\/marketdata\/v1.0\/stock\/streaming;/,
+    );
+  } finally {
+    if (saved === undefined) delete process.env.FUGLE_API_KEY;
+    else process.env.FUGLE_API_KEY = saved;
+  }
 });

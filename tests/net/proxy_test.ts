@@ -82,23 +82,28 @@ testNeeding(
     const venue = await new FakeBinance().listen();
     await using _ = venue.server;
     const [key, cert] = ["key", "cert"].map((name) => readFileSync(`${dir}/${name}`));
-    const seen = { connections: 0, tunnels: 0, logins: new Set() };
+    const ports = new Set();
+    const seen = { connections: 0, direct: 0, logins: new Set() };
     const front = createTlsServer(
       { key, cert },
-      (client) => (seen.connections++, join(client, Number(new URL(venue.server.httpUrl).port))),
+      (client) => {
+        seen.connections++;
+        if (!ports.has(client.remotePort)) seen.direct++;
+        join(client, Number(new URL(venue.server.httpUrl).port));
+      },
     );
     const port = await listen(front);
     // Both proxies lead to the venue only, whatever they are asked for.
     const http = createServer().on("connect", ({ headers }, client) => {
       seen.logins.add(headers["proxy-authorization"]);
-      join(client, port, "HTTP/1.1 200 OK\r\n\r\n", () => seen.tunnels++);
+      join(client, port, "HTTP/1.1 200 OK\r\n\r\n", (own) => ports.add(own));
     });
     const socks = createTcpServer((client) =>
       client.once("data", () => {
         client.write(new Uint8Array([5, 0]));
         client.once(
           "data",
-          () => join(client, port, new Uint8Array([5, 0, 0, 1, 0, 0, 0, 0, 0, 0]), () => seen.tunnels++),
+          () => join(client, port, new Uint8Array([5, 0, 0, 1, 0, 0, 0, 0, 0, 0]), (own) => ports.add(own)),
         );
       })
     );
@@ -115,7 +120,7 @@ testNeeding(
     ] as const;
     try {
       for (const [variables, route] of cases) {
-        [seen.connections, seen.tunnels] = [0, 0];
+        [seen.connections, seen.direct] = [0, 0];
         const addresses = [
           "--endpoint",
           `wss://127.0.0.1:${port}`,
@@ -136,7 +141,7 @@ testNeeding(
         assert.equal(code, +(route === "refused"), stderr);
         if (route === "refused") assert.match(stderr, /no SOCKS/);
         assert.equal(seen.connections >= 2, route !== "refused");
-        assert.equal(seen.tunnels, route === "proxy" ? seen.connections : 0, JSON.stringify(variables));
+        assert.equal(seen.direct, route === "direct" ? seen.connections : 0, JSON.stringify(variables));
       }
       assert.deepEqual([...seen.logins], [`Basic ${btoa("me:p@ss")}`, undefined]);
     } finally {

@@ -169,8 +169,9 @@ dirTest(
         toNs: 2n,
       });
     }
-    listed[1] = { ...listed[1], state: "expired" };
-    await run.pass(5);
+    // What still sends is not ended, though the list has lost it.
+    listed.splice(0, 2, { ...listed[1], state: "expired" });
+    await run.pass(40, () => adapter.pushEvent({ ...base, kind: "trade", aggressor: "Ask" }));
     assert.deepEqual(run.health.symbols.map(({ streams }) => !!streams.trades.isLeftOut), [
       false,
       true,

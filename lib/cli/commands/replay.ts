@@ -21,7 +21,9 @@ import {
 import { folderAt, warnOfGap } from "../store_source.ts";
 import { print, untilStopped, warn } from "../terminal.ts";
 
-const COLUMNS = "seq,kind,side,price,size,ts_exchange_ns,ts_recv_ns,action,level,venue,symbol".split(",");
+const COLUMNS =
+  "seq,kind,side,price,size,ts_exchange_ns,ts_recv_ns,action,level,venue,symbol,venue_seq,trade_id,filled"
+    .split(",");
 
 function parseSpeed(text: string): number | undefined {
   const speed = Number(text.trim().replace(/^x|x$/i, ""));
@@ -48,6 +50,12 @@ function writeReadyRows(rows: RowCursor, table: Table, isRaw: boolean, limit: nu
     }
     table.text(row.id.venue);
     table.text(row.id.symbol);
+    if (row.venueSeq === undefined) table.empty();
+    else table.decimal(row.venueSeq, 0);
+    if (row.tradeId === undefined) table.empty();
+    else table.text(row.tradeId);
+    if (row.isFilled) table.boolean(true);
+    else table.empty();
     table.endRow();
   }
   return count;

@@ -122,6 +122,8 @@ export class FastLineParser {
     row.venueSeq = this.#takes(P.venueSeq) ? this.#unsigned() : undefined;
     if (row.isTrade) {
       if (this.bytes[this.#at] === COMMA && this.#takes(P.unknown)) row.side = UNKNOWN;
+      row.tradeId = undefined;
+      row.isFilled = false;
     } else {
       row.snapshot = this.#takes(P.snapshot);
       row.opening = this.#takes(P.opening);

@@ -40,6 +40,7 @@ export class SymbolFolder {
 
   file(
     name:
+      | "additions"
       | "commit"
       | "evidence"
       | "gaps.jsonl"

@@ -3,7 +3,7 @@ import { messageOf, printable } from "../../core/errors.ts";
 import { type Gap, nameOf, type SymbolId } from "../../core/events.ts";
 import { formatTime, type TimeBase } from "../../core/time.ts";
 import { formatDuration } from "../../core/units.ts";
-import { readRange, withFile } from "../../host/disk.ts";
+import { readRange, replaceFile, withFile } from "../../host/disk.ts";
 import { openPlain } from "./data_file.ts";
 import type { SymbolFolder } from "./folder.ts";
 import { Fields } from "./line_parser.ts";
@@ -14,6 +14,12 @@ import { wholeEnd } from "./whole_end.ts";
 // readers know of it, and so that a crash cannot lose it.
 
 const GAP_STREAMS = ["book", "trades", "both"] as const;
+
+/**
+ * The first release would put late lines into the wrong bars and books. Its readers all read gaps.open,
+ * and stop at this line with the advice to upgrade. of_persist, which goes by number, does not read it.
+ */
+const UPGRADE_LINE = '{"schema":2,"note":"some lines are late; see the file additions"}';
 
 export function encodeGap(gap: Gap): string {
   const fields = {
@@ -69,7 +75,7 @@ function readGapFile(folder: SymbolFolder, path: string, onBadLine?: BadLineHand
     const text = new TextDecoder().decode(readRange(file, 0, wholeEnd(file, file.size())));
     return text.split("\n").flatMap((line, i) => {
       try {
-        return line.trim() === "" ? [] : [parseGap(line, folder.id)];
+        return ["", UPGRADE_LINE].includes(line.trim()) ? [] : [parseGap(line, folder.id)];
       } catch (cause) {
         const error = badLine(path, i + 1, messageOf(cause));
         if (!onBadLine) throw error;
@@ -94,8 +100,16 @@ export function readGaps(folder: SymbolFolder, onBadLine?: BadLineHandler): Gap[
   return [...ended, ...opened.filter((gap) => !endedKeys.has(`${gapKey(gap)} ${gap.afterSequence}`))];
 }
 
-/** Appends a line and waits for the device: data after a gap must never outlive the gap's record. */
-export function appendGap(folder: SymbolFolder, gap: Gap): void {
+/** Leaves only these gaps in gaps.open. */
+export function replaceOpenGaps(folder: SymbolFolder, gaps: readonly Gap[], hasLateLines: boolean): void {
+  const text = (hasLateLines ? `${UPGRADE_LINE}\n` : "") + gaps.map(encodeGap).join("");
+  if (text === "") return folder.disk.remove(folder.file("gaps.open"));
+  replaceFile(folder.disk, folder.file("gaps.open"), text);
+  folder.disk.syncDirectory(folder.path);
+}
+
+/** Appends a line and waits for the device: data after a gap must never outlive the gap's record. `more` have ended too. */
+export function appendGap(folder: SymbolFolder, gap: Gap, more: readonly Gap[] = []): void {
   const { disk } = folder;
   const path = folder.file(gap.toNs === undefined ? "gaps.open" : "gaps.jsonl");
   attempt("write", path, () =>
@@ -103,7 +117,10 @@ export function appendGap(folder: SymbolFolder, gap: Gap): void {
       const size = file.size();
       const lacksNewline = size > 0 && readRange(file, size - 1, 1)[0] !== 10;
       try {
-        file.write(new TextEncoder().encode((lacksNewline ? "\n" : "") + encodeGap(gap)), size);
+        file.write(
+          new TextEncoder().encode((lacksNewline ? "\n" : "") + [gap, ...more].map(encodeGap).join("")),
+          size,
+        );
       } catch (error) {
         file.truncate(size);
         throw error;

@@ -90,6 +90,11 @@ export class LineEncoder {
       this.#tailEnd = at = putTail(view, at, row, row.priceScale - priceExcess, row.sizeScale - sizeExcess);
       this.#canCopy = priceExcess + sizeExcess === 0;
     }
+    if (row.tradeId !== undefined || row.isFilled) {
+      out.length = at;
+      const id = row.tradeId === undefined ? "" : `,"trade_id":${JSON.stringify(row.tradeId)}`;
+      return out.text(`${id}${row.isFilled ? ',"filled":true' : ""}}\n`);
+    }
     out.length = putLiteral(view, at, row.more ? MORE_AND_END : END);
   }
 }

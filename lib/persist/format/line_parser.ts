@@ -1,6 +1,6 @@
 import { type Exact, exact } from "../../core/decimal.ts";
 import { OrderflowError, quote } from "../../core/errors.ts";
-import { integerOf, type JsonObject, parseExactObject } from "../../core/json.ts";
+import { integerOf, isObject, type JsonObject, parseExactObject } from "../../core/json.ts";
 import { LIMITS, MAX_LEVEL } from "../../core/limits.ts";
 import { type Row, UNKNOWN } from "../../core/row.ts";
 import { copyTimes, timesOf, U64_END } from "../../core/time.ts";
@@ -9,9 +9,9 @@ import { copyTimes, timesOf, U64_END } from "../../core/time.ts";
 export class Fields {
   readonly #fields: JsonObject;
 
-  constructor(text: string) {
-    if (text.includes("\0")) throw new OrderflowError("it holds zero bytes");
-    this.#fields = parseExactObject(text.replace(/^\uFEFF/, ""));
+  constructor(line: string | JsonObject) {
+    if (typeof line === "string" && line.includes("\0")) throw new OrderflowError("it holds zero bytes");
+    this.#fields = typeof line === "string" ? parseExactObject(line.replace(/^\uFEFF/, "")) : line;
     const schema = this.optionalInteger("schema") ?? 1n;
     if (schema > 1n) throw new OrderflowError(`it has schema ${schema}, which needs a newer orderflow`);
     // A key in the wrong case would read as absent, and an absent scale as 0.
@@ -49,6 +49,13 @@ export class Fields {
     const value = this.optionalText(key)?.trim().toLowerCase();
     const index = choices.findIndex((choice) => choice.toLowerCase() === value);
     return index >= 0 ? index : this.#wrong(key, choices.join(" or "));
+  }
+
+  list(key: string): Fields[] {
+    const value = this.#fields[key];
+    return Array.isArray(value) && value.every(isObject)
+      ? value.map((each) => new Fields(each))
+      : this.#wrong(key, "a list");
   }
 
   flag(key: string): boolean {
@@ -90,6 +97,8 @@ export function parseLine(text: string, row: Row): void {
     timesOf(fields.optionalInteger("ts_exchange_ns") ?? 0n, fields.optionalInteger("ts_recv_ns") ?? 0n),
     row,
   );
+  row.tradeId = row.isTrade ? fields.optionalText("trade_id") : undefined;
+  row.isFilled = row.isTrade && fields.flag("filled");
   row.snapshot = !row.isTrade && fields.flag("snapshot");
   row.opening = !row.isTrade && fields.flag("opening");
   row.more = !row.isTrade && fields.flag("more");

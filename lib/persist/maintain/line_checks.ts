@@ -4,6 +4,7 @@ import { add, type Exact, subtract } from "../../core/decimal.ts";
 import type { Gap } from "../../core/events.ts";
 import { MAX_LEVEL } from "../../core/limits.ts";
 import type { Row } from "../../core/row.ts";
+import type { HeldAddition } from "../read/additions.ts";
 import { isLoss } from "../read/loss.ts";
 
 /** What is wrong with a line, and what that casts doubt on: both streams, a trade, the book, or the book of the segment before. */
@@ -30,6 +31,7 @@ export class LineChecks {
   /** A book that is proved by ids takes whole diffs of a continuous market, so a crossed one is wrong. */
   readonly #isNeverCrossed: boolean;
   readonly #durableSeq: Exact;
+  readonly #additions: readonly HeldAddition[];
   #lastRecorded: Exact | undefined;
   readonly #lastSeq: Exact[] = [-1, -1];
   #unfinishedSeq: Exact | undefined;
@@ -37,7 +39,13 @@ export class LineChecks {
   #closingBook: Levels | undefined;
 
   /** `durableSeq` is given after a crash: lines beyond it may have been lost from one stream only. */
-  constructor(gaps: readonly Gap[], isNeverCrossed: boolean, durableSeq: Exact = Infinity) {
+  constructor(
+    gaps: readonly Gap[],
+    isNeverCrossed: boolean,
+    durableSeq: Exact = Infinity,
+    additions: readonly HeldAddition[] = [],
+  ) {
+    this.#additions = additions;
     this.#gaps = gaps;
     this.#isNeverCrossed = isNeverCrossed;
     this.#durableSeq = durableSeq;
@@ -81,7 +89,7 @@ export class LineChecks {
     const isStated = this.#gaps.some((gap) =>
       (gap.afterSequence ?? Infinity) <= previous && (gap.untilSequence ?? Infinity) >= lastMissing
     );
-    if (isStated) return undefined;
+    if (isStated || this.#additionOf(lastMissing)?.wasCut) return undefined;
     if (previous >= this.#durableSeq) return void this.lostInCrash++;
     return `seq ${add(previous, 1)} to ${lastMissing} are missing before it, and no gap says so`;
   }
@@ -108,6 +116,10 @@ export class LineChecks {
       return `it says level ${row.level}, but the lines before it put its price at level ${rank}`;
     }
     this.crossedStates++;
-    return this.#isNeverCrossed ? "it leaves the book crossed" : undefined;
+    return this.#isNeverCrossed && !this.#additionOf(row.seq) ? "it leaves the book crossed" : undefined;
+  }
+
+  #additionOf(seq: Exact): HeldAddition | undefined {
+    return this.#additions.find(({ afterSeq, untilSeq }) => afterSeq < seq && seq <= untilSeq);
   }
 }

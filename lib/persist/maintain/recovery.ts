@@ -4,14 +4,17 @@ import { nameOf, STREAMS } from "../../core/events.ts";
 import { type Disk, readRange, withFile } from "../../host/disk.ts";
 import { lockFolder } from "../../host/lock.ts";
 import { appendGap, describeGap, readGaps } from "../format/gap_log.ts";
-import { bookAt } from "../read/book_at.ts";
 import { type Commit, readCommit, writeCommit } from "../format/commit.ts";
 import { type DataFile, openPlain } from "../format/data_file.ts";
 import type { SymbolFolder } from "../format/folder.ts";
 import { indexClosedSegment, Indexer } from "../index/indexer.ts";
 import { PersistError, unlessDamaged } from "../persist_error.ts";
+import { additionsOf, type HeldAddition, lastLineIn, rangesBetween } from "../read/additions.ts";
+import { bookInRange, EVERY_SEQ } from "../read/book_at.ts";
 import { type LastPosition, newestRowOf } from "../read/ends.ts";
 import { findHoles } from "../read/holes.ts";
+import type { isLeftOver } from "../read/left_over.ts";
+import type { Landmark } from "../read/neighbours.ts";
 import { isMidRotation, withView } from "../read/symbol_view.ts";
 import { wholeEnd } from "../format/whole_end.ts";
 import type { Row } from "../../core/row.ts";
@@ -140,7 +143,9 @@ export interface Resumption {
   readonly reach: LastPosition;
   /** The last line of each stream in the newest segment that has one. */
   readonly lastBook: Row | undefined;
-  readonly lastTrade: Row | undefined;
+  /** Late lines do not count for this one. */
+  readonly lastTrade: Landmark | undefined;
+  readonly additions: readonly HeldAddition[];
   /** The book to restate, if a crash came between a rotation and the new segment's opening lines. */
   readonly unstatedBook: Levels | undefined;
 }
@@ -164,6 +169,7 @@ export function resume(folder: SymbolFolder, warn: Warn): Resumption {
     }
     indexer.save();
     const { seq, ...times } = view.lastPosition();
+    const additions = additionsOf(view, (error) => warn(error.message));
     const highest = (stream: "book" | "trades"): Exact =>
       indexer.total(stream).seqMax > seq[stream] ? indexer.total(stream).seqMax : seq[stream];
     return {
@@ -171,8 +177,13 @@ export function resume(folder: SymbolFolder, warn: Warn): Resumption {
       indexer,
       reach: { seq: { book: highest("book"), trades: highest("trades") }, ...times },
       lastBook: unlessDamaged(() => newestRowOf(view, "book")),
-      lastTrade: unlessDamaged(() => newestRowOf(view, "trades")),
-      unstatedBook: openSegment.end("book") === 0 ? unlessDamaged(() => bookAt(view).book) : undefined,
+      lastTrade: unlessDamaged(() =>
+        lastLineIn(view, "trades", rangesBetween(additions.filter(({ isLate }) => isLate)))
+      ),
+      additions,
+      unstatedBook: openSegment.end("book") === 0
+        ? unlessDamaged(() => bookInRange(view, EVERY_SEQ).book)
+        : undefined,
     };
   });
 }

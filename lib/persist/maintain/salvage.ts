@@ -3,6 +3,7 @@ import { type Exact, higher, subtract } from "../../core/decimal.ts";
 import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import { later } from "../../core/spans.ts";
 import { readRange, readText } from "../../host/disk.ts";
+import { additionLines, readAdditions } from "../format/addition_log.ts";
 import type { DataFile } from "../format/data_file.ts";
 import type { SymbolFolder } from "../format/folder.ts";
 import { readGaps } from "../format/gap_log.ts";
@@ -225,6 +226,19 @@ function salvageStream(
   };
 }
 
+/** An addition that cannot be read leaves its lines in stored order, and without their claim. */
+function salvageAdditions({ folder }: SymbolView): Salvage | undefined {
+  const badLines: number[] = [];
+  readAdditions(folder, (error) => badLines.push(error.line! - 1));
+  if (badLines.length === 0) return undefined;
+  const path = folder.file("additions");
+  const kept = additionLines(folder).filter((_, i) => !badLines.includes(i)).map((line) => `${line}\n`).join(
+    "",
+  );
+  const content = joinedFile(path, [partOf(new TextEncoder().encode(kept))]);
+  return { path, plainPath: path, content, gaps: [], why: `line ${badLines[0] + 1} cannot be read` };
+}
+
 /** A gap that cannot be read may have been anywhere between the ends of those around it. */
 function salvageGaps(view: SymbolView, name: "gaps.jsonl" | "gaps.open"): Salvage | undefined {
   const { folder, segments } = view;
@@ -266,7 +280,9 @@ export function surveyDamage(
   isWanted: (index: number) => boolean,
   dropsRepeats: boolean,
 ): Salvage[] {
-  const ofGaps = (["gaps.jsonl", "gaps.open"] as const).map((name) => salvageGaps(view, name));
+  const ofGaps = (["gaps.jsonl", "gaps.open"] as const).map((name) => salvageGaps(view, name)).concat(
+    salvageAdditions(view),
+  );
   const ofEvents = view.segments.flatMap((_, i) =>
     isWanted(i) ? STREAMS.map((stream) => salvageStream(view, i, stream, dropsRepeats)) : []
   );

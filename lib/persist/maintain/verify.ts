@@ -1,6 +1,6 @@
 import { isSameBook } from "../../book/levels.ts";
 import { yieldToEventLoop } from "../../core/clock.ts";
-import type { Coverage, Evidence } from "../../core/coverage.ts";
+import { type Coverage, earliest, type Evidence, latest } from "../../core/coverage.ts";
 import { type Exact, subtract } from "../../core/decimal.ts";
 import { messageOf, OrderflowError, plural } from "../../core/errors.ts";
 import { type Gap, type StreamName, STREAMS, type SymbolId } from "../../core/events.ts";
@@ -10,6 +10,8 @@ import { Block, encodeBlock, totalOf } from "../index/blocks.ts";
 import { type Period, readPeriods } from "../format/evidence_log.ts";
 import { wasCheckedByFirstRelease } from "../format/first_release.ts";
 import type { SymbolFolder } from "../format/folder.ts";
+import { unlessDamaged } from "../persist_error.ts";
+import { additionsOf, extentOfStream } from "../read/additions.ts";
 import { lastRemovedPosition, lastSeqOf } from "../read/ends.ts";
 import { findHoles } from "../read/holes.ts";
 import { type Landmark, landmarkOf, Neighbours } from "../read/neighbours.ts";
@@ -213,6 +215,7 @@ export async function verifySymbol(
       wasCheckedByFirstRelease(folder.id.venue) ||
         periods.some(({ stream, evidence }) => stream === "book" && evidence === "ids"),
       view.commit?.state === "closed" ? undefined : view.commit?.durableSeq,
+      additionsOf(view),
     );
     for (const { missingPath } of findHoles(view, readGaps(folder, () => {}))) {
       if (missingPath) {
@@ -245,6 +248,10 @@ export async function verifySymbol(
       done += sizes[i];
     }
     crossedStates = checks.crossedStates;
+    if (additionsOf(view).some(({ isLate }) => isLate)) {
+      const ends = STREAMS.flatMap((stream) => unlessDamaged(() => extentOfStream(view!, stream)) ?? []);
+      [verifier.firstNs, verifier.lastNs] = [earliest(ends).receive, latest(ends).receive];
+    }
     notes.push(...notesOn(view, checks));
   } catch (error) {
     fail(error);

@@ -1,7 +1,10 @@
 import { Levels } from "../../book/levels.ts";
 import type { Exact } from "../../core/decimal.ts";
-import { copyTimes, Instant, joinNs, type TimeBase, timesOf } from "../../core/time.ts";
+import type { Row } from "../../core/row.ts";
+import { earlier } from "../../core/spans.ts";
+import { copyTimes, Instant, joinNs, type TimeBase, timesOf, U64_END } from "../../core/time.ts";
 import { type Block, totalOf } from "../index/blocks.ts";
+import { additionsOf, rangeOf, rangesBetween, type SeqRange } from "./additions.ts";
 import type { Segments } from "./ends.ts";
 import { LineCursor, type StreamCursor } from "./line_cursor.ts";
 import type { StoreSegment } from "./segment.ts";
@@ -39,25 +42,66 @@ function isInOrder(segment: StoreSegment, from: number): boolean {
   return true;
 }
 
+/** The book just before the first event after `atNs`, or at the end, wherever late lines have put that. */
+export function bookAt(view: SymbolView, atNs?: bigint, base: TimeBase = "receive"): BookState {
+  const late = additionsOf(view).filter(({ isLate, extents }) => isLate && extents.book);
+  if (late.length === 0) return bookInRange(view, EVERY_SEQ, atNs, base);
+  const limitNs = atNs ?? U64_END;
+  const candidates = [
+    ...rangesBetween(late).map((range) => ({ range, untilNs: limitNs })),
+    ...late.filter(({ extents }) => extents.book![0][base] <= limitNs)
+      .map((addition) => ({
+        range: rangeOf(addition),
+        untilNs: earlier(limitNs, addition.extents.book![1][base]),
+      })),
+  ];
+  let best = { state: { book: new Levels() } as BookState, ns: -1n };
+  for (const { range, untilNs } of candidates.sort((a, b) => Number(b.untilNs - a.untilNs))) {
+    if (untilNs < best.ns) break;
+    const state = bookInRange(view, range, atNs, base);
+    const ns = state.last && state.last.seq > range[0]
+      ? state.last[base === "exchange" ? "exchangeNs" : "recvNs"]
+      : -1n;
+    if (ns > best.ns) best = { state, ns };
+  }
+  return best.state;
+}
+
+export const EVERY_SEQ: SeqRange = [-1, Infinity];
+
 /**
- * The book just before the first event after `atNs`, or at the end. Each segment starts with a
- * whole book and has checkpoints, so the work does not depend on how much came before.
+ * The book in stored order, just before the first event of a range that is after `atNs`, or at the range's
+ * end. Each segment starts with a whole book and has checkpoints, so the work does not depend on how much came before.
  */
-export function bookAt(
+export function bookInRange(
   view: Segments & Pick<SymbolView, "folder">,
+  [afterSeq, untilSeq]: SeqRange,
   atNs?: bigint,
   base: TimeBase = "receive",
 ): BookState {
   const until = atNs === undefined ? undefined : new Instant(atNs, base);
+  const isPast = (row: Row): boolean =>
+    row.seq > untilSeq || (until !== undefined && row.seq > afterSeq && until.offsetOf(row) > 0);
   const segment = view.segments.findLast((candidate) => {
     if (candidate.end("book") === 0) return false;
-    if (until && (candidate.summary("book")?.firstMs(base) ?? 0) > until.ms) return false;
+    const summary = candidate.summary("book");
+    if (
+      summary &&
+      (summary.seqMin > untilSeq || (until && summary.seqMin > afterSeq && summary.firstMs(base) > until.ms))
+    ) return false;
     const lines = candidate.lines("book");
-    return lines.advance() && (!until || until.offsetOf(lines.row) <= 0);
+    return lines.advance() && !isPast(lines.row);
   });
   if (!segment) return { book: new Levels() };
   const blocks = segment.blocks("book");
-  const later = blocks.findIndex((block) => until !== undefined && block.lastMs(base) >= until.ms);
+  // The block in which a range begins has the times of the lines before it too, so the next one speaks for it.
+  const reaches = (block: Block | undefined): boolean =>
+    !block || block.seqMax > untilSeq || block.lastMs(base) >= (until?.ms ?? Infinity);
+  const later = blocks.findIndex((block, i) =>
+    block.seqMax > afterSeq
+      ? reaches(block) && (block.seqMin > afterSeq || block.seqMax > untilSeq || reaches(blocks[i + 1]))
+      : block.seqMax > untilSeq
+  );
   // The last block is replayed even if it has a checkpoint, to learn the last event exactly.
   const start = lastCheckpoint(
     segment,
@@ -71,7 +115,7 @@ export function bookAt(
   let seq: Exact = -1;
   const times = timesOf(0n, 0n);
   let hasNext;
-  while ((hasNext = lines.advance()) && (!until || until.offsetOf(row) <= 0)) {
+  while ((hasNext = lines.advance()) && !isPast(row)) {
     book.applyRow(row);
     ({ seq } = row);
     copyTimes(row, times);
@@ -84,6 +128,8 @@ export function bookAt(
   return {
     book,
     last: seq < 0 ? undefined : last,
-    nextExchangeNs: hasNext ? joinNs(row.exchangeMs, row.exchangeNanosInMs) : undefined,
+    nextExchangeNs: hasNext && row.seq <= untilSeq
+      ? joinNs(row.exchangeMs, row.exchangeNanosInMs)
+      : undefined,
   };
 }

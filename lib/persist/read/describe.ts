@@ -1,7 +1,9 @@
+import { earliest, latest } from "../../core/coverage.ts";
 import { type StreamName, STREAMS, type SymbolId } from "../../core/events.ts";
-import { joinNs, type TimeBase } from "../../core/time.ts";
+import { later } from "../../core/spans.ts";
+import type { TimeBase } from "../../core/time.ts";
 import type { SymbolFolder } from "../format/folder.ts";
-import { firstRowOf } from "./ends.ts";
+import { extentOfStream } from "./additions.ts";
 import { readCoverage } from "./read_coverage.ts";
 import { bytesOnDisk } from "../maintain/retention.ts";
 import type { StoreSegment } from "./segment.ts";
@@ -58,17 +60,15 @@ export function describeSymbol(folder: SymbolFolder, base: TimeBase = "receive")
       view.segments.map((segment) => countEvents(segment, stream))
     );
     const sum = (counts: typeof book): number => counts.reduce((total, count) => total + count.events, 0);
-    const starts = STREAMS.flatMap((stream) => firstRowOf(view, stream) ?? []).map((row) =>
-      joinNs(row.recvMs, row.recvNanosInMs)
-    ).filter((ns) => ns > 0n);
+    const ends = STREAMS.flatMap((stream) => extentOfStream(view, stream) ?? []);
     return {
       ...folder.id,
       streams: folder.listStreams(),
       bookEvents: sum(book),
       trades: sum(trades),
       isEstimate: [...book, ...trades].some((count) => count.isEstimate),
-      firstNs: starts.sort((a, b) => Number(a - b))[0],
-      lastNs: view.lastPosition().recvNs || undefined,
+      firstNs: earliest(ends).receive || undefined,
+      lastNs: later(view.lastPosition().recvNs, latest(ends).receive) || undefined,
       bytes: bytesOnDisk(folder),
       segments: view.segments.length,
       gaps: coverage.gaps.length,

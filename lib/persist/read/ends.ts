@@ -119,6 +119,11 @@ export function lastPositionOf(segments: readonly StoreSegment[], before: LastPo
         exchangeNs,
         row ? joinNs(row.exchangeMs, row.exchangeNanosInMs) : joinNs(indexed.exchangeMax, 0),
       );
+      // Where the last line is a late one, only the index knows how far the others go.
+      if (segment.folder.disk.stat(segment.folder.file("additions"))) {
+        recvNs = later(recvNs, joinNs(Math.max(0, indexed.recvMax), 0));
+        exchangeNs = later(exchangeNs, joinNs(Math.max(0, indexed.exchangeMax), 0));
+      }
       break;
     }
   }

@@ -1,3 +1,4 @@
+import { withAdded } from "../../core/added_coverage.ts";
 import {
   type Claim,
   Coverage,
@@ -8,17 +9,25 @@ import {
   momentOf,
   spanOfGap,
 } from "../../core/coverage.ts";
-import type { Exact } from "../../core/decimal.ts";
+import { type Exact, higher } from "../../core/decimal.ts";
 import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import { earlier, later } from "../../core/spans.ts";
 import { type Period, readPeriods } from "../format/evidence_log.ts";
 import { wasCheckedByFirstRelease } from "../format/first_release.ts";
 import type { SymbolFolder } from "../format/folder.ts";
 import { type BadLineHandler, readGaps } from "../format/gap_log.ts";
-import { firstRowOf, knownRemovedPosition, type LastPosition, newestRowOf } from "./ends.ts";
+import {
+  additionsOf,
+  firstLineIn,
+  type HeldAddition,
+  lastLineIn,
+  rangesBetween,
+  type SeqRange,
+} from "./additions.ts";
+import { knownRemovedPosition, type LastPosition, lastSeqOf } from "./ends.ts";
 import { findHoles } from "./holes.ts";
 import { isLoss } from "./loss.ts";
-import { type Landmark, landmarkOf } from "./neighbours.ts";
+import type { Landmark } from "./neighbours.ts";
 import { unlessDamaged } from "../persist_error.ts";
 import { placeGaps } from "./place_gaps.ts";
 import { type SymbolView, withView } from "./symbol_view.ts";
@@ -34,6 +43,10 @@ interface Lines {
   readonly last?: Landmark;
   /** The last sequence number, also where retention has removed its line; -1 for none. */
   readonly lastSeq: Exact;
+  /** The same with the lines that were added, which do not count for the fields above. */
+  readonly reachedSeq: Exact;
+  /** Whether there are such lines above one number, up to another. */
+  hasAnyIn(range: SeqRange): boolean;
 }
 
 /** When the venue sent a line, going by the difference of the clocks at `mark`. */
@@ -78,13 +91,13 @@ function claimsOf(periods: readonly Period[], lines: Lines, unrecorded: Claim | 
       claims.push({ ...unrecorded, from: claims.at(-1)?.to ?? unrecorded.from, to: to ?? unrecorded.to }));
   let seq: Exact = -1;
   for (const period of periods) {
-    if (period.afterSeq > seq) addUnrecorded(period.from);
+    if (period.afterSeq > seq && lines.hasAnyIn([seq, period.afterSeq])) addUnrecorded(period.from);
     const isLast = period === periods.at(-1);
     const ownsLastLine = isLast && lines.lastSeq > period.afterSeq &&
       !(period.isEnded && lines.lastSeq > period.untilSeq);
     // After a power loss, the evidence may speak of lines that never reached the device.
     const ends = [
-      !isLast || lines.lastSeq >= period.untilSeq ? period.to : undefined,
+      !isLast || lines.reachedSeq >= period.untilSeq ? period.to : undefined,
       ownsLastLine && lines.last ? whenSent(lines.last, period.to) : undefined,
     ].filter((end) => end !== undefined);
     let from = period.from ?? claims.at(-1)?.to ?? lines.first;
@@ -130,24 +143,33 @@ function floorOf(
   return ends.length > 0 ? latest(ends) : undefined;
 }
 
-function coverageOf(view: SymbolView, periods: readonly Period[], stated: readonly Gap[]): Coverage {
+function coverageOf(
+  view: SymbolView,
+  periods: readonly Period[],
+  stated: readonly Gap[],
+  additions: readonly HeldAddition[],
+): Coverage {
   const { folder } = view;
+  const ownRanges = rangesBetween(additions);
   const removed = knownRemovedPosition(folder, view.removedUpTo);
   const [book, trades] = STREAMS.map((stream): Lines => {
-    const [first, last] = [firstRowOf, newestRowOf].map((find) => {
-      const row = unlessDamaged(() => find(view, stream));
-      return row && landmarkOf(row);
-    });
+    const [first, last] = [firstLineIn, lastLineIn].map((find) =>
+      unlessDamaged(() => find(view, stream, ownRanges))
+    );
     // A copy may never have got a quiet stream's last line. Its evidence for the time after that line holds all the same.
     const until = periods.findLast((period) => period.stream === stream)?.untilSeq ?? -1;
     const wasNeverCopied = stated.some((gap) =>
       NEVER_COPIED.includes(gap.cause) && gap.afterSequence! < until && until <= gap.untilSequence!
     );
-    return {
-      first,
-      last,
-      lastSeq: wasNeverCopied && !(last && last.seq > until) ? until : last?.seq ?? removed.seq[stream],
+    const lastSeq = wasNeverCopied && !(last && last.seq > until) ? until : last?.seq ?? removed.seq[stream];
+    if (additions.length === 0) return { first, last, lastSeq, reachedSeq: lastSeq, hasAnyIn: () => true };
+    const hasAnyIn = ([after, upTo]: SeqRange): boolean => {
+      const ranges = ownRanges.filter(([, end]) => end > after).map((
+        [start, end],
+      ): SeqRange => [higher(start, after), end]);
+      return (unlessDamaged(() => firstLineIn(view, stream, ranges))?.seq ?? Infinity) <= upTo;
     };
+    return { first, last, lastSeq, reachedSeq: higher(lastSeq, lastSeqOf(view.segments, stream)), hasAnyIn };
   });
   const lines = { book, trades };
   const first = trades.first ?? book.first;
@@ -168,15 +190,16 @@ function coverageOf(view: SymbolView, periods: readonly Period[], stated: readon
       .filter(({ to }, i, all) => !floor || to.receive >= floor.receive || i === all.length - 1)
   ).map((claim) => ({ ...claim, from: kept(claim.from), to: kept(claim.to) }));
   const isRecorded = periods.length > 0;
+  const added = additions.flatMap(({ spans }) => spans);
   return new Coverage(folder.id, {
     streams: STREAMS.filter((stream) =>
-      lines[stream].lastSeq >= 0 || periods.some((period) => period.stream === stream)
+      lines[stream].lastSeq >= 0 || periods.some((period) => period.stream === stream) ||
+      additions.some(({ extents, spans }) => extents[stream] || spans.some((span) => span.stream === stream))
     ),
-    claims,
-    gaps,
+    ...withAdded(folder.id, { claims, gaps }, added),
     bounds: isRecorded ? gaps.flatMap(boundsOf).map(kept) : [],
     // Earlier releases never asked about silence, and a long time without a trade is no sign of a fault.
-    watched: isRecorded ? STREAMS : ["book"],
+    watched: isRecorded || added.length > 0 ? STREAMS : ["book"],
   });
 }
 
@@ -185,5 +208,8 @@ export function readCoverage(folder: SymbolFolder, onBadLine?: BadLineHandler): 
   // A running recorder states a gap before the lines that follow it, and those before its evidence.
   // Reading in the opposite order can therefore never find a claim without the gaps inside it.
   const periods = readPeriods(folder);
-  return withView(folder, (view) => coverageOf(view, periods, readGaps(folder, onBadLine)));
+  return withView(
+    folder,
+    (view) => coverageOf(view, periods, readGaps(folder, onBadLine), additionsOf(view, onBadLine)),
+  );
 }

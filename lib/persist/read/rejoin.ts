@@ -6,7 +6,7 @@ import { Row } from "../../core/row.ts";
 import { LineEncoder } from "../format/line_encoder.ts";
 import { joinedFile, partOf } from "../format/salvaged_file.ts";
 import { unlessDamaged } from "../persist_error.ts";
-import { bookAt } from "./book_at.ts";
+import { bookInRange, EVERY_SEQ } from "./book_at.ts";
 import type { Piece } from "./line_cursor.ts";
 import type { SymbolView } from "./symbol_view.ts";
 
@@ -25,7 +25,9 @@ export function removalsBefore(view: SymbolView, index: number, losses: readonly
   if (!losses.some(follows)) return undefined;
   const opening = new Levels();
   for (let hasRow = true; hasRow && lines.row.opening; hasRow = lines.advance()) opening.applyRow(lines.row);
-  const stale = unlessDamaged(() => bookAt({ folder, segments: segments.slice(0, index) }).book);
+  const stale = unlessDamaged(() =>
+    bookInRange({ folder, segments: segments.slice(0, index) }, EVERY_SEQ).book
+  );
   if (stale && isSameBook(stale, opening)) return undefined;
   const removals = stale?.absentFrom(opening.snapshot()) ?? [];
   const [out, encoder] = [new ByteWriter(), new LineEncoder()];

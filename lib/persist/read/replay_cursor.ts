@@ -4,7 +4,8 @@ import type { Gap } from "../../core/events.ts";
 import { Heap } from "../../core/heap.ts";
 import type { Row, RowCursor } from "../../core/row.ts";
 import type { SymbolFolder } from "../format/folder.ts";
-import { type ReadRange, type RowQuery, SymbolRows } from "./symbol_rows.ts";
+import type { ReadRange, RowQuery } from "./symbol_rows.ts";
+import { type RowsInTime, rowsInTime } from "./timed_rows.ts";
 
 /** How to replay. */
 export interface ReplayOptions extends ReadRange {
@@ -25,7 +26,7 @@ const POLL_MS = 25;
 const BATCH_ROWS = 8192;
 
 interface Lane {
-  readonly rows: SymbolRows;
+  readonly rows: RowsInTime;
   /** Its place among the symbols that were asked for. */
   readonly index: number;
   head: Row | undefined;
@@ -52,7 +53,7 @@ export class ReplayCursor implements RowCursor {
       throw new UsageError("The speed must be above 0, such as 10.");
     }
     this.#lanes = folders.map((folder, index) => ({
-      rows: new SymbolRows(folder, options),
+      rows: rowsInTime(folder, options),
       index,
       head: undefined,
     }));

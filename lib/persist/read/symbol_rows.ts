@@ -1,11 +1,13 @@
-import { concerns, spanOfGap } from "../../core/coverage.ts";
-import { type Exact, exact } from "../../core/decimal.ts";
+import { concerns } from "../../core/coverage.ts";
+import type { Exact } from "../../core/decimal.ts";
 import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import type { Row } from "../../core/row.ts";
-import { Instant, joinNs, type TimeBase } from "../../core/time.ts";
+import { joinNs, type TimeBase } from "../../core/time.ts";
 import type { Block } from "../index/blocks.ts";
 import type { SymbolFolder } from "../format/folder.ts";
 import { describeGap, gapKey, readGaps } from "../format/gap_log.ts";
+import type { SeqRange } from "./additions.ts";
+import { Bounds } from "./bounds.ts";
 import { findHoles } from "./holes.ts";
 import { LineCursor, type Piece, type StreamCursor } from "./line_cursor.ts";
 import { PersistError } from "../persist_error.ts";
@@ -38,56 +40,10 @@ export interface RowQuery extends ReadRange {
   readonly fileOrder?: boolean;
   /** Shows the lines that restate the book in every segment, not only in the oldest. */
   readonly allOpenings?: boolean;
+  /** Reads only the lines in these ranges, which are in order. */
+  readonly only?: readonly SeqRange[];
   readonly onGap?: (gap: Gap) => void;
   readonly onWarning?: (message: string) => void;
-}
-
-class Bounds {
-  readonly fromSeq: Exact;
-  readonly toSeq: Exact;
-  readonly from: Instant | undefined;
-  readonly to: Instant | undefined;
-  readonly #range: ReadRange;
-
-  constructor(range: ReadRange) {
-    const { fromSequence, toSequence, fromNs, toNs, timeBase = "receive" } = this.#range = range;
-    this.fromSeq = fromSequence === undefined ? 0 : exact(BigInt(fromSequence));
-    this.toSeq = toSequence === undefined ? Infinity : exact(BigInt(toSequence));
-    this.from = fromNs === undefined ? undefined : new Instant(fromNs, timeBase);
-    this.to = toNs === undefined ? undefined : new Instant(toNs, timeBase);
-  }
-
-  isPast(row: Row): boolean {
-    return row.seq > this.toSeq || (this.to !== undefined && this.to.offsetOf(row) > 0);
-  }
-
-  holds(row: Row): boolean {
-    return row.seq >= this.fromSeq && !this.isPast(row) &&
-      (this.from === undefined || this.from.offsetOf(row) >= 0);
-  }
-
-  precedes(block: Block): boolean {
-    return block.seqMin > this.toSeq ||
-      block.firstMs(this.#range.timeBase ?? "receive") > (this.to?.ms ?? Infinity);
-  }
-
-  touches(block: Block): boolean {
-    return !block.isEmpty && !this.precedes(block) && block.seqMax >= this.fromSeq &&
-      block.lastMs(this.#range.timeBase ?? "receive") >= (this.from?.ms ?? 0);
-  }
-
-  covers(block: Block): boolean {
-    const base = this.#range.timeBase ?? "receive";
-    return block.seqMin >= this.fromSeq && block.seqMax <= this.toSeq &&
-      block.firstMs(base) > (this.from?.ms ?? -1) && block.lastMs(base) < (this.to?.ms ?? Infinity);
-  }
-
-  touchesGap(gap: Gap): boolean {
-    const { afterSequence = 0n, untilSequence } = gap;
-    const [fromNs, toNs] = spanOfGap(gap, this.#range.timeBase ?? "receive");
-    return fromNs <= (this.#range.toNs ?? fromNs) && toNs >= (this.#range.fromNs ?? 0n) &&
-      afterSequence < this.toSeq && (untilSequence === undefined || untilSequence + 1n >= this.fromSeq);
-  }
 }
 
 interface PlannedPiece extends Piece {

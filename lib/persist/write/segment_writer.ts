@@ -82,7 +82,7 @@ export class SegmentWriter {
   rotate(seq: Exact): number {
     const { book } = this.indexer;
     for (const name of STREAMS) this.indexer.cut(name, this.streams[name].end, this.streams[name].mark());
-    this.#syncNow(seq);
+    this.syncNow(seq);
     this.#commit("rotating");
     this.#commitFile.sync();
     const used = STREAMS.filter((name) => this.#folder.disk.stat(this.streams[name].path));
@@ -101,7 +101,7 @@ export class SegmentWriter {
 
   /** Syncs, and says that the writer ended in good order. */
   finish(seq: Exact): void {
-    this.#syncNow(seq);
+    this.syncNow(seq);
     this.#commit("closed");
     this.#commitFile.sync();
   }
@@ -112,7 +112,7 @@ export class SegmentWriter {
     this.#commitFile.close();
   }
 
-  #syncNow(seq: Exact): void {
+  syncNow(seq: Exact): void {
     for (const stream of Object.values(this.streams)) {
       stream.isDirty ||= this.#syncsUnderWay > 0 && stream.written > 0;
       stream.sync();

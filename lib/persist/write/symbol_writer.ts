@@ -1,17 +1,19 @@
+import type { Levels } from "../../book/levels.ts";
 import { loadChange, loadMessage } from "../../core/convert.ts";
 import { type Exact, exact, higher } from "../../core/decimal.ts";
 import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import type { Change, Message } from "../../core/message.ts";
 import { Row } from "../../core/row.ts";
 import { copyTimes } from "../../core/time.ts";
-import { replaceFile } from "../../host/disk.ts";
+import { type Addition, appendAddition, readAdditions } from "../format/addition_log.ts";
 import type { Commit } from "../format/commit.ts";
 import { EvidenceLog, type Period } from "../format/evidence_log.ts";
 import type { SymbolFolder } from "../format/folder.ts";
-import { appendGap, encodeGap, gapKey, readGaps } from "../format/gap_log.ts";
+import { appendGap, gapKey, readGaps, replaceOpenGaps } from "../format/gap_log.ts";
 import { LineEncoder } from "../format/line_encoder.ts";
 import { attempt, ioError } from "../persist_error.ts";
 import { lockSymbol, recover, resume, type Resumption } from "../maintain/recovery.ts";
+import type { HeldAddition } from "../read/additions.ts";
 import { isLoss } from "../read/loss.ts";
 import { SegmentWriter } from "./segment_writer.ts";
 
@@ -50,6 +52,8 @@ export class SymbolWriter {
   readonly #lastBook: Row;
   /** The highest number of a line that is lost. It must not be given to another event. */
   #lostSeq: Exact = -1;
+  #lastAddition = 0;
+  #hasLateLines = false;
   #bufferedMessages = 0;
   #isInMessage = false;
   #openingBytes = 0;
@@ -85,6 +89,7 @@ export class SymbolWriter {
         if (gap.toNs === undefined) this.openGaps.set(gapKey(gap), gap);
         else if (isLoss(gap)) this.#lostSeq = higher(this.#lostSeq, exact(gap.untilSequence ?? 0n));
       }
+      this.#resumeAdditions(found.additions);
       for (const id of folder.listSegments().unsealed) options.onClosedSegment(folder, id);
     } catch (error) {
       segment?.close();
@@ -99,6 +104,34 @@ export class SymbolWriter {
 
   get hasBook(): boolean {
     return this.#segment.indexer.book.count > 0;
+  }
+
+  /** The book that the stored lines leave. Only the writer may change it. */
+  get book(): Levels {
+    return this.#segment.indexer.book;
+  }
+
+  /** Says that the lines from here on were not recorded, and returns the call that ends them. */
+  beginAddition(
+    facts: Pick<Addition, "isLate" | "extents" | "spans">,
+    gaps: readonly Gap[] = [],
+  ): () => void {
+    this.flush();
+    // The gaps go first, or a kill could leave a claim without them.
+    if (gaps.length > 0) this.#guard(() => appendGap(this.folder, gaps[0], gaps.slice(1)));
+    const addition = { ...facts, number: this.#lastAddition + 1, afterSeq: higher(0, this.lastSeq) };
+    this.noteAddition(addition);
+    return () => this.noteAddition({ ...addition, untilSeq: higher(0, this.lastSeq) });
+  }
+
+  /** Stores an addition's state, after the lines so far are on the device. */
+  noteAddition(addition: Addition): void {
+    this.flush();
+    this.#guard(() => {
+      this.#segment.syncNow(this.lastSeq);
+      this.#noteKnown(addition);
+      appendAddition(this.folder, addition);
+    });
   }
 
   /** Appends a row as it is given. `line` is its text, if the caller has that already. */
@@ -187,17 +220,30 @@ export class SymbolWriter {
       if (opened && opened.detail === gap.detail) return;
       this.openGaps.set(key, { ...gap, afterSequence });
       if (!opened) return appendGap(this.folder, { ...gap, afterSequence });
-      const { disk } = this.folder;
-      replaceFile(
-        disk,
-        this.folder.file("gaps.open"),
-        Array.from(this.openGaps.values(), encodeGap).join(""),
-      );
-      return disk.syncDirectory(this.folder.path);
+      return this.#saveOpenGaps();
     }
     appendGap(this.folder, { ...gap, afterSequence, untilSequence: gap.untilSequence ?? lastSeq });
-    if (this.openGaps.delete(key) && this.openGaps.size === 0) {
-      this.folder.disk.remove(this.folder.file("gaps.open"));
+    if (this.openGaps.delete(key) && this.openGaps.size === 0) this.#saveOpenGaps();
+  }
+
+  #saveOpenGaps(): void {
+    replaceOpenGaps(this.folder, [...this.openGaps.values()], this.#hasLateLines);
+  }
+
+  #noteKnown({ number, isLate }: Addition): void {
+    this.#lastAddition = Math.max(this.#lastAddition, number);
+    if (!isLate || this.#hasLateLines) return;
+    this.#hasLateLines = true;
+    this.#saveOpenGaps();
+  }
+
+  /** An addition that was interrupted ends with the lines that it has, before any others follow. */
+  #resumeAdditions(held: readonly HeldAddition[]): void {
+    const stated = readAdditions(this.folder, () => {});
+    for (const addition of stated) this.#noteKnown(addition);
+    const ends = new Map(stated.map(({ number, untilSeq }) => [number, untilSeq]));
+    for (const addition of held) {
+      if (ends.get(addition.number) !== addition.untilSeq) this.noteAddition(addition);
     }
   }
 
