@@ -36,6 +36,9 @@ export const descriptors: ReadonlyMap<string, ProviderDescriptor> = described;
 /** Whether a built-in provider is known to have no list, so that nobody need be asked for a login first. */
 export const hasNoList = (name: string): boolean => BUILT_IN[name.toLowerCase()]?.hasNoList === true;
 
+/** The built-in providers, by name. */
+export const builtIn: Readonly<Record<string, Provider>> = BUILT_IN;
+
 export const providerNames = (): string[] => [...Object.keys(BUILT_IN), ...registered.keys()];
 
 /** Gives a provider's own adapter the rest of what `Adapter` promises. */

@@ -51,9 +51,7 @@ function restOfGap(gap: Gap, span: AddedSpan): Gap[] {
   const isApart = ids
     ? ids[1] < first! || ids[0] > last! || span.to.exchange < from.exchange - JITTER_NS ||
       span.from.exchange > to.exchange + JITTER_NS
-    : span.to.exchange < from.exchange || span.from.exchange > to.exchange ||
-      (from.exchange < to.exchange &&
-        (span.to.exchange === from.exchange || span.from.exchange === to.exchange));
+    : span.to.exchange <= from.exchange || span.from.exchange >= to.exchange;
   if (isApart) return [gap];
   const within = (at: Moment): Moment => {
     const exchange = later(from.exchange, earlier(to.exchange, at.exchange));

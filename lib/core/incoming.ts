@@ -1,5 +1,16 @@
-import { type Claim, gapEndedAt, gapStartingAt, type Moment, momentOf, spanOfGap } from "./coverage.ts";
+import {
+  type Claim,
+  concerns,
+  earliest,
+  gapEndedAt,
+  gapStartingAt,
+  latest,
+  type Moment,
+  momentOf,
+  spanOfGap,
+} from "./coverage.ts";
 import type { Gap, StreamName, SymbolId } from "./events.ts";
+import type { Message } from "./message.ts";
 import type { RowIterator } from "./row.ts";
 import { earlier, later } from "./spans.ts";
 import { copyTimes, joinNs, msOf, nanosInMsOf, type Times, timesOf } from "./time.ts";
@@ -82,4 +93,37 @@ export class ExtentFinder {
       least.recvNanosInMs = recvNanosInMs;
     }
   }
+}
+
+/** Gives fetched trades their place in their gap, and returns what they prove: each run of consecutive ids. */
+export function fillGap(gap: Gap, trades: readonly Message[]): AddedSpan[] {
+  const [from, to] = boundsOfGap(gap);
+  const runs: AddedSpan[] = [];
+  for (const trade of trades) {
+    placeInGap(trade, gap);
+    const [id, at, last] = [BigInt(trade.venueSeq!), momentOfTimes(trade), runs.at(-1)];
+    const goesOn = last?.ids![1] === id - 1n;
+    // The ids decide what is healed. The times only have to meet the gap.
+    runs[runs.length - +goesOn] = {
+      stream: "trades",
+      evidence: "ids",
+      from: goesOn ? last.from : earliest([at, to]),
+      to: latest([at, goesOn ? last.to : from]),
+      ids: [goesOn ? last.ids![0] : id, id],
+    };
+  }
+  return runs;
+}
+
+/** The parts of a claim that none of some gaps touches. */
+export function claimOutside(claim: Claim, gaps: readonly Gap[]): Claim[] {
+  const parts: Claim[] = [];
+  let { from } = claim;
+  const bounds = gaps.filter((gap) => concerns(gap, claim.stream)).map(boundsOfGap);
+  for (const [start, end] of bounds.sort(([a], [b]) => Number(a.exchange - b.exchange))) {
+    if (end.exchange < from.exchange || start.exchange > claim.to.exchange) continue;
+    if (start.exchange > from.exchange) parts.push({ ...claim, from, to: start });
+    from = end;
+  }
+  return from.exchange <= claim.to.exchange ? [...parts, { ...claim, from }] : parts;
 }

@@ -11,10 +11,6 @@ const MOST_ARENA_BYTES = 16 << 20;
 export const LINK_BYTES = 8;
 /** A chunk starts with the place and the length of the one before it in its list. */
 export const HEADER_BYTES = 12;
-/** A number beyond 2^53 is NaN in its place, and follows the row as text. */
-const ROW_BYTES = 64;
-
-const [TRADE_FLAG, DELETE_FLAG, SNAPSHOT_FLAG, OPENING_FLAG, VENUE_SEQ_FLAG] = [1, 2, 4, 8, 16];
 
 /** Where a list's rows are: the last chunk on the disk, and the last row in the arena. -1 is none. */
 export interface Ends {

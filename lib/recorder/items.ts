@@ -3,6 +3,7 @@ import type { Item, Outbox } from "../adapters/shared/outbox.ts";
 import { QueuedAdapter } from "../adapters/shared/queued_adapter.ts";
 import type { Listing, RecorderContext } from "../adapters/shared/recorder_context.ts";
 import type { SymbolOutput } from "../adapters/shared/symbol_output.ts";
+import type { TradeHistory } from "../adapters/shared/trade_history.ts";
 import type { Clock } from "../core/clock.ts";
 import { addRow, loadEvent } from "../core/convert.ts";
 import { gapWithin } from "../core/coverage.ts";
@@ -37,6 +38,7 @@ export interface ItemSource {
   messagesOf(id: SymbolId): number;
   /** Undefined unless the adapter can list all of its instruments. */
   readonly listing: Listing | undefined;
+  readonly history?: TradeHistory;
   /** Whether its items keep until they are polled. */
   readonly canWait: boolean;
 }
@@ -246,6 +248,7 @@ export function itemSourceOf(
   adapter.recorder = context;
   return {
     listing: adapter.listing,
+    history: adapter.history,
     canWait: true,
     noteEnd: () => {},
     messagesOf: (id) => adapter.findOutput(id)?.messages ?? 0,

@@ -2,6 +2,7 @@ import { AdapterError, type MarketDataAdapter, UnlistedSymbol } from "../adapter
 import { createAdapterOn } from "../adapters/factory.ts";
 import { cannotList } from "../adapters/list_instruments.ts";
 import { MockAdapter } from "../adapters/mock/mock_adapter.ts";
+import { SimulatedAdapter } from "../adapters/mock/simulated_adapter.ts";
 import type { Item } from "../adapters/shared/outbox.ts";
 import { streamsOf } from "../adapters/shared/settings.ts";
 import type { Clock } from "../core/clock.ts";
@@ -77,8 +78,9 @@ export class ProviderRun {
       notes: notesIn(disk, root, onWarning),
       recall: (id) => recallTrades(new SymbolFolder(disk, root, id)),
     });
-    // Only a user's own adapter may have a meaning of its own for a star.
-    if (this.items.canWait && !this.items.listing && names.some(isPattern)) throw cannotList(this.name);
+    // A user's own adapter may have a meaning of its own for a star, and an invented market has every name.
+    const takesAnyName = !this.items.canWait || this.adapter instanceof SimulatedAdapter;
+    if (!takesAnyName && !this.items.listing && names.some(isPattern)) throw cannotList(this.name);
     this.subscriber = new Subscriber(source, this.adapter, this.items, network.clock, {
       wait,
       refusesExpired: strict !== undefined,

@@ -84,14 +84,13 @@ export class StoredSymbols {
     const output = provider.items.findOutput(id);
     if (provider.items.canWait && (!output || (output.hasEnded && output.messages === 0))) return undefined;
     try {
-      const warn = (message: string): void => provider.log("warning", message);
-      const recording = new SymbolRecording(
-        this.#store.writerOf(id),
-        this.#clock,
+      const { items: { history }, streams, log } = provider;
+      const recording = new SymbolRecording(this.#store.writerOf(id), this.#clock, {
         output,
-        provider.streams,
-        warn,
-      );
+        history,
+        streams,
+        log,
+      });
       if (entry) recording.countOn(entry.final!);
       this.#entries.set(key, { provider, recording });
       return recording;

@@ -1,4 +1,5 @@
 import type { SymbolOutput } from "../adapters/shared/symbol_output.ts";
+import type { TradeHistory } from "../adapters/shared/trade_history.ts";
 import type { Clock } from "../core/clock.ts";
 import {
   concerns,
@@ -13,13 +14,14 @@ import {
 } from "../core/coverage.ts";
 import { add, type Exact } from "../core/decimal.ts";
 import { type Gap, nameOf, type StreamName, STREAMS, type SymbolId } from "../core/events.ts";
-import { momentOfTimes } from "../core/incoming.ts";
+import { type AddedSpan, ExtentFinder, momentOfTimes } from "../core/incoming.ts";
 import type { Message } from "../core/message.ts";
 import { later } from "../core/spans.ts";
 import { joinNs, msOf, nsOfReading } from "../core/time.ts";
 import { describeGap, gapKey, readCoverage, type SymbolWriter } from "../persist/internal.ts";
 import { PeriodKeeper } from "./period_keeper.ts";
 import { Restart } from "./restart.ts";
+import { TradeFiller } from "./trade_filler.ts";
 
 /** The present state of one stream. */
 export interface StreamState {
@@ -57,6 +59,15 @@ export interface SymbolStats extends SymbolId {
 /** Evidence that events do not show is stored this often. A crash loses no more of it. */
 const EVIDENCE_EVERY_MS = 5000;
 
+/** What a symbol's recording needs of its provider. */
+export interface SymbolFeed {
+  /** Absent for a user's own adapter. */
+  readonly output: SymbolOutput | undefined;
+  readonly history: TradeHistory | undefined;
+  readonly streams: readonly StreamName[];
+  log(level: "info" | "warning", message: string): void;
+}
+
 /** One symbol in one run: it numbers the messages, keeps the evidence, and states the time before the run as a gap. */
 export class SymbolRecording {
   readonly #counts = { bookEvents: 0, trades: 0, gaps: 0, lastEventMs: 0, audits: 0, failedAudits: 0 };
@@ -65,6 +76,7 @@ export class SymbolRecording {
   readonly #output: SymbolOutput | undefined;
   readonly #streams: readonly StreamName[];
   readonly #warn: (message: string) => void;
+  readonly #filler: TradeFiller | undefined;
   readonly #periods: PeriodKeeper[];
   /** The end of the highest receive time in the book of earlier runs. Up to there, a reader finds that book. */
   readonly #oldBookUntilNs: bigint;
@@ -79,19 +91,14 @@ export class SymbolRecording {
   /** The last trade of the run before, while this run's ids may yet continue it or repeat it. */
   #lastTrade: { id: Exact; exchangeNs: bigint; gap?: Gap; hasRepeats?: boolean } | undefined;
 
-  /** `output` is absent for a user's own adapter. */
-  constructor(
-    writer: SymbolWriter,
-    clock: Clock,
-    output: SymbolOutput | undefined,
-    streams: readonly StreamName[],
-    warn: (message: string) => void,
-  ) {
+  constructor(writer: SymbolWriter, clock: Clock, { output, history, streams, log }: SymbolFeed) {
     this.#streams = streams;
     this.#writer = writer;
     this.#clock = clock;
     this.#output = output;
-    this.#warn = warn;
+    this.#warn = (message) => log("warning", message);
+    this.#filler = history &&
+      new TradeFiller(writer.folder.id, history, clock, { store: this.#storeFilled, log });
     this.#seq = writer.lastSeq < 0 ? 0 : writer.lastSeq;
     this.#oldBookUntilNs = joinNs(Math.max(0, writer.found.indexer.total("book").recvMax + 1), 0);
     const before = readCoverage(writer.folder, () => {});
@@ -122,6 +129,7 @@ export class SymbolRecording {
   store(message: Message): void {
     const isTrade = message.kind === "trade";
     if (isTrade && this.#lastTrade && this.#wasStoredBefore(message)) return;
+    if (isTrade && this.#filler?.hasTaken(message.venueSeq!)) return;
     if (this.#startGaps.length > 0) this.#endStartGaps(isTrade ? "trades" : "book", momentOfTimes(message));
     if (!isTrade && !this.#hasBookOfRun) {
       // The stored book is stale, so even a venue without snapshots must replace it.
@@ -149,6 +157,7 @@ export class SymbolRecording {
     for (const stream of STREAMS) if (concerns(gap, stream)) this.#lastEnded[stream] = gap;
     this.#counts.gaps++;
     this.#warn(describeGap(gap));
+    this.#filler?.add(gap);
   }
 
   noteAudit(hasPassed: boolean): void {
@@ -169,6 +178,7 @@ export class SymbolRecording {
 
   /** Ends the open gaps and the periods of evidence, as the run stops. */
   finish(isWhole: boolean): void {
+    this.#filler?.close();
     if (isWhole) {
       this.#noticeTradeEvidence();
       for (const stream of this.#streams) this.#stateIfOverdue(stream);
@@ -176,6 +186,25 @@ export class SymbolRecording {
     this.#endAll([...this.#writer.openGaps.values()]);
     if (isWhole) { for (const period of this.#periods) period.save(true); }
   }
+
+  readonly #storeFilled = (trades: readonly Message[], spans: readonly AddedSpan[]): void => {
+    const writer = this.#writer;
+    const finder = new ExtentFinder();
+    for (const trade of trades) finder.add(trade);
+    try {
+      const end = writer.beginAddition({
+        isLate: trades.length > 0,
+        extents: { trades: finder.extent },
+        spans,
+      });
+      for (const trade of trades) writer.appendMessage(trade, this.#seq = add(this.#seq, 1));
+      end();
+      this.#counts.trades += trades.length;
+    } catch (error) {
+      // The writer keeps its failure, which ends the run at the next tick.
+      if (!writer.failure) throw error;
+    }
+  };
 
   #hasOpenGap(stream: StreamName): boolean {
     return [...this.#writer.openGaps.values()].some((gap) => concerns(gap, stream));

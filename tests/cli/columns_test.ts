@@ -80,18 +80,18 @@ dirTest("the columns of replay, book, list and verify", async (dir) => {
   await prints(
     ["replay", ...source],
     `
-    seq,kind,side,price,size,ts_exchange_ns,ts_recv_ns,action,level,venue,symbol
-    11,book,Bid,100.25,7.5,${ns(1)},Upsert,0,XV,ABC
-    11,book,Bid,99.5,1.4,${ns(1)},Upsert,1,XV,ABC
-    11,book,Ask,101.75,3.2,${ns(1)},Upsert,0,XV,ABC
-    12,trade,Ask,101.75,0.6,${ns(2)},,,XV,ABC
-    13,trade,Bid,100.25,2.1,${ns(3)},,,XV,ABC
-    14,trade,Unknown,103.5,0.4,${ns(4)},,,XV,ABC
-    15,trade,Ask,101,1.3,${ns(5)},,,XV,ABC
-    16,book,Ask,102.25,4.7,${ns(6)},Upsert,1,XV,ABC
-    17,book,Bid,99.5,0,${ns(70)},Delete,1,XV,ABC
-    17,book,Bid,100.25,8.8,${ns(70)},Upsert,0,XV,ABC
-    18,trade,Bid,100.125,0.25,${ns(81)},,,XV,ABC`,
+    seq,kind,side,price,size,ts_exchange_ns,ts_recv_ns,action,level,venue,symbol,venue_seq,trade_id,filled
+    11,book,Bid,100.25,7.5,${ns(1)},Upsert,0,XV,ABC,501,,
+    11,book,Bid,99.5,1.4,${ns(1)},Upsert,1,XV,ABC,501,,
+    11,book,Ask,101.75,3.2,${ns(1)},Upsert,0,XV,ABC,501,,
+    12,trade,Ask,101.75,0.6,${ns(2)},,,XV,ABC,902,,
+    13,trade,Bid,100.25,2.1,${ns(3)},,,XV,ABC,903,,
+    14,trade,Unknown,103.5,0.4,${ns(4)},,,XV,ABC,904,,
+    15,trade,Ask,101,1.3,${ns(5)},,,XV,ABC,905,,
+    16,book,Ask,102.25,4.7,${ns(6)},Upsert,1,XV,ABC,506,,
+    17,book,Bid,99.5,0,${ns(70)},Delete,1,XV,ABC,517,,
+    17,book,Bid,100.25,8.8,${ns(70)},Upsert,0,XV,ABC,517,,
+    18,trade,Bid,100.125,0.25,${ns(81)},,,XV,ABC,910,,`,
   );
   await prints(
     ["book", ...source],

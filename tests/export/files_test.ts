@@ -38,7 +38,7 @@ dirTest("rows wait on the disk, not in memory, and come back in their lists and 
   let visited = 0;
   await assert.rejects(lists[0].forEach(() => ++visited === 1 && stop.abort(new Error("enough"))), /enough/);
   assert.ok(visited < 5000);
-  assert.throws(() => lists[1].forEachNow(() => assert.fail()), /enough/);
+  assert.throws(() => lists[1].rows().next(), /enough/);
   spool.close();
   assert.equal(existsSync(path), false);
 });
@@ -48,7 +48,7 @@ dirTest("a row that has waited keeps each of its fields", (dir) => {
     { isTrade: true, side: 2, venueSeq: 0, price: -5, priceScale: 1, exchangeMs: 3, exchangeNanosInMs: 4 },
     { opening: true, snapshot: true, level: 65_535, size: 1200, sizeScale: 5, recvMs: 5, recvNanosInMs: 6 },
     { opening: true, seq: 2n ** 60n },
-    { isDelete: true, venueSeq: 2n ** 64n - 1n },
+    { isDelete: true, more: true, isFilled: true, tradeId: "a b%é", venueSeq: 2n ** 64n - 1n },
     { opening: true, price: -(10n ** 30n) },
     { size: 2n ** 53n + 1n, seq: 1, venueSeq: 2, price: 3 },
   ].map(rowOf);
@@ -56,7 +56,7 @@ dirTest("a row that has waited keeps each of its fields", (dir) => {
   const list = new RowList(spool, ID);
   for (const row of rows) list.add(row);
   const back: Row[] = [];
-  list.forEachNow((row) => back.push(rowOf(row)));
+  for (let read = list.rows(), row; (row = read.next());) back.push(rowOf(row));
   spool.close();
   assert.deepEqual(back, rows);
   assert.deepEqual([list.count, list.decimals, list.restated], [6, 3, [[1, 2], [4, 1]]]);

@@ -1,6 +1,7 @@
 import { messageOf, OrderflowError } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
 import type { JsonObject } from "../../core/json.ts";
+import type { Message } from "../../core/message.ts";
 import { withCure } from "../../net/faults.ts";
 import type { Network } from "../../net/socket.ts";
 import { matchName } from "../../core/suggest.ts";
@@ -10,6 +11,7 @@ import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
 import type { SilenceCheck } from "../shared/silence_check.ts";
 import { SilenceWatch } from "../shared/silence_watch.ts";
 import type { SymbolOutput } from "../shared/symbol_output.ts";
+import type { TradeHistory } from "../shared/trade_history.ts";
 import { HeldBudget } from "./book_sync.ts";
 import { Catalogue } from "./catalogue.ts";
 import { RefusedStreams } from "./connection.ts";
@@ -22,6 +24,7 @@ import {
   routesOf,
   streamName,
 } from "./markets.ts";
+import { readTrades } from "./payloads.ts";
 import { BinanceRest } from "./rest.ts";
 import { RestCalls } from "./rest_calls.ts";
 import { Shard } from "./shard.ts";
@@ -29,6 +32,7 @@ import { ShardPool } from "./shard_pool.ts";
 import { SymbolHandler } from "./symbol_handler.ts";
 
 const DEFAULT_DEPTH = 1000;
+const TRADES_IN_PAGE = 1000;
 const CURE = "Check the network, or the endpoint";
 /** A book that has changed this often, and within this time, has surely had a trade. */
 const BUSY = { messages: 100, withinMs: 5000 };
@@ -42,6 +46,7 @@ interface Subscription {
 export class BinanceAdapter extends QueuedAdapter {
   protected readonly proofs = { book: "ids", trades: "ids" } as const;
   override readonly listing = { everyMs: 30_000, isAtHand: true };
+  override readonly history: TradeHistory = { page: (...query) => this.#pageOfTrades(...query) };
   readonly #market: Market;
   readonly #addresses: Addresses;
   readonly #heldBudget = new HeldBudget();
@@ -191,6 +196,17 @@ export class BinanceAdapter extends QueuedAdapter {
       last_message_age_ms: Math.max(0, ...sockets.map((socket) => socket.ages().frameMs)),
       last_data_age_ms: lastDataMs && Math.round(this.network.clock.now() - lastDataMs),
     };
+  }
+
+  async #pageOfTrades(symbol: string, fromId: bigint, count: number): Promise<Message[]> {
+    if (!this.#rest) this.#beginRest();
+    const path = `/aggTrades?symbol=${encodeURIComponent(symbol)}&fromId=${fromId}&limit=${
+      Math.min(count, TRADES_IN_PAGE)
+    }`;
+    const body = await this.#rest.get(path, this.#market.tradesWeight, { purpose: "fill" }).catch((error) =>
+      Promise.reject(withCure(error, CURE))
+    );
+    return body === undefined ? [] : readTrades(body);
   }
 
   #beginRest(): void {

@@ -1,8 +1,9 @@
 import { parseDecimal, parseUnits } from "../../core/decimal.ts";
 import { OrderflowError } from "../../core/errors.ts";
 import { isObject, type JsonObject } from "../../core/json.ts";
-import { type Change, change } from "../../core/message.ts";
+import { type Change, change, type Message } from "../../core/message.ts";
 import { ASK, BID, type Scale } from "../../core/row.ts";
+import { nsOfVenueTime, timesOf } from "../../core/time.ts";
 import type { LastEvent } from "../shared/silence_check.ts";
 import { UnreadLevels } from "./depth_frame.ts";
 
@@ -55,11 +56,35 @@ export function readLevels(bids: unknown, asks: unknown, scale: Scale): Change[]
   }
 }
 
+export function readTrade(payload: JsonObject, scale: Scale): Change {
+  if (typeof payload.m !== "boolean") throw new OrderflowError('its "m" is not true or false');
+  for (;;) {
+    // m means that the buyer's order was resting, so the aggressor sold.
+    const trade = readPair(payload.m ? BID : ASK, payload.p, payload.q, scale);
+    if (trade) return trade;
+  }
+}
+
+function tradesIn(body: unknown): JsonObject[] {
+  if (Array.isArray(body) && body.every(isObject)) return body;
+  throw new OrderflowError("the answer is no list of trades");
+}
+
 /** The newest trade in an answer of /aggTrades. */
 export function readLastTrade(body: unknown): LastEvent {
-  if (!Array.isArray(body) || !body.every(isObject)) {
-    throw new OrderflowError("the answer is no list of trades");
-  }
-  const last = body.at(-1);
+  const last = tradesIn(body).at(-1);
   return last ? { id: idIn(last, "a"), venueMs: timeIn(last, "T") } : { id: -1 };
+}
+
+/** All of such an answer, with the exchange's times on both clocks. A placeholder gets the size 0. */
+export function readTrades(body: unknown): Message[] {
+  return tradesIn(body).map((payload) => {
+    const scale = { priceScale: 0, sizeScale: 0 };
+    const trade = readTrade(payload, scale);
+    const ms = timeIn(payload, "T");
+    if (ms === undefined) throw new OrderflowError("a trade in the answer has no time");
+    if (trade.price === 0) trade.size = 0;
+    const ns = nsOfVenueTime(ms);
+    return { kind: "trade", venueSeq: idIn(payload, "a"), changes: [trade], ...scale, ...timesOf(ns, ns) };
+  });
 }

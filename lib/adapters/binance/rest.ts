@@ -13,7 +13,7 @@ const MINUTE_MS = 60_000;
  * What calls are for, most urgent first, each with the share of the weight limit up to which it may go.
  * The highest leaves room for other programs at this address, and each leaves room for those above it.
  */
-const SHARES = { check: 0.8, snapshot: 0.75, audit: 0.7 };
+const SHARES = { check: 0.8, snapshot: 0.75, fill: 0.7, audit: 0.7 };
 /** Checks of silence alone take no more than this share, and far less while books wait for snapshots. */
 const CHECKS_SHARE = { alone: 0.5, besideSnapshots: 0.1 };
 const CONCURRENT_REQUESTS = 4;
@@ -111,7 +111,7 @@ export class BinanceRest {
   readonly #stop = new AbortController();
   readonly #budget = new WeightBudget();
   readonly #checksBudget = new WeightBudget();
-  readonly #waiting: Record<keyof typeof SHARES, Call[]> = { check: [], snapshot: [], audit: [] };
+  readonly #waiting: Record<keyof typeof SHARES, Call[]> = { check: [], snapshot: [], fill: [], audit: [] };
   #underWay = 0;
   #cancelTimer: Cancel = () => {};
 
@@ -159,6 +159,7 @@ export class BinanceRest {
           continue;
         }
         if (this.#underWay >= CONCURRENT_REQUESTS) return;
+        if (purpose === "fill" && this.#waiting.snapshot.length > 0) break;
         const waitMs = this.#waitMs(calls[0].weight, purpose);
         if (waitMs > 0) {
           soonestMs = Math.min(soonestMs, waitMs);

@@ -1,13 +1,10 @@
-import { OrderflowError } from "../../core/errors.ts";
 import type { StreamName } from "../../core/events.ts";
 import type { JsonObject } from "../../core/json.ts";
-import type { Change } from "../../core/message.ts";
-import { ASK, BID } from "../../core/row.ts";
 import { SilenceCheck, SILENT_STREAM } from "../shared/silence_check.ts";
 import type { SymbolOutput } from "../shared/symbol_output.ts";
 import type { SendTime } from "../shared/timeline.ts";
 import { BookSync, type HeldBudget } from "./book_sync.ts";
-import { idIn, readLevels, readPair, timeIn } from "./payloads.ts";
+import { idIn, readLevels, readTrade, timeIn } from "./payloads.ts";
 import { TradeIds } from "./trade_ids.ts";
 
 export interface HandlerListener {
@@ -35,6 +32,7 @@ export class SymbolHandler {
   readonly output: SymbolOutput;
   readonly book: BookSync;
   readonly checks: Record<StreamName, SilenceCheck>;
+  /** Futures chain their diffs by `pu`, and the ids of their single trades skip though nothing is lost. */
   readonly #isFutures: boolean;
   readonly #listener: HandlerListener;
   readonly #tradeIds = new TradeIds();
@@ -96,13 +94,11 @@ export class SymbolHandler {
     return isUsed;
   }
 
-  onTrade(payload: JsonObject, nowMs: number): void {
+  /** A single trade has its id under `t`. */
+  onTrade(payload: JsonObject, nowMs: number, idKey: "a" | "t" = "a"): void {
     const { output } = this;
-    const id = Math.max(0, idIn(payload, "a"));
-    if (typeof payload.m !== "boolean") throw new OrderflowError('its "m" is not true or false');
-    let trade: Change | undefined;
-    // m means that the buyer's order was resting, so the aggressor sold.
-    while (!trade) trade = readPair(payload.m ? BID : ASK, payload.p, payload.q, output);
+    const id = Math.max(0, idIn(payload, idKey));
+    const trade = readTrade(payload, output);
     const venueMs = timeIn(payload, "T");
     const lastId = this.#tradeIds.last;
     const { p, q, f, l, m } = payload;
@@ -119,7 +115,9 @@ export class SymbolHandler {
       output.closeGaps(SILENT_STREAM, "trades", venueMs);
       output.noteGap({ stream: "trades", cause: "ids-restarted", detail }, venueMs);
     } else if (verdict === "stray") this.#warnOfStray(id);
-    else if (verdict !== "next" || output.hasOpenGap) this.#stateMissingTrades(lastId, id, venueMs);
+    else if ((verdict !== "next" || output.hasOpenGap) && !(this.#isFutures && idKey === "t")) {
+      this.#stateMissingTrades(lastId, id, venueMs);
+    }
     // Futures send placeholders that use up an id.
     if (trade.size !== 0 && trade.price !== 0) {
       output.publish(output.message("trade", id, [trade], nowMs, venueMs));

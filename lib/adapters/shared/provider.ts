@@ -1,6 +1,7 @@
 import type { Network } from "../../net/socket.ts";
 import type { Adapter } from "../contract.ts";
 import type { ProviderConfig, ProviderDescriptor, SettingDescriptor } from "../descriptor.ts";
+import type { CaptureRules } from "./frame_reader.ts";
 
 /** A built-in provider. It is given its network, so that a test can put a simulated one in its place. */
 export interface Provider extends ProviderDescriptor {
@@ -8,6 +9,7 @@ export interface Provider extends ProviderDescriptor {
   readonly helpOrder: number;
   /** Its adapter has no `listInstruments`. */
   readonly hasNoList?: boolean;
+  readonly captures?: CaptureRules;
   create(config: ProviderConfig, network: Network): Adapter;
 }
 

@@ -26,6 +26,7 @@ import { Refusals } from "./refusals.ts";
 import { streamsOf } from "./settings.ts";
 import { type Proofs, SymbolOutput } from "./symbol_output.ts";
 import { Timeline, WATCH_MS } from "./timeline.ts";
+import type { TradeHistory } from "./trade_history.ts";
 import { keepGap } from "./unread_gaps.ts";
 
 /** How long an unusable message keeps an adapter degraded. */
@@ -56,6 +57,8 @@ export abstract class QueuedAdapter implements Adapter {
   recorder: RecorderContext | undefined = undefined;
   /** Undefined for a provider without a whole list. */
   readonly listing: Listing | undefined = undefined;
+  /** Undefined for a venue whose lost trades cannot be fetched again. It needs no connection. */
+  readonly history: TradeHistory | undefined = undefined;
   protected lastError: string | undefined;
   readonly #outbox: Outbox;
   readonly #secrets: readonly string[];
