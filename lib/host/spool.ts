@@ -28,6 +28,7 @@ export class Spool {
   readonly arena = new ByteWriter();
   readonly #path: string;
   readonly #signal: AbortSignal | undefined;
+  readonly #isNameless: boolean;
   #unwritten: Ends[] = [];
   #limit = WRITE_BYTES;
   #file: OpenFile | undefined;
@@ -37,7 +38,9 @@ export class Spool {
   readonly #scratch = new ByteWriter();
   readonly #kept = new Uint8Array(WRITE_BYTES);
 
-  constructor(path: string, signal: AbortSignal | undefined) {
+  /** An `isNameless` spool loses its name as soon as it is open, so that a kill leaves nothing behind. */
+  constructor(path: string, signal: AbortSignal | undefined, isNameless = false) {
+    this.#isNameless = isNameless;
     this.#path = path;
     this.#signal = signal;
   }
@@ -120,11 +123,17 @@ export class Spool {
   #writeTail(): void {
     const bytes = this.#tail.take();
     try {
-      (this.#file ??= disk.open(this.#path, "write")).write(bytes, this.#written);
+      (this.#file ??= this.#open()).write(bytes, this.#written);
     } catch (cause) {
       throw new OrderflowError(`Cannot write "${this.#path}": ${explain(cause)}.`, { cause });
     }
     this.#written += bytes.length;
+  }
+
+  #open(): OpenFile {
+    const file = disk.open(this.#path, "write");
+    if (this.#isNameless) disk.remove(this.#path);
+    return file;
   }
 
   #read(at: number, length: number, into?: Uint8Array): Uint8Array {

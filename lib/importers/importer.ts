@@ -31,6 +31,8 @@ export interface SymbolFacts {
   /** The venues that it may be of, for the message that asks the user to choose. */
   readonly likelyVenues?: readonly string[];
   readonly tradeIds: TradeIds;
+  /** Set if the trades come in their right order and each once, whatever their ids. */
+  readonly isOrdered?: boolean;
   /** The first and the last UTC day, counted from 1970, if the file is meant to hold whole days. */
   readonly days?: readonly [first: number, last: number];
 }
@@ -56,6 +58,10 @@ export interface Intake {
   warn(message: string): void;
   /** Whether the stream is needed. A reader may spare itself the work of one that is not. */
   wants(stream: StreamName): boolean;
+  /** The provider and market that the user has named for a file that does not, if any. */
+  readonly hint?: { readonly provider: string; readonly market?: string };
+  /** The stored book of a symbol at an exchange time, as a snapshot with its venue id, if that time is covered. */
+  storedBook?(facts: SymbolFacts, exchangeNs: bigint): Message | undefined;
   /** Call between chunks. It lets timers run, and throws once the user has interrupted. */
   pause(): Promise<void>;
 }
@@ -66,6 +72,8 @@ export interface Importer {
   readonly title: string;
   /** Goes by content. It also takes this format's files of another kind, which `read` then refuses by name. */
   recognizes(file: InputFile): boolean;
-  /** Bad input throws an `OrderflowError` with the file, the place and the cure. */
-  read(file: InputFile, intake: Intake): Promise<void>;
+  /** Files for which this is the same are one recording, and are read together. */
+  bundleOf?(file: InputFile): string;
+  /** Bad input throws an `OrderflowError` with the file, the place and the cure. `others` are the rest of a bundle. */
+  read(file: InputFile, intake: Intake, others?: readonly InputFile[]): Promise<void>;
 }

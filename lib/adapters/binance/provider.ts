@@ -1,12 +1,14 @@
 import { BurstAdapter } from "../mock/burst_adapter.ts";
 import type { Provider } from "../shared/provider.ts";
 import { BinanceAdapter } from "./adapter.ts";
+import { captureRules } from "./captures.ts";
 import { marketOf, MARKETS } from "./markets.ts";
 
 export const binance: Provider = {
   title: "Binance",
   helpOrder: 10,
   markets: MARKETS,
+  captures: captureRules,
   create: (config, network) =>
     config.endpoint?.trim().startsWith("mock://")
       ? new BurstAdapter(config, network, marketOf(config.market).venue, 2)

@@ -22,10 +22,10 @@ export interface CaptureContext {
   outputOf(symbol: string, proofs: Proofs, venue?: string): SymbolOutput;
   /** Says that a symbol's trade ids may skip though nothing is lost, or that they prove it. Call before its first trade. */
   setTradeEvidence(output: SymbolOutput, evidence: Evidence): void;
-  /** The last book that is already stored before this frame, as a snapshot with its venue id and times. */
-  storedBook(output: SymbolOutput): Message | undefined;
+  /** The book that is already stored for a venue time, as a snapshot with its venue id. */
+  storedBook(output: SymbolOutput, venueMs: number): Message | undefined;
   /** Counts a frame that is not used, such as `skip("kline frames")`. */
-  skip(what: string): void;
+  skip(what: string, count?: number): void;
 }
 
 /** A venue's rules applied to frames that somebody else asked for. It sends nothing, and has no timers. */
