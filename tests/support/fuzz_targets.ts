@@ -21,6 +21,7 @@ import { seededRandom } from "../../lib/core/random.ts";
 import { parseDuration, parseSize } from "../../lib/core/units.ts";
 import { checkEvent } from "../../lib/persist/format/check_event.ts";
 import { parseSettings } from "../../lib/recorder/config_file.ts";
+import { DBN_FUZZ_TARGET } from "../importers/dbn_fuzz.ts";
 import { all, PROJECT, textOf } from "./basics.ts";
 import { captureOf, snapshotOf } from "./packets.ts";
 import { Driven } from "./driven.ts";
@@ -166,6 +167,7 @@ export const FUZZ_TARGETS: Record<
         /NaN/,
       ),
   },
+  dbn: DBN_FUZZ_TARGET,
   batch: {
     samples: [ENVELOPE],
     run: (bytes) =>
