@@ -6,6 +6,7 @@ import { quote } from "../core/errors.ts";
 import type { Gap, SymbolId } from "../core/events.ts";
 import { Row } from "../core/row.ts";
 import { dateOfDay, type TimeBase, U64_END } from "../core/time.ts";
+import { forEachGzipLine, GzipFile, readGzipNote } from "../host/gzip_file.ts";
 import { createTable } from "../output/create_table.ts";
 import type { Table } from "../output/table.ts";
 import { escapeName } from "../persist/internal.ts";
@@ -17,7 +18,6 @@ import {
   type Sheet,
   TRADE_SIDES,
 } from "./exporter.ts";
-import { forEachGzipLine, GzipFile, readGzipNote } from "./gzip_file.ts";
 
 // Tardis's daily CSV files, as hftbacktest and NautilusTrader load them.
 

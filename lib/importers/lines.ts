@@ -25,21 +25,23 @@ async function* asUtf8(source: ByteSource, encoding: string): AsyncGenerator<Uin
   yield encoder.encode(decoder.decode());
 }
 
-/** Whole lines of UTF-8, valid until the next block. */
-export interface LineBlock {
-  /** Each line ends in LF, which may follow a CR. */
-  readonly bytes: Uint8Array;
-  /** Set for the file's last line if it had no end, and was given one. */
-  readonly isUnended: boolean;
+/** `unended`: the last line had no end, and was given one. `cut-off`: the compressed data ended early. */
+export type Ending = "whole" | "unended" | "cut-off";
+
+/** How far a file has been read. */
+export interface LinePlace {
+  /** The number of the next line. The reader of the blocks counts it up. */
+  line: number;
+  ending: Ending;
 }
 
-/** A file's text in blocks of whole lines. The caller counts the lines, and `nextLine` tells its count. */
+/** A file's text as UTF-8, in blocks of whole lines that each end in LF. A block is valid until the next. */
 export async function* lineBlocks(
   file: InputFile,
   intake: Intake,
-  nextLine: () => number,
+  place: LinePlace,
   maxLineBytes: number,
-): AsyncGenerator<LineBlock> {
+): AsyncGenerator<Uint8Array> {
   const encoding = encodingOf(file.start);
   // Spreadsheets on a Mac can end their lines in CR alone.
   const endsInCr = /^[^\n]*\r[^\n]+$/.test(startText(file));
@@ -56,13 +58,13 @@ export async function* lineBlocks(
       const whole = lastEnd < 0 ? 0 : held + lastEnd + 1;
       held += count - whole;
       if (whole > 0) {
-        yield { bytes: buffer.subarray(0, whole), isUnended: false };
+        yield buffer.subarray(0, whole);
         buffer.copyWithin(0, whole, whole + held);
       } else if (held > maxLineBytes) {
         const why = `it is longer than the limit of ${
           formatSize(maxLineBytes)
         }; check that the file is whole`;
-        throw lineError(file, nextLine(), why);
+        throw lineError(file, place.line, why);
       } else if (held === buffer.length) {
         const larger = new Uint8Array(Math.min(2 * held, maxLineBytes + 1));
         larger.set(buffer);
@@ -70,12 +72,15 @@ export async function* lineBlocks(
       }
       await intake.pause();
     }
+    if (held === 0) return;
     buffer[held] = LF;
-    if (held > 0) yield { bytes: buffer.subarray(0, held + 1), isUnended: true };
+    place.ending = "unended";
+    yield buffer.subarray(0, held + 1);
   } catch (error) {
     if (!(error instanceof CutOff)) throw error;
+    place.ending = "cut-off";
     intake.warn(
-      `${labelOf(file)} is cut off after line ${grouped(nextLine() - 1)}. Its whole lines were read; ` +
+      `${labelOf(file)} is cut off after line ${grouped(place.line - 1)}. Its whole lines were read; ` +
         `if there is a complete copy, use that.`,
     );
   } finally {
@@ -92,12 +97,12 @@ export async function* linesOf(
   intake: Intake,
 ): AsyncIterable<{ first: number; lines: string[] }> {
   const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
-  let first = 1;
-  for await (const { bytes } of lineBlocks(file, intake, () => first, MAX_LINE_BYTES)) {
+  const place: LinePlace = { line: 1, ending: "whole" };
+  for await (const bytes of lineBlocks(file, intake, place, MAX_LINE_BYTES)) {
     const lines = decoder.decode(bytes).split(bytes.includes(CR) ? /\r?\n/ : "\n");
     lines.pop();
-    const batch = { first, lines };
-    first += lines.length;
+    const batch = { first: place.line, lines };
+    place.line += lines.length;
     yield batch;
   }
 }

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { Row } from "../../lib/core/row.ts";
-import { forEachGzipLine, GzipFile, readGzipNote } from "../../lib/export/gzip_file.ts";
+import { forEachGzipLine, GzipFile, readGzipNote } from "../../lib/host/gzip_file.ts";
 import { RowList } from "../../lib/host/row_list.ts";
 import { Spool } from "../../lib/host/spool.ts";
 import { format as tardis } from "../../lib/export/tardis.ts";

@@ -1,9 +1,8 @@
 import { OrderflowError } from "../core/errors.ts";
-import { decompressed, pathSource, PeekableSource } from "../host/byte_source.ts";
-import { readRange, systemDisk as disk, withFile } from "../host/disk.ts";
+import { decompressed, pathSource, PeekableSource } from "./byte_source.ts";
+import { readRange, systemDisk as disk, withFile } from "./disk.ts";
 import { viewOf } from "../core/byte_writer.ts";
-import { builtin } from "../host/runtime.ts";
-import type { Append } from "./exporter.ts";
+import { builtin } from "./runtime.ts";
 
 const HAS_EXTRA = 4;
 const HEADER = [0x1f, 0x8b, 8, HAS_EXTRA, 0, 0, 0, 0, 0, 255];
@@ -17,11 +16,11 @@ const littleEndian = (count: number): number[] => [count & 255, count >> 8];
 
 /** Writes gzip a piece at a time, with a note in its header. It is one member, because some loaders stop after the first. */
 export class GzipFile {
-  readonly #append: Append;
+  readonly #append: (bytes: Uint8Array) => void;
   #crc = 0;
   #size = 0;
 
-  constructor(append: Append, note: string) {
+  constructor(append: (bytes: Uint8Array) => void, note: string) {
     const bytes = new TextEncoder().encode(note);
     if (bytes.length > LONGEST_NOTE) {
       throw new OrderflowError("A day would have thousands of separate pieces; export the whole day.");
