@@ -107,8 +107,12 @@ test("only a venue's folder and the list of providers depend on its name", () =>
     // The Fugle SDK's command.
     "lib/cli/commands.ts",
     "lib/cli/commands/fugle.ts",
-    // An example in the overview, and a fact about the first release's stores.
+    // An example in the overview.
     "lib/cli/help.ts",
+    // Importers of a venue's own files, and of files that name it.
+    "lib/importers/binance_archive.ts",
+    "lib/importers/tardis/venues.ts",
+    // A fact about the first release's stores.
     "lib/persist/format/first_release.ts",
     // More of the Fugle SDK.
     "lib/testing/mock_fugle_server.ts",
@@ -128,7 +132,7 @@ test("only the host layer asks which runtime it is on, and only the net layer op
 
 test("heavy dependencies load only where they are needed", () => {
   const heavyOf = (entry: string) =>
-    [...loadedBy(entry)].filter((name) => /nats-io|hyparquet|^ws$/.test(name));
+    [...loadedBy(entry)].filter((name) => /nats-io|hyparquet|^ws$|^yauzl$/.test(name));
   for (const entry of ["mod.ts", "cli.ts", ...SOURCES.filter((file) => file.startsWith("lib/cli/"))]) {
     assert.deepEqual(heavyOf(entry), [], entry);
   }

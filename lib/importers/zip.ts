@@ -3,7 +3,7 @@ import yauzl from "yauzl";
 import { viewOf } from "../core/byte_writer.ts";
 import { grouped, messageOf, OrderflowError, quote } from "../core/errors.ts";
 import { type ByteSource, chunkSource, CutOff, decompressed, PeekableSource } from "../host/byte_source.ts";
-import { readRange, systemDisk } from "../host/disk.ts";
+import { type OpenFile, readRange, systemDisk } from "../host/disk.ts";
 import { builtin, codeOf } from "../host/runtime.ts";
 
 // yauzl reads a zip's directory, ZIP64 included. It checks no CRC and unpacks in small pieces, so the
@@ -28,6 +28,32 @@ export interface ZipEntry {
 
 const damaged = (why: string): OrderflowError =>
   new OrderflowError(`the zip is damaged or incomplete (${why}); download or copy it again`);
+
+/** yauzl's own reader throws outside of any promise where a damaged zip points far beyond its end. */
+class BoundedReader extends yauzl.RandomAccessReader {
+  readonly #file: OpenFile;
+
+  constructor(file: OpenFile) {
+    super();
+    this.#file = file;
+  }
+
+  override read(
+    into: Uint8Array,
+    offset: number,
+    length: number,
+    position: number,
+    done: (error: Error | null, count?: number) => void,
+  ): void {
+    try {
+      if (position + length > this.#file.size()) throw damaged("it points beyond its end");
+      const count = this.#file.read(into.subarray(offset, offset + length), position);
+      queueMicrotask(() => done(null, count));
+    } catch (error) {
+      queueMicrotask(() => done(error as Error));
+    }
+  }
+}
 
 function* packedBytes(path: string, entry: yauzl.Entry, start: number): Generator<Uint8Array> {
   const file = systemDisk.open(path, "read");
@@ -93,10 +119,11 @@ function checkUsable(name: string, entry: yauzl.Entry): void {
 
 /** The files of a zip that may hold data, in its order. An error's message is a phrase. */
 export async function zipEntries(path: string): Promise<ZipEntry[]> {
-  let zip: yauzl.ZipFile | undefined;
+  const file = systemDisk.open(path, "read");
   try {
     // Nothing is written under an entry's name, so yauzl need not refuse those that lead out of a folder.
-    zip = await yauzl.openPromise(path, { autoClose: false, decodeStrings: false });
+    const options = { autoClose: false, decodeStrings: false };
+    const zip = await yauzl.fromRandomAccessReaderPromise(new BoundedReader(file), file.size(), options);
     if (zip.entryCount > MAX_ENTRIES) {
       throw new OrderflowError(
         `it has more than ${grouped(MAX_ENTRIES)} entries; unpack it, and name its files`,
@@ -120,7 +147,6 @@ export async function zipEntries(path: string): Promise<ZipEntry[]> {
     const why = messageOf(error);
     throw damaged(/^end of central directory/i.test(why) ? "the directory at its end is missing" : why);
   } finally {
-    const closing = zip;
-    if (closing) await new Promise((done) => closing.once("close", done).once("error", done).close());
+    file.close();
   }
 }

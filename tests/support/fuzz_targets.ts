@@ -21,6 +21,7 @@ import { seededRandom } from "../../lib/core/random.ts";
 import { parseDuration, parseSize } from "../../lib/core/units.ts";
 import { checkEvent } from "../../lib/persist/format/check_event.ts";
 import { parseSettings } from "../../lib/recorder/config_file.ts";
+import { CSV_FUZZ_TARGETS } from "../importers/csv_fuzz_targets.ts";
 import { all, PROJECT, textOf } from "./basics.ts";
 import { captureOf, snapshotOf } from "./packets.ts";
 import { Driven } from "./driven.ts";
@@ -121,6 +122,7 @@ export const FUZZ_TARGETS: Record<
   string,
   { samples: (string | Uint8Array)[]; run(bytes: Buffer, dir: string): unknown }
 > = {
+  ...CSV_FUZZ_TARGETS,
   feed: {
     samples: [
       sampleFeed(40),
