@@ -11,6 +11,7 @@ export * from "./lib/analytics/mod.ts";
 export * from "./lib/binary/mod.ts";
 export * from "./lib/book/mod.ts";
 export * from "./lib/export/mod.ts";
+export * from "./lib/ingest/mod.ts";
 export * from "./lib/persist/mod.ts";
 export * from "./lib/recorder/mod.ts";
 export * from "./lib/view/mod.ts";

@@ -16,6 +16,15 @@ export const COMMANDS: Record<string, Entry> = {
   },
   symbols: { summary: "List what a provider offers", load: () => import("./commands/symbols.ts") },
   record: { summary: "Record live market data into the store", load: () => import("./commands/record.ts") },
+  import: {
+    summary: "Add archives, Tardis, Databento, captures or feeds to the store",
+    load: () => import("./commands/import.ts"),
+  },
+  fill: { summary: "Fetch the trades that the store lacks", load: () => import("./commands/fill.ts") },
+  merge: {
+    summary: "Join the stores of recorders that ran side by side",
+    load: () => import("./commands/merge.ts"),
+  },
   parse: {
     summary: "Decode or summarize an NSE order-by-order feed",
     load: () => import("./commands/parse.ts"),

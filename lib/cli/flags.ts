@@ -23,7 +23,7 @@ export const SKIP_DAMAGE_FLAG = {
 } satisfies Record<string, Flag>;
 
 export const FEED_FLAGS = {
-  token: { value: "N,M", help: "A feed's instruments, by token or, with --contracts, by name" },
+  token: { value: "N,M", help: "A file's instruments; a feed's by token or, with --contracts, by name" },
   contracts: { value: "FILE", help: "The day's contract file, which names the tokens" },
   segment: {
     value: SEGMENTS,

@@ -23,13 +23,18 @@ export function choicesOf(args: Arguments): SourceChoices {
   };
 }
 
-/** The one SOURCE of a command. Several feed files are one. */
+const namesFile = (word: string): boolean => namesFeed(word) || /\.(zip|csv|dbn|jsonl)$/.test(word);
+
+/** The one SOURCE of a command. Several files are one. */
 export async function sourceOf(args: Arguments): Promise<Source> {
   const words = args.positionals;
-  if (words.length === 0) throw new UsageError("Name a source: VENUE/SYMBOL, or feed files.");
-  if (!words.every(namesFeed)) args.only();
+  if (words.length === 0) throw new UsageError("Name a source: VENUE/SYMBOL, or files.");
+  if (!words.every(namesFile)) args.only();
   const sources = await sourcesNamed(words, choicesOf(args));
   if (sources.length === 1) return sources[0];
+  if (words.length > 1) {
+    throw new UsageError("A feed and files of another format are not one source; name one or the other.");
+  }
   const names = sources.slice(0, 5).map((source) => readerOf(source).name);
   throw new OrderflowError(`${quote(words[0])} may mean ${names.join(" or ")}; name one as VENUE/SYMBOL.`);
 }

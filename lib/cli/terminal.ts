@@ -56,9 +56,12 @@ export function clearStatus(): void {
 }
 
 /** Runs work that SIGINT and SIGTERM end in good order. */
-export async function untilStopped<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+export async function untilStopped<T>(
+  work: (signal: AbortSignal) => Promise<T>,
+  outcome = "nothing was written",
+): Promise<T> {
   const controller = new AbortController();
   // The handlers stay until the process ends: a launcher may pass on a signal that we also got ourselves.
-  onStopSignal(() => controller.abort(new OrderflowError("Interrupted; nothing was written.")));
+  onStopSignal(() => controller.abort(new OrderflowError(`Interrupted; ${outcome}.`)));
   return await work(controller.signal);
 }

@@ -1,9 +1,9 @@
 import { yieldToEventLoop } from "./clock.ts";
 import { exact, shift } from "./decimal.ts";
-import type { MarketEvent, Side } from "./events.ts";
+import type { MarketEvent, Side, SymbolId } from "./events.ts";
 import { MAX_LEVEL } from "./limits.ts";
 import { type Change, change, type Message, widenMessage } from "./message.ts";
-import { type Row, type RowCursor, type RowIterator, SIDE_NAMES } from "./row.ts";
+import { BID, Row, type RowCursor, type RowIterator, SIDE_NAMES } from "./row.ts";
 import { copyTimes, joinNs, msOf, nanosInMsOf } from "./time.ts";
 
 // The three shapes of market data, and the one converter each way between them: events for users,
@@ -167,4 +167,23 @@ export function eventsOf(cursor: RowCursor): AsyncIterableIterator<MarketEvent> 
     },
   };
   return iterator;
+}
+
+/** Messages as rows. An empty snapshot gets a removal to stand for it, which the book that applies it drops. */
+export function rowsOfMessages(id: SymbolId, messages: Iterable<Message>): RowIterator {
+  const [row, left] = [new Row(id), messages[Symbol.iterator]()];
+  let [changes, index]: [readonly Change[], number] = [[], 0];
+  return {
+    next(): Row | undefined {
+      while (index === changes.length) {
+        const { value: message, done } = left.next();
+        if (done) return undefined;
+        loadMessage(row, message).venueSeq = message.venueSeq;
+        const isEmpty = message.kind === "snapshot" && message.changes.length === 0;
+        [changes, index] = [isEmpty ? [change(BID, 0, 0)] : message.changes, 0];
+      }
+      return loadChange(row, changes, index++);
+    },
+    close: () => void left.return?.(),
+  };
 }

@@ -166,6 +166,11 @@ export class Coverage {
     }
   }
 
+  /** How far the evidence reaches, before the gaps are taken out. */
+  get claims(): readonly Claim[] {
+    return this.#claims;
+  }
+
   /** The span of the whole data; undefined if it has no times on this clock. */
   extent(base: TimeBase): Span | undefined {
     const [from, to] = this.#ends.map((end) => end[base]);

@@ -102,7 +102,7 @@ export function fillGap(gap: Gap, trades: readonly Message[]): AddedSpan[] {
   for (const trade of trades) {
     placeInGap(trade, gap);
     const [id, at, last] = [BigInt(trade.venueSeq!), momentOfTimes(trade), runs.at(-1)];
-    const goesOn = last?.ids![1] === id - 1n;
+    const goesOn = last !== undefined && id - last.ids![1] <= 1n;
     // The ids decide what is healed. The times only have to meet the gap.
     runs[runs.length - +goesOn] = {
       stream: "trades",

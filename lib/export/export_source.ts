@@ -1,6 +1,6 @@
 import { OrderflowError, plural, UsageError } from "../core/errors.ts";
 import { oneOf } from "../core/suggest.ts";
-import { readerOf } from "../source/readers.ts";
+import { readerOf, withStoredCopies } from "../source/readers.ts";
 import type { Source } from "../source/source.ts";
 import { BundleFiles } from "./bundle_files.ts";
 import type { ExportOptions, ExportResult } from "./export_options.ts";
@@ -67,12 +67,15 @@ async function exportTogether(
  * files change only when all of them are ready. Of several sources, one that fails is a warning at once
  * and an error at the end, and the others are written.
  */
-export async function exportSource(
+export function exportSource(
   source: Source | readonly Source[],
   options: ExportOptions,
 ): Promise<ExportResult> {
+  return withStoredCopies([source].flat(), options, (sources) => exportEach(sources, options));
+}
+
+async function exportEach(sources: readonly Source[], options: ExportOptions): Promise<ExportResult> {
   const { format } = await FORMATS[oneOf("The format", options.format, FORMAT_NAMES)]();
-  const sources = [source].flat();
   const results: ExportResult[] = [];
   const failed: string[] = [];
   const partition = oneOf("The partition", options.partition ?? "symbol", ["symbol", "date"]);

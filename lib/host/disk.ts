@@ -224,3 +224,12 @@ export function removeTree(disk: Disk, path: string): void {
   }
   disk.remove(path);
 }
+
+/** A path without links, `.` and `..`, whether or not its last parts exist. */
+export function realPath(path: string): string {
+  const { basename, dirname, resolve } = builtin("node:path");
+  const whole = resolve(path);
+  const real = unlessMissing(() => builtin("node:fs").realpathSync(whole)) ??
+    `${realPath(dirname(whole))}/${basename(whole)}`;
+  return real.replaceAll("\\", "/").replace(/\/$/, "");
+}

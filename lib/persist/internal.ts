@@ -32,3 +32,8 @@ export { type Addition, additionLines, encodeAddition, parseAddition } from "./f
 export { join, type JoinResult } from "./join/join.ts";
 export { additionsOf, extentOfStream, firstLineIn, lastLineIn, rangesBetween } from "./read/additions.ts";
 export { type RowsInTime, rowsInTime } from "./read/timed_rows.ts";
+export { type JoinOptions } from "./join/join.ts";
+export { type Landmark } from "./read/neighbours.ts";
+export { type ReadRange } from "./read/symbol_rows.ts";
+export { Neighbours } from "./read/neighbours.ts";
+export { type RotationPolicy } from "./write/rotation.ts";

@@ -23,8 +23,16 @@ export interface FeedSource
   readonly segment?: Segment;
 }
 
+/** Files of any format that `importFiles` takes, apart from a feed. A market that they do not name is `UNKNOWN`. */
+export interface FileSource {
+  /** One path or several. */
+  readonly file: string | readonly string[];
+  /** Chooses among the symbols of a file that has several. */
+  readonly symbols?: readonly string[];
+}
+
 /** Where events come from. */
-export type Source = StoreSource | FeedSource;
+export type Source = StoreSource | FeedSource | FileSource;
 
 /** Which part of a source to read, and who hears about it. */
 export interface SourceOptions {

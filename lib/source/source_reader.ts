@@ -6,7 +6,7 @@ import type { RowCursor, Scale } from "../core/row.ts";
 import type { Span } from "../core/spans.ts";
 import type { TimeBase, Times } from "../core/time.ts";
 import type { SymbolFolder } from "../persist/internal.ts";
-import type { SourceOptions } from "./source.ts";
+import type { SourceOptions, StoreSource } from "./source.ts";
 
 /** Which books to read: those at `toNs`, or at the end. */
 export interface BookQuery extends Omit<SourceOptions, "fromNs" | "signal"> {
@@ -21,6 +21,12 @@ export type BookVisitor = (times: Times, book: Levels, scale: Scale) => void;
 /** One symbol in a store, which may be a temporary one. */
 export interface IndexedSymbol {
   readonly folder: SymbolFolder;
+  discard(): void;
+}
+
+/** All the symbols of a source, in a temporary store. */
+export interface StoredCopy {
+  readonly sources: readonly StoreSource[];
   discard(): void;
 }
 
@@ -59,6 +65,8 @@ export interface SourceReader {
   forEachBook(query: BookQuery, visit: BookVisitor): Promise<void>;
   /** The source with an index, which a picture needs in order to zoom. */
   indexed(options: SourceOptions): Promise<IndexedSymbol>;
+  /** Only a source whose symbols are unknown until it is read has this. */
+  stored?(options: SourceOptions): Promise<StoredCopy>;
 }
 
 /** Calls `action` before each batch of rows, with the count of those read so far. */

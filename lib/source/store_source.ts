@@ -1,7 +1,6 @@
 import type { Depth } from "../book/depth.ts";
 import { Levels } from "../book/levels.ts";
 import type { Coverage } from "../core/coverage.ts";
-import { UsageError } from "../core/errors.ts";
 import { keyOf, nameOf, type StreamName, STREAMS, type SymbolId } from "../core/events.ts";
 import { forEachRow, type Row, type RowCursor } from "../core/row.ts";
 import { later, type Span } from "../core/spans.ts";
@@ -22,7 +21,7 @@ import {
   unlessDamaged,
   withView,
 } from "../persist/internal.ts";
-import type { InputKind } from "./input_kind.ts";
+import { type InputKind, refuseFeedChoices } from "./input_kind.ts";
 import type { sourcesNamed } from "./readers.ts";
 import { RowsFrom } from "./rows_from.ts";
 import type { SourceOptions, StoreSource } from "./source.ts";
@@ -157,18 +156,10 @@ function withProgress(
 
 export const STORE: InputKind = {
   takes: () => true,
-  sourcesNamed(words, { store, tokens, contractsPath, segment, strict, skipDamage, groups, reorder }) {
+  sourcesNamed(words, choices) {
+    const { store, skipDamage } = choices;
     const ids = [...new Map(words.flatMap((word) => store.find(word)).map((id) => [keyOf(id), id])).values()];
-    const forFeeds = {
-      token: tokens,
-      contracts: contractsPath,
-      segment,
-      strict,
-      group: groups,
-      reorder: reorder !== undefined,
-    };
-    const [flag] = Object.entries(forFeeds).find(([, value]) => value) ?? [];
-    if (flag) throw new UsageError(`--${flag} is for feed files, and this is a stored symbol.`);
+    refuseFeedChoices(choices, "this is a stored symbol");
     return Promise.resolve(ids.map((id) => ({ root: store.root, ...id, skipDamage })));
   },
   readerOf: (source) => "root" in source ? new StoreSourceReader(source) : undefined,

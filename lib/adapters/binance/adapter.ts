@@ -11,7 +11,7 @@ import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
 import type { SilenceCheck } from "../shared/silence_check.ts";
 import { SilenceWatch } from "../shared/silence_watch.ts";
 import type { SymbolOutput } from "../shared/symbol_output.ts";
-import type { TradeHistory } from "../shared/trade_history.ts";
+import { BeyondHistory, type TradeHistory } from "../shared/trade_history.ts";
 import { HeldBudget } from "./book_sync.ts";
 import { Catalogue } from "./catalogue.ts";
 import { RefusedStreams } from "./connection.ts";
@@ -25,7 +25,7 @@ import {
   streamName,
 } from "./markets.ts";
 import { readTrades } from "./payloads.ts";
-import { BinanceRest } from "./rest.ts";
+import { BinanceRest, HttpRefusal } from "./rest.ts";
 import { RestCalls } from "./rest_calls.ts";
 import { Shard } from "./shard.ts";
 import { ShardPool } from "./shard_pool.ts";
@@ -33,6 +33,8 @@ import { SymbolHandler } from "./symbol_handler.ts";
 
 const DEFAULT_DEPTH = 1000;
 const TRADES_IN_PAGE = 1000;
+/** Futures refuse an id that is older than a day or two with this code. */
+const TOO_OLD = -4166;
 const CURE = "Check the network, or the endpoint";
 /** A book that has changed this often, and within this time, has surely had a trade. */
 const BUSY = { messages: 100, withinMs: 5000 };
@@ -203,9 +205,11 @@ export class BinanceAdapter extends QueuedAdapter {
     const path = `/aggTrades?symbol=${encodeURIComponent(symbol)}&fromId=${fromId}&limit=${
       Math.min(count, TRADES_IN_PAGE)
     }`;
-    const body = await this.#rest.get(path, this.#market.tradesWeight, { purpose: "fill" }).catch((error) =>
-      Promise.reject(withCure(error, CURE))
-    );
+    const body = await this.#rest.get(path, this.#market.tradesWeight, { purpose: "fill" }).catch((error) => {
+      throw error instanceof HttpRefusal && error.code === TOO_OLD
+        ? new BeyondHistory(error.message)
+        : withCure(error, CURE);
+    });
     return body === undefined ? [] : readTrades(body);
   }
 

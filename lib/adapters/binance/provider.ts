@@ -8,6 +8,7 @@ export const binance: Provider = {
   title: "Binance",
   helpOrder: 10,
   markets: MARKETS,
+  hasHistory: true,
   captures: captureRules,
   create: (config, network) =>
     config.endpoint?.trim().startsWith("mock://")

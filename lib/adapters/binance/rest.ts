@@ -62,8 +62,12 @@ export class HttpRefusal extends OrderflowError {
   /** Set for a limit or an outage, which pass. */
   readonly retryAfterMs: number | undefined;
 
-  constructor(status: number, message: string, pauseMs: number) {
+  /** Binance's own code of the error, if it gave one. */
+  readonly code: number;
+
+  constructor(status: number, message: string, pauseMs: number, code = NaN) {
     super(message);
+    this.code = code;
     this.retryAfterMs = status >= 500 || [403, 418, 429].includes(status) ? pauseMs : undefined;
     this.status = status;
   }
@@ -83,6 +87,7 @@ function refusalOf({ status, text }: HttpAnswer, path: string, pauseMs: number):
     status,
     causes[status] ?? `Binance answered ${path} with HTTP ${status}${said ? `: ${said}` : ""}`,
     pauseMs,
+    Number(/"code"\s*:\s*(-?\d+)/.exec(text)?.[1]),
   );
 }
 

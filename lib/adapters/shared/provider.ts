@@ -9,6 +9,8 @@ export interface Provider extends ProviderDescriptor {
   readonly helpOrder: number;
   /** Its adapter has no `listInstruments`. */
   readonly hasNoList?: boolean;
+  /** Its adapter has a `history` of trades. */
+  readonly hasHistory?: boolean;
   readonly captures?: CaptureRules;
   create(config: ProviderConfig, network: Network): Adapter;
 }

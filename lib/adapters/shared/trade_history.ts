@@ -13,6 +13,9 @@ export interface TradeHistory {
   page(symbol: string, fromId: bigint, count: number): Promise<Message[]>;
 }
 
+/** The venue no longer has the trades that were asked for. */
+export class BeyondHistory extends OrderflowError {}
+
 /** The ids that are missing, and the exchange times between which their trades were made. */
 export interface IdHole {
   readonly firstId: bigint;

@@ -1,11 +1,11 @@
 import { quote, UsageError } from "../../core/errors.ts";
-import { keyOf } from "../../core/events.ts";
 import { type Row, type RowCursor, SIDE_NAMES } from "../../core/row.ts";
 import { createTable } from "../../output/create_table.ts";
 import type { Table } from "../../output/table.ts";
 import { yieldToEventLoop } from "../../core/clock.ts";
 import { ReplayCursor, skippingDamage } from "../../persist/internal.ts";
-import { SymbolFinder } from "../../source/find_symbols.ts";
+import { sourcesNamed, withStoredCopies } from "../../source/readers.ts";
+import type { StoreSource } from "../../source/source.ts";
 import { type Command, wholeNumber } from "../command.ts";
 import {
   clockFlag,
@@ -15,9 +15,9 @@ import {
   rangeOf,
   RAW_FLAG,
   ROOT_FLAG,
-  rootOf,
   SKIP_DAMAGE_FLAG,
 } from "../flags.ts";
+import { choicesOf } from "../sources.ts";
 import { folderAt, warnOfGap } from "../store_source.ts";
 import { print, untilStopped, warn } from "../terminal.ts";
 
@@ -62,7 +62,7 @@ function writeReadyRows(rows: RowCursor, table: Table, isRaw: boolean, limit: nu
 }
 
 export const command: Command = {
-  usage: "VENUE/SYMBOL... [FLAGS]",
+  usage: "VENUE/SYMBOL|FILE... [FLAGS]",
   about:
     "Prints stored events in order; several symbols merge by time. Each gap that it crosses gets a warning.\n" +
     "A trade's side is its aggressor: Ask is a buy, Bid a sell.",
@@ -74,6 +74,7 @@ export const command: Command = {
     speed: { value: "10x", help: "Keep the recorded pace, times this" },
     follow: { help: "Go on from history into live data" },
     limit: { value: "N", help: "Stop after N events" },
+    token: { value: "NAME,...", help: "Only these symbols of a file" },
     ...SKIP_DAMAGE_FLAG,
     ...FORMAT_FLAG,
     ...RAW_FLAG,
@@ -84,7 +85,6 @@ export const command: Command = {
     "replay BINANCE/BTCUSDT BINANCE/ETHUSDT --follow --format jsonl",
   ],
   async run(args) {
-    const root = rootOf(args);
     const table = createTable(formatOf(args), COLUMNS, print, 1 << 18);
     const [fromSequence, toSequence] = [args.read("from-seq", wholeNumber), args.read("to-seq", wholeNumber)];
     if ((fromSequence ?? 0n) > (toSequence ?? Infinity)) {
@@ -101,14 +101,17 @@ export const command: Command = {
     if (args.positionals.length === 0) {
       throw new UsageError("Name what to replay, as VENUE/SYMBOL; `orderflow list` shows what there is.");
     }
-    const store = new SymbolFinder(root);
-    const ids = new Map(
-      args.positionals.flatMap((word) => store.find(word)).map((id) => [keyOf(id), id]),
-    );
-    const folders = Array.from(ids.values(), (id) => folderAt(root, id)).map((folder) =>
-      args.has("skip-damage") ? skippingDamage(folder, options, warn) : folder
-    );
-    const replay = async (signal?: AbortSignal): Promise<void> => {
+    const sources = await sourcesNamed(args.positionals, choicesOf(args));
+    if (sources.some((source) => "feed" in source)) {
+      throw new UsageError(
+        "A feed's messages are printed by `orderflow parse`; to replay them, import the feed first.",
+      );
+    }
+    if (sources.some((source) => "file" in source)) args.refuse(["follow"], "is for stored symbols");
+    const replay = async (stored: StoreSource[], signal?: AbortSignal): Promise<void> => {
+      const folders = stored.map((source) => folderAt(source.root, source)).map((folder) =>
+        args.has("skip-damage") ? skippingDamage(folder, options, warn) : folder
+      );
       const rows = new ReplayCursor(folders, {
         ...options,
         signal,
@@ -126,6 +129,11 @@ export const command: Command = {
         table.flush();
       }
     };
-    await (options.follow || options.speed ? untilStopped(replay) : replay());
+    await withStoredCopies(sources, { onWarning: warn }, (all) => {
+      const stored = all as StoreSource[];
+      return options.follow || options.speed
+        ? untilStopped((signal) => replay(stored, signal))
+        : replay(stored);
+    });
   },
 };

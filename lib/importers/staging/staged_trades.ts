@@ -8,7 +8,7 @@ import { type RowOrder, sortRows } from "./sort_rows.ts";
 import { TradeRuns } from "./trade_runs.ts";
 
 /** A repeat of a trade with a text id is known for at least this many trades. */
-const RECENT_IDS = 50_000;
+const RECENT_IDS = 1000;
 /** Receive times that step back by less than this are left as they are. */
 const DISORDER_MS = 1000;
 const ROWS_BETWEEN_PAUSES = 1 << 16;

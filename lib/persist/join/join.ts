@@ -177,7 +177,7 @@ function newGaps(
   return gaps.filter((gap) => !stated.has(sameness(gap)) && !isOfStoredBook(gap)).flatMap((gap) =>
     healed(gap, proved)
   )
-    .filter((gap) => !stated.has(sameness(gap)));
+    .filter((gap) => !stated.has(sameness(gap)) && stated.add(sameness(gap)));
 }
 
 /** Appends what a store lacks of some data. Lines that are there stay as they are, and nothing comes twice. */

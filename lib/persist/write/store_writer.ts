@@ -100,6 +100,16 @@ export class StoreWriter {
     return writer;
   }
 
+  /** Lends a symbol's writer for one piece of work, and closes it when its segments are sealed. */
+  async visit<T>(id: SymbolId, work: (writer: SymbolWriter) => Promise<T>): Promise<T> {
+    try {
+      return await work(this.writerOf(id));
+    } finally {
+      await this.#housework;
+      this.release(id);
+    }
+  }
+
   /** Closes one symbol's writer; the next use opens a new one. */
   release(id: SymbolId): void {
     const writer = this.#writers.get(keyOf(id));

@@ -1,0 +1,107 @@
+// The importers are many, so they load only when a file needs them.
+
+import type { Depth } from "../book/depth.ts";
+import { Coverage } from "../core/coverage.ts";
+import { UsageError } from "../core/errors.ts";
+import type { RowCursor } from "../core/row.ts";
+import { readRange, systemDisk, withFile } from "../host/disk.ts";
+import { type InputKind, refuseFeedChoices } from "./input_kind.ts";
+import type { FileSource, SourceOptions, StoreSource } from "./source.ts";
+import type { BookQuery, BookVisitor, IndexedSymbol, SourceReader, StoredCopy } from "./source_reader.ts";
+import { STORE } from "./store_source.ts";
+
+const load = (): Promise<typeof import("./files/file_reader.ts")> => import("./files/file_reader.ts");
+
+/** A cursor that is opened by its first `fill`. */
+function lazily(open: () => Promise<RowCursor>): RowCursor {
+  let rows: RowCursor | undefined;
+  return {
+    fill: async () => (rows ??= await open()).fill(),
+    next: () => rows?.next(),
+    close: () => rows?.close(),
+  };
+}
+
+/** Reads files of a foreign format, as if they had been imported. */
+class FileSourceReader implements SourceReader {
+  readonly name: string;
+  readonly defaultTimeBase = "receive";
+  readonly progressUnit = "events";
+  readonly gapSymbol = { venue: "", symbol: "" };
+  readonly hasOnlyExchangeCoverage = false;
+  readonly #source: FileSource;
+
+  constructor(source: FileSource) {
+    this.name = [source.file].flat().join(", ");
+    this.#source = source;
+  }
+
+  speaksFor(): boolean {
+    return true;
+  }
+
+  rows(options: SourceOptions): RowCursor {
+    return lazily(async () =>
+      (await load()).cursorInStore(this.#source, options, (reader) => reader.rows(options))
+    );
+  }
+
+  trades(options: SourceOptions): { rows: RowCursor; coverage: Coverage } {
+    const coverage = new Coverage(this.gapSymbol, { streams: ["trades"], claims: [], gaps: [] });
+    return {
+      coverage,
+      rows: lazily(async () => (await load()).tradesOfFiles(this.#source, options, coverage)),
+    };
+  }
+
+  async books(depth: number, query: BookQuery): Promise<[string, Depth][]> {
+    const { sources, discard } = await this.stored(query);
+    const books = async (
+      source: StoreSource,
+    ): Promise<[string, Depth][]> => [...await STORE.readerOf(source)!.books(depth, query)];
+    return (await Promise.all(sources.map(books)).finally(discard)).flat();
+  }
+
+  async forEachBook(query: BookQuery, visit: BookVisitor): Promise<void> {
+    const { reader, discard } = await (await load()).oneStored(this.#source, query);
+    await reader.forEachBook(query, visit).finally(discard);
+  }
+
+  async indexed(options: SourceOptions): Promise<IndexedSymbol> {
+    return (await load()).oneStored(this.#source, options);
+  }
+
+  async stored(options: SourceOptions): Promise<StoredCopy> {
+    return (await load()).storeOfFiles(this.#source, options);
+  }
+}
+
+/** Whether a file starts as text, or as gzip, zstd or zip do. No raw feed or packet capture does. */
+function mayBeForeign(path: string): boolean {
+  const start = withFile(systemDisk, path, "read", (file) => readRange(file, 0, 3));
+  // deno-lint-ignore no-control-regex
+  return /^([\t\n\r -~]{3}|\x1f\x8b|\x28\xb5\x2f|PK|\xef\xbb\xbf|\xff\xfe|\xfe\xff|[\x50-\x5f]\x2a\x4d)/
+    .test(String.fromCharCode(...start)) && String.fromCharCode(...start) !== "\n\r\r";
+}
+
+export const FILE: InputKind = {
+  async takes(word) {
+    const facts = systemDisk.stat(word);
+    if (!facts) return /\.(zip|csv|dbn|jsonl)$/.test(word);
+    try {
+      if (!facts.isFile || !mayBeForeign(word)) return false;
+    } catch {
+      // The feed's reader tells why it cannot be read.
+      return false;
+    }
+    return (await import("./files/file_groups.ts")).isForeign(word);
+  },
+  sourcesNamed(words, choices) {
+    refuseFeedChoices({ ...choices, tokens: undefined }, `"${words[0]}" is not one`);
+    if (choices.skipDamage) {
+      throw new UsageError(`--skip-damage is for stores and feed files, and "${words[0]}" is neither.`);
+    }
+    return Promise.resolve([{ file: words, symbols: choices.tokens }]);
+  },
+  readerOf: (source) => "file" in source ? new FileSourceReader(source) : undefined,
+};

@@ -1,0 +1,85 @@
+import { OrderflowError, plural } from "../../core/errors.ts";
+import { groupBy } from "../../core/group.ts";
+import { headerOf } from "../../importers/captures/capture_lines.ts";
+import type { Importer, InputFile } from "../../importers/importer.ts";
+import { IMPORTERS } from "../../importers/importers.ts";
+import { labelOf, openInput } from "../../importers/input_file.ts";
+
+const FIRST_PART = 1;
+
+/** Files that are read as one: a bundle of one format, the parts of recorded runs, or a feed. */
+export type Unit =
+  | { readonly kind: "format"; readonly importer: Importer; readonly files: readonly InputFile[] }
+  | { readonly kind: "runs"; readonly files: readonly InputFile[] }
+  | { readonly kind: "feed"; readonly files: readonly InputFile[] };
+
+const importerOf = (file: InputFile): Importer | undefined => IMPORTERS.find((each) => each.recognizes(file));
+
+/** Whether a path is for the importers: they know its format, or it is a zip, which nothing else reads. */
+export function isForeign(path: string): Promise<boolean> {
+  const isZip = /\.zip$/i.test(path);
+  return openInput(path).then((files) => isZip || files.some(importerOf), () => isZip);
+}
+
+export const nameOfUnit = ({ files }: Unit): string =>
+  labelOf(files[0]) + (files.length > 1 ? ` and ${plural(files.length - 1, "more file")}` : "");
+
+/** The day or month in a file's name, in a form that sorts. */
+const dateOf = ({ name }: InputFile): string =>
+  /(?<!\d)(20\d\d)-?(0\d|1[0-2])(?:-?([0-3]\d))?(?!\d)(?!.*(?<!\d)20\d\d-?\d\d)/.exec(name)?.slice(1).join(
+    "",
+  ) ?? "";
+
+/** The kept frames that have every earlier part of their run, so that the run can be played again as it was. */
+function wholeRuns(files: readonly InputFile[]): InputFile[] {
+  const parts = files.map((file) => ({ file, header: headerOf(file) }))
+    .filter(({ header }) => typeof header?.part === "number" && typeof header.run === "string");
+  return [...groupBy(parts, ({ header }) => `${header!.provider} ${header!.market} ${header!.run}`).values()]
+    .flatMap((run) => {
+      const whole: InputFile[] = [];
+      for (let part; (part = run.find(({ header }) => header!.part === whole.length + FIRST_PART));) {
+        whole.push(part.file);
+      }
+      return whole;
+    });
+}
+
+function unknownFormat(file: InputFile): OrderflowError {
+  return new OrderflowError(
+    file.start.length === 0
+      ? `${labelOf(file)} is empty; leave it out.`
+      : `${labelOf(file)} is of no known format: ` +
+        `${
+          IMPORTERS.map(({ title }) => title).join(", ")
+        }. If it is an NSE feed, choose its instruments with --token.`,
+  );
+}
+
+/**
+ * Tells each file's format, and groups the files by date, oldest first. A group is stored as one, so that a day's
+ * trades and its book interleave, and a later day can go on from an earlier one's book.
+ */
+export async function groupFiles(paths: readonly string[], mayBeFeed: boolean): Promise<Unit[][]> {
+  const files: InputFile[] = [];
+  for (const path of new Set(paths)) {
+    // A pattern such as BTCUSDT-* takes the checksums too.
+    if (!(path.endsWith(".CHECKSUM") && paths.includes(path.slice(0, -9)))) {
+      files.push(...await openInput(path));
+    }
+  }
+  const unknown = files.filter((file) => !importerOf(file));
+  if (unknown.length > 0 && !(mayBeFeed && unknown[0].start.length > 0)) throw unknownFormat(unknown[0]);
+  const runs = wholeRuns(files);
+  const rest = files.filter((file) => !unknown.includes(file) && !runs.includes(file));
+  const days = [...groupBy(rest, dateOf)].sort(([a], [b]) => a < b ? -1 : 1).map(([, own]) =>
+    [...groupBy(own, (file) => importerOf(file)!)].flatMap(([importer, same]) =>
+      [...groupBy(same, (file) => importer.bundleOf?.(file) ?? file).values()]
+        .map((bundle): Unit => ({ kind: "format", importer, files: bundle }))
+    )
+  );
+  return [
+    ...unknown.length > 0 ? [[{ kind: "feed", files: unknown } as const]] : [],
+    ...runs.length > 0 ? [[{ kind: "runs", files: runs } as const]] : [],
+    ...days,
+  ];
+}

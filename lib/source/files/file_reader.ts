@@ -1,0 +1,172 @@
+import { withAdded } from "../../core/added_coverage.ts";
+import { concerns, Coverage, spanOfGap } from "../../core/coverage.ts";
+import { grouped, listOf, OrderflowError } from "../../core/errors.ts";
+import { type Gap, keyOf, type SymbolId } from "../../core/events.ts";
+import { Row, type RowCursor, type RowIterator } from "../../core/row.ts";
+import { Instant, U64_END } from "../../core/time.ts";
+import { removeTree, systemDisk } from "../../host/disk.ts";
+import { makeTemporaryDirectory } from "../../host/process.ts";
+import { listAll, SymbolFolder } from "../../persist/internal.ts";
+import type { FileSource, SourceOptions } from "../source.ts";
+import type { IndexedSymbol, SourceReader, StoredCopy } from "../source_reader.ts";
+import { STORE } from "../store_source.ts";
+import { groupFiles } from "./file_groups.ts";
+import { FileStaging, type ImportNote, type StagingOptions } from "./file_staging.ts";
+import { Naming } from "./naming.ts";
+import { storeFiles } from "./store_files.ts";
+
+const ROWS_IN_BATCH = 1 << 14;
+/** A temporary store is read once, so sealing it would be wasted. */
+const NEVER = { everyMs: Infinity, maxBytes: Infinity };
+
+const pathsOf = ({ file }: FileSource): string[] => [file].flat();
+
+function stagingOptionsOf(
+  source: FileSource,
+  { signal, onWarning = console.warn }: SourceOptions,
+): Omit<StagingOptions, "scratch"> {
+  return { naming: new Naming(source, true), feed: {}, signal, onWarning };
+}
+
+function warnOfSkipped(notes: readonly ImportNote[], { onWarning = console.warn }: SourceOptions): void {
+  const skipped = notes.filter(({ kind }) => kind === "skipped").map(({ what, count }) =>
+    `${what}: ${grouped(count)}`
+  );
+  if (skipped.length > 0) onWarning(`Skipped ${skipped.join("; ")}.`);
+}
+
+function onlyOne<T extends SymbolId>(source: FileSource, symbols: readonly T[]): T {
+  const names = [...new Set(symbols.map(({ symbol }) => symbol))];
+  if (new Set(symbols.map(keyOf)).size === 1) return symbols[0];
+  throw new OrderflowError(
+    names.length === 0
+      ? `"${pathsOf(source)[0]}" has no events.`
+      : `There are several symbols in "${pathsOf(source).join('", "')}": ${
+        listOf(names.sort())
+      }. Choose one with --token.`,
+  );
+}
+
+/** Imports files into a temporary store. */
+export async function storeOfFiles(source: FileSource, options: SourceOptions): Promise<StoredCopy> {
+  const root = makeTemporaryDirectory("orderflow-files-");
+  const discard = (): void => removeTree(systemDisk, root);
+  try {
+    await storeFiles(pathsOf(source), root, {
+      ...stagingOptionsOf(source, options),
+      rotation: NEVER,
+      onStored: (_, notes) => warnOfSkipped(notes, options),
+      onFault(error) {
+        throw error;
+      },
+    });
+    return { sources: listAll(systemDisk, root).map((id) => ({ root, ...id })), discard };
+  } catch (error) {
+    discard();
+    throw error;
+  }
+}
+
+/** A cursor over a temporary store, which lasts until the cursor is closed. */
+export async function cursorInStore(
+  source: FileSource,
+  options: SourceOptions,
+  open: (reader: SourceReader) => RowCursor,
+): Promise<RowCursor> {
+  const { reader, discard } = await oneStored(source, options);
+  try {
+    const rows = open(reader);
+    return {
+      fill: () => rows.fill(),
+      next: () => rows.next(),
+      close: async () => (await rows.close(), discard()),
+    };
+  } catch (error) {
+    discard();
+    throw error;
+  }
+}
+
+export async function oneStored(
+  source: FileSource,
+  options: SourceOptions,
+): Promise<IndexedSymbol & { reader: SourceReader }> {
+  const { sources, discard } = await storeOfFiles(source, options);
+  try {
+    const stored = onlyOne(source, sources);
+    return {
+      folder: new SymbolFolder(systemDisk, stored.root, stored),
+      reader: STORE.readerOf(stored)!,
+      discard,
+    };
+  } catch (error) {
+    discard();
+    throw error;
+  }
+}
+
+function inRange(rows: RowIterator, { fromNs, toNs, timeBase = "receive" }: SourceOptions): RowIterator {
+  if (fromNs === undefined && toNs === undefined) return rows;
+  const [from, to] = [fromNs ?? 0n, toNs ?? U64_END].map((ns) => new Instant(ns, timeBase));
+  return {
+    next(): Row | undefined {
+      for (let row; (row = rows.next());) if (from.offsetOf(row) >= 0 && to.offsetOf(row) <= 0) return row;
+    },
+  };
+}
+
+/** The trades of files, whose claims and gaps go to `coverage`. One file needs no store, which makes that far quicker. */
+export async function tradesOfFiles(
+  source: FileSource,
+  options: SourceOptions,
+  coverage: Coverage,
+): Promise<RowCursor> {
+  const learn = ({ claims, gaps }: Pick<Coverage, "claims"> & { gaps: readonly Gap[] }): void => {
+    for (const claim of claims) coverage.addClaim(claim);
+    for (const gap of gaps) coverage.addGap(gap);
+  };
+  const fromStore = (): Promise<RowCursor> =>
+    cursorInStore(source, options, (reader) => {
+      const stored = reader.trades(options);
+      learn(stored.coverage);
+      return stored.rows;
+    });
+  const [unit, ...others] = (await groupFiles(pathsOf(source), false)).flat();
+  if (others.length > 0 || unit.kind !== "format") return await fromStore();
+  const scratch = makeTemporaryDirectory("orderflow-files-");
+  const stagingOptions = stagingOptionsOf(source, options);
+  const staging = new FileStaging({ ...stagingOptions, scratch, streams: ["trades"] });
+  const close = (): void => (staging.close(), removeTree(systemDisk, scratch));
+  try {
+    await staging.read(unit);
+    stagingOptions.naming.checkChoice();
+    const incomings = staging.incomings.filter(({ extents }) => extents.trades);
+    if (incomings.length !== 1 && new Set(incomings.map(({ id }) => keyOf(id))).size < 2) {
+      return close(), await fromStore();
+    }
+    onlyOne(source, incomings.map(({ id }) => id));
+    const [{ id, spans, gaps, rows: rowsOf }] = incomings;
+    warnOfSkipped(staging.notes, options);
+    learn(withAdded(id, { claims: [], gaps }, spans));
+    const range = [options.fromNs ?? 0n, options.toNs ?? U64_END];
+    for (const gap of coverage.gaps.filter((each) => concerns(each, "trades"))) {
+      const [from, to] = spanOfGap(gap, options.timeBase ?? "receive");
+      if (to >= range[0] && from <= range[1]) options.onGap?.(gap);
+    }
+    const rows = inRange(rowsOf("trades"), options);
+    let [left, hasEnded] = [0, false];
+    return {
+      fill: () => (options.signal?.throwIfAborted(), left = ROWS_IN_BATCH, Promise.resolve(!hasEnded)),
+      next(): Row | undefined {
+        if (left-- <= 0) return undefined;
+        const row = rows.next();
+        if (!row) hasEnded = true;
+        return row;
+      },
+      close,
+    };
+  } catch (error) {
+    close();
+    throw error;
+  }
+}
