@@ -162,6 +162,7 @@ test("bad rows and other types are refused", async () => {
     [[TRADES, "binance,A,@1,@1,1,buy,1,1", "binance,A,@1,@1,,buy,1,1"], /line 3: the id is not a whole/],
     [[BOOK, "x,A,@1,@2000000,true,bid,1,1", "x,A,@1,@1,false,bid,1,1"], /line 3: .*out of order/],
     [[QUOTES, "x,A,@1,@1,,21,20,2"], /only one of price and amount/],
+    [[TRADES, "binance,A,@1,@1,41.0,buy,1,1"], /line 2: the id is not a whole/],
     [[`${START},id,side,price`], /line 1: the header lacks the column amount/],
     [[`${START},funding_timestamp,funding_rate`], /derivative_ticker/],
     [[`${START},type,strike_price,bid_price,ask_price`], /options_chain/],

@@ -22,7 +22,7 @@ export class TradesTable extends SymbolTable<TradesState> {
 
   protected newState(): TradesState {
     const { venueSeq, tradeId } = this.#row;
-    let tradeIds: TradeIds = venueSeq !== undefined && hasRisingIds(this.exchange) ? "rising" : "unique";
+    let tradeIds: TradeIds = hasRisingIds(this.exchange) ? "rising" : "unique";
     // Our export writes the store's own number where the venue gave none, so its ids promise nothing.
     if (this.isOwn || (venueSeq ?? tradeId) === undefined) tradeIds = "none";
     return Object.assign(new TradesState(this.announce(tradeIds)), { tradeIds });
