@@ -53,20 +53,28 @@ function restOfGap(gap: Gap, span: AddedSpan): Gap[] {
       span.from.exchange > to.exchange + JITTER_NS
     : span.to.exchange <= from.exchange || span.from.exchange >= to.exchange;
   if (isApart) return [gap];
-  const within = (at: Moment): Moment => {
+  const within = (at: Moment, slackNs: bigint): Moment => {
     const exchange = later(from.exchange, earlier(to.exchange, at.exchange));
-    return { exchange, receive: earlier(to.receive, from.receive + exchange - from.exchange) };
+    return {
+      exchange,
+      receive: later(from.receive, earlier(to.receive, from.receive + exchange - from.exchange + slackNs)),
+    };
   };
+  // Nothing tells where in the gap our clock stepped, so each rest keeps all of that difference.
+  const stepNs = to.receive - from.receive - (to.exchange - from.exchange);
   const rest: Gap[] = [];
   if (ids ? ids[0] > first! : span.from.exchange > from.exchange) {
-    rest.push(gapEndedAt({ ...gap, ...ids && { lastMissingId: ids[0] - 1n } }, within(span.from)));
+    rest.push(
+      gapEndedAt({ ...gap, ...ids && { lastMissingId: ids[0] - 1n } }, within(span.from, later(0n, stepNs))),
+    );
   }
   if (ids ? ids[1] < last! : span.to.exchange < to.exchange) {
+    const start = within(span.to, earlier(0n, stepNs));
     rest.push({
       ...gap,
       ...ids && { firstMissingId: ids[1] + 1n },
-      ...gapStartingAt(within(span.to)),
-      openedNs: undefined,
+      ...gapStartingAt(start),
+      openedNs: gap.openedNs && gap.openedNs + start.receive - from.receive,
     });
   }
   return rest;

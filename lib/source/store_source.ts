@@ -6,7 +6,6 @@ import { forEachRow, type Row, type RowCursor } from "../core/row.ts";
 import { later, type Span } from "../core/spans.ts";
 import { Instant, joinNs, type TimeBase } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
-import type { discard } from "../host/zstd.ts";
 import {
   additionsOf,
   bookAt,
@@ -22,7 +21,6 @@ import {
   withView,
 } from "../persist/internal.ts";
 import { type InputKind, refuseFeedChoices } from "./input_kind.ts";
-import type { sourcesNamed } from "./readers.ts";
 import { RowsFrom } from "./rows_from.ts";
 import type { SourceOptions, StoreSource } from "./source.ts";
 import {

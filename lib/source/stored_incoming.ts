@@ -3,7 +3,13 @@ import type { Exact } from "../core/decimal.ts";
 import type { StreamName, SymbolId } from "../core/events.ts";
 import { claimOutside, type Incoming } from "../core/incoming.ts";
 import type { RowIterator } from "../core/row.ts";
-import { extentOfStream, readCoverage, rowsInTime, SymbolFolder, withView } from "../persist/internal.ts";
+import {
+  extentOfStream,
+  readCoverage,
+  rowsInTime,
+  type SymbolFolder,
+  withView,
+} from "../persist/internal.ts";
 
 /** One stream of a stored symbol in order of time, up to a sequence number. */
 export function storedRows(folder: SymbolFolder, stream: StreamName, toSequence?: Exact): RowIterator {

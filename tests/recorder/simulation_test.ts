@@ -12,7 +12,7 @@ const RARE_SEEDS: Record<Provider, number[]> = {
   rithmic: [426, 441, 5044],
 };
 const COMMON_FAULTS = [
-  ...["stop", "kill", "power loss", "full disk", "overload", "burst"],
+  ...["stop", "kill", "power loss", "full disk", "overload", "burst", "merge"],
   ...["dropped socket", "silent socket", "garbage"],
   ...["growing lag", "growing lag and a cut", "freeze", "freeze and a cut"],
   ...["step forward", "step back", "step forward in an outage", "step back in an outage"],
@@ -21,7 +21,7 @@ const COMMON_FAULTS = [
 const OWN_FAULTS: Record<Provider, string[]> = {
   binance: [
     ...["lost diff", "lost trade", "silent stream", "shutdown notice"],
-    ...["snapshot that never joins", "ids that start again", "wrong diff"],
+    ...["snapshot that never joins", "ids that start again", "wrong diff", "filled trade", "fill"],
   ],
   fugle: ["lost trade", "silent stream"],
   cqg: [],

@@ -35,7 +35,10 @@ export class BinanceVenue extends Venue {
   #updateId = FIRST_ID;
   #tradeId = FIRST_ID;
   #hasRestarted = false;
-  #lastTrade = this.#tradeFields(this.market.trades[0]);
+  /** The trades since the ids last began. */
+  #history = [this.#tradeFields(this.market.trades[0])];
+  /** The share of past trades that an answer leaves out. */
+  forgottenShare = 0;
   /** Stands in for the next few snapshots. */
   #badSnapshots: { left: number; make: () => object } | undefined;
   #strayLevel: Level | undefined;
@@ -59,6 +62,7 @@ export class BinanceVenue extends Venue {
       if (this.#hasRestarted) return;
       this.#hasRestarted = true;
       this.#updateId = this.#tradeId = 0;
+      this.#history = [];
       this.changeBook();
       this.trade();
     },
@@ -69,6 +73,14 @@ export class BinanceVenue extends Venue {
     this.#strayLevel = [0, 900, 1];
     this.changeBook();
     this.#strayLevel = undefined;
+  }
+
+  /** Short pages, so that a hole takes several. */
+  historyFrom(id: number, limit: number) {
+    return this.#history.filter(({ a }) => a >= id && !this.dice.chance(this.forgottenShare)).slice(
+      0,
+      Math.min(limit, 7),
+    );
   }
 
   onFrame(peer: Peer, frame: Frame) {
@@ -87,9 +99,15 @@ export class BinanceVenue extends Venue {
       // The time in this answer is the present on spot only.
       return { body: { serverTime: EPOCH_MS + (this.isFutures ? -3_600_000 : this.market.nowMs), symbols } };
     }
-    if (pathname.endsWith("/aggTrades")) return { body: [this.#lastTrade] };
+    const isTrades = pathname.endsWith("/aggTrades");
+    if (isTrades && !searchParams.has("fromId")) return { body: [this.#history.at(-1)] };
     if (this.dice.chance(this.refusedShare)) {
       return { status: this.dice.pick([500, 429]), headers: { "retry-after": "1" }, body: "" };
+    }
+    if (isTrades) {
+      return {
+        body: this.historyFrom(Number(searchParams.get("fromId")), Number(searchParams.get("limit"))),
+      };
     }
     const bad = searchParams.get("limit") === "5" ? undefined : this.#badSnapshots;
     return { body: bad && bad.left-- > 0 ? bad.make() : this.#snapshot() };
@@ -105,8 +123,8 @@ export class BinanceVenue extends Venue {
   }
 
   protected tradeFrame(trade: Trade) {
-    this.#lastTrade = this.#tradeFields(trade);
-    const data = { e: "aggTrade", E: EPOCH_MS + trade.atMs, s: SYMBOL, ...this.#lastTrade };
+    this.#history.push(this.#tradeFields(trade));
+    const data = { e: "aggTrade", E: EPOCH_MS + trade.atMs, s: SYMBOL, ...this.#history.at(-1) };
     return JSON.stringify({ stream: NAMES.trades, data });
   }
 

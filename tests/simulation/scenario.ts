@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { BinanceVenue } from "./binance_venue.ts";
+import { fillLater, sideBySideRun } from "./healing.ts";
 import { Dice } from "./dice.ts";
 import { DurabilityCheck, type Ending } from "./durability_check.ts";
 import { faultsOf } from "./faults.ts";
@@ -35,7 +36,9 @@ async function faultyRun(world: World, isShort: boolean): Promise<Stored> {
   const rotation = dice.chance(isShort ? 0.4 : 0.15)
     ? { maxBytes: dice.between(4000, 24_000), everyMs: dice.between(lifeMs / 2, lifeMs * 2) }
     : undefined;
-  if (venue instanceof BinanceVenue) venue.refusedShare = 0.15;
+  if (venue instanceof BinanceVenue) {
+    [venue.refusedShare, venue.forgottenShare] = [0.15, dice.pick([0, 0.2, 1])];
+  }
   const faults = Object.entries(faultsOf(world, lifeMs * 0.8));
   world.repeat(eventEveryMs, () => venue.act());
   world.repeat(lifeMs / 3, () => {
@@ -56,6 +59,12 @@ async function faultyRun(world: World, isShort: boolean): Promise<Stored> {
   }
   const stored = readAndCheck(world, eventEveryMs);
   if (stored.coverage.gaps.some(({ cause }) => cause === "overload")) world.faults.push("overload");
+  if (stored.events.some((event) => event.kind === "trade" && event.filled)) {
+    world.faults.push("filled trade");
+  }
+  if (venue instanceof BinanceVenue && await fillLater(world, venue, stored)) {
+    readAndCheck(world, eventEveryMs);
+  }
   return stored;
 }
 
@@ -92,6 +101,7 @@ function runOf(world: World, seed: number): Promise<Stored> {
   if (seed % 10 === 3) {
     return healthyRun(world, "quiet", dice.between(35_000, 70_000), dice.pick([3000, 15_000, 1_000_000]));
   }
+  if (seed % 10 === 9) return sideBySideRun(world);
   return faultyRun(world, seed % 2 === 0);
 }
 

@@ -7,7 +7,7 @@ import type { TimeBase } from "../../lib/core/time.ts";
 import { bookAt } from "../../lib/persist/read/book_at.ts";
 import type { SymbolFolder } from "../../lib/persist/format/folder.ts";
 import { readCoverage } from "../../lib/persist/read/read_coverage.ts";
-import { SymbolRows } from "../../lib/persist/read/symbol_rows.ts";
+import { rowsInTime } from "../../lib/persist/read/timed_rows.ts";
 import { withView } from "../../lib/persist/read/symbol_view.ts";
 import { EPOCH_MS, type Level, LevelMap } from "./market.ts";
 
@@ -24,8 +24,12 @@ const timesOf = (event: MarketEvent) => ({
 export type Span = readonly [fromMs: number, toMs: number];
 type Times = Record<TimeBase, number>;
 
-export function readEvents(folder: SymbolFolder, onTrade?: (row: Row) => void): MarketEvent[] {
-  const rows = new SymbolRows(folder, {});
+export function readEvents(
+  folder: SymbolFolder,
+  onTrade?: (row: Row) => void,
+  timeBase?: TimeBase,
+): MarketEvent[] {
+  const rows = rowsInTime(folder, { timeBase });
   const events: MarketEvent[] = [];
   rows.refresh();
   for (let row; (row = rows.next());) {
@@ -58,7 +62,7 @@ export class Stored {
         },
       )
     );
-    this.events = readEvents(folder, (row) => builders.forEach((builder) => builder.add(row)));
+    [, this.events] = CLOCKS.map((base, i) => readEvents(folder, (row) => builders[i].add(row), base));
     for (const builder of builders) builder.finish();
     const book = new LevelMap();
     for (const event of this.events) {

@@ -39,10 +39,14 @@ export class TruthCheck {
     this.#lostTrades = market.trades.filter((trade) => !this.#keptTrades.has(trade));
   }
 
-  run() {
-    for (const base of CLOCKS) this.#checkBooks(base);
+  run(clocks: readonly TimeBase[] = CLOCKS) {
+    for (const base of clocks) this.#checkBooks(base);
     const missed = { exchange: this.#missedByExchange(), receive: this.#missedByReceive() };
-    for (const { base, span: [from, to], volume } of this.stored.bars.filter((bar) => !bar.hasGap)) {
+    for (
+      const { base, span: [from, to], volume } of this.stored.bars.filter((bar) =>
+        !bar.hasGap && clocks.includes(bar.base)
+      )
+    ) {
       // By receive time, a trade belongs where it arrived, and a lost one where it was sent.
       const timeOf = (trade: Trade) =>
         base === "exchange" ? trade.atMs : this.#keptTrades.get(trade) ?? this.wall.readingAt(trade.atMs);
@@ -52,7 +56,7 @@ export class TruthCheck {
       assert.ok(volume === expected, `by ${base} time, the bar at ${from} has ${volume} of ${expected}`);
     }
     // A bar needs a trade, so a covered span that has lost all of its trades would pass the test of bars.
-    for (const base of CLOCKS) {
+    for (const base of clocks) {
       const [trade] = missed[base].covered;
       assert.ok(!trade, `by ${base} time, trade ${trade?.size} at ${trade?.atMs} is covered but not stored`);
     }

@@ -6,7 +6,8 @@ import { HeldBudget } from "./book_sync.ts";
 import { peekDepthFrame } from "./depth_frame.ts";
 import { type ListedInstrument, readExchangeInfo } from "./exchange_info.ts";
 import { marketOf } from "./markets.ts";
-import { timeIn } from "./payloads.ts";
+import { diffIdsOf, timeIn } from "./payloads.ts";
+import { judge } from "./sequence.ts";
 import { SymbolHandler } from "./symbol_handler.ts";
 
 const PROOFS = { book: "ids", trades: "ids" } as const;
@@ -86,12 +87,15 @@ class BinanceFrames implements FrameReader {
 
   #onDiff(track: Track, payload: JsonObject, venueMs: number | undefined): void {
     const { handler, handler: { book, output } } = track;
-    handler.onDepth(payload, output.timeline.clock.now());
-    if (!book.isLive && !track.hasAskedStore && venueMs !== undefined) {
-      const stored = this.#context.storedBook(output, venueMs);
-      if (stored) book.onSnapshot(stored, Number(stored.venueSeq), output.timeline.sentAt(stored.exchangeMs));
+    const stored = book.isLive || track.hasAskedStore || venueMs === undefined
+      ? undefined
+      : this.#context.storedBook(output, venueMs);
+    const id = Number(stored?.venueSeq);
+    if (stored && judge(id, true, diffIdsOf(payload, this.#isFutures!)) !== "gap") {
+      book.onSnapshot(stored, id, output.timeline.sentAt(stored.exchangeMs));
     }
     track.hasAskedStore = true;
+    handler.onDepth(payload, output.timeline.clock.now());
     track.waiting = book.isLive ? 0 : track.waiting + 1;
   }
 

@@ -6,6 +6,7 @@ import { ASK, BID, type Scale } from "../../core/row.ts";
 import { nsOfVenueTime, timesOf } from "../../core/time.ts";
 import type { LastEvent } from "../shared/silence_check.ts";
 import { UnreadLevels } from "./depth_frame.ts";
+import type { DiffIds } from "./sequence.ts";
 
 export function idIn(payload: JsonObject, key: string): number {
   const id = payload[key];
@@ -87,4 +88,12 @@ export function readTrades(body: unknown): Message[] {
     const ns = nsOfVenueTime(ms);
     return { kind: "trade", venueSeq: idIn(payload, "a"), changes: [trade], ...scale, ...timesOf(ns, ns) };
   });
+}
+
+export function diffIdsOf(payload: JsonObject, isFutures: boolean): DiffIds {
+  return {
+    first: idIn(payload, "U"),
+    last: idIn(payload, "u"),
+    previous: isFutures ? idIn(payload, "pu") : undefined,
+  };
 }

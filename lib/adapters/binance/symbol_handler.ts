@@ -4,7 +4,7 @@ import { SilenceCheck, SILENT_STREAM } from "../shared/silence_check.ts";
 import type { SymbolOutput } from "../shared/symbol_output.ts";
 import type { SendTime } from "../shared/timeline.ts";
 import { BookSync, type HeldBudget } from "./book_sync.ts";
-import { idIn, readLevels, readTrade, timeIn } from "./payloads.ts";
+import { diffIdsOf, idIn, readLevels, readTrade, timeIn } from "./payloads.ts";
 import { TradeIds } from "./trade_ids.ts";
 
 export interface HandlerListener {
@@ -65,9 +65,7 @@ export class SymbolHandler {
 
   onDepth(payload: JsonObject, nowMs: number): void {
     const { output } = this;
-    const first = idIn(payload, "U");
-    const last = idIn(payload, "u");
-    const previous = this.#isFutures ? idIn(payload, "pu") : undefined;
+    const { first, last, previous } = diffIdsOf(payload, this.#isFutures);
     const levels = readLevels(payload.b, payload.a, output);
     const venueMs = timeIn(payload, "E");
     const message = output.message("diff", Math.max(0, last), levels, nowMs, venueMs);

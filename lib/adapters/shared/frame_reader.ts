@@ -1,8 +1,8 @@
 import type { Evidence } from "../../core/coverage.ts";
 import type { Message } from "../../core/message.ts";
 import type { Frame } from "../../net/socket.ts";
-import { type Proofs, SymbolOutput } from "./symbol_output.ts";
-import { Timeline } from "./timeline.ts";
+import type { Proofs, SymbolOutput } from "./symbol_output.ts";
+import type { Timeline } from "./timeline.ts";
 
 /** One line of a capture. */
 export interface CapturedFrame {

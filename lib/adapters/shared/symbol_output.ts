@@ -45,7 +45,7 @@ function withCause(detail: string | undefined, why: string): string {
 /** One symbol's output. It ranks levels, keeps the scale, tracks evidence and gaps, and turns overload into a gap. */
 export class SymbolOutput implements Scale {
   readonly id: SymbolId;
-  readonly book = new Levels();
+  readonly book: Levels = new Levels();
   readonly evidence: Record<StreamName, StreamEvidence>;
   readonly proofs: Proofs;
   /** The streams that are wanted. Nothing is queued of another. */

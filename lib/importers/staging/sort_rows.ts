@@ -1,6 +1,6 @@
 import { Heap } from "../../core/heap.ts";
 import { Row, type RowIterator } from "../../core/row.ts";
-import { RowList } from "../../host/row_list.ts";
+import type { RowList } from "../../host/row_list.ts";
 
 export type RowOrder = (a: Row, b: Row) => number;
 

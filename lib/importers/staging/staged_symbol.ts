@@ -23,7 +23,7 @@ import { BID, Row } from "../../core/row.ts";
 import { earlier, Spans } from "../../core/spans.ts";
 import type { Times } from "../../core/time.ts";
 import { RowList } from "../../host/row_list.ts";
-import { Spool } from "../../host/spool.ts";
+import type { Spool } from "../../host/spool.ts";
 import type { Intake, SymbolFacts, SymbolIntake } from "../importer.ts";
 import { StagedTrades } from "./staged_trades.ts";
 import { missingBetween, type Run } from "./trade_runs.ts";

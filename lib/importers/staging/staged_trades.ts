@@ -2,7 +2,7 @@ import { compare, shortest } from "../../core/decimal.ts";
 import type { SymbolId } from "../../core/events.ts";
 import { ExtentFinder } from "../../core/incoming.ts";
 import { Row, type RowIterator } from "../../core/row.ts";
-import { RowList } from "../../host/row_list.ts";
+import type { RowList } from "../../host/row_list.ts";
 import type { Intake, SymbolFacts, TradeIds } from "../importer.ts";
 import { type RowOrder, sortRows } from "./sort_rows.ts";
 import { TradeRuns } from "./trade_runs.ts";

@@ -3,7 +3,7 @@ import { grouped, plural } from "../../core/errors.ts";
 import { type Change, change, type Message, widenMessage } from "../../core/message.ts";
 import { copyTimes } from "../../core/time.ts";
 import { BadRow, BOOLEANS, type Cells, Level, USE_ORIGINAL, Words } from "../csv/cells.ts";
-import { gapBetween } from "../days.ts";
+import { gapBetweenEvents } from "../days.ts";
 import { labelOf } from "../input_file.ts";
 import { emptyMessage, START, SymbolState, SymbolTable } from "./symbol_table.ts";
 
@@ -102,7 +102,7 @@ export class IncrementsTable extends SymbolTable<BookState> {
       message.changes = lastOfEachLevel(message.changes);
       // Tardis marks no disconnect. The snapshot that follows one is its only trace.
       if (state.isStarted && !this.isOwn) {
-        const gap = gapBetween("book", "disconnect", state, message);
+        const gap = gapBetweenEvents("book", "disconnect", state, message);
         state.intake.gap({ ...gap, detail: "the file starts again with a new snapshot" });
       }
     }

@@ -1,15 +1,12 @@
 import { OrderflowError, UsageError } from "../../core/errors.ts";
-import { keyOf, type StreamName, STREAMS, type SymbolId } from "../../core/events.ts";
+import { keyOf } from "../../core/events.ts";
 import { groupBy } from "../../core/group.ts";
-import type { Incoming } from "../../core/incoming.ts";
 import { realPath, systemDisk } from "../../host/disk.ts";
-import { join, type JoinOptions, listAll, StoreWriter } from "../../persist/internal.ts";
+import { join, listAll, StoreWriter, SymbolFolder } from "../../persist/internal.ts";
 import type { ImportedSymbol } from "../../source/files/store_files.ts";
 import type { SourceOptions } from "../../source/source.ts";
 import { Faults } from "../faults.ts";
-import { mergeTradesById } from "./merge_by_id.ts";
-import { mergeBySpans } from "./merge_by_spans.ts";
-import { type MergedStream, MergeInput } from "./merge_input.ts";
+import { mergedSymbol } from "./merged_symbol.ts";
 
 /** Where to merge to. */
 export interface MergeOptions extends Pick<SourceOptions, "onWarning" | "signal"> {
@@ -21,8 +18,6 @@ export interface MergeOptions extends Pick<SourceOptions, "onWarning" | "signal"
 
 /** The stores of a trade are kept as the bits of one number. */
 const MOST_STORES = 30;
-/** Clocks that differ by less than this are left as they are. */
-const SAME_CLOCK_MS = 50;
 
 function checkFolders(roots: readonly string[], out: string): void {
   if (roots.length === 0 || roots.length > MOST_STORES) {
@@ -38,35 +33,6 @@ function checkFolders(roots: readonly string[], out: string): void {
       throw new UsageError(`--out "${out}" would change the store "${root}"; choose a folder apart from it.`);
     }
   }
-}
-
-/** One symbol of several stores as one, with receive times on the clock of the first. */
-async function mergedSymbol(roots: readonly string[], id: SymbolId, options: JoinOptions): Promise<Incoming> {
-  const inputs = roots.map((root) => new MergeInput(root, id));
-  const timed = inputs.filter(({ latencyMs }) => latencyMs < Infinity);
-  for (const input of timed) {
-    const shiftMs = timed[0].latencyMs - input.latencyMs;
-    if (Math.abs(shiftMs) >= SAME_CLOCK_MS) input.shiftMs = shiftMs;
-  }
-  const streams = new Map<StreamName, MergedStream>();
-  for (const stream of STREAMS) {
-    const having = inputs.filter(({ coverage }) => coverage.streams.includes(stream));
-    if (having.length === 0) continue;
-    const isById = stream === "trades" && having.every((input) => input.hasTradeIds) &&
-      having.some(({ coverage }) => coverage.evidenceOf(stream).includes("ids"));
-    streams.set(
-      stream,
-      await (isById ? mergeTradesById(having, id, options) : mergeBySpans(having, id, stream, options)),
-    );
-  }
-  return {
-    id,
-    name: "The merged data",
-    extents: Object.fromEntries([...streams].map(([stream, { extent }]) => [stream, extent])),
-    spans: [...streams.values()].flatMap(({ spans }) => spans),
-    gaps: [...streams.values()].flatMap(({ gaps }) => gaps),
-    rows: (stream) => streams.get(stream)!.rows(),
-  };
 }
 
 /**
@@ -89,7 +55,10 @@ export async function mergeStores(
     for (const own of groupBy(copies, ({ id }) => keyOf(id)).values()) {
       const [{ id }] = own;
       await faults.tolerate(async () => {
-        const incoming = await mergedSymbol(own.map(({ root }) => root), id, { signal, onWarning });
+        const incoming = await mergedSymbol(own.map(({ root }) => new SymbolFolder(systemDisk, root, id)), {
+          signal,
+          onWarning,
+        });
         results.push({
           ...id,
           ...await store.visit(id, (writer) => join(writer, incoming, { signal, onWarning })),

@@ -4,14 +4,14 @@ import type { Exact } from "../../core/decimal.ts";
 import { OrderflowError, plural } from "../../core/errors.ts";
 import { nameOf, type SymbolId } from "../../core/events.ts";
 import { type AddedSpan, ExtentFinder } from "../../core/incoming.ts";
-import { Row, type RowIterator } from "../../core/row.ts";
+import type { Row, RowIterator } from "../../core/row.ts";
 import { later, Spans } from "../../core/spans.ts";
 import { joinNs, U64_END } from "../../core/time.ts";
 import { contentOf } from "../../importers/staging/staged_trades.ts";
 import { missingBetween, type Run, TradeRuns } from "../../importers/staging/trade_runs.ts";
 import type { JoinOptions } from "../../persist/internal.ts";
 import { mergeBySpans } from "./merge_by_spans.ts";
-import { gapsAtEdges, type MergedStream, MergeInput, ReceiveOrder, sharedGap } from "./merge_input.ts";
+import { gapsAtEdges, type MergedStream, type MergeInput, ReceiveOrder, sharedGap } from "./merge_input.ts";
 
 /** Trades that are further apart than this are ordered by time, as their ids may be of two counts. */
 const WINDOW_MS = 60_000;

@@ -9,7 +9,7 @@ import type { Message } from "../../core/message.ts";
 import type { RowIterator } from "../../core/row.ts";
 import { U64_END } from "../../core/time.ts";
 import type { JoinOptions } from "../../persist/internal.ts";
-import { gapsAtEdges, type MergedStream, MergeInput, ReceiveOrder, sharedGap } from "./merge_input.ts";
+import { gapsAtEdges, type MergedStream, type MergeInput, ReceiveOrder, sharedGap } from "./merge_input.ts";
 import { type Stretch, stretchesOf, type Turn, turnsOf } from "./stretches.ts";
 
 /** Two books are compared this deep. Further down, each knows only what its own snapshot and the diffs since have shown. */
@@ -114,7 +114,18 @@ export async function mergeBySpans(
 ): Promise<MergedStream> {
   const stretches: Stretch[] = [];
   for (const [i, input] of inputs.entries()) stretches.push(...await stretchesOf(input, i, stream, signal));
-  const turns = turnsOf(stretches);
+  const nowhere = { exchange: 0n, receive: 0n };
+  // Lines that no store vouches for are kept all the same.
+  const uncovered: Stretch = {
+    stream,
+    evidence: "assumed",
+    from: nowhere,
+    to: nowhere,
+    input: 0,
+    first: 0,
+    last: -1,
+  };
+  const turns = turnsOf(stretches.length > 0 ? stretches : [uncovered]);
   const [firsts, times] = [new Map<number, Moment | undefined>(), new ExtentFinder()];
   const listener: Listener = {
     onTurn: (index, first) => firsts.set(index, first && momentOfTimes(first)),
@@ -130,7 +141,7 @@ export async function mergeBySpans(
     if (times.count % 8192 === 0) await yieldToEventLoop(20), signal?.throwIfAborted();
   }
   const [spans, gaps]: [AddedSpan[], Gap[]] = [[], []];
-  for (const [i, { stretch: { evidence, from, to }, joint }] of turns.entries()) {
+  for (const [i, { stretch: { evidence, from, to }, joint }] of stretches.length > 0 ? turns.entries() : []) {
     const [last, first] = [spans.at(-1), firsts.get(i)];
     if (joint === "ids") {
       spans[spans.length - 1] = { ...last!, to: latest([last!.to, to]) };

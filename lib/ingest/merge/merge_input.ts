@@ -1,7 +1,7 @@
 import {
   type Claim,
   concerns,
-  Coverage,
+  type Coverage,
   earliest,
   isRoutineWait,
   latest,
@@ -13,8 +13,7 @@ import { type Gap, type StreamName, STREAMS, type SymbolId } from "../../core/ev
 import { type AddedSpan, boundsOfGap, claimOutside, type Extents, gapBetween } from "../../core/incoming.ts";
 import type { RowIterator } from "../../core/row.ts";
 import type { Times } from "../../core/time.ts";
-import { systemDisk } from "../../host/disk.ts";
-import { firstRowOf, readCoverage, SymbolFolder, withView } from "../../persist/internal.ts";
+import { firstRowOf, readCoverage, type SymbolFolder, withView } from "../../persist/internal.ts";
 import { storedRows } from "../../source/stored_incoming.ts";
 
 /** The trades or book messages whose times show a store's clock. */
@@ -22,7 +21,6 @@ const SAMPLE_ROWS = 2000;
 
 /** One store's copy of a symbol, as far as it was written when the merge began. */
 export class MergeInput {
-  readonly root: string;
   readonly coverage: Coverage;
   /** Receive time less exchange time at its best, in milliseconds. */
   readonly latencyMs: number;
@@ -31,9 +29,8 @@ export class MergeInput {
   readonly #folder: SymbolFolder;
   readonly #lastSeq: Exact;
 
-  constructor(root: string, id: SymbolId) {
-    this.root = root;
-    const folder = this.#folder = new SymbolFolder(systemDisk, root, id);
+  constructor(folder: SymbolFolder) {
+    this.#folder = folder;
     // A running recorder's lines come before their evidence, so these lines are all that the evidence speaks of.
     this.coverage = readCoverage(folder);
     const { seq } = withView(folder, (view) => view.lastPosition());

@@ -6,7 +6,7 @@ import type { Exact } from "../../core/decimal.ts";
 import type { StreamName } from "../../core/events.ts";
 import { later } from "../../core/spans.ts";
 import { Instant, type Times } from "../../core/time.ts";
-import { MergeInput } from "./merge_input.ts";
+import type { MergeInput } from "./merge_input.ts";
 
 /** One covered span of one store, with the messages that lie in it. */
 export interface Stretch extends Claim {
@@ -59,7 +59,9 @@ export async function stretchesOf(
       const stretch = stretches[at];
       // A snapshot's time may be an estimate, a little before the span that it begins.
       if (stretch && (stretch.last >= 0 || bounds[at][isSnapshot ? 0 : 1].offsetOf(row) >= 0)) {
-        if (stretch.last < 0) [stretch.first, stretch.firstId] = [place, row.venueSeq];
+        if (stretch.last < 0 || (isSnapshot && bounds[at][1].offsetOf(row) <= 0)) {
+          [stretch.first, stretch.firstId] = [place, row.venueSeq];
+        }
         [stretch.last, stretch.lastId] = [place, row.venueSeq];
       }
       if (++place % 8192 === 0) await yieldToEventLoop(20), signal?.throwIfAborted();
@@ -78,18 +80,25 @@ const haveIds = (a: Stretch, b: Stretch): boolean =>
 
 /** Keeps to one store for as long as it is covered, and then takes the one that reaches furthest. */
 export function turnsOf(all: readonly Stretch[]): Turn[] {
-  let left = all.toSorted((a, b) => Number(a.from.exchange - b.from.exchange) || a.input - b.input);
+  // The instant between two gaps covers nothing.
+  const lasting = all.filter(({ from, to }) => from.exchange < to.exchange);
+  let left = (lasting.length > 0 ? lasting : all).toSorted((a, b) =>
+    Number(a.from.exchange - b.from.exchange) || a.input - b.input
+  );
   const turns: Turn[] = left.splice(0, 1).map((stretch) => ({ stretch, joint: "start" }));
   while (left.length > 0) {
     const { stretch: last } = turns.at(-1)!;
-    left = left.filter((next) =>
-      haveIds(last, next) && next.input !== last.input
-        ? next.lastId! > last.lastId! || (next.lastId === last.lastId && next.to.exchange > last.to.exchange)
-        : next.to.exchange > last.to.exchange || (next.input === last.input && next.last > last.last)
-    );
+    const goesFurther = (next: Stretch): boolean => {
+      if (next.input === last.input) return next.to.exchange > last.to.exchange || next.last > last.last;
+      if (!haveIds(last, next) || next.lastId === last.lastId) return next.to.exchange > last.to.exchange;
+      return next.lastId! > last.lastId! || next.to.exchange > last.to.exchange + JITTER_NS;
+    };
+    left = left.filter(goesFurther);
     const jointOf = (next: Stretch): Turn["joint"] => {
       if (next.input === last.input) return "gap";
-      if (haveIds(last, next)) return next.firstId! <= last.lastId! ? "ids" : "gap";
+      if (haveIds(last, next)) {
+        return next.firstId! <= last.lastId! && last.lastId! <= next.lastId! ? "ids" : "gap";
+      }
       return next.from.exchange <= last.to.exchange ? "seam" : "gap";
     };
     const meeting = left.filter((next) => jointOf(next) !== "gap");

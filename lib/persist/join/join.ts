@@ -43,6 +43,8 @@ export interface JoinResult {
 export interface JoinOptions {
   readonly onWarning: (message: string) => void;
   readonly signal?: AbortSignal;
+  /** Set for trades that were asked for by the store's own ids, which cannot be of another kind. */
+  readonly hasSameIds?: boolean;
 }
 
 const MESSAGES_BETWEEN_PAUSES = 4096;
@@ -96,8 +98,9 @@ class News {
 async function rehearse(
   news: News,
   { folder }: SymbolWriter,
+  coverage: Coverage,
   incoming: Incoming,
-  { signal, onWarning }: JoinOptions,
+  { signal, onWarning, hasSameIds }: JoinOptions,
 ): Promise<Pick<Incoming, "extents" | "spans">> {
   const finders = { book: new ExtentFinder(), trades: new ExtentFinder() };
   await news.forEach((message) => finders[message.kind === "trade" ? "trades" : "book"].add(message), signal);
@@ -105,7 +108,7 @@ async function rehearse(
   const wayRound = `Store it under another name with --as ${symbol}.2, or in another --root.`;
   if (news.trades instanceof NewTrades) {
     const { conflictMs, disputed, known } = news.trades;
-    if (conflictMs !== undefined || disputed.length > known + 1) {
+    if (!hasSameIds && (conflictMs !== undefined || disputed.length > known + 1)) {
       throw new OrderflowError(
         `${name} and ${symbol} have different trades for the same time${
           conflictMs === undefined ? "" : `, from ${formatMs(conflictMs)}`
@@ -122,7 +125,7 @@ async function rehearse(
     }
   }
   const leftOut = news.book?.lastLeftOut;
-  if (leftOut && finders.trades.count === 0) {
+  if (leftOut && finders.trades.count === 0 && coverage.coversInstant("book", "exchange", leftOut.ns)) {
     const stored = withView(
       folder,
       (view) => [leftOut.ns, leftOut.ns - 1n].map((ns) => bookAt(view, ns, "exchange").book),
@@ -206,7 +209,7 @@ export async function join(
   };
   const newsOf = (): News => new News(writer, coverage, incoming, meets("trades"));
   const { extents, spans } = STREAMS.some(meets)
-    ? await rehearse(newsOf(), writer, incoming, options)
+    ? await rehearse(newsOf(), writer, coverage, incoming, options)
     : incoming;
   const gaps = newGaps(folder, coverage, incoming.gaps, spans, meets("book"));
   const [first, last] = [

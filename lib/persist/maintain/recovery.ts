@@ -13,7 +13,6 @@ import { additionsOf, type HeldAddition, lastLineIn, rangesBetween } from "../re
 import { bookInRange, EVERY_SEQ } from "../read/book_at.ts";
 import { type LastPosition, newestRowOf } from "../read/ends.ts";
 import { findHoles } from "../read/holes.ts";
-import type { isLeftOver } from "../read/left_over.ts";
 import type { Landmark } from "../read/neighbours.ts";
 import { isMidRotation, withView } from "../read/symbol_view.ts";
 import { wholeEnd } from "../format/whole_end.ts";

@@ -211,7 +211,8 @@ export async function verifySymbol(
     periods = readPeriods(folder, (why) => notes.length === 0 && notes.push(why));
     coverage = readCoverage(folder, fail);
     const checks = new LineChecks(
-      coverage.gaps,
+      // A gap that has been filled still explains the lines that it lost.
+      [...coverage.gaps, ...readGaps(folder, () => {})],
       wasCheckedByFirstRelease(folder.id.venue) ||
         periods.some(({ stream, evidence }) => stream === "book" && evidence === "ids"),
       view.commit?.state === "closed" ? undefined : view.commit?.durableSeq,

@@ -1,8 +1,8 @@
 import { withAdded } from "../../core/added_coverage.ts";
-import { concerns, Coverage, spanOfGap } from "../../core/coverage.ts";
+import { concerns, type Coverage, spanOfGap } from "../../core/coverage.ts";
 import { grouped, listOf, OrderflowError } from "../../core/errors.ts";
 import { type Gap, keyOf, type SymbolId } from "../../core/events.ts";
-import { Row, type RowCursor, type RowIterator } from "../../core/row.ts";
+import type { Row, RowCursor, RowIterator } from "../../core/row.ts";
 import { Instant, U64_END } from "../../core/time.ts";
 import { removeTree, systemDisk } from "../../host/disk.ts";
 import { makeTemporaryDirectory } from "../../host/process.ts";

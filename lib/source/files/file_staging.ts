@@ -18,7 +18,7 @@ import type { FeedSource, SourceOptions } from "../source.ts";
 import { incomingOf } from "../stored_incoming.ts";
 import { readFeed } from "./feed_intake.ts";
 import { nameOfUnit, type Unit } from "./file_groups.ts";
-import { Naming } from "./naming.ts";
+import type { Naming } from "./naming.ts";
 
 /** Something in the files that did not come in as it stood. */
 export interface ImportNote {

@@ -3,7 +3,7 @@ import type { SymbolId } from "../../core/events.ts";
 import { join, type JoinResult, type RotationPolicy, StoreWriter } from "../../persist/internal.ts";
 import { groupFiles, nameOfUnit, type Unit } from "./file_groups.ts";
 import { FileStaging, type ImportNote, type StagingOptions } from "./file_staging.ts";
-import { Naming } from "./naming.ts";
+import type { Naming } from "./naming.ts";
 
 /** What an import has stored of one symbol. */
 export interface ImportedSymbol extends SymbolId, JoinResult {}
