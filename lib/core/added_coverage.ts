@@ -53,29 +53,29 @@ function restOfGap(gap: Gap, span: AddedSpan): Gap[] {
       span.from.exchange > to.exchange + JITTER_NS
     : span.to.exchange <= from.exchange || span.from.exchange >= to.exchange;
   if (isApart) return [gap];
-  const within = (at: Moment, slackNs: bigint): Moment => {
-    const exchange = later(from.exchange, earlier(to.exchange, at.exchange));
-    return {
-      exchange,
-      receive: later(from.receive, earlier(to.receive, from.receive + exchange - from.exchange + slackNs)),
-    };
-  };
-  // Nothing tells where in the gap our clock stepped, so each rest keeps all of that difference.
+  // Nothing tells where in the gap our clock stepped, so by that clock each rest is then the whole gap.
   const stepNs = to.receive - from.receive - (to.exchange - from.exchange);
+  const hasStep = gap.openedNs !== undefined || stepNs > JITTER_NS || stepNs < -JITTER_NS;
+  const within = (at: Moment, outerEnd: Moment, slackNs: bigint): Moment => {
+    const exchange = later(from.exchange, earlier(to.exchange, at.exchange));
+    const receive = later(
+      from.receive,
+      earlier(to.receive, from.receive + exchange - from.exchange + slackNs),
+    );
+    return { exchange, receive: hasStep ? outerEnd.receive : receive };
+  };
   const rest: Gap[] = [];
   if (ids ? ids[0] > first! : span.from.exchange > from.exchange) {
     rest.push(
-      gapEndedAt({ ...gap, ...ids && { lastMissingId: ids[0] - 1n } }, within(span.from, later(0n, stepNs))),
+      gapEndedAt(
+        { ...gap, ...ids && { lastMissingId: ids[0] - 1n } },
+        within(span.from, to, later(0n, stepNs)),
+      ),
     );
   }
   if (ids ? ids[1] < last! : span.to.exchange < to.exchange) {
-    const start = within(span.to, earlier(0n, stepNs));
-    rest.push({
-      ...gap,
-      ...ids && { firstMissingId: ids[1] + 1n },
-      ...gapStartingAt(start),
-      openedNs: gap.openedNs && gap.openedNs + start.receive - from.receive,
-    });
+    const start = gapStartingAt(within(span.to, from, earlier(0n, stepNs)));
+    rest.push({ ...gap, ...ids && { firstMissingId: ids[1] + 1n }, ...start });
   }
   return rest;
 }

@@ -141,22 +141,28 @@ export async function mergeBySpans(
     if (times.count % 8192 === 0) await yieldToEventLoop(20), signal?.throwIfAborted();
   }
   const [spans, gaps]: [AddedSpan[], Gap[]] = [[], []];
-  for (const [i, { stretch: { evidence, from, to }, joint }] of stretches.length > 0 ? turns.entries() : []) {
+  for (
+    const [i, { stretch: { evidence, from, to, input }, joint }] of stretches.length > 0
+      ? turns.entries()
+      : []
+  ) {
     const [last, first] = [spans.at(-1), firsts.get(i)];
     if (joint === "ids") {
       spans[spans.length - 1] = { ...last!, to: latest([last!.to, to]) };
       continue;
     }
     // The other store's book counts only from the snapshot that brings it. Its trades count from the instant after the seam.
+    const isChange = i > 0 && turns[i - 1].stretch.input !== input;
     const afterLast = last && momentOf((base) => last.to[base] + 1n);
-    const start = !last
-      ? from
-      : latest([from, joint === "seam" ? afterLast! : last.to, ...stream === "book" ? [first ?? to] : []]);
+    const start = !last ? from : latest([
+      from,
+      joint === "seam" ? afterLast! : last.to,
+      ...stream === "book" && isChange ? [first ?? to] : [],
+    ]);
     if (joint === "seam") gaps.push(gapBetween(last!.to, start, { ...id, stream, cause: "seam" }));
     else if (
       last &&
-      !(turns[i - 1].stretch.input === turns[i].stretch.input &&
-        isUnbroken(inputs[turns[i].stretch.input], stream, last.to, from))
+      (isChange || !isUnbroken(inputs[input], stream, last.to, from))
     ) {
       gaps.push(sharedGap(inputs, { ...id, stream }, last.to, start));
     }

@@ -9,7 +9,7 @@ import { type DataFile, openPlain } from "../format/data_file.ts";
 import type { SymbolFolder } from "../format/folder.ts";
 import { indexClosedSegment, Indexer } from "../index/indexer.ts";
 import { PersistError, unlessDamaged } from "../persist_error.ts";
-import { additionsOf, type HeldAddition, lastLineIn, rangesBetween } from "../read/additions.ts";
+import { additionsOf, type HeldAddition, latestTrade } from "../read/additions.ts";
 import { bookInRange, EVERY_SEQ } from "../read/book_at.ts";
 import { type LastPosition, newestRowOf } from "../read/ends.ts";
 import { findHoles } from "../read/holes.ts";
@@ -176,9 +176,7 @@ export function resume(folder: SymbolFolder, warn: Warn): Resumption {
       indexer,
       reach: { seq: { book: highest("book"), trades: highest("trades") }, ...times },
       lastBook: unlessDamaged(() => newestRowOf(view, "book")),
-      lastTrade: unlessDamaged(() =>
-        lastLineIn(view, "trades", rangesBetween(additions.filter(({ isLate }) => isLate)))
-      ),
+      lastTrade: unlessDamaged(() => latestTrade(view, additions)),
       additions,
       unstatedBook: openSegment.end("book") === 0
         ? unlessDamaged(() => bookInRange(view, EVERY_SEQ).book)

@@ -80,7 +80,9 @@ export function additionsOf(view: SymbolView, onBadLine?: BadLineHandler): HeldA
 export const rangeOf = ({ afterSeq, untilSeq }: HeldAddition): SeqRange => [afterSeq, untilSeq];
 
 /** The numbers that none of some additions has. */
-export function rangesBetween(additions: readonly HeldAddition[]): SeqRange[] {
+export function rangesBetween(all: readonly HeldAddition[]): SeqRange[] {
+  // One that has lost all of its lines may name a number that a later one has taken since.
+  const additions = all.filter(({ afterSeq, untilSeq }) => afterSeq < untilSeq);
   return [...additions, undefined].map((
     next,
     i,
@@ -127,4 +129,16 @@ export function extentOfStream(view: SymbolView, stream: StreamName): [from: Mom
   ];
   const [firsts, lasts] = [0, 1].map((end) => ends.flatMap((pair) => pair[end] ?? []));
   return firsts.length === 0 ? undefined : [earliest(firsts), latest(lasts.length > 0 ? lasts : firsts)];
+}
+
+/** The trade that was made last, which may be one that was fetched late. */
+export function latestTrade(view: SymbolView, additions: readonly HeldAddition[]): Landmark | undefined {
+  const late = additions.filter(({ isLate }) => isLate);
+  let last = lastLineIn(view, "trades", rangesBetween(late));
+  for (const addition of late) {
+    if ((addition.extents.trades?.[1].exchange ?? -1n) < (last?.exchange ?? 0n)) continue;
+    const own = lastLineIn(view, "trades", [rangeOf(addition)]);
+    if (own && (!last || own.exchange > last.exchange || own.venueSeq! > last.venueSeq!)) last = own;
+  }
+  return last;
 }
