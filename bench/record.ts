@@ -61,21 +61,24 @@ export async function recordSpeed(): Promise<void> {
     assert.equal(books.add(JSON.stringify(result)).size, 1, "the books differ");
     return ms;
   };
-  const ours = timed(
-    () => [
-      ...DENO_AS_INSTALLED,
-      `${PROJECT}bench/programs/record_frames.ts`,
-      input,
-      removed(`${WORK}/recorded`),
-    ],
-  );
+  const ours = (...flags: string[]) =>
+    timed(
+      () => [
+        ...DENO_AS_INSTALLED,
+        `${PROJECT}bench/programs/record_frames.ts`,
+        input,
+        removed(`${WORK}/recorded`),
+        ...flags,
+      ],
+    );
   await race(
     "2 million levels to disk, against tardis-dev",
     timed(() => ["node", `${PROJECT}bench/peers/tardis.cjs`, input]),
-    { "": ours },
+    { "": ours() },
     1,
     21,
   );
+  await race("the same with --keep-frames, against without", ours(), { "": ours("--keep-frames") }, 1.25, 21);
 }
 
 const bytesIn = (root: string, pattern: RegExp): number =>

@@ -6,10 +6,12 @@ import { systemDisk } from "../../lib/host/disk.ts";
 import { Recording } from "../../lib/recorder/recording.ts";
 import { formatDecimal, RollingStore } from "../../mod.ts";
 
-const [path, root] = Deno.args;
+const [path, root, flag] = Deno.args;
 const { info, snapshots, frames } = JSON.parse(Deno.readTextFileSync(path));
 const symbols = Object.keys(snapshots);
 let socket: WireListener;
+let onClose: () => void;
+const closed = new Promise<void>((resolve) => onClose = resolve);
 const network: Network = {
   clock: systemClock,
   fetch: (url) =>
@@ -19,7 +21,7 @@ const network: Network = {
     setTimeout(listener.onOpen);
     return {
       send: (frame) => listener.onFrame(`{"result":null,"id":${JSON.parse(frame as string).id}}`),
-      close: () => Promise.resolve(),
+      close: () => Promise.resolve(onClose()),
     };
   },
 };
@@ -28,7 +30,12 @@ const stop = new AbortController();
 // Sealing runs on another core, at its own pace, and is measured apart.
 const rotation = { maxBytes: Infinity, everyMs: Infinity };
 const recording = new Recording(
-  { root, rotation, sources: [{ provider: "binance", market: "coinm", symbols }] },
+  {
+    root,
+    rotation,
+    keepFrames: flag === "--keep-frames",
+    sources: [{ provider: "binance", market: "coinm", symbols }],
+  },
   network,
   systemDisk,
 );
@@ -44,6 +51,7 @@ for (let i = 0; i < frames.length; i++) {
 }
 // Stopping writes what is queued, before it waits for the device.
 stop.abort();
+await closed;
 await new Promise((resolve) => setImmediate(resolve));
 const ms = performance.now() - start;
 await running;

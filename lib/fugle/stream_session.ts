@@ -42,11 +42,13 @@ export class StreamSession {
   readonly socket: SupervisedSocket;
   readonly subscriptions = new Subscriptions();
   readonly #options: SessionOptions;
+  readonly #random: () => number;
   /** What the server said during this login, which explains the close that follows. */
   #loginError: string | undefined;
 
   constructor(options: SessionOptions, network: Network) {
     const { onEvent, url } = this.#options = options;
+    this.#random = () => network.random?.() ?? Math.random();
     const login = authFrame(options.auth);
     this.socket = new SupervisedSocket({
       url: () => {
@@ -129,7 +131,7 @@ export class StreamSession {
     if (!enabled || isFinal || attempt > maxAttempts) return undefined;
     const delayMs = Math.min(
       maxDelayMs,
-      backoffMs(attempt, initialDelayMs, maxDelayMs) * (1 + Math.random() / 2),
+      backoffMs(attempt, initialDelayMs, maxDelayMs) * (1 + this.#random() / 2),
     );
     this.#options.onEvent({ type: "reconnecting", attempt, delayMs });
     return delayMs;

@@ -86,18 +86,32 @@ function crcIn(bytes: Uint8Array): number | undefined {
   return isCrc ? view.getUint32(8, true) : undefined;
 }
 
-/** One standard frame and its CRC frame, made off the main thread. */
-export async function compressFrame(content: Uint8Array, level: number): Promise<Uint8Array> {
-  const zlib = zlibWithZstd();
-  const { ZSTD_c_checksumFlag, ZSTD_c_compressionLevel } = zlib.constants;
+function optionsFor(content: Uint8Array, level: number): import("node:zlib").ZstdOptions {
+  const { ZSTD_c_checksumFlag, ZSTD_c_compressionLevel } = zlibWithZstd().constants;
   const options = {
     pledgedSrcSize: content.length,
     chunkSize: Math.max(1024, content.length >> 2),
     params: { [ZSTD_c_checksumFlag]: 1, [ZSTD_c_compressionLevel]: level },
   };
+  return options;
+}
+
+/** One standard frame and its CRC frame, made off the main thread. */
+export async function compressFrame(content: Uint8Array, level: number): Promise<Uint8Array> {
+  const options = optionsFor(content, level);
   const frame = await new Promise<Uint8Array>((resolve, reject) =>
-    zlib.zstdCompress(content, options, (error, bytes) => error ? reject(error) : resolve(bytes))
+    zlibWithZstd().zstdCompress(content, options, (error, bytes) => error ? reject(error) : resolve(bytes))
   );
+  return withCrc(frame, content);
+}
+
+/** The same on this thread, for little content. */
+export function compressFrameNow(content: Uint8Array, level: number): Uint8Array {
+  return withCrc(zlibWithZstd().zstdCompressSync(content, optionsFor(content, level)), content);
+}
+
+function withCrc(frame: Uint8Array, content: Uint8Array): Uint8Array {
+  const zlib = zlibWithZstd();
   const crc = new Uint8Array(CRC_FRAME_BYTES);
   [CRC_MAGIC, 4, zlib.crc32(content)].forEach((word, i) => viewOf(crc).setUint32(i * 4, word, true));
   const checked = concatBytes([frame, crc]);

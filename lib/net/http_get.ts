@@ -43,9 +43,11 @@ async function readText(response: Response, onChunk: () => void): Promise<string
 export async function httpGet(
   network: Network,
   url: string,
-  { timeoutMs, isPatient, headers, signal }: GetOptions,
+  options: GetOptions,
 ): Promise<HttpAnswer> {
+  const { timeoutMs, isPatient, headers, signal } = options;
   signal?.throwIfAborted();
+  if (network.get) return await network.get(url, options);
   const controller = new AbortController();
   const abort = (): void => controller.abort();
   const { clock } = network;

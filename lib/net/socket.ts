@@ -3,6 +3,7 @@ import { messageOf } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
 import { formatDuration } from "../core/units.ts";
 import { LinkFault } from "./faults.ts";
+import type { GetOptions, HttpAnswer } from "./http_get.ts";
 import { routeTo } from "./proxy.ts";
 import { safeUrl } from "./urls.ts";
 
@@ -29,6 +30,10 @@ export interface Network {
   readonly clock: Clock;
   readonly dial: Dial;
   readonly fetch: typeof fetch;
+  /** Takes the place of all that `httpGet` does, on a network that keeps or replays whole answers. */
+  get?(url: string, options: GetOptions): Promise<HttpAnswer>;
+  /** Takes the place of `Math.random`, so that a replay waits as long as the live run did. */
+  random?(): number;
 }
 
 function troubleOf({ message = "" }: ErrorEvent): string {

@@ -246,6 +246,10 @@ export function itemSourceOf(
 ): ItemSource {
   if (!(adapter instanceof QueuedAdapter)) return new OwnAdapterItems(adapter, clock, streams);
   adapter.recorder = context;
+  return queuedItemsOf(adapter);
+}
+
+export function queuedItemsOf(adapter: QueuedAdapter): ItemSource {
   return {
     listing: adapter.listing,
     history: adapter.history,

@@ -4,6 +4,7 @@ import { cannotList } from "../adapters/list_instruments.ts";
 import { MockAdapter } from "../adapters/mock/mock_adapter.ts";
 import { SimulatedAdapter } from "../adapters/mock/simulated_adapter.ts";
 import type { Item } from "../adapters/shared/outbox.ts";
+import type { RecorderContext } from "../adapters/shared/recorder_context.ts";
 import { streamsOf } from "../adapters/shared/settings.ts";
 import type { Clock } from "../core/clock.ts";
 import { listOf, messageOf } from "../core/errors.ts";
@@ -12,8 +13,9 @@ import { isPattern } from "../core/pattern.ts";
 import type { Disk } from "../host/disk.ts";
 import { retryAfterOf } from "../net/faults.ts";
 import type { Network } from "../net/socket.ts";
-import { SymbolFolder } from "../persist/internal.ts";
+import { rotationOf, SymbolFolder } from "../persist/internal.ts";
 import { CircuitBreaker } from "./circuit_breaker.ts";
+import { FrameKeeper } from "./frames/keeper.ts";
 import { type ItemSource, itemSourceOf } from "./items.ts";
 import { notesIn } from "./notes.ts";
 import type { LogEntry, RecorderOptions, RecordSource, SourceHealth } from "./recorder_types.ts";
@@ -31,6 +33,8 @@ export interface RunContext {
   log(level: LogEntry["level"], message: string, provider: string): void;
   onConnected(provider: ProviderRun): void;
   onSubscribed(provider: ProviderRun, ids: readonly SymbolId[]): void;
+  /** A file of kept frames is complete. */
+  onClosedPart(): void;
 }
 
 /** One provider in one run: its adapter, its subscriptions, and its polls. */
@@ -40,6 +44,10 @@ export class ProviderRun {
   readonly items: ItemSource;
   readonly streams: readonly StreamName[];
   readonly subscriber: Subscriber;
+  /** Undefined unless frames are kept. */
+  readonly keeper: FrameKeeper | undefined;
+  /** The clock of its adapter. */
+  readonly clock: Clock;
   readonly breaker: CircuitBreaker;
   readonly log: (level: LogEntry["level"], message: string) => void;
   isConnected = false;
@@ -53,7 +61,7 @@ export class ProviderRun {
   constructor(
     source: RecordSource,
     options: RecorderOptions,
-    { network, disk, signal, log, onConnected, onSubscribed }: RunContext,
+    { network, disk, signal, log, onConnected, onSubscribed, onClosedPart }: RunContext,
   ) {
     const { root, strict, wait = false } = options;
     this.name = source.provider;
@@ -64,8 +72,26 @@ export class ProviderRun {
     this.streams = streamsOf(source.streams);
     this.breaker = new CircuitBreaker(options.circuitBreaker);
     const names = requestsOf(source).map(({ symbol }) => symbol);
+    const context: RecorderContext = {
+      names: names.some(isPattern) ? undefined : names,
+      notes: notesIn(disk, root, onWarning),
+      recall: (id) => recallTrades(new SymbolFolder(disk, root, id)),
+    };
     try {
-      this.adapter = source.adapter ?? createAdapterOn(network, { ...source, onWarning });
+      this.keeper = options.keepFrames
+        ? new FrameKeeper(source, {
+          network,
+          disk,
+          root,
+          context,
+          rotation: rotationOf(options),
+          onWarning,
+          onError: (message) => this.log("error", message),
+          onClosedPart,
+        })
+        : undefined;
+      this.adapter = this.keeper?.adapter ?? source.adapter ??
+        createAdapterOn(network, { ...source, onWarning });
     } catch (error) {
       if (
         !(error instanceof AdapterError && error.kind === "NotConfigured") || strict !== false ||
@@ -73,13 +99,11 @@ export class ProviderRun {
       ) throw error;
       this.adapter = Object.assign(new MockAdapter(), { connect: () => Promise.reject(error) });
     }
-    this.items = itemSourceOf(this.adapter, network.clock, this.streams, {
-      names: names.some(isPattern) ? undefined : names,
-      notes: notesIn(disk, root, onWarning),
-      recall: (id) => recallTrades(new SymbolFolder(disk, root, id)),
-    });
+    this.items = this.keeper?.items ?? itemSourceOf(this.adapter, network.clock, this.streams, context);
+    this.clock = this.keeper?.clock ?? network.clock;
     // A user's own adapter may have a meaning of its own for a star, and an invented market has every name.
-    const takesAnyName = !this.items.canWait || this.adapter instanceof SimulatedAdapter;
+    const takesAnyName = !this.items.canWait ||
+      (this.keeper?.inner ?? this.adapter) instanceof SimulatedAdapter;
     if (!takesAnyName && !this.items.listing && names.some(isPattern)) throw cannotList(this.name);
     this.subscriber = new Subscriber(source, this.adapter, this.items, network.clock, {
       wait,

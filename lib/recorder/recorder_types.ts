@@ -38,6 +38,8 @@ export interface RecorderOptions extends Omit<WriteOptions, "onWarning"> {
   readonly strict?: boolean;
   /** Keeps trying to connect, and waits for symbols that are not listed yet. */
   readonly wait?: boolean;
+  /** Also keeps what each venue sent, under `.frames` in the store, for `import`. Built-in providers only. */
+  readonly keepFrames?: boolean;
   /** Off by default. */
   readonly circuitBreaker?: CircuitBreakerPolicy;
   /** Serves `/metrics` and `/healthz` at `PORT` on loopback, or at `HOST:PORT`. */

@@ -64,6 +64,7 @@ export class Recording {
         if (!this.#isHeld) this.#guard(() => this.#open(provider, ids));
         this.#onSubscribed();
       },
+      onClosedPart: () => this.#store!.pruneSoon(),
     };
     this.#providers = options.sources.map((source) => new ProviderRun(source, options, context));
   }
@@ -91,12 +92,14 @@ export class Recording {
     });
     const wantedCount = (): number =>
       providers.reduce((sum, { subscriber }) => sum + Math.max(1, subscriber.wantedCount), 0);
-    const symbols = this.#symbols = new StoredSymbols(store, clock, wantedCount);
+    const symbols = this.#symbols = new StoredSymbols(store, wantedCount);
     this.#lookAtDisk();
     const server = metrics === undefined ? undefined : await serveMetrics(metrics, () => this.health());
     if (server) {
       this.#log("info", `Metrics are at ${server.url}/metrics, and health at ${server.url}/healthz.`);
     }
+    const keepers = providers.flatMap(({ keeper }) => keeper ?? []);
+    for (const keeper of keepers) keeper.begin();
     const stop = (): void => this.#stop.abort();
     signal?.addEventListener("abort", stop);
     if (signal?.aborted) stop();
@@ -122,10 +125,12 @@ export class Recording {
     await Promise.all(providers.map(({ adapter }) => adapter.close().catch((error) => this.#fail(error))));
     for (const { items } of providers) items.offerBatches(undefined);
     this.#guard(() => this.#pollAll("closed"));
+    for (const keeper of keepers) keeper.noteEnd();
     for (const recording of symbols.recordings) this.#guard(() => recording.finish(!symbols.isMidBatch));
+    if (keepers.length > 0) await Promise.all(keepers.map((keeper) => keeper.close()));
     await store.close().catch((error) => this.#fail(error));
     await server?.close();
-    faults.push(...symbols.damaged.values());
+    faults.push(...symbols.damaged.values(), ...keepers.flatMap(({ fault }) => fault ?? []));
     if (this.#failure || faults.length > 0) throw this.#failure ?? asOneError(faults);
   }
 
@@ -166,7 +171,11 @@ export class Recording {
   }
 
   #open(provider: ProviderRun, ids: readonly SymbolId[]): void {
-    const names = [...new Set(ids.filter((id) => this.#symbols!.open(id, provider)).map(nameOf))];
+    const opened = ids.filter((id) => {
+      provider.keeper?.noteStore(id);
+      return this.#symbols!.open(id, provider);
+    });
+    const names = [...new Set(opened.map(nameOf))];
     if (names.length > 0) provider.log("info", `Recording ${listOf(names)} to "${this.#options.root}".`);
   }
 
@@ -215,7 +224,7 @@ export class Recording {
         (phase === "running" && !provider.breaker.allows(nowMs))
       ) continue;
       this.#symbols!.store(provider.poll(nowMs, phase), provider);
-      this.#symbols!.keepEvidence(provider, nowMs);
+      this.#symbols!.keepEvidence(provider, provider.clock.elapsed());
     }
     this.#store!.flush();
   }

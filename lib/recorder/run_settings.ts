@@ -11,6 +11,7 @@ export const RUN_READERS = {
   duration: positive(parseDuration),
   wait: isOn,
   strict: isOn,
+  keepFrames: isOn,
   rotate: parseRotation,
   maxBytes: parseSize,
   maxAge: parseDuration,

@@ -33,6 +33,7 @@ export function optionsOf({ run, sources }: Settings): { options: RecorderOption
     durationMs: run.duration,
     ...run.wait !== undefined && { wait: run.wait },
     ...run.strict !== undefined && { strict: run.strict },
+    ...run.keepFrames !== undefined && { keepFrames: run.keepFrames },
     rotation: run.rotate,
     retention: run.maxBytes || run.maxAge ? { maxTotalBytes: run.maxBytes, maxAgeMs: run.maxAge } : undefined,
     syncIntervalMs: run.fsync,

@@ -1,13 +1,22 @@
 import type { Item } from "../adapters/shared/outbox.ts";
 import type { Clock } from "../core/clock.ts";
 import { OrderflowError } from "../core/errors.ts";
-import { keyOf, nameOf, type SymbolId } from "../core/events.ts";
+import { keyOf, nameOf, type StreamName, type SymbolId } from "../core/events.ts";
 import { isLocalDamage, type StoreWriter } from "../persist/internal.ts";
-import type { ProviderRun } from "./provider_run.ts";
+import type { ItemSource } from "./items.ts";
+import type { LogEntry } from "./recorder_types.ts";
 import { LEFT_OUT, SymbolRecording, type SymbolStats } from "./symbol_recording.ts";
 
+/** A provider's run, live or replayed, as far as storing its symbols goes. */
+export interface SymbolSource {
+  readonly items: ItemSource;
+  readonly streams: readonly StreamName[];
+  readonly clock: Clock;
+  log(level: LogEntry["level"], message: string): void;
+}
+
 interface Entry {
-  readonly provider: ProviderRun;
+  readonly provider: SymbolSource;
   /** Undefined once the symbol has ended. */
   recording: SymbolRecording | undefined;
   /** What it had stored by then. */
@@ -21,15 +30,13 @@ export class StoredSymbols {
   /** True while a batch is being stored, and for good once one has failed midway. */
   isMidBatch = false;
   readonly #store: StoreWriter;
-  readonly #clock: Clock;
   readonly #wantedCount: () => number;
   readonly #entries = new Map<string, Entry>();
   /** An adapter names a symbol by one object, which is quicker to look up than its text. */
   #byIdObject = new WeakMap<SymbolId, SymbolRecording>();
 
-  constructor(store: StoreWriter, clock: Clock, wantedCount: () => number) {
+  constructor(store: StoreWriter, wantedCount: () => number) {
     this.#store = store;
-    this.#clock = clock;
     this.#wantedCount = wantedCount;
   }
 
@@ -37,12 +44,12 @@ export class StoredSymbols {
     return [...this.#entries.values()].flatMap(({ recording }) => recording ?? []);
   }
 
-  statsOf(provider: ProviderRun): SymbolStats[] {
+  statsOf(provider: SymbolSource): SymbolStats[] {
     return [...this.#entries.values()].filter((entry) => entry.provider === provider)
       .map(({ recording, final }) => recording?.stats ?? final!);
   }
 
-  store(items: readonly Item[], provider: ProviderRun): void {
+  store(items: readonly Item[], provider: SymbolSource): void {
     // After a batch that failed midway, later items would stand behind a hole that no gap states.
     if (this.isMidBatch) return;
     this.isMidBatch = true;
@@ -64,7 +71,7 @@ export class StoredSymbols {
   }
 
   /** Evidence speaks of all that the adapter has queued, so call this only when that is stored. */
-  keepEvidence(provider: ProviderRun, nowMs: number): void {
+  keepEvidence(provider: SymbolSource, nowMs: number): void {
     if (this.isMidBatch) return;
     for (const entry of this.#entries.values()) {
       if (entry.provider === provider) entry.recording?.keepEvidence(nowMs);
@@ -72,7 +79,7 @@ export class StoredSymbols {
   }
 
   /** The symbol's recording; undefined if it is damaged, or if its subscription came to nothing. */
-  open(id: SymbolId, provider: ProviderRun): SymbolRecording | undefined {
+  open(id: SymbolId, provider: SymbolSource): SymbolRecording | undefined {
     const key = keyOf(id);
     const entry = this.#entries.get(key);
     if (entry && entry.provider !== provider) {
@@ -84,8 +91,8 @@ export class StoredSymbols {
     const output = provider.items.findOutput(id);
     if (provider.items.canWait && (!output || (output.hasEnded && output.messages === 0))) return undefined;
     try {
-      const { items: { history }, streams, log } = provider;
-      const recording = new SymbolRecording(this.#store.writerOf(id), this.#clock, {
+      const { items: { history }, streams, clock, log } = provider;
+      const recording = new SymbolRecording(this.#store.writerOf(id), clock, {
         output,
         history,
         streams,
@@ -103,7 +110,7 @@ export class StoredSymbols {
     }
   }
 
-  #end(id: SymbolId, provider: ProviderRun): void {
+  #end(id: SymbolId, provider: SymbolSource): void {
     const entry = this.#entries.get(keyOf(id));
     if (!entry?.recording || entry.provider !== provider) return;
     entry.recording.finish(true);

@@ -8,13 +8,14 @@ export interface Life {
   readonly lengthMs: number;
   readonly ending: Ending;
   readonly rotation?: RecorderOptions["rotation"];
+  readonly keepFrames?: boolean;
   readonly limits?: Pick<RecordSource, "queueLimit" | "silenceTimeoutMs">;
 }
 
 /** Runs one recorder until it ends, and checks the crash promises. Returns how often it audited its book. */
 export async function live(world: World, durability: DurabilityCheck, life: Life): Promise<number> {
   const { clock, dice, disk, network, venue } = world;
-  const { ending, rotation, limits } = life;
+  const { ending, rotation, limits, keepFrames } = life;
   let diedAt: number | undefined;
   // A bad ending comes at one of the disk's steps, or else when the time is over.
   let stepsLeft = dice.below(dice.chance(0.2) ? 30 : 400);
@@ -40,7 +41,7 @@ export async function live(world: World, durability: DurabilityCheck, life: Life
   const onLog = ({ message }: LogEntry) => void (/^Recording /.test(message) && durability.noteOpened());
   const stop = new AbortController();
   const recording = new Recording(
-    { root: ROOT, sources: [{ ...venue.source, ...limits }], rotation, onLog },
+    { root: ROOT, sources: [{ ...venue.source, ...limits }], rotation, keepFrames, onLog },
     network,
     disk.mount(() => diedAt !== undefined),
   );

@@ -78,6 +78,25 @@ export function decode<S extends Schema>(schema: S, bytes: Uint8Array): Decoded<
   }
 }
 
+/** Whether a message has one of these fields, which is far quicker to tell than what it holds. */
+export function hasField<S extends Schema>(
+  schema: S,
+  bytes: Uint8Array,
+  names: readonly (keyof S)[],
+): boolean {
+  const reader = new PbfReader(bytes);
+  try {
+    while (reader.pos < bytes.length) {
+      const key = reader.readVarint();
+      if (names.includes(nameOf(schema, Math.floor(key / 8)) ?? "")) return true;
+      reader.skip(key % 8);
+    }
+  } catch {
+    // `decode` tells what is wrong with it.
+  }
+  return false;
+}
+
 function writeMessage(writer: PbfWriter, schema: Schema, message: Record<string, unknown>): void {
   for (const [name, [number, type]] of Object.entries(schema)) {
     const value = message[name];

@@ -2,6 +2,7 @@ import { BurstAdapter } from "../mock/burst_adapter.ts";
 import { APP_NAME, type Provider } from "../shared/provider.ts";
 import { requireEndpoint, requireLogin } from "../shared/settings.ts";
 import { CQG_VENUE, CqgAdapter } from "./adapter.ts";
+import { keeping } from "./keeping.ts";
 
 export const cqg: Provider = {
   title: "CQG",
@@ -11,9 +12,10 @@ export const cqg: Provider = {
     appName: APP_NAME,
     dropConcurrentSession: { help: "Let a CQG logon end the user's other session", isAcceptedByAll: true },
   },
-  create(config, network) {
+  keeping,
+  create(config, network, standIn) {
     const endpoint = requireEndpoint("CQG", config, "wss://demoapi.cqg.com:443 or wss://api.cqg.com:443");
-    const login = requireLogin("CQG", config);
+    const login = requireLogin("CQG", config, standIn);
     return endpoint.startsWith("mock:")
       ? new BurstAdapter(config, network, CQG_VENUE, 2)
       : new CqgAdapter(config, network, endpoint, login);

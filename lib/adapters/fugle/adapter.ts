@@ -2,7 +2,7 @@ import type { Cancel } from "../../core/clock.ts";
 import { listOf, OrderflowError } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
 import type { Network } from "../../net/socket.ts";
-import { authHeaders, secretOf } from "../../fugle/auth.ts";
+import { authHeaders, type FugleAuth, secretOf } from "../../fugle/auth.ts";
 import { StreamSession } from "../../fugle/stream_session.ts";
 import { DEFAULT_HEARTBEAT_TIMEOUT_MS, DEFAULT_MAX_DELAY_MS } from "../../fugle/stream_config.ts";
 import type { ConnectionEvent, StreamMessage, Subscription } from "../../fugle/stream_types.ts";
@@ -51,8 +51,11 @@ export class FugleAdapter extends QueuedAdapter {
   readonly #listTickers: () => Promise<Instrument[]>;
   readonly #blameTimers = new Set<Cancel>();
 
-  constructor(config: AdapterConfig, network: Network) {
-    const auth = fugleAuthOf(config.credentials?.keyIdEnv);
+  constructor(
+    config: AdapterConfig,
+    network: Network,
+    auth: FugleAuth = fugleAuthOf(config.credentials?.keyIdEnv),
+  ) {
     super(config, network, [secretOf(auth)]);
     this.#market = marketOf(config.market);
     const { stream, rest } = addressesOf(this.#market, config);

@@ -1,5 +1,6 @@
 import type { Provider } from "../shared/provider.ts";
 import { FugleAdapter } from "./adapter.ts";
+import { keeping } from "./keeping.ts";
 import { MARKETS } from "./markets.ts";
 
 export const fugle: Provider = {
@@ -7,5 +8,7 @@ export const fugle: Provider = {
   helpOrder: 20,
   markets: MARKETS,
   exampleSymbol: "2330",
-  create: (config, network) => new FugleAdapter(config, network),
+  keeping,
+  create: (config, network, standIn) =>
+    new FugleAdapter(config, network, standIn === undefined ? undefined : { apiKey: standIn }),
 };

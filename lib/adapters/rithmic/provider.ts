@@ -13,9 +13,10 @@ export const rithmic: Provider = {
     appName: APP_NAME,
     bookBy: { value: ["price", "level"], help: "What a Rithmic bridge keys its book by (default: price)" },
   },
-  create(config, network) {
+  keeping: { loginOf: (config) => Object.values(requireLogin("Rithmic", config)) },
+  create(config, network, standIn) {
     const endpoint = requireEndpoint("Rithmic", config, "your bridge, such as ws://127.0.0.1:8765/ws");
-    const login = requireLogin("Rithmic", config);
+    const login = requireLogin("Rithmic", config, standIn);
     return endpoint.startsWith("mock:")
       ? new BurstAdapter(config, network, DEFAULT_VENUE, 0, { wire: "ws_probe_v1" })
       : new RithmicAdapter(config, network, endpoint, login);

@@ -2,6 +2,7 @@ import type { Network } from "../../net/socket.ts";
 import type { Adapter } from "../contract.ts";
 import type { ProviderConfig, ProviderDescriptor, SettingDescriptor } from "../descriptor.ts";
 import type { CaptureRules } from "./frame_reader.ts";
+import type { KeepingRules } from "./keeping_rules.ts";
 
 /** A built-in provider. It is given its network, so that a test can put a simulated one in its place. */
 export interface Provider extends ProviderDescriptor {
@@ -10,7 +11,9 @@ export interface Provider extends ProviderDescriptor {
   /** Its adapter has no `listInstruments`. */
   readonly hasNoList?: boolean;
   readonly captures?: CaptureRules;
-  create(config: ProviderConfig, network: Network): Adapter;
+  readonly keeping?: KeepingRules;
+  /** `standIn` takes the place of the login from the environment, on a network that sends nothing. */
+  create(config: ProviderConfig, network: Network, standIn?: string): Adapter;
 }
 
 export const APP_NAME: SettingDescriptor = {

@@ -161,6 +161,11 @@ export abstract class QueuedAdapter implements Adapter {
     return items;
   }
 
+  /** Notices a step of the wall clock now, so that it does not matter who reads the clock next. */
+  lookAtClock(): void {
+    this.timeline.watch.look();
+  }
+
   /** Lets the recorder take a burst as it comes, ahead of its next `drain`. */
   offerBatches(onBatch: Outbox["onBatch"]): void {
     this.#outbox.onBatch = onBatch;

@@ -30,7 +30,9 @@ export function requireSecret(provider: string, what: string, flag: string, name
 export function requireLogin(
   provider: string,
   { credentials }: AdapterConfig,
+  standIn?: string,
 ): { user: string; password: string } {
+  if (standIn !== undefined) return { user: standIn, password: standIn };
   const prefix = provider.toUpperCase();
   return {
     user: requireSecret(provider, "user name", "--key-env", credentials?.keyIdEnv ?? `${prefix}_USER`),

@@ -61,6 +61,7 @@ export const command: Command = {
     config: { value: "FILE.jsonc", help: "Settings, and several providers in one process" },
     wait: { help: "Keep trying at the start, and wait for symbols that are not listed yet" },
     strict: { help: "Fail at once on a bad symbol, or a provider that cannot start" },
+    "keep-frames": { help: "Also keep what the venue sent, compressed, for import" },
     ...ADDRESS_FLAGS,
     ...Object.fromEntries(ownSettings().map(([key, setting]) => [flagOf(key), setting])),
     depth: { value: "N", help: "The levels wanted (Binance's default: 1000)" },

@@ -1,12 +1,13 @@
 import { STREAMS } from "../../core/events.ts";
 import { type Clock, sleep } from "../../core/clock.ts";
-import { type Disk, replaceFile } from "../../host/disk.ts";
+import { type Disk, replaceFile, withFile } from "../../host/disk.ts";
 import { listAll, SymbolFolder } from "../format/folder.ts";
+import { framesFolder, listParts } from "../format/kept_parts.ts";
 import { ioError } from "../persist_error.ts";
 import { encodeLastPosition, knownRemovedPosition, lastPositionOf } from "../read/ends.ts";
 import { StoreSegment } from "../read/segment.ts";
 
-/** Bounds on a whole store. Only sealed segments are removed, oldest first. 0 switches a bound off. */
+/** Bounds on a whole store. Only sealed segments and closed files of kept frames are removed, oldest first. 0 switches a bound off. */
 export interface RetentionPolicy {
   /** The most that the store's files may take together. */
   readonly maxTotalBytes?: number;
@@ -78,7 +79,39 @@ function removeSegment({ folder, id, marks }: Candidate): number {
   return freed;
 }
 
-/** Applies a policy to a whole store, and returns how many segments it removed. */
+/** Without a lock to ask, a file of kept frames counts as open for this long after its last write. */
+const OPEN_PART_MS = 120_000;
+
+/** A segment or a file of kept frames that may be removed. */
+interface Removable {
+  /** The folder that it is in. */
+  readonly path: string;
+  readonly sealedMs: number;
+  /** Returns the bytes freed; undefined if it must stay. */
+  remove(): number | undefined;
+}
+
+/** One provider's files of kept frames, oldest first. */
+function partsIn(disk: Disk, folder: string, nowMs: number): (Removable & { bytes: number })[] {
+  const runs = new Set<string>();
+  let sealedMs = Infinity;
+  return listParts(disk, folder).reverse().map(({ path, run }) => {
+    const { size: bytes = 0, modifiedMs = 0 } = disk.stat(path) ?? {};
+    const isLastOfRun = !runs.has(run);
+    runs.add(run);
+    sealedMs = Math.min(sealedMs, modifiedMs);
+    const remove = (): number | undefined => {
+      const isClosed = !disk.stat(path) || (withFile(disk, path, "read", (file) => file.tryLock()) ??
+        (!isLastOfRun || nowMs - modifiedMs > OPEN_PART_MS));
+      if (!isClosed) return undefined;
+      disk.remove(path);
+      return bytes;
+    };
+    return { path: folder, sealedMs, bytes, remove };
+  }).reverse();
+}
+
+/** Applies a policy to a whole store, and returns how many segments and files of frames it removed. */
 export async function prune(
   disk: Disk,
   root: string,
@@ -96,30 +129,47 @@ export async function prune(
     pausedAt = clock.elapsed();
   };
   // Trouble with one symbol must not let the disk fill up with the others.
-  const failed = new Set<SymbolFolder>();
-  const tryOn = (folder: SymbolFolder, action: () => void): void => {
+  const failed = new Set<string>();
+  const tryOn = (path: string, action: () => void): void => {
     try {
-      if (!failed.has(folder)) action();
+      if (!failed.has(path)) action();
     } catch (error) {
-      failed.add(folder);
-      warn(ioError("prune", folder.path, error).message);
+      failed.add(path);
+      warn(ioError("prune", path, error).message);
     }
   };
-  const candidates: Candidate[] = [];
+  const candidates: Removable[] = [];
   let total = 0;
   for (const id of listAll(disk, root)) {
     const folder = new SymbolFolder(disk, root, id);
-    tryOn(folder, () => {
+    tryOn(folder.path, () => {
       if (maxTotalBytes > 0) total += bytesOnDisk(folder);
-      for (const candidate of candidatesOf(folder)) candidates.push(candidate);
+      for (const candidate of candidatesOf(folder)) {
+        candidates.push({
+          path: folder.path,
+          sealedMs: candidate.sealedMs,
+          remove: () => removeSegment(candidate),
+        });
+      }
     });
     await pause();
   }
+  tryOn(framesFolder(root), () => {
+    for (const name of disk.list(framesFolder(root))) {
+      for (const part of partsIn(disk, `${framesFolder(root)}/${name}`, clock.now())) {
+        total += part.bytes;
+        candidates.push(part);
+      }
+    }
+  });
   let removed = 0;
   for (const candidate of candidates.sort((a, b) => a.sealedMs - b.sealedMs)) {
     const isTooOld = maxAgeMs > 0 && clock.now() - candidate.sealedMs > maxAgeMs;
     if (!isTooOld && (maxTotalBytes === 0 || total <= maxTotalBytes)) break;
-    tryOn(candidate.folder, () => (total -= removeSegment(candidate), removed++));
+    tryOn(candidate.path, () => {
+      const freed = candidate.remove();
+      if (freed !== undefined) [total, removed] = [total - freed, removed + 1];
+    });
     await pause();
   }
   return removed;

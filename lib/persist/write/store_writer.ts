@@ -34,6 +34,16 @@ const PRUNE_INTERVAL_MS = 60_000;
 /** Retention can only remove closed segments, so a bound is split into this many at least. */
 const SEGMENTS_PER_BOUND = 4;
 
+/** When files are closed, with the defaults filled in. */
+export function rotationOf({ rotation = {}, retention = {} }: WriteOptions): Required<RotationPolicy> {
+  const share = (bound: number | undefined): number =>
+    bound ? Math.ceil(bound / SEGMENTS_PER_BOUND) : Infinity;
+  return {
+    maxBytes: rotation.maxBytes ?? Math.min(256 << 20, share(retention.maxTotalBytes)),
+    everyMs: rotation.everyMs ?? Math.min(DAY_MS, share(retention.maxAgeMs)),
+  };
+}
+
 /** All the writers of one process, with their syncing, sealing and retention. */
 export class StoreWriter {
   readonly #root: string;
@@ -65,10 +75,7 @@ export class StoreWriter {
         throw new UsageError(`${name} is ${value}; it must be ${least} or more.`);
       }
     }
-    const share = (bound: number | undefined): number =>
-      bound ? Math.ceil(bound / SEGMENTS_PER_BOUND) : Infinity;
-    this.#rotateBytes = rotation.maxBytes ?? Math.min(256 << 20, share(retention.maxTotalBytes));
-    this.#rotateMs = rotation.everyMs ?? Math.min(DAY_MS, share(retention.maxAgeMs));
+    ({ maxBytes: this.#rotateBytes, everyMs: this.#rotateMs } = rotationOf(options));
     this.#root = root;
     this.#options = options;
     this.#disk = disk;
@@ -167,6 +174,11 @@ export class StoreWriter {
 
   async #syncAll(): Promise<void> {
     await Promise.all(Array.from(this.#writers.values(), (writer) => writer.sync()));
+  }
+
+  /** Applies retention soon, as when a file other than a segment was closed. */
+  pruneSoon(): void {
+    this.#lastPruneMs = -Infinity;
   }
 
   #pruneLater(): void {

@@ -1,0 +1,82 @@
+import type { Cancel, Clock } from "../../core/clock.ts";
+import { InputClock, type Stamp } from "./input_clock.ts";
+
+/** Two readings that lie further apart than this were interrupted, and would look like a step of the clock. */
+const SIMULTANEOUS_MS = 0.25;
+const READING_ATTEMPTS = 5;
+
+/**
+ * Hands a live adapter its inputs in an order that can be repeated. Runtimes differ in how many promise
+ * jobs they run between two frames, so each input is stamped as it arrives and then waits for a timer.
+ * All that have waited are handed over in one turn, and every promise job ends before the next turn.
+ */
+export class InputQueue {
+  readonly clock: InputClock;
+  readonly #realClock: Clock;
+  readonly #onTick: () => void;
+  #waiting: { stamp: Stamp; deliver(): void }[] = [];
+  #offsetMs = NaN;
+  #wakeAtUs = Infinity;
+  #cancelWake: Cancel = () => {};
+  #isClosed = false;
+
+  /** `onTick` is the input that fires the timers. */
+  constructor(realClock: Clock, onTick: () => void) {
+    this.#realClock = realClock;
+    this.#onTick = onTick;
+    this.clock = new InputClock(this.#read());
+    this.clock.onEarlierTimer = () => this.#wakeBy(this.clock.nextDueUs);
+  }
+
+  push(deliver: () => void): void {
+    if (this.#isClosed) return;
+    this.#waiting.push({ stamp: this.#read(), deliver });
+    this.#wakeBy(-Infinity);
+  }
+
+  /** The time for an input that cannot wait. It must not pass those that do. */
+  presentStamp(): Stamp {
+    return this.#waiting.length > 0 ? this.clock.stamp : this.#read();
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#cancelWake();
+  }
+
+  #wakeBy(atUs: number): void {
+    if (atUs >= this.#wakeAtUs || this.#isClosed) return;
+    this.#cancelWake();
+    this.#wakeAtUs = atUs;
+    const delayMs = Math.max(0, atUs / 1000 - this.#realClock.elapsed());
+    this.#cancelWake = this.#realClock.after(delayMs, () => this.#runTurn());
+  }
+
+  #runTurn(): void {
+    const inputs = this.#waiting;
+    const stamp = this.#read();
+    this.#waiting = [];
+    this.#wakeAtUs = Infinity;
+    if (this.clock.nextDueUs <= stamp.elapsedUs) inputs.push({ stamp, deliver: this.#onTick });
+    for (const input of inputs) {
+      this.clock.stamp = input.stamp;
+      input.deliver();
+    }
+    this.#wakeBy(this.clock.nextDueUs);
+  }
+
+  #read(): Stamp {
+    const clock = this.#realClock;
+    for (let attempt = 1;; attempt++) {
+      const elapsedMs = clock.elapsed();
+      const wallMs = clock.now();
+      if (
+        Math.abs(wallMs - elapsedMs - this.#offsetMs) < SIMULTANEOUS_MS ||
+        clock.elapsed() - elapsedMs < SIMULTANEOUS_MS || attempt === READING_ATTEMPTS
+      ) {
+        this.#offsetMs = wallMs - elapsedMs;
+        return { wallUs: Math.floor(wallMs * 1000), elapsedUs: Math.ceil(elapsedMs * 1000) };
+      }
+    }
+  }
+}
