@@ -35,7 +35,11 @@ export async function live(world: World, durability: DurabilityCheck, life: Life
     // A socket that is taking over holds its frames back while the old one is still responsible.
     hasSpareSocket ||= venue.source.provider === "binance" &&
       network.peers.size > new Set(network.dialed.slice(dialedBefore).map(({ url }) => url)).size;
-    if (event && "size" in event && !hasSpareSocket && !limits?.queueLimit) durability.noteArrival(event);
+    if (!event || !("size" in event) || hasSpareSocket || limits?.queueLimit) return;
+    if (!keepFrames) return durability.noteArrival(event);
+    // A kept frame waits for its turn, and one before it in that turn may end the connection.
+    const peers = [...network.peers];
+    clock.after(0.01, () => peers.some((peer) => network.peers.has(peer)) && durability.noteArrival(event));
   };
 
   const onLog = ({ message }: LogEntry) => void (/^Recording /.test(message) && durability.noteOpened());

@@ -15,7 +15,7 @@ export class InputQueue {
   readonly #realClock: Clock;
   readonly #onTick: () => void;
   #waiting: { stamp: Stamp; deliver(): void }[] = [];
-  #offsetMs = NaN;
+  #offsetUs = NaN;
   #wakeAtUs = Infinity;
   #cancelWake: Cancel = () => {};
   #isClosed = false;
@@ -48,7 +48,7 @@ export class InputQueue {
     if (atUs >= this.#wakeAtUs || this.#isClosed) return;
     this.#cancelWake();
     this.#wakeAtUs = atUs;
-    const delayMs = Math.max(0, atUs / 1000 - this.#realClock.elapsed());
+    const delayMs = Math.max(0, (atUs + 0.5) / 1000 - this.#realClock.elapsed());
     this.#cancelWake = this.#realClock.after(delayMs, () => this.#runTurn());
   }
 
@@ -65,18 +65,19 @@ export class InputQueue {
     this.#wakeBy(this.clock.nextDueUs);
   }
 
+  /** The wall clock is taken as the monotonic one plus an offset, so that rounding cannot make the two disagree. */
   #read(): Stamp {
     const clock = this.#realClock;
-    for (let attempt = 1;; attempt++) {
-      const elapsedMs = clock.elapsed();
-      const wallMs = clock.now();
-      if (
-        Math.abs(wallMs - elapsedMs - this.#offsetMs) < SIMULTANEOUS_MS ||
-        clock.elapsed() - elapsedMs < SIMULTANEOUS_MS || attempt === READING_ATTEMPTS
-      ) {
-        this.#offsetMs = wallMs - elapsedMs;
-        return { wallUs: Math.floor(wallMs * 1000), elapsedUs: Math.ceil(elapsedMs * 1000) };
-      }
+    let elapsedMs = 0;
+    for (let attempt = 1; attempt <= READING_ATTEMPTS; attempt++) {
+      elapsedMs = clock.elapsed();
+      const offsetMs = clock.now() - elapsedMs;
+      if (Math.abs(offsetMs - this.#offsetUs / 1000) < SIMULTANEOUS_MS) break;
+      if (clock.elapsed() - elapsedMs >= SIMULTANEOUS_MS / 2 && attempt < READING_ATTEMPTS) continue;
+      this.#offsetUs = Math.round(offsetMs * 1000);
+      break;
     }
+    const elapsedUs = Math.floor(elapsedMs * 1000);
+    return { wallUs: elapsedUs + this.#offsetUs, elapsedUs };
   }
 }
