@@ -10,6 +10,8 @@ export interface Provider extends ProviderDescriptor {
   readonly helpOrder: number;
   /** Its adapter has no `listInstruments`. */
   readonly hasNoList?: boolean;
+  /** Its adapter has a `history` of trades. */
+  readonly hasHistory?: boolean;
   readonly captures?: CaptureRules;
   readonly keeping?: KeepingRules;
   /** `standIn` takes the place of the login from the environment, on a network that sends nothing. */
