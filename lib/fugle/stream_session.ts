@@ -37,6 +37,31 @@ const FAULT_KINDS: Record<LinkFault["kind"], MarketDataErrorKind> = {
   unsupported: "ConfigError",
 };
 
+/** A `data` or `snapshot` frame, with the subscribed names that it answers. */
+export function dataMessageOf(frame: JsonObject, subscriptions: Subscriptions): StreamMessage {
+  const { event, data, channel } = frame;
+  if (!isObject(data) || typeof channel !== "string") {
+    throw new OrderflowError("it has no data or no channel");
+  }
+  const id = typeof frame.id === "string" ? frame.id : "";
+  return {
+    event,
+    channel,
+    id,
+    symbols: subscriptions.namesFor(id, data.symbol),
+    data,
+  } as unknown as StreamMessage;
+}
+
+export function acknowledgementsIn(frame: JsonObject): Acknowledged[] {
+  const list: unknown[] = [frame.data ?? frame].flat();
+  const isSound = (item: unknown): item is Acknowledged =>
+    isObject(item) && typeof item.id === "string" &&
+    (frame.event === "unsubscribed" || typeof item.symbol === "string");
+  if (!list.every(isSound)) throw new OrderflowError("an acknowledgement has no id or no symbol");
+  return list;
+}
+
 /** Fugle's stream protocol on the supervised socket: login, subscriptions, and which closes are final. */
 export class StreamSession {
   readonly socket: SupervisedSocket;
@@ -177,7 +202,7 @@ export class StreamSession {
   }
 
   #read(frame: JsonObject): StreamMessage | undefined {
-    const { event, data, channel } = frame;
+    const { event, data } = frame;
     const fields = isObject(data) ? data : {};
     switch (event) {
       case "authenticated":
@@ -185,23 +210,12 @@ export class StreamSession {
       case "error":
         return this.#onError(frame.code ?? fields.code, fields.message ?? frame.message);
       case "data":
-      case "snapshot": {
-        if (!isObject(data) || typeof channel !== "string") {
-          throw new OrderflowError("it has no data or no channel");
-        }
-        const id = typeof frame.id === "string" ? frame.id : "";
-        return {
-          event,
-          channel,
-          id,
-          symbols: this.subscriptions.namesFor(id, data.symbol),
-          data,
-        } as unknown as StreamMessage;
-      }
+      case "snapshot":
+        return dataMessageOf(frame, this.subscriptions);
       case "subscribed":
       case "subscriptions":
       case "unsubscribed":
-        return this.#onList(event, [data ?? frame].flat());
+        return this.#onList(event, acknowledgementsIn(frame));
       case "heartbeat":
       case "pong":
         return { event, data: fields };
@@ -209,11 +223,7 @@ export class StreamSession {
     if (typeof event !== "string") throw new OrderflowError("it names no event");
   }
 
-  #onList(event: "subscribed" | "subscriptions" | "unsubscribed", list: unknown[]): StreamMessage {
-    const isSound = (item: unknown): item is Acknowledged =>
-      isObject(item) && typeof item.id === "string" &&
-      (event === "unsubscribed" || typeof item.symbol === "string");
-    if (!list.every(isSound)) throw new OrderflowError("an acknowledgement has no id or no symbol");
+  #onList(event: "subscribed" | "subscriptions" | "unsubscribed", list: Acknowledged[]): StreamMessage {
     if (event !== "subscribed") return { event, data: list };
     const { named, frames } = this.subscriptions.acknowledge(list);
     this.#sendAll(frames);

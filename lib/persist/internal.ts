@@ -26,7 +26,7 @@ export { readStoredBook, type StoredBook } from "./read/stored_book.ts";
 export { SymbolRows } from "./read/symbol_rows.ts";
 export { firstRowOf, lastRemovedPosition, newestRowOf } from "./read/ends.ts";
 export { type SymbolView, withView } from "./read/symbol_view.ts";
-export { parseRotation, type RotationPolicy } from "./write/rotation.ts";
+export { parseRotation } from "./write/rotation.ts";
 export { rotationOf, StoreWriter, type WriteOptions } from "./write/store_writer.ts";
 export type { SymbolWriter } from "./write/symbol_writer.ts";
 export { type Addition, additionLines, encodeAddition, parseAddition } from "./format/addition_log.ts";

@@ -15,7 +15,7 @@ import { LagWatch } from "../shared/lag_watch.ts";
 import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
 import type { SymbolOutput } from "../shared/symbol_output.ts";
 import { EVICTED_MS, SessionEnd } from "./logon_rules.ts";
-import { ContractHandler, venueMsOf } from "./market_data.ts";
+import { ContractHandler, CQG_VENUE, noteRoll, PROOFS, serverMsOf } from "./market_data.ts";
 import { resolutionOf, Resolver } from "./resolution.ts";
 import {
   DEPTH_LEVEL,
@@ -29,9 +29,7 @@ import {
 import { CqgSession } from "./session.ts";
 import { Shortfalls } from "./shortfalls.ts";
 
-export const CQG_VENUE = "CQG";
 const MAX_SUBSCRIPTIONS = 200;
-const INTERRUPTED = 1;
 const EXPIRED = 104;
 const DENIALS: Record<number, string> = {
   103: "the user is not entitled to it",
@@ -51,12 +49,11 @@ interface Subscription {
   /** The contract's full name, which outlasts a logon and so shows a roll. */
   contractSymbol?: string;
   handler?: ContractHandler;
-  isInterrupted: boolean;
 }
 
 /** CQG's WebAPI: trades and depth by price. */
 export class CqgAdapter extends QueuedAdapter {
-  protected readonly proofs = { book: "liveness", trades: "liveness" } as const;
+  protected readonly proofs = PROOFS;
   readonly #lag = new LagWatch(this.timeline);
   /** The contracts whose end of subscription CQG has yet to confirm, with a status of level 0. */
   readonly #released = new Set<number>();
@@ -160,7 +157,7 @@ export class CqgAdapter extends QueuedAdapter {
           output,
           (message) => (this.noteError(message), this.warn(`${message}.`)),
         );
-        subscription = { output, depthLevels, first, shortfalls, resolutionId: 0, isInterrupted: false };
+        subscription = { output, depthLevels, first, shortfalls, resolutionId: 0 };
         this.#subscriptions.set(output, subscription);
         this.#resolve(subscription);
       } else if (depthLevels !== undefined) {
@@ -211,7 +208,6 @@ export class CqgAdapter extends QueuedAdapter {
   /** A contract's id holds for one logon only, so each logon starts here. */
   #resolve(subscription: Subscription): void {
     subscription.handler = undefined;
-    subscription.isInterrupted = false;
     const id = subscription.resolutionId = this.#session.nextRequestId();
     this.#session.send({
       informationRequests: [{
@@ -252,10 +248,7 @@ export class CqgAdapter extends QueuedAdapter {
   }
 
   #onMessage(message: ServerMessage): void {
-    if (!message.realTimeMarketData?.length) {
-      const offsetMs = message.pong?.pongUtcTime ?? message.logonResult?.serverTime;
-      this.#lag.onHeartbeat(offsetMs === undefined ? undefined : this.#session.baseMs + offsetMs);
-    }
+    if (!message.realTimeMarketData?.length) this.#lag.onHeartbeat(serverMsOf(message, this.#session.baseMs));
     for (const { messageType = 3, text = "" } of message.userMessages ?? []) {
       if (messageType === 1) this.noteError(`CQG says: ${text}`);
       if (messageType <= 2) this.warn(`CQG says: ${text}`);
@@ -280,8 +273,7 @@ export class CqgAdapter extends QueuedAdapter {
     for (const data of message.realTimeMarketData ?? []) {
       this.#corrections += data.corrections?.length ?? 0;
       const subscriptions = this.#using(data.contractId);
-      const venueMs = subscriptions.length > 0 ? venueMsOf(data, this.#session.baseMs) : undefined;
-      this.#lag.onFrame(venueMs && venueMs + subscriptions[0].handler!.delayMs);
+      this.#lag.onFrame(subscriptions[0]?.handler?.sentMsOf(data, this.#session.baseMs));
       for (const subscription of subscriptions) this.#onData(subscription, data);
     }
   }
@@ -301,14 +293,8 @@ export class CqgAdapter extends QueuedAdapter {
       subscription.shortfalls,
       this.#lag,
     );
-    if (
-      subscription.handler ||
-      (subscription.contractSymbol ?? metadata.contractSymbol) !== metadata.contractSymbol
-    ) {
-      const detail = `from ${subscription.contractSymbol} to ${metadata.contractSymbol}`;
-      output.openGap({ stream: "both", cause: "contract-roll", detail });
-      this.warn(`${symbol} has rolled ${detail}.`);
-    }
+    const roll = noteRoll(subscription, metadata);
+    if (roll) this.warn(`${symbol} has rolled ${roll}.`);
     if (metadata.marketDataDelay) {
       this.warn(`CQG delays the data of ${symbol} by ${formatDuration(metadata.marketDataDelay)}.`);
     }
@@ -333,18 +319,12 @@ export class CqgAdapter extends QueuedAdapter {
     }
     this.refusals.delete(output);
     subscription.first.settle();
-    // CQG restores an interrupted subscription by itself.
-    subscription.isInterrupted = statusCode === INTERRUPTED;
-    if (subscription.isInterrupted) {
-      return output.openGap({ stream: "both", cause: "interrupted" });
-    }
-    if (statusCode === 0) handler!.grant(level, () => ++this.#counter);
+    handler!.onStatus(statusCode, level, () => ++this.#counter);
   }
 
   #onData(subscription: Subscription, data: MarketData): void {
-    const { output, handler } = subscription;
+    const { handler } = subscription;
     subscription.first.settle();
-    if (!subscription.isInterrupted && data.quotes?.length) output.closeGaps("interrupted");
     // The gap and the warning come from the handler, once.
     if (handler!.apply(data, this.#session.baseMs, () => ++this.#counter) > 0) this.countRejected();
   }

@@ -5,8 +5,18 @@ import type { Entry, SymbolOutput } from "../shared/symbol_output.ts";
 import { Levels } from "../../book/levels.ts";
 import type { LagWatch } from "../shared/lag_watch.ts";
 import type { Shortfalls } from "./shortfalls.ts";
-import { DEPTH_LEVEL, type MarketData, type Metadata, type Quote, type WireDecimal } from "./schema.ts";
+import {
+  DEPTH_LEVEL,
+  type MarketData,
+  type Metadata,
+  type Quote,
+  type ServerMessage,
+  type WireDecimal,
+} from "./schema.ts";
 
+export const CQG_VENUE = "CQG";
+export const PROOFS = { book: "liveness", trades: "liveness" } as const;
+const INTERRUPTED = 1;
 const TRADE = 0;
 const BEST_SIDES: Record<number, number> = { 1: BID, 2: ASK };
 const DEPTH_SIDES: Record<number, number> = { 3: BID, 4: ASK };
@@ -32,12 +42,41 @@ export function priceFactor(scale: number | undefined): Decimal {
 }
 
 /** The venue's time of the last live quote in a message. A snapshot's quotes have the times of their last change. */
-export function venueMsOf({ quotes = [], isSnapshot }: MarketData, baseMs: number): number | undefined {
+function venueMsOf({ quotes = [], isSnapshot }: MarketData, baseMs: number): number | undefined {
   const offsetMs = quotes.findLast((quote) => quote.quoteUtcTime !== undefined)?.quoteUtcTime;
   return isSnapshot || offsetMs === undefined ? undefined : timeMsOf(offsetMs, baseMs);
 }
 
 const timeMsOf = (offsetMs: number, baseMs: number): number => Math.min(1e13, Math.max(0, baseMs + offsetMs));
+
+/** The server's own time, in a message that tells it. */
+export function serverMsOf({ pong, logonResult }: ServerMessage, baseMs: number): number | undefined {
+  const offsetMs = pong?.pongUtcTime ?? logonResult?.serverTime;
+  return offsetMs === undefined ? undefined : baseMs + offsetMs;
+}
+
+/** Leaves of any other quote only its time, which holds for the quotes after it. */
+export function tradesOnly(data: MarketData): MarketData {
+  const quotes = data.quotes?.map((quote) =>
+    quote.type === TRADE ? quote : { quoteUtcTime: quote.quoteUtcTime }
+  );
+  return { ...data, quotes };
+}
+
+/** A name is about to get a new handler. If it now stands for another contract, this opens the gap and returns its detail. */
+export function noteRoll(
+  { output, handler, contractSymbol }: {
+    output: SymbolOutput;
+    handler?: ContractHandler;
+    contractSymbol?: string;
+  },
+  metadata: Metadata,
+): string | undefined {
+  if (!handler && (contractSymbol ?? metadata.contractSymbol) === metadata.contractSymbol) return undefined;
+  const detail = `from ${contractSymbol} to ${metadata.contractSymbol}`;
+  output.openGap({ stream: "both", cause: "contract-roll", detail });
+  return detail;
+}
 
 /** Turns one contract's market data into messages and evidence. It has no socket. */
 export class ContractHandler {
@@ -56,6 +95,7 @@ export class ContractHandler {
   #usesBest = false;
   #hasSeenDepth = false;
   #hasSnapshot = false;
+  #isInterrupted = false;
   /** The whole depth, when the output gets only a part of it. */
   readonly #whole = new Levels();
   #best: (Entry | undefined)[] = [];
@@ -80,6 +120,23 @@ export class ContractHandler {
     this.#volumeFactor = decimalOf(metadata.volumeScale ?? { significand: 1 });
     this.#depthLimit = depthLimit;
     output.delayMs = this.delayMs;
+  }
+
+  get hasSnapshot(): boolean {
+    return this.#hasSnapshot;
+  }
+
+  /** When CQG passed a message on, by the exchange's clock. */
+  sentMsOf(data: MarketData, baseMs: number): number | undefined {
+    const venueMs = venueMsOf(data, baseMs);
+    return venueMs && venueMs + this.delayMs;
+  }
+
+  /** Takes a status that is no failure. CQG restores an interrupted subscription by itself. */
+  onStatus(statusCode: number, level: number | undefined, nextSeq: () => number): void {
+    this.#isInterrupted = statusCode === INTERRUPTED;
+    if (this.#isInterrupted) this.#output.openGap({ stream: "both", cause: "interrupted" });
+    else if (statusCode === 0) this.grant(level ?? this.#level, nextSeq);
   }
 
   /** Shows this many levels of a side from now on. */
@@ -137,6 +194,7 @@ export class ContractHandler {
   apply(data: MarketData, baseMs: number, nextSeq: () => number): number {
     const output = this.#output;
     const { quotes = [], isSnapshot = false } = data;
+    if (!this.#isInterrupted && quotes.length > 0) output.closeGaps("interrupted");
     if (isSnapshot && data.correctPriceScale !== undefined) {
       this.#priceFactor = priceFactor(data.correctPriceScale);
     }

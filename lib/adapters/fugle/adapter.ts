@@ -16,7 +16,7 @@ import { ReplacementPace, SilenceWatch } from "../shared/silence_watch.ts";
 import type { SymbolOutput } from "../shared/symbol_output.ts";
 import { ASKABLE_SYMBOLS, LastTrades } from "./last_trade.ts";
 import { addressesOf, fugleAuthOf, type FugleMarket, marketOf } from "./markets.ts";
-import { SymbolHandler, venueMsOf } from "./symbol_handler.ts";
+import { PROOFS, sendTimeOf, SymbolHandler } from "./symbol_handler.ts";
 import { listTickers } from "./tickers.ts";
 
 /** An error names no request. The requests that still have no answer after this long are those that it meant. */
@@ -32,7 +32,7 @@ interface Entry {
 
 /** Taiwan stocks, futures and options: trades, and five levels of each side. */
 export class FugleAdapter extends QueuedAdapter {
-  protected readonly proofs = { book: "liveness", trades: "volume" } as const;
+  protected readonly proofs = PROOFS;
   /** Each look takes one or two of the 60 calls a minute that the smallest plan has. */
   override readonly listing = { everyMs: 300_000, isAtHand: false };
   readonly #lag = new LagWatch(this.timeline);
@@ -218,10 +218,7 @@ export class FugleAdapter extends QueuedAdapter {
   }
 
   #onMessage(message: StreamMessage): void {
-    // Only live data has the exchange's present time. A heartbeat's is Fugle's own, and a snapshot's is old.
-    const sent = message.event === "heartbeat" || message.event === "pong"
-      ? this.#lag.onHeartbeat(venueMsOf({ ...message.data }))
-      : this.#lag.onFrame(message.event === "data" ? venueMsOf({ ...message.data }) : undefined);
+    const sent = sendTimeOf(message, this.#lag);
     if (message.event === "subscribed") {
       for (const { channel, symbol } of message.data) this.#confirm(symbol, channel);
     } else if (message.event === "error") {
@@ -231,15 +228,12 @@ export class FugleAdapter extends QueuedAdapter {
     } else if (message.event === "data" || message.event === "snapshot") {
       for (const symbol of message.symbols) {
         const handler = this.#handlers.get(symbol)?.handler;
-        const data = { ...message.data };
         this.#confirm(symbol, message.channel);
         try {
-          if (message.channel === "books") handler?.onBook(data, sent);
-          if (message.channel === "trades") handler?.onTrades(data, message.event === "snapshot", sent);
+          handler?.onData(message, sent);
         } catch (error) {
           if (!(error instanceof OrderflowError)) throw error;
           this.reject(error);
-          handler?.onUnusable(message.channel === "books" ? "book" : "trades", error.message);
         }
       }
     }
@@ -305,9 +299,7 @@ export class FugleAdapter extends QueuedAdapter {
     for (const { handler, first, unconfirmed } of this.#handlers.values()) {
       first.settle(event.error);
       for (const channel of this.#channels) unconfirmed.add(channel);
-      handler.check.onUnsubscribed();
-      handler.output.disconnect("book", this.lastError);
-      handler.output.doubtTrades(this.lastError!);
+      handler.onDown(this.lastError!);
     }
     this.#lag.onConnect();
   }

@@ -1,5 +1,6 @@
 import type { Provider } from "../shared/provider.ts";
 import { FugleAdapter } from "./adapter.ts";
+import { captures } from "./captures.ts";
 import { keeping } from "./keeping.ts";
 import { MARKETS } from "./markets.ts";
 
@@ -8,6 +9,7 @@ export const fugle: Provider = {
   helpOrder: 20,
   markets: MARKETS,
   exampleSymbol: "2330",
+  captures,
   keeping,
   create: (config, network, standIn) =>
     new FugleAdapter(config, network, standIn === undefined ? undefined : { apiKey: standIn }),

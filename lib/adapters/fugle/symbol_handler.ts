@@ -3,6 +3,8 @@ import { OrderflowError } from "../../core/errors.ts";
 import type { StreamName } from "../../core/events.ts";
 import { isObject, type JsonObject } from "../../core/json.ts";
 import { ASK, BID, UNKNOWN } from "../../core/row.ts";
+import type { StreamMessage } from "../../fugle/stream_types.ts";
+import type { LagWatch } from "../shared/lag_watch.ts";
 import { type LastEvent, SilenceCheck, SILENT_STREAM } from "../shared/silence_check.ts";
 import type { Witness } from "../shared/stream_evidence.ts";
 import type { Entry, SymbolOutput } from "../shared/symbol_output.ts";
@@ -33,10 +35,19 @@ function inferAggressor({ price, bid, ask }: JsonObject): number {
 }
 
 /** The venue's time of a frame, in milliseconds. */
-export function venueMsOf(data: JsonObject): number | undefined {
+function venueMsOf(data: JsonObject): number | undefined {
   const timeUs = countIn(data.time);
   return timeUs === undefined ? undefined : timeUs / 1000;
 }
+
+/** When a message was sent. Only live data has the exchange's present time: a heartbeat's is Fugle's own, and a snapshot's is old. */
+export function sendTimeOf(message: StreamMessage, socket: LagWatch): SendTime {
+  return message.event === "heartbeat" || message.event === "pong"
+    ? socket.onHeartbeat(venueMsOf({ ...message.data }))
+    : socket.onFrame(message.event === "data" ? venueMsOf({ ...message.data }) : undefined);
+}
+
+export const PROOFS = { book: "liveness", trades: "volume" } as const;
 
 export interface HandlerListener {
   /** Whether REST can be asked about silent trades. */
@@ -117,6 +128,27 @@ export class SymbolHandler {
     if (doubt !== undefined && this.#volume.timeUs !== undefined && !this.#isResuming) return;
     if (doubt !== undefined) output.noteGap({ stream: "trades", cause: "disconnect", detail: doubt });
     if (doubt !== undefined || !last) output.prove("trades", output.timeline.at(), this.#tradesWitness);
+  }
+
+  /** The connection is lost. */
+  onDown(why: string): void {
+    this.check.onUnsubscribed();
+    this.output.disconnect("book", why);
+    this.output.doubtTrades(why);
+  }
+
+  /** Throws an `OrderflowError` for a frame that cannot be used, having noted what that costs. */
+  onData(message: Extract<StreamMessage, { channel: string }>, sent: SendTime): void {
+    const data = { ...message.data };
+    try {
+      if (message.channel === "books") this.onBook(data, sent);
+      if (message.channel === "trades") this.onTrades(data, message.event === "snapshot", sent);
+    } catch (error) {
+      if (error instanceof OrderflowError) {
+        this.onUnusable(message.channel === "books" ? "book" : "trades", error.message);
+      }
+      throw error;
+    }
   }
 
   /** `sent` is when the venue sent the frame. A snapshot's own time is that of the last change. */

@@ -4,16 +4,12 @@ import { keyOf, nameOf, STREAMS, type SymbolId } from "../../core/events.ts";
 import type { JsonObject } from "../../core/json.ts";
 import { LinkFault, withCure } from "../../net/faults.ts";
 import { type Frame, type Network, SupervisedSocket } from "../../net/socket.ts";
-import { oneOf } from "../../core/suggest.ts";
-import { msOf, nanosInMsOf } from "../../core/time.ts";
 import { isBareOrigin, safeUrl } from "../../net/urls.ts";
 import type { AdapterConfig, SubscribeRequest } from "../contract.ts";
-import { LagWatch } from "../shared/lag_watch.ts";
 import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
 import type { SymbolOutput } from "../shared/symbol_output.ts";
-import type { SendTime } from "../shared/timeline.ts";
-import { type BridgeEvent, DEFAULT_VENUE, readBridgeFrame } from "./frames.ts";
-import { LevelBook } from "./level_book.ts";
+import { BridgeRules, PROOFS } from "./bridge_rules.ts";
+import { type BridgeEvent, DEFAULT_VENUE } from "./frames.ts";
 
 const SILENCE_MS = 15_000;
 /** A bridge may send symbols that nobody asked for, and each one takes files and memory. */
@@ -21,12 +17,8 @@ const UNASKED_SYMBOLS = 200;
 
 /** Rithmic through a JSON bridge that the user runs; docs/rithmic-bridge.md has the protocol. */
 export class RithmicAdapter extends QueuedAdapter {
-  protected readonly proofs = { book: "liveness", trades: "liveness" } as const;
-  readonly #lag = new LagWatch(this.timeline);
-  readonly #isByLevel: boolean;
-  readonly #levelBooks = new Map<SymbolOutput, LevelBook>();
-  /** The symbols that were subscribed since the bridge last showed a sign of life. */
-  readonly #unanswered = new Set<SymbolOutput>();
+  protected readonly proofs = PROOFS;
+  readonly #rules: BridgeRules;
   readonly #warnedOfCrossing = new WeakSet<SymbolOutput>();
   /** The books that were crossed at the last look. */
   #crossed = new Set<SymbolOutput>();
@@ -34,7 +26,6 @@ export class RithmicAdapter extends QueuedAdapter {
   readonly #socket: SupervisedSocket;
   readonly #subscriptions = new Map<string, JsonObject>();
   readonly #unsubscribed = new Set<string>();
-  #counter = 0;
   #ignored = 0;
   #connectedAt = 0;
 
@@ -45,7 +36,7 @@ export class RithmicAdapter extends QueuedAdapter {
     login: { user: string; password: string },
   ) {
     super(config, network, [login.password]);
-    this.#isByLevel = oneOf("bookBy", config.bookBy ?? "price", ["price", "level"]) === "level";
+    this.#rules = new BridgeRules(this.timeline, config.bookBy ?? "price");
     const url = new URL(endpoint);
     if (isBareOrigin(endpoint) && !/\/(\?|$)/.test(config.endpoint!.trim().slice(6))) url.pathname = "/ws";
     this.#url = url.href;
@@ -61,12 +52,12 @@ export class RithmicAdapter extends QueuedAdapter {
       onDown: (error) => {
         const isSilence = error instanceof LinkFault && error.kind === "silence";
         this.noteDisconnect(isSilence ? new OrderflowError("rithmic heartbeat timeout") : error);
-        for (const output of this.outputs.values()) this.#disconnect(output);
+        this.#rules.onDown(this.outputs.values(), this.lastError);
       },
       onFailedAttempt: (error) => this.noteFailedReconnect(error),
       retryDelayMs: (attempt) => backoffMs(attempt, 500, 5000),
       probe: () => {
-        this.#lag.onProbe();
+        this.#rules.lag.onProbe();
         this.#send({ type: "heartbeat_probe" });
       },
       probeAfterMs: deadAfterMs / 3,
@@ -91,7 +82,7 @@ export class RithmicAdapter extends QueuedAdapter {
 
   protected override get sockets(): WatchedSocket[] {
     return this.isConnected
-      ? [{ lag: this.#lag, replace: (why) => this.#socket.fail(new OrderflowError(why)) }]
+      ? [{ lag: this.#rules.lag, replace: (why) => this.#socket.fail(new OrderflowError(why)) }]
       : [];
   }
 
@@ -113,7 +104,7 @@ export class RithmicAdapter extends QueuedAdapter {
     const frame = { type: "subscribe", venue, symbol, depth_levels: depthLevels };
     if (depthLevels === 0) this.#subscriptions.delete(keyOf(id));
     else {
-      this.#unanswered.add(this.outputOf(id));
+      this.#rules.onSubscribed(this.outputOf(id));
       this.#subscriptions.set(keyOf(id), frame);
       this.#unsubscribed.delete(keyOf(id));
       this.#send(frame);
@@ -123,8 +114,7 @@ export class RithmicAdapter extends QueuedAdapter {
 
   protected remove(output: SymbolOutput): void {
     const { id } = output;
-    this.#levelBooks.delete(output);
-    this.#unanswered.delete(output);
+    this.#rules.forget(output);
     this.#subscriptions.delete(keyOf(id));
     this.#unsubscribed.add(keyOf(id));
     this.#send({ type: "unsubscribe", venue: id.venue, symbol: id.symbol });
@@ -132,7 +122,8 @@ export class RithmicAdapter extends QueuedAdapter {
 
   protected shut(): Promise<void> {
     for (const output of this.outputs.values()) if (output.book.isCrossed) this.#warnOfCrossing(output);
-    for (const state of [this.#subscriptions, this.#levelBooks, this.#unanswered]) state.clear();
+    for (const output of this.outputs.values()) this.#rules.forget(output);
+    this.#subscriptions.clear();
     return this.#socket.close();
   }
 
@@ -159,7 +150,7 @@ export class RithmicAdapter extends QueuedAdapter {
   #warnOfCrossing(output: SymbolOutput): void {
     if (this.#warnedOfCrossing.has(output)) return;
     this.#warnedOfCrossing.add(output);
-    const other = this.#isByLevel ? "price" : "level";
+    const other = this.#rules.isByLevel ? "price" : "level";
     this.warn(
       `The book of ${
         nameOf(output.id)
@@ -167,30 +158,13 @@ export class RithmicAdapter extends QueuedAdapter {
     );
   }
 
-  /** The trades are whole again once the bridge answers. A book is only when its levels come again. */
-  #disconnect(output: SymbolOutput): void {
-    const hasBook = output.evidence.book.last !== undefined;
-    for (const stream of hasBook ? STREAMS : ["both"] as const) {
-      output.disconnect(stream, this.lastError, true);
-    }
-  }
-
   #onUp(isReconnect: boolean): void {
-    this.#lag.onConnect();
+    this.#rules.lag.onConnect();
     this.#connectedAt = this.network.clock.elapsed();
     if (!isReconnect) return;
     this.noteError("rithmic reconnect warming");
     for (const frame of this.#subscriptions.values()) this.#send(frame);
-    // The protocol has no snapshots, and levels from before the break may be gone, so each book starts empty.
-    this.#levelBooks.clear();
-    for (const output of this.outputs.values()) {
-      this.#unanswered.add(output);
-      if (output.book.count > 0) {
-        output.publish(
-          output.message("snapshot", this.#counter, [], this.network.clock.now(), this.#lag.lastSent.venueMs),
-        );
-      }
-    }
+    this.#rules.onReconnected(this.outputs.values());
   }
 
   protected override beforePoll(): void {
@@ -198,12 +172,10 @@ export class RithmicAdapter extends QueuedAdapter {
   }
 
   #onFrame(data: Frame): boolean {
-    const frame = typeof data === "string"
-      ? readBridgeFrame(data, this.#isByLevel)
-      : { type: "unusable", why: "it is binary", lost: undefined } as const;
+    const frame = this.#rules.read(data);
     switch (frame.type) {
       case "alive":
-        this.#onSignOfLife(undefined, frame.isAnswer);
+        this.#rules.onSignOfLife(undefined, frame.isAnswer);
         return true;
       case "book":
       case "trade":
@@ -221,56 +193,21 @@ export class RithmicAdapter extends QueuedAdapter {
       case "unusable": {
         this.reject(frame.why);
         const output = frame.lost && this.outputs.get(keyOf(frame.lost.id));
-        // Open until the stream's next sound message, so that a run of bad ones is one gap.
-        output?.openGap({
-          stream: frame.lost!.stream,
-          cause: "bad-message",
-          detail: frame.why,
-        });
+        if (output) this.#rules.onUnusable(output, frame.lost!.stream, frame.why);
         return false;
       }
     }
   }
 
-  /** The bridge is there, so the trades of each symbol that it was asked for flow from here on. */
-  #onSignOfLife(venueMs: number | undefined, isAnswer = false): SendTime {
-    const sent = this.#lag.onFrame(venueMs, isAnswer);
-    for (const output of this.#unanswered) {
-      for (const stream of ["trades", "both"] as const) output.closeGaps("disconnect", stream);
-      output.prove("trades", this.timeline.at(), this.#lag);
-    }
-    this.#unanswered.clear();
-    return sent;
-  }
-
-  #onEvent({ type, id, entry, level, sequence, exchangeNs, recvNs }: BridgeEvent): boolean {
-    const sent = this.#onSignOfLife(exchangeNs ? Number(exchangeNs / 1000n) / 1000 : undefined);
+  #onEvent(event: BridgeEvent): boolean {
+    const { id } = event;
+    const sent = this.#rules.onSignOfLife(event.exchangeNs);
     if (this.#unsubscribed.has(keyOf(id))) return true;
     if (!this.outputs.has(keyOf(id)) && this.outputs.size >= this.#subscriptions.size + UNASKED_SYMBOLS) {
       this.reject(`the bridge sends more than ${UNASKED_SYMBOLS} symbols that were not asked for`);
       return false;
     }
-    const output = this.outputOf(id);
-    const message = output.compose(
-      type === "book" ? "diff" : "trade",
-      sequence ?? ++this.#counter,
-      type === "book" && this.#isByLevel ? this.#levelBookOf(output).apply(level, entry) : [entry],
-      exchangeNs,
-    );
-    if (recvNs !== undefined) [message.recvMs, message.recvNanosInMs] = [msOf(recvNs), nanosInMsOf(recvNs)];
-    const stream = type === "book" ? "book" : "trades";
-    if (output.hasOpenGap) {
-      const venueMs = message.exchangeMs + message.exchangeNanosInMs / 1e6;
-      for (const cause of ["bad-message", "disconnect"]) output.closeGaps(cause, stream, venueMs);
-    }
-    output.publish(message);
-    output.prove("trades", sent, this.#lag);
-    if (type === "book" || output.evidence.book.witness) output.prove("book", sent, this.#lag);
+    this.#rules.onEvent(this.outputOf(id), event, sent);
     return true;
-  }
-
-  #levelBookOf(output: SymbolOutput): LevelBook {
-    if (!this.#levelBooks.has(output)) this.#levelBooks.set(output, new LevelBook());
-    return this.#levelBooks.get(output)!;
   }
 }

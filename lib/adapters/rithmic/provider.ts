@@ -2,6 +2,7 @@ import { BurstAdapter } from "../mock/burst_adapter.ts";
 import { APP_NAME, type Provider } from "../shared/provider.ts";
 import { requireEndpoint, requireLogin } from "../shared/settings.ts";
 import { RithmicAdapter } from "./adapter.ts";
+import { captures } from "./captures.ts";
 import { DEFAULT_VENUE } from "./frames.ts";
 
 export const rithmic: Provider = {
@@ -13,6 +14,7 @@ export const rithmic: Provider = {
     appName: APP_NAME,
     bookBy: { value: ["price", "level"], help: "What a Rithmic bridge keys its book by (default: price)" },
   },
+  captures,
   keeping: { loginOf: (config) => Object.values(requireLogin("Rithmic", config)) },
   create(config, network, standIn) {
     const endpoint = requireEndpoint("Rithmic", config, "your bridge, such as ws://127.0.0.1:8765/ws");

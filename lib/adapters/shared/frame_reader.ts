@@ -6,8 +6,8 @@ import { Timeline } from "./timeline.ts";
 
 /** One line of a capture. */
 export interface CapturedFrame {
-  /** `ws` came on a socket, and `http` is an answer with the status 200. */
-  readonly kind: "ws" | "http" | "opened" | "closed";
+  /** `ws` came on a socket, and `http` is an answer with the status 200. `sent` is what `KeepingRules` kept of a request. */
+  readonly kind: "ws" | "http" | "opened" | "closed" | "sent";
   /** Empty where the capture does not have it. */
   readonly url: string;
   readonly body: Frame;
@@ -17,6 +17,8 @@ export interface CapturedFrame {
 export interface CaptureContext {
   /** Undefined where neither the capture nor the user names it. */
   readonly market: string | undefined;
+  /** The header of kept frames, which has the provider's own settings, such as `bookBy`. */
+  readonly settings?: Readonly<Record<string, unknown>>;
   readonly timeline: Timeline;
   /** A symbol's output, which is made on first use. Only the streams that it has events or gaps of will count. */
   outputOf(symbol: string, proofs: Proofs, venue?: string): SymbolOutput;
