@@ -8,13 +8,14 @@ export interface Life {
   readonly lengthMs: number;
   readonly ending: Ending;
   readonly rotation?: RecorderOptions["rotation"];
+  readonly keepFrames?: boolean;
   readonly limits?: Pick<RecordSource, "queueLimit" | "silenceTimeoutMs">;
 }
 
 /** Runs one recorder until it ends, and checks the crash promises. Returns how often it audited its book. */
 export async function live(world: World, durability: DurabilityCheck, life: Life): Promise<number> {
   const { clock, dice, disk, network, venue } = world;
-  const { ending, rotation, limits } = life;
+  const { ending, rotation, limits, keepFrames } = life;
   let diedAt: number | undefined;
   // A bad ending comes at one of the disk's steps, or else when the time is over.
   let stepsLeft = dice.below(dice.chance(0.2) ? 30 : 400);
@@ -34,13 +35,17 @@ export async function live(world: World, durability: DurabilityCheck, life: Life
     // A socket that is taking over holds its frames back while the old one is still responsible.
     hasSpareSocket ||= venue.source.provider === "binance" &&
       network.peers.size > new Set(network.dialed.slice(dialedBefore).map(({ url }) => url)).size;
-    if (event && "size" in event && !hasSpareSocket && !limits?.queueLimit) durability.noteArrival(event);
+    if (!event || !("size" in event) || hasSpareSocket || limits?.queueLimit) return;
+    if (!keepFrames) return durability.noteArrival(event);
+    // A kept frame waits for its turn, and one before it in that turn may end the connection.
+    const peers = [...network.peers];
+    clock.after(0.01, () => peers.some((peer) => network.peers.has(peer)) && durability.noteArrival(event));
   };
 
   const onLog = ({ message }: LogEntry) => void (/^Recording /.test(message) && durability.noteOpened());
   const stop = new AbortController();
   const recording = new Recording(
-    { root: ROOT, sources: [{ ...venue.source, ...limits }], rotation, onLog },
+    { root: ROOT, sources: [{ ...venue.source, ...limits }], rotation, keepFrames, onLog },
     network,
     disk.mount(() => diedAt !== undefined),
   );

@@ -2,7 +2,7 @@ import type { Cancel } from "../../core/clock.ts";
 import { listOf, OrderflowError } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
 import type { Network } from "../../net/socket.ts";
-import { authHeaders, secretOf } from "../../fugle/auth.ts";
+import { authHeaders, type FugleAuth, secretOf } from "../../fugle/auth.ts";
 import { StreamSession } from "../../fugle/stream_session.ts";
 import { DEFAULT_HEARTBEAT_TIMEOUT_MS, DEFAULT_MAX_DELAY_MS } from "../../fugle/stream_config.ts";
 import type { ConnectionEvent, StreamMessage, Subscription } from "../../fugle/stream_types.ts";
@@ -16,7 +16,7 @@ import { ReplacementPace, SilenceWatch } from "../shared/silence_watch.ts";
 import type { SymbolOutput } from "../shared/symbol_output.ts";
 import { ASKABLE_SYMBOLS, LastTrades } from "./last_trade.ts";
 import { addressesOf, fugleAuthOf, type FugleMarket, marketOf } from "./markets.ts";
-import { SymbolHandler, venueMsOf } from "./symbol_handler.ts";
+import { PROOFS, sendTimeOf, SymbolHandler } from "./symbol_handler.ts";
 import { listTickers } from "./tickers.ts";
 
 /** An error names no request. The requests that still have no answer after this long are those that it meant. */
@@ -32,7 +32,7 @@ interface Entry {
 
 /** Taiwan stocks, futures and options: trades, and five levels of each side. */
 export class FugleAdapter extends QueuedAdapter {
-  protected readonly proofs = { book: "liveness", trades: "volume" } as const;
+  protected readonly proofs = PROOFS;
   /** Each look takes one or two of the 60 calls a minute that the smallest plan has. */
   override readonly listing = { everyMs: 300_000, isAtHand: false };
   readonly #lag = new LagWatch(this.timeline);
@@ -51,8 +51,11 @@ export class FugleAdapter extends QueuedAdapter {
   readonly #listTickers: () => Promise<Instrument[]>;
   readonly #blameTimers = new Set<Cancel>();
 
-  constructor(config: AdapterConfig, network: Network) {
-    const auth = fugleAuthOf(config.credentials?.keyIdEnv);
+  constructor(
+    config: AdapterConfig,
+    network: Network,
+    auth: FugleAuth = fugleAuthOf(config.credentials?.keyIdEnv),
+  ) {
     super(config, network, [secretOf(auth)]);
     this.#market = marketOf(config.market);
     const { stream, rest } = addressesOf(this.#market, config);
@@ -215,10 +218,7 @@ export class FugleAdapter extends QueuedAdapter {
   }
 
   #onMessage(message: StreamMessage): void {
-    // Only live data has the exchange's present time. A heartbeat's is Fugle's own, and a snapshot's is old.
-    const sent = message.event === "heartbeat" || message.event === "pong"
-      ? this.#lag.onHeartbeat(venueMsOf({ ...message.data }))
-      : this.#lag.onFrame(message.event === "data" ? venueMsOf({ ...message.data }) : undefined);
+    const sent = sendTimeOf(message, this.#lag);
     if (message.event === "subscribed") {
       for (const { channel, symbol } of message.data) this.#confirm(symbol, channel);
     } else if (message.event === "error") {
@@ -228,15 +228,12 @@ export class FugleAdapter extends QueuedAdapter {
     } else if (message.event === "data" || message.event === "snapshot") {
       for (const symbol of message.symbols) {
         const handler = this.#handlers.get(symbol)?.handler;
-        const data = { ...message.data };
         this.#confirm(symbol, message.channel);
         try {
-          if (message.channel === "books") handler?.onBook(data, sent);
-          if (message.channel === "trades") handler?.onTrades(data, message.event === "snapshot", sent);
+          handler?.onData(message, sent);
         } catch (error) {
           if (!(error instanceof OrderflowError)) throw error;
           this.reject(error);
-          handler?.onUnusable(message.channel === "books" ? "book" : "trades", error.message);
         }
       }
     }
@@ -302,9 +299,7 @@ export class FugleAdapter extends QueuedAdapter {
     for (const { handler, first, unconfirmed } of this.#handlers.values()) {
       first.settle(event.error);
       for (const channel of this.#channels) unconfirmed.add(channel);
-      handler.check.onUnsubscribed();
-      handler.output.disconnect("book", this.lastError);
-      handler.output.doubtTrades(this.lastError!);
+      handler.onDown(this.lastError!);
     }
     this.#lag.onConnect();
   }
