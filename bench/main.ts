@@ -6,6 +6,7 @@ import { DENO, missedTargets, ORDERFLOW, prepared, race } from "./harness.ts";
 import { feedMemory, readMemory, recordMemory } from "./memory.ts";
 import { recordSpeed, sealedSize } from "./record.ts";
 import { barSpeed, replaySpeed, seekSpeed } from "./store.ts";
+import { importMemory, importSpeed } from "./ingest.ts";
 import { manySymbolsSpeed } from "./symbols.ts";
 
 async function startSpeed(): Promise<void> {
@@ -24,6 +25,7 @@ const SUITES: Record<string, (() => Promise<void>)[]> = {
   store: [replaySpeed, seekSpeed],
   record: [recordSpeed, sealedSize],
   analytics: [barSpeed],
+  import: [importSpeed, importMemory],
   cluster: [clusterSpeed],
   memory: [recordMemory, readMemory, feedMemory, frameMemory],
   frames: [frameSpeed],

@@ -29,14 +29,16 @@ const MAY_IMPORT = {
   adapters: ["core", "net", "book", "fugle"],
   persist: ["core", "host", "book"],
   importers: ["core", "host", "book", "adapters"],
-  source: BELOW,
+  // Kept frames are read by letting the recorder live through its run again.
+  source: [...BELOW, "recorder"],
+  ingest: WITH_SOURCE,
   analytics: WITH_SOURCE,
   export: WITH_SOURCE,
   view: WITH_SOURCE,
   cluster: BELOW,
   recorder: BELOW,
   testing: ["core", "net", "fugle", "adapters"],
-  cli: [...WITH_SOURCE, "analytics", "export", "view", "cluster", "recorder"],
+  cli: [...WITH_SOURCE, "analytics", "export", "view", "cluster", "recorder", "ingest"],
 };
 
 const SOURCES = readdirSync(join(PROJECT, "lib"), { recursive: true }).map((name) => `lib/${name}`).filter((
@@ -111,6 +113,8 @@ test("only a venue's folder and the list of providers depend on its name", () =>
     "lib/cli/help.ts",
     // Importers of a venue's own files, and of files that name it.
     "lib/importers/binance_archive.ts",
+    "lib/importers/captures/capture_lines.ts",
+    "lib/importers/importers.ts",
     "lib/importers/tardis/venues.ts",
     // A fact about the first release's stores.
     "lib/persist/format/first_release.ts",

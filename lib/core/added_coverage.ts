@@ -12,7 +12,7 @@ import {
   spanOfGap,
 } from "./coverage.ts";
 import { type Gap, STREAMS, type SymbolId } from "./events.ts";
-import { type AddedSpan, boundsOfGap, gapBetween } from "./incoming.ts";
+import { type AddedSpan, boundsOfGap, gapBetween, ID_SLACK_NS } from "./incoming.ts";
 import { earlier, later, Spans } from "./spans.ts";
 
 /** The cause of the gap between two stretches of data, one of which was imported. */
@@ -35,7 +35,11 @@ function joined(spans: readonly AddedSpan[]): AddedSpan[] {
     const before = all.findLast(({ evidence }) => evidence === next.evidence);
     if (!before || !continues(before, next)) all.push(next);
     else {
-      const ids = before.ids && next.ids && [before.ids[0], later(before.ids[1], next.ids[1])] as const;
+      const holds = (a: Claim, b: Claim): boolean =>
+        a.from.exchange <= b.from.exchange && a.to.exchange >= b.to.exchange;
+      const ids = before.ids && next.ids
+        ? [before.ids[0], later(before.ids[1], next.ids[1])] as const
+        : (holds(before, next) ? before.ids : undefined) ?? (holds(next, before) ? next.ids : undefined);
       const { lastDay } = next.to.exchange >= before.to.exchange ? next : before;
       all[all.indexOf(before)] = { ...before, to: latest([before.to, next.to]), ids, lastDay };
     }
@@ -49,8 +53,8 @@ function restOfGap(gap: Gap, span: AddedSpan): Gap[] {
   const { firstMissingId: first, lastMissingId: last } = gap;
   const ids = first !== undefined && last !== undefined ? span.ids : undefined;
   const isApart = ids
-    ? ids[1] < first! || ids[0] > last! || span.to.exchange < from.exchange - JITTER_NS ||
-      span.from.exchange > to.exchange + JITTER_NS
+    ? ids[1] < first! || ids[0] > last! || span.to.exchange < from.exchange - ID_SLACK_NS ||
+      span.from.exchange > to.exchange + ID_SLACK_NS
     : span.to.exchange <= from.exchange || span.from.exchange >= to.exchange;
   if (isApart) return [gap];
   // Nothing tells where in the gap our clock stepped, so by that clock each rest is then the whole gap.

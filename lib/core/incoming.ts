@@ -1,7 +1,6 @@
 import {
   type Claim,
   concerns,
-  earliest,
   gapEndedAt,
   gapStartingAt,
   latest,
@@ -14,6 +13,9 @@ import type { Message } from "./message.ts";
 import type { RowIterator } from "./row.ts";
 import { earlier, later } from "./spans.ts";
 import { copyTimes, joinNs, msOf, nanosInMsOf, type Times, timesOf } from "./time.ts";
+
+/** A trade that lies further outside the gap that names its id is of another market, or of another count of ids. */
+export const ID_SLACK_NS = 60_000_000_000n;
 
 /** A claim for data that was not recorded here, with what lets it join the next one. */
 export interface AddedSpan extends Claim {
@@ -97,18 +99,16 @@ export class ExtentFinder {
 
 /** Gives fetched trades their place in their gap, and returns what they prove: each run of consecutive ids. */
 export function fillGap(gap: Gap, trades: readonly Message[]): AddedSpan[] {
-  const [from, to] = boundsOfGap(gap);
   const runs: AddedSpan[] = [];
   for (const trade of trades) {
     placeInGap(trade, gap);
     const [id, at, last] = [BigInt(trade.venueSeq!), momentOfTimes(trade), runs.at(-1)];
     const goesOn = last !== undefined && id - last.ids![1] <= 1n;
-    // The ids decide what is healed. The times only have to meet the gap.
     runs[runs.length - +goesOn] = {
       stream: "trades",
       evidence: "ids",
-      from: goesOn ? last.from : earliest([at, to]),
-      to: latest([at, goesOn ? last.to : from]),
+      from: goesOn ? last.from : at,
+      to: goesOn ? latest([at, last.to]) : at,
       ids: [goesOn ? last.ids![0] : id, id],
     };
   }

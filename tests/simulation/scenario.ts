@@ -18,7 +18,9 @@ const AUDITED_MS = 610_000;
 function readAndCheck(world: World, eventEveryMs: number): Stored {
   const { dice, folder, venue, wall } = world;
   const stored = new Stored(folder, dice.pick(eventEveryMs < 200 ? [100, 250, 1000] : [1000, 5000, 10_000]));
-  new TruthCheck(stored, venue.market, wall, dice).run();
+  // What was fetched later has an estimated receive time, which cannot know of a step of the clock.
+  const isEstimated = wall.readingsAtSteps.length > 0 && folder.disk.stat(folder.file("additions"));
+  new TruthCheck(stored, venue.market, wall, dice).run(isEstimated ? ["exchange"] : undefined);
   assert.equal(textOf(stored.bookAt()), textOf(stored.books.at(-1)?.levels ?? []), "the last book");
   return stored;
 }
@@ -37,7 +39,7 @@ async function faultyRun(world: World, isShort: boolean): Promise<Stored> {
     ? { maxBytes: dice.between(4000, 24_000), everyMs: dice.between(lifeMs / 2, lifeMs * 2) }
     : undefined;
   if (venue instanceof BinanceVenue) {
-    [venue.refusedShare, venue.forgottenShare] = [0.15, dice.pick([0, 0.2, 1])];
+    [venue.refusedShare, venue.forgottenShare] = [0.15, dice.pick([0, 0.2, 1, 1])];
   }
   const faults = Object.entries(faultsOf(world, lifeMs * 0.8));
   world.repeat(eventEveryMs, () => venue.act());

@@ -22,7 +22,7 @@ export function timeIn(payload: JsonObject, key: string): number | undefined {
 }
 
 /** Reads a price and a size at `scale`. If either is finer, it widens the scale and returns undefined. */
-export function readPair(side: number, price: unknown, size: unknown, scale: Scale): Change | undefined {
+function readPair(side: number, price: unknown, size: unknown, scale: Scale): Change | undefined {
   if (typeof price !== "string" || typeof size !== "string") {
     throw new OrderflowError("a price or size is not a string");
   }

@@ -1,5 +1,5 @@
 import { OrderflowError } from "../../core/errors.ts";
-import { momentOfTimes } from "../../core/incoming.ts";
+import { ID_SLACK_NS, momentOfTimes } from "../../core/incoming.ts";
 import type { Message } from "../../core/message.ts";
 import type { Span } from "../../core/spans.ts";
 import { formatMs } from "../../core/time.ts";
@@ -23,9 +23,6 @@ export interface IdHole {
   readonly span: Span;
 }
 
-/** A trade that lies this far outside its hole is of another market, or of another count of ids. */
-const SLACK_NS = 60_000_000_000n;
-
 /** The next trades of a hole that the venue has, by rising id. None means that asking on brings nothing for now. */
 export async function fetchFromHole(
   history: TradeHistory,
@@ -38,7 +35,7 @@ export async function fetchFromHole(
     .map(([, trade]) => trade);
   const stray = trades.find((trade) => {
     const { exchange } = momentOfTimes(trade);
-    return exchange < fromNs - SLACK_NS || exchange > toNs + SLACK_NS;
+    return exchange < fromNs - ID_SLACK_NS || exchange > toNs + ID_SLACK_NS;
   });
   if (!stray) return trades;
   throw new OrderflowError(

@@ -35,7 +35,7 @@ export class Naming {
   constructor({ as, provider, market, symbols }: FileNaming, mayLackMarket: boolean) {
     const [, venue, symbol] = /^([^/]+)(?:\/(.+)?)?$/.exec(as?.trim() ?? "") ?? [];
     if (as !== undefined && venue === undefined) {
-      throw new UsageError(`--as cannot be ${quote(as)}; write it like BINANCE/BTCUSDT.`);
+      throw new UsageError(`--as cannot be ${quote(as)}; write it as VENUE/SYMBOL.`);
     }
     if (market !== undefined && provider === undefined) throw new UsageError("--market needs --provider.");
     const owners = Object.entries(builtIn).flatMap(([name, { markets = {} }]) =>

@@ -240,6 +240,8 @@ dirTest(
     await recorded.until(6);
     venue.diff("BTCUSDT", { isLost: true });
     venue.trade("BTCUSDT", { isLost: true });
+    // Otherwise the lost trade would be fetched again.
+    venue.intercept = ({ searchParams }) => searchParams.has("fromId") ? { body: [] } : undefined;
     await recorded.until(90);
     assert.ok(recorded.isHealthy);
     await recorded.stop();
