@@ -27,7 +27,7 @@ install(".", "the dependencies");
 const [script, ...words] = process.argv.slice(2);
 const denoFlags = readJson("deno.json").tasks.orderflow.command.match(/--\S+/g);
 // Bun embeds a thread only if it is an entry point.
-const entryPoints = ["./cli.ts", "./lib/binary/helper_thread.ts"];
+const entryPoints = ["./cli.ts", "./lib/binary/helper_thread.ts", "./lib/recorder/frames/drafts_thread.ts"];
 const [program, ...args] = {
   start: ["deno", "run", ...denoFlags, join(root, "cli.ts"), ...words.length > 0 ? words : ["demo"]],
   test: ["deno", "task", "--quiet", "test", ...words],

@@ -65,11 +65,11 @@ interface Port {
   postMessage(reply: Reply): void;
 }
 
+const ownPort = (): Port =>
+  (typeof Worker === "function" ? globalThis : builtin("node:worker_threads").parentPort) as unknown as Port;
+
 export function serveThread(work: (task: never) => AsyncIterable<unknown>): void {
-  const port =
-    (typeof Worker === "function"
-      ? globalThis
-      : builtin("node:worker_threads").parentPort) as unknown as Port;
+  const port = ownPort();
   let untaken = 0;
   let wake = (): void => {};
   port.addEventListener("message", async ({ data }) => {
@@ -84,4 +84,45 @@ export function serveThread(work: (task: never) => AsyncIterable<unknown>): void
       port.postMessage({ kind: "failed", why: messageOf(error), hasStarted: true });
     }
   });
+}
+
+/** A thread that stays, and answers one call after another. */
+export interface CalledThread<In, Out> {
+  /** Resolves to undefined if the thread has failed or could not start, so that the caller does the work itself. */
+  call(value: In): Promise<Out | undefined>;
+  stop(): void;
+}
+
+/** Starts a module of ours that calls `serveCalls`. */
+export function startCalledThread<In, Out>({ path }: ThreadModule): CalledThread<In, Out> {
+  const waiting: ((value: Out | undefined) => void)[] = [];
+  let worker: ReturnType<typeof spawn> | undefined;
+  const stop = (): void => {
+    worker?.terminate();
+    worker = undefined;
+    for (const resolve of waiting.splice(0)) resolve(undefined);
+  };
+  try {
+    worker = spawn(
+      moduleUrl(path),
+      (reply) => reply.kind === "value" ? waiting.shift()?.(reply.value as Out) : stop(),
+    );
+  } catch {
+    // Each call says so.
+  }
+  return {
+    call: (value) =>
+      new Promise((resolve) =>
+        worker ? (waiting.push(resolve), worker.postMessage(value)) : resolve(undefined)
+      ),
+    stop,
+  };
+}
+
+export function serveCalls(work: (value: never) => unknown): void {
+  const port = ownPort();
+  port.addEventListener(
+    "message",
+    ({ data }) => port.postMessage({ kind: "value", value: work(data as never) }),
+  );
 }

@@ -179,6 +179,8 @@ dirTest("Rithmic replays alike, by level too", async (dir) => {
       peer.send({ type: "echo", frame, path: peer.path, password: PASSWORD });
       if (JSON.parse(frame as string).type !== "subscribe") return;
       for (const price of [100, 101]) peer.send({ type: "book", ...event, side: "bid", level: 0, price });
+      // It is large enough for the second thread, and has all that JSON must escape.
+      peer.send(`{"type":"notice",\n\t"text":"${'é\\"\\\\ 台'.repeat(200_000)}"}`);
       peer.send({ type: "trade", ...event, price: 101 });
     },
   });
@@ -252,12 +254,19 @@ dirTest("retention removes the oldest parts with the segments, but not the open 
   await record(root, MOCK, () => until("the first parts are gone", () => partNumbers()[0] > 2), options);
   assert.ok(partNumbers().every((number, i, all) => number === all[0] + i));
 
-  const sizes = framePaths(root).map((path) => statSync(path).size);
-  const last = framePaths(root).at(-1);
+  const rotation = { everyMs: 50 };
+  await record(
+    `${root}/all`,
+    MOCK,
+    () => until("there are parts", () => framePaths(`${root}/all`).length > 2),
+    { rotation },
+  );
+  const sizes = framePaths(`${root}/all`).map((path) => statSync(path).size);
+  const last = framePaths(`${root}/all`).at(-1);
   mkdirSync(`${root}/only`);
-  systemDisk.rename(`${root}/.frames`, `${root}/only/.frames`);
+  systemDisk.rename(`${root}/all/.frames`, `${root}/only/.frames`);
   await prune(systemDisk, `${root}/only`, { maxTotalBytes: sizes.at(-1) }, systemClock, assert.fail);
-  assert.deepEqual(framePaths(`${root}/only`), [last!.replace("/.frames", "/only/.frames")]);
+  assert.deepEqual(framePaths(`${root}/only`), [last!.replace("/all/.frames", "/only/.frames")]);
 
   await record(`${root}/open`, MOCK, async () => {
     await delay(20);

@@ -3,7 +3,7 @@ import type { JsonObject } from "../../core/json.ts";
 import type { Disk } from "../../host/disk.ts";
 import { framesFolder, listParts, partName, type RotationPolicy } from "../../persist/internal.ts";
 import type { InputClock } from "./input_clock.ts";
-import { FORMAT_VERSION, type Input, type Memo, startOfLine } from "./lines.ts";
+import { FORMAT_VERSION, type Input, type Memo } from "./lines.ts";
 import { PartFiles } from "./part_files.ts";
 
 /** Enough for a list of instruments. Beyond it, the oldest lines of context are left out. */
@@ -71,14 +71,14 @@ export class FrameLog {
       this.#beginPart();
       this.#place.onClosedPart();
     }
-    files.write(startOfLine(this.#clock.stamp) + (this.#isInTurn ? '"same":true,' : "") + fields, body);
+    files.write(this.#clock.stamp, this.#isInTurn, fields, body);
     if (this.#isInTurn) return;
     this.#isInTurn = true;
     queueMicrotask(() => this.#isInTurn = false);
   }
 
   memo(line: Memo | Remark): void {
-    this.#files.write(startOfLine(this.#clock.stamp) + JSON.stringify(line).slice(1, -1));
+    this.#files.write(this.#clock.stamp, false, JSON.stringify(line).slice(1, -1));
   }
 
   /** Has each later part begin with this line, in place of the last one with its key. */

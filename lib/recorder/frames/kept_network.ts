@@ -152,7 +152,8 @@ export class KeptNetwork implements Network {
       headers: Object.fromEntries(keptHeaders),
       body: secrets.fromBody(text),
     } satisfies Input;
-    log.input(line);
+    const { body, ...fields } = line;
+    log.frame(JSON.stringify(fields).slice(1, -1), body);
     if (status === 200 && INSTRUMENT_LIST.test(names.url)) log.remember(names.url, line);
   }
 }

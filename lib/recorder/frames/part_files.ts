@@ -1,17 +1,19 @@
 import type { Cancel, Clock } from "../../core/clock.ts";
 import { OrderflowError } from "../../core/errors.ts";
 import type { Disk, OpenFile } from "../../host/disk.ts";
-import { compressFrame, compressFrameNow, discard } from "../../host/zstd.ts";
-import { LineBuffer } from "./line_buffer.ts";
+import { type CalledThread, startCalledThread, type ThreadModule } from "../../host/thread.ts";
+import { Drafts, finishDrafts } from "./drafts.ts";
+import type { Stamp } from "./input_clock.ts";
 
 const FLUSH_MS = 500;
 const CHUNK_BYTES = 1 << 20;
-/** A smaller chunk is compressed at once, which costs less than handing it to another thread. */
-const SMALL_BYTES = 1 << 17;
-/** Well below what a reader takes in one zstd frame. Only one huge answer makes a longer chunk. */
-const FRAME_BYTES = 16 << 20;
+/** A smaller chunk is finished at once, so a recording of few symbols needs no second thread. */
+const SMALL_BYTES = 1 << 18;
 const BACKLOG_BYTES = 256 << 20;
-const LEVEL = 1;
+const THREAD: ThreadModule = {
+  path: "lib/recorder/frames/drafts_thread",
+  load: () => import("./drafts_thread.ts"),
+};
 
 interface Part {
   readonly path: string;
@@ -24,7 +26,8 @@ export class PartFiles {
   readonly #disk: Disk;
   readonly #clock: Clock;
   readonly #onFailure: (path: string, error: unknown) => void;
-  readonly #buffer = new LineBuffer();
+  readonly #drafts = new Drafts();
+  #thread: CalledThread<Uint8Array, Uint8Array> | undefined;
   #part: Part | undefined;
   #flushedBytes = 0;
   #cancelFlush: Cancel | undefined;
@@ -42,9 +45,9 @@ export class PartFiles {
     this.#onFailure = onFailure;
   }
 
-  /** The plain size of the present part. */
+  /** About the plain size of the present part. */
   get bytes(): number {
-    return this.#flushedBytes + this.#buffer.length;
+    return this.#flushedBytes + this.#drafts.lineBytes;
   }
 
   begin(path: string): void {
@@ -53,32 +56,30 @@ export class PartFiles {
     this.#flushedBytes = 0;
   }
 
-  /** `start` is the line up to its `body`, or all of it but the closing brace. */
-  write(start: string, body?: string): void {
+  /** `fields` is the JSON of the line's other fields, without braces. */
+  write(stamp: Stamp, isSameTurn: boolean, fields: string, body?: string): void {
     if (this.#hasFailed) return;
-    this.#buffer.add(start, body);
-    if (this.#buffer.length >= CHUNK_BYTES) this.flush();
+    this.#drafts.add(stamp, isSameTurn, fields, body);
+    if (this.#drafts.lineBytes >= CHUNK_BYTES) this.flush();
     else this.#cancelFlush ??= this.#clock.after(FLUSH_MS, () => (this.flush(), this.#sync(this.#part!)));
   }
 
   flush(): void {
     const part = this.#part;
-    const chunk = this.#buffer.take();
-    if (!part || chunk.length === 0) return;
-    this.#flushedBytes += chunk.length;
+    if (!part || this.#drafts.lineBytes === 0) return;
+    this.#flushedBytes += this.#drafts.lineBytes;
+    const chunk = this.#drafts.take();
     if (this.#jobs === 0 && chunk.length < SMALL_BYTES) {
-      return this.#guard(part, () => this.#append(part, compressFrameNow(chunk, LEVEL)));
+      return this.#guard(part, () => this.#append(part, finishDrafts(chunk)));
     }
     if ((this.#backlogBytes += chunk.length) > BACKLOG_BYTES) {
       return this.#fail(part, new OrderflowError("frames come faster than they can be compressed"));
     }
+    const finishing = (this.#thread ??= startCalledThread(THREAD)).call(chunk);
     this.#later(part, async () => {
-      for (let at = 0; at < chunk.length; at += FRAME_BYTES) {
-        const frame = await compressFrame(chunk.subarray(at, at + FRAME_BYTES), LEVEL);
-        this.#guard(part, () => this.#append(part, frame));
-      }
+      const frames = await finishing ?? finishDrafts(chunk);
+      this.#guard(part, () => this.#append(part, frames));
       this.#backlogBytes -= chunk.length;
-      discard(chunk);
     });
   }
 
@@ -87,6 +88,7 @@ export class PartFiles {
     this.#endPart();
     this.#cancelFlush?.();
     await this.#writing;
+    this.#thread?.stop();
     await Promise.all(this.#syncs.values());
   }
 

@@ -1,0 +1,106 @@
+import { ByteWriter, concatBytes, viewOf } from "../../core/byte_writer.ts";
+import { compressFrameNow } from "../../host/zstd.ts";
+import type { Stamp } from "./input_clock.ts";
+import { startOfLine } from "./lines.ts";
+
+// Escaping and compressing a frame costs half as much as recording it. So the recorder only drafts each
+// line, by copying its parts behind this head, and another thread can finish it.
+
+const [WALL, ELAPSED, FIELDS_BYTES, BODY_BYTES, IS_SAME_TURN, HEAD_BYTES] = [0, 8, 16, 20, 24, 25];
+/** As a length: no body, or the fields of the draft before. */
+const NONE = -1;
+/** About what a line has beside its body. */
+const LINE_BYTES = 100;
+/** Well below what a reader takes in one zstd frame. Only one huge answer makes a longer chunk. */
+const FRAME_BYTES = 16 << 20;
+const LEVEL = 1;
+const KEPT_CAPACITY = 4 << 20;
+const [QUOTE, BACKSLASH, SPACE] = [0x22, 0x5c, 0x20];
+
+/** Collects the drafts of lines. */
+export class Drafts {
+  /** About the size of their lines. */
+  lineBytes = 0;
+  #writer = new ByteWriter();
+  #lastFields: string | undefined;
+
+  /** `fields` is the JSON of the line's other fields, without braces. */
+  add({ wallUs, elapsedUs }: Stamp, isSameTurn: boolean, fields: string, body?: string): void {
+    const writer = this.#writer;
+    const at = writer.length;
+    const isRepeat = fields === this.#lastFields;
+    const view = writer.room(HEAD_BYTES + 3 * (fields.length + (body?.length ?? 0)));
+    this.#lastFields = fields;
+    writer.length += HEAD_BYTES;
+    if (!isRepeat) writer.text(fields);
+    const bodyAt = writer.length;
+    if (body !== undefined) writer.text(body);
+    view.setFloat64(at + WALL, wallUs, true);
+    view.setFloat64(at + ELAPSED, elapsedUs, true);
+    view.setInt32(at + FIELDS_BYTES, isRepeat ? NONE : bodyAt - at - HEAD_BYTES, true);
+    view.setInt32(at + BODY_BYTES, body === undefined ? NONE : writer.length - bodyAt, true);
+    view.setUint8(at + IS_SAME_TURN, +isSameTurn);
+    this.lineBytes += LINE_BYTES + writer.length - at - HEAD_BYTES;
+  }
+
+  take(): Uint8Array {
+    const chunk = this.#writer.take().slice();
+    if (this.#writer.bytes.length > KEPT_CAPACITY) this.#writer = new ByteWriter();
+    this.lineBytes = 0;
+    this.#lastFields = undefined;
+    return chunk;
+  }
+}
+
+function writeEscaped(out: ByteWriter, drafts: Uint8Array, from: number, to: number): void {
+  out.room(2 * (to - from));
+  let { bytes, length } = out;
+  for (let at = from; at < to; at++) {
+    const byte = drafts[at];
+    if (byte >= SPACE) {
+      if (byte === QUOTE || byte === BACKSLASH) bytes[length++] = BACKSLASH;
+      bytes[length++] = byte;
+      continue;
+    }
+    out.length = length;
+    out.text(JSON.stringify(String.fromCharCode(byte)).slice(1, -1));
+    out.room(2 * (to - at));
+    ({ bytes, length } = out);
+  }
+  out.length = length;
+}
+
+const encoder = new TextEncoder();
+const [SAME_TURN, BODY, BODY_END, END] = ['"same":true,', ',"body":"', '"}\n', "}\n"]
+  .map((text) => encoder.encode(text));
+
+/** The lines of what `Drafts.take` gave, as zstd frames. */
+export function finishDrafts(drafts: Uint8Array): Uint8Array {
+  const view = viewOf(drafts);
+  const out = new ByteWriter(2 * drafts.length);
+  let fields = drafts.subarray(0, 0);
+  for (let at = 0; at < drafts.length;) {
+    const stamp = {
+      wallUs: view.getFloat64(at + WALL, true),
+      elapsedUs: view.getFloat64(at + ELAPSED, true),
+    };
+    const fieldsBytes = view.getInt32(at + FIELDS_BYTES, true);
+    const bodyBytes = view.getInt32(at + BODY_BYTES, true);
+    out.text(startOfLine(stamp));
+    if (drafts[at + IS_SAME_TURN]) out.raw(SAME_TURN);
+    at += HEAD_BYTES;
+    if (fieldsBytes !== NONE) fields = drafts.subarray(at, at += fieldsBytes);
+    out.raw(fields);
+    if (bodyBytes !== NONE) {
+      out.raw(BODY);
+      writeEscaped(out, drafts, at, at += bodyBytes);
+    }
+    out.raw(bodyBytes === NONE ? END : BODY_END);
+  }
+  const lines = out.take();
+  const frames: Uint8Array[] = [];
+  for (let at = 0; at < lines.length; at += FRAME_BYTES) {
+    frames.push(compressFrameNow(lines.subarray(at, at + FRAME_BYTES), LEVEL));
+  }
+  return concatBytes(frames);
+}

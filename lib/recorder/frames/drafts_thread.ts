@@ -1,0 +1,4 @@
+import { serveCalls } from "../../host/thread.ts";
+import { finishDrafts } from "./drafts.ts";
+
+serveCalls(finishDrafts);
