@@ -5,7 +5,9 @@ export const isPattern = (name: string): boolean => /[*?]/.test(name);
 
 /** Whether a whole name fits a pattern. Case and separators do not matter, as in every typed name. */
 export function fitsPattern(pattern: string, name: string): boolean {
-  const [wanted, text] = [pattern, name].map((each) => [...looseName(each)]);
+  // A pattern such as `*_*` has nothing but its separator to go by.
+  const isBare = !/[^*?]/.test(looseName(pattern));
+  const [wanted, text] = [pattern, name].map((each) => [...isBare ? each : looseName(each)]);
   // A regular expression would take exponential time on many stars.
   let retry: [star: number, from: number] | undefined;
   let i = 0;

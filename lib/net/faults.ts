@@ -13,9 +13,9 @@ export class LinkFault extends OrderflowError {
     this.reason = reason;
   }
 
-  /** As `AdapterError.retryAfterMs`. Only a want of our own is sure to last. */
+  /** As `AdapterError.retryAfterMs`. Only a want of our own, or a refused region, is sure to last. */
   get retryAfterMs(): number | undefined {
-    return this.kind === "unsupported" ? undefined : 0;
+    return this.kind === "unsupported" || /status code:? 451/i.test(this.message) ? undefined : 0;
   }
 }
 

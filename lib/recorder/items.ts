@@ -39,6 +39,8 @@ export interface ItemSource {
   /** Undefined unless the adapter can list all of its instruments. */
   readonly listing: Listing | undefined;
   readonly history?: TradeHistory;
+  /** Whether a subscription may still be refused, though `subscribe` has resolved. */
+  isConfirming?(): boolean;
   /** Whether its items keep until they are polled. */
   readonly canWait: boolean;
 }
@@ -254,6 +256,7 @@ export function queuedItemsOf(adapter: QueuedAdapter): ItemSource {
     listing: adapter.listing,
     history: adapter.history,
     canWait: true,
+    isConfirming: () => adapter.isConfirming,
     noteEnd: () => {},
     messagesOf: (id) => adapter.findOutput(id)?.messages ?? 0,
     take: () => adapter.drain(),

@@ -6,8 +6,8 @@ import { SimulatedAdapter } from "../adapters/mock/simulated_adapter.ts";
 import type { Item } from "../adapters/shared/outbox.ts";
 import type { RecorderContext } from "../adapters/shared/recorder_context.ts";
 import { streamsOf } from "../adapters/shared/settings.ts";
-import type { Clock } from "../core/clock.ts";
-import { listOf, messageOf } from "../core/errors.ts";
+import { type Clock, sleep } from "../core/clock.ts";
+import { listOf, messageOf, sentence } from "../core/errors.ts";
 import type { StreamName, SymbolId } from "../core/events.ts";
 import { isPattern } from "../core/pattern.ts";
 import type { Disk } from "../host/disk.ts";
@@ -24,6 +24,9 @@ import { requestsOf, Subscriber } from "./subscriber.ts";
 import { isUncovered, type SymbolStats } from "./symbol_recording.ts";
 
 export type Phase = "running" | "closing" | "closed";
+
+const SLOW_START_MS = 20_000;
+const CONFIRMATION_LOOK_MS = 20;
 
 /** What a provider's run needs of the whole recording. */
 export interface RunContext {
@@ -54,7 +57,12 @@ export class ProviderRun {
   /** Whether the adapter has given up. */
   hasFailed = false;
   readonly #clock: Clock;
+  readonly #signal: AbortSignal;
+  readonly #strict: boolean | undefined;
+  readonly #refusalIsFatal: boolean;
   readonly #isAlone: boolean;
+  /** `overdue` is a start that has taken long, or that the other providers are done with. */
+  #start: "running" | "overdue" | "ended" = "running";
   /** When to ask for its health again, which is too costly for every tick. */
   #checkAtMs = 0;
 
@@ -62,10 +70,14 @@ export class ProviderRun {
     source: RecordSource,
     options: RecorderOptions,
     { network, disk, signal, log, onConnected, onSubscribed, onClosedPart }: RunContext,
+    isTaken: (symbol: string) => boolean,
   ) {
     const { root, strict, wait = false } = options;
     this.name = source.provider;
     this.#clock = network.clock;
+    this.#signal = signal;
+    this.#strict = strict;
+    this.#refusalIsFatal = strict === true && !wait;
     this.#isAlone = options.sources.length === 1;
     this.log = (level, message) => log(level, message, this.name);
     const onWarning = (message: string): void => this.log("warning", message);
@@ -109,6 +121,7 @@ export class ProviderRun {
       wait,
       refusesExpired: strict !== undefined,
       signal,
+      isTaken,
       log: this.log,
       onConnected: () => (this.isConnected = true, onConnected(this)),
       onSubscribed: (ids) => onSubscribed(this, ids),
@@ -121,22 +134,62 @@ export class ProviderRun {
     return this.hasFailed || (startFault !== undefined && retryAfterOf(startFault) === undefined);
   }
 
+  /** What has gone wrong at the start, and is not waited out. */
+  get startFaults(): Error[] {
+    const { subscriber } = this;
+    const { refused = [], lastError } = this.#refusalIsFatal ? this.adapter.health() : {};
+    const refusal = sentence(`${this.name} refuses ${listOf(refused)}: ${lastError}`);
+    return [
+      ...subscriber.faults.filter((fault) => !subscriber.waitsOut(fault)),
+      ...refused.length > 0 ? [new AdapterError("Other", refusal)] : [],
+    ];
+  }
+
+  /** The first round of connecting and subscribing. `patience` cuts its retries short. It never rejects. */
+  async start(patience: AbortSignal): Promise<void> {
+    const cancel = this.#clock.after(SLOW_START_MS, () => {
+      this.#start = "overdue";
+      this.log("warning", `${this.name} is slow to start. Waiting for its answer.`);
+    });
+    this.#signal.addEventListener("abort", cancel);
+    await this.subscriber.start(patience);
+    while (this.#refusalIsFatal && this.items.isConfirming?.() && !this.#signal.aborted) {
+      await sleep(CONFIRMATION_LOOK_MS, this.#signal, this.#clock);
+    }
+    cancel();
+    if (!this.#signal.aborted) this.#start = "ended";
+  }
+
+  /** Keeps the subscriptions up, now that the run goes on whatever comes of this provider's start. */
+  async goOnAfter(start: Promise<void>): Promise<void> {
+    if (this.#start === "running") this.#start = "overdue";
+    await start;
+    if (this.#signal.aborted) return;
+    this.#reportFaults();
+    await this.subscriber.keep();
+  }
+
   /** What makes the run a failure if it ends now. */
   get faults(): Error[] {
     const { failed, lockedOut, refused = [], lastError } = this.adapter.health();
+    const { faults, subscribed } = this.subscriber;
+    const hasNotStarted = this.#strict !== undefined && this.#start === "overdue" &&
+      faults.length + subscribed.length === 0;
     const why = failed || this.hasFailed
       ? `${this.name} has stopped: ${lastError}`
+      : hasNotStarted
+      ? `The run ended before ${this.name} had started`
       : lockedOut
       ? `The run ended while ${this.name} could not reconnect: ${lastError}`
       : refused.length > 0 && `The run ended while ${this.name} refused ${listOf(refused)}`;
     return [
       ...why ? [new AdapterError("Other", why.replace(/(?<![.?])$/, "."))] : [],
-      ...this.subscriber.faults,
+      ...faults,
     ];
   }
 
   /** Tells of what the start has left out, as the run goes on without it. */
-  reportFaults(): void {
+  #reportFaults(): void {
     const { subscriber } = this;
     for (const fault of new Map(subscriber.faults.map((each) => [messageOf(each), each])).values()) {
       const isStart = fault === subscriber.startFault;

@@ -11,6 +11,7 @@ import { DiskWatch } from "./disk_watch.ts";
 import { serveMetrics } from "./metrics.ts";
 import { type Phase, ProviderRun, type RunContext } from "./provider_run.ts";
 import type { LogEntry, RecorderHealth, RecorderOptions } from "./recorder_types.ts";
+import { isAnothersSymbol } from "./shared_symbols.ts";
 import { StoredSymbols } from "./stored_symbols.ts";
 
 /** Events wait this long at most before they are written, which is far inside the crash promise. */
@@ -66,7 +67,9 @@ export class Recording {
       },
       onClosedPart: () => this.#store!.pruneSoon(),
     };
-    this.#providers = options.sources.map((source) => new ProviderRun(source, options, context));
+    this.#providers = options.sources.map((source, i) =>
+      new ProviderRun(source, options, context, (symbol) => isAnothersSymbol(options.sources, i, symbol))
+    );
   }
 
   health(): RecorderHealth {
@@ -138,25 +141,25 @@ export class Recording {
   async #record(): Promise<void> {
     const { signal } = this.#stop;
     const subscribers = this.#providers.map(({ subscriber }) => subscriber);
-    const fatalFaults = (): Error[] =>
-      subscribers.flatMap((each) => each.faults.filter((fault) => !each.waitsOut(fault)));
     const patience = new AbortController();
     signal.addEventListener("abort", () => patience.abort());
-    await Promise.all(subscribers.map(async (subscriber) => {
-      await subscriber.start(patience.signal);
+    const hasBegun = new Promise<void>((resolve) => this.#onSubscribed = resolve);
+    const starts = this.#providers.map(async (provider) => {
+      await provider.start(patience.signal);
       // The others finish the attempt that is under way, so that every bad symbol is named at once.
-      if (this.#isHeld && fatalFaults().length > 0) patience.abort();
-    }));
+      if (this.#isHeld && provider.startFaults.length > 0) patience.abort();
+    });
+    await Promise.race([Promise.all(starts), ...this.#isHeld ? [] : [hasBegun]]);
     if (signal.aborted) return;
-    const isRecording = (): boolean => subscribers.some(({ subscribed }) => subscribed.length > 0);
+    const isRecording = subscribers.some(({ subscribed }) => subscribed.length > 0);
     const isWaiting = subscribers.some((each) => each.faults.some((fault) => each.waitsOut(fault)));
-    if (fatalFaults().length > 0 && (this.#isHeld || !(isRecording() || isWaiting))) {
-      throw asOneError(fatalFaults());
+    const faults = this.#providers.flatMap(({ startFaults }) => startFaults);
+    if (faults.length > 0 && (this.#isHeld || !(isRecording || isWaiting))) throw asOneError(faults);
+    for (const [i, provider] of this.#providers.entries()) {
+      provider.goOnAfter(starts[i]).catch((error) => this.#fail(error));
     }
-    for (const provider of this.#providers) provider.reportFaults();
     this.#release();
-    for (const subscriber of subscribers) subscriber.keep().catch((error) => this.#fail(error));
-    if (isWaiting && !isRecording()) await new Promise<void>((resolve) => this.#onSubscribed = resolve);
+    if (isWaiting && !isRecording) await hasBegun;
     await sleep(this.#options.durationMs ?? Infinity, signal, this.#clock);
   }
 

@@ -37,6 +37,8 @@ export interface SubscriberOptions {
   /** Whether a named symbol that has expired is a fault, and not only a warning. */
   readonly refusesExpired: boolean;
   readonly signal: AbortSignal;
+  /** Whether another source records a symbol, so that no pattern here takes it. */
+  isTaken(symbol: string): boolean;
   onConnected(): void;
   /** These have been subscribed since the last call. */
   onSubscribed(ids: readonly SymbolId[]): void;
@@ -278,7 +280,8 @@ export class Subscriber {
   }
 
   #patternOf(symbol: string): SubscribeRequest | undefined {
-    return this.#patterns.find((pattern) => fitsPattern(pattern.symbol, symbol));
+    const found = this.#patterns.find((pattern) => fitsPattern(pattern.symbol, symbol));
+    return found && !this.#options.isTaken(symbol) ? found : undefined;
   }
 
   #addMatches(): void {

@@ -193,5 +193,6 @@ test("a pattern fits whole names, whatever their case and separators", () => {
   for (const [pattern, fitting] of Object.entries(cases)) {
     assert.equal(names.filter((name) => fitsPattern(pattern, name)).join(" "), fitting, pattern);
   }
+  assert.deepEqual(["BTCUSD_PERP", "BTCUSDT"].map((name) => fitsPattern("*_*", name)), [true, false]);
   assert.equal(fitsPattern(`${"*A".repeat(40)}B`, "A".repeat(200)), false);
 });

@@ -184,3 +184,53 @@ dirTest(
     ], [["gaps", "trades"], ["trades both"]]);
   },
 );
+
+for (const [name, status] of [["new to the list", undefined], ["pending", "PENDING_TRADING"]]) {
+  dirTest(`the trades that a symbol makes before it is seen are fetched, if it was ${name}`, async (root) => {
+    const { venue, run } = Unattended.ofBinance(root, ["AAAUSDT"]);
+    if (status) venue.list("NEWUSDT", status);
+    await run.start({ symbols: ["*USDT"], streams: ["trades"] }).pass(100, venue.play);
+    venue.list("NEWUSDT");
+    venue.markets.get("NEWUSDT")!.pastTrades = [];
+    for (let i = 0; i < 1500; i++) venue.trade("NEWUSDT");
+    await run.pass(45, venue.play);
+    assert.equal(await run.stop(), "ok");
+    const ids = run.trades("NEWUSDT").map(({ venueSequence }) => Number(venueSequence)).sort((a, b) => a - b);
+    assert.deepEqual(ids, Array.from({ length: 1545 }, (_, i) => i + 1));
+    assert.deepEqual(run.gaps("NEWUSDT"), []);
+  });
+}
+
+dirTest(
+  "an old symbol that earlier lists had left out begins with a gap, and nothing is fetched",
+  async (root) => {
+    const { venue, run } = Unattended.ofBinance(root, ["AAAUSDT"]);
+    await run.start({ symbols: ["*USDT"], streams: ["trades"] }).pass(10);
+    venue.list("OLDUSDT");
+    venue.markets.get("OLDUSDT")!.tradeId = 5_000_000;
+    await run.pass(45, venue.play);
+    await run.stop();
+    assert.deepEqual(run.gaps("OLDUSDT").map(({ cause, firstMissingId }) => [cause, firstMissingId]), [[
+      "not-recorded",
+      undefined,
+    ]]);
+  },
+);
+
+dirTest(
+  "a symbol that two sources match goes to the one that names it, or else to the first",
+  async (root) => {
+    const { venue, run } = Unattended.ofBinance(root, ["AAAUSDT", "ABBUSDT", "ABBBTC"]);
+    await (await run.start([
+      { symbols: ["*USDT"], streams: ["trades"] },
+      { symbols: ["aaa-usdt", "AB*"], market: "spot" },
+    ]).pass(1)).pass(5, venue.play);
+    assert.equal(await run.stop(), "ok");
+    assert.deepEqual(
+      run.stored.map((
+        name,
+      ) => [name, run.trades(name).length, run.store.readBooks("BINANCE", name).length > 0]),
+      [["AAAUSDT", 5, true], ["ABBBTC", 5, true], ["ABBUSDT", 5, false]],
+    );
+  },
+);

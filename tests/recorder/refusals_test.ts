@@ -186,6 +186,88 @@ dirTest("streams that Binance keeps refusing fail the run", async (root) => {
   assert.equal(await run.stop(), "ok");
 });
 
+/** Makes the venue turn down every request that names a stream of the symbol, until the result is called. */
+function refuse(venue, symbol: string) {
+  const { onFrame } = venue;
+  venue.onFrame = (peer, frame) =>
+    frame.includes(`"SUBSCRIBE"`) && frame.includes(symbol.toLowerCase())
+      ? peer.send({ error: { code: 2, msg: "No" }, id: JSON.parse(frame).id })
+      : onFrame.call(venue, peer, frame);
+  return () => venue.onFrame = onFrame;
+}
+
+const THREE = ["AAAUSDT", "BBBUSDT", "CCCUSDT"];
+
+dirTest(
+  "one refused Binance symbol is named and retried alone, while the others keep their socket",
+  async (root) => {
+    const { venue, run } = Unattended.ofBinance(root, THREE);
+    const relent = refuse(venue, "BBBUSDT");
+    await (await run.start({ symbols: THREE }).pass(4)).pass(40, venue.play);
+    assert.deepEqual(run.health.sources[0].refused, ["BBBUSDT"]);
+    assert.deepEqual(
+      run.complaints.sort(),
+      ["aggTrade", "depth@100ms"].map((channel) =>
+        `warning: Binance refused a request with code 2: No (for bbbusdt@${channel}). Trying again.`
+      ),
+    );
+    relent();
+    await run.pass(70, venue.play);
+    assert.deepEqual([await run.stop(), run.network.dialed.length], ["ok", 1]);
+    assert.deepEqual([run.trades("AAAUSDT").length, run.trades("CCCUSDT").length, run.gaps("CCCUSDT")], [
+      110,
+      110,
+      [],
+    ]);
+    assert.ok(run.trades("BBBUSDT").length > 0);
+  },
+);
+
+dirTest("a refusal fails a strict start, and does not keep a new socket from taking over", async (root) => {
+  const { venue, run } = Unattended.ofBinance(root, THREE);
+  refuse(venue, "BBBUSDT");
+  await run.start({ symbols: THREE }, { strict: true }).pass(10, venue.play);
+  assert.match(run.outcome!, /^binance refuses BBBUSDT: .*code 2: No/);
+  assert.deepEqual(run.stored, []);
+  const old = (await run.start({ symbols: THREE }).pass(5)).peer;
+  old.send({ data: { e: "serverShutdown" } });
+  await run.pass(10, venue.play);
+  assert.deepEqual([run.network.peers.has(old), run.network.peers.size], [false, 1]);
+  assert.equal(await run.stop(), "The run ended while binance refused BBBUSDT.");
+});
+
+dirTest("a ban that leaves a symbol without a book is in its gap, and fails the run", async (root) => {
+  const { venue, run } = Unattended.ofBinance(root, ["AAAUSDT"]);
+  venue.intercept = ({ pathname }) => pathname.endsWith("/depth") ? { status: 418, body: {} } : undefined;
+  await run.start({ symbols: ["AAAUSDT"] }).pass(10, venue.play);
+  assert.equal(run.health.sources[0].lockedOut, true);
+  assert.match(await run.stop(), /The run ended while binance could not reconnect/);
+  assert.match(run.store.readGaps("BINANCE", "AAAUSDT")[0].detail!, /^no book came: .*HTTP 418/);
+});
+
+dirTest(
+  "a name that Fugle acknowledges but neither quotes nor lists is reported, and is not covered",
+  async (root) => {
+    const run = new Unattended(root, {
+      onRequest: ({ pathname }) =>
+        pathname.endsWith("/tickers") ? { body: { data: [{ symbol: "2330" }] } } : { status: 404, body: "" },
+      onFrame(peer, text) {
+        const { event, data: { channel, symbol, symbols = [symbol] } } = JSON.parse(text as string);
+        if (event === "auth") peer.send({ event: "authenticated" });
+        for (const name of event === "subscribe" ? symbols : []) {
+          peer.send({ event: "subscribed", data: { id: channel + name, channel, symbol: name } });
+        }
+      },
+    });
+    await run.start({ provider: "fugle", symbols: ["2330", "233O"], silenceTimeoutMs: 1e9 }).pass(15);
+    assert.match(run.complaints[0], /Fugle has no symbol "233O".*Did you mean 2330\?/);
+    assert.equal(await run.stop(), "The run ended while fugle refused 233O.");
+    assert.deepEqual(["2330", "233O"].map((name) => run.gaps(name, "FUGLE").map(({ cause }) => cause)), [[], [
+      "refused",
+    ]]);
+  },
+);
+
 function cqg(root: string) {
   const venue = new FakeCqg();
   const run = new Unattended(root, venue);

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { dirTest } from "../support/basics.ts";
+import { MockAdapter } from "../../lib/adapters/mock/mock_adapter.ts";
 import { Unattended } from "../support/unattended.ts";
 
 dirTest(
@@ -175,3 +176,40 @@ dirTest(
     }
   },
 );
+
+for (
+  const [name, reply] of [["a page of HTML", { body: "<html>" }], ["an empty 202", { status: 202, body: "" }]]
+) {
+  dirTest(`${name} in place of the list is tried again`, async (root) => {
+    const { venue, run, asked } = Unattended.ofBinance(root, ["AAAUSDT"]);
+    venue.intercept = () => asked("/exchangeInfo").length < 3 ? reply : undefined;
+    await run.start({ symbols: ["AAAUSDT"] }).pass(5, venue.play);
+    assert.deepEqual([await run.stop(), run.stored], ["ok", ["AAAUSDT"]]);
+  });
+}
+
+dirTest("a strict start waits out one provider's outage, though another is ready", async (root) => {
+  const { venue, run, asked } = Unattended.ofBinance(root, ["AAAUSDT"]);
+  venue.intercept = () => asked("/exchangeInfo").length < 3 ? { status: 503, body: "" } : undefined;
+  const slow = Object.assign(new MockAdapter(), {
+    subscribe: ({ symbol }) =>
+      new Promise((resolve) => run.clock.after(100, () => resolve({ venue: "X", symbol }))),
+  });
+  await run.start([{ symbols: ["AAAUSDT"] }, { provider: "own", symbols: ["A"], adapter: slow }], {
+    strict: true,
+  })
+    .pass(5, venue.play);
+  assert.equal(await run.stop(), "ok");
+  assert.ok(run.trades("AAAUSDT").length > 0);
+});
+
+dirTest("a start that hangs is reported, holds up no other provider, and fails the run", async (root) => {
+  const { venue, run } = Unattended.ofBinance(root, ["AAAUSDT"]);
+  const adapter = Object.assign(new MockAdapter(), { connect: () => new Promise(() => {}) });
+  const hanging = { provider: "own", symbols: ["A"], adapter };
+  await run.start([{ symbols: ["AAAUSDT"] }, hanging], { durationMs: 5000 }).pass(7, venue.play);
+  assert.equal(run.outcome, "The run ended before own had started.");
+  await run.start(hanging).pass(21);
+  assert.deepEqual(run.complaints, ["warning: own is slow to start. Waiting for its answer."]);
+  assert.equal(await run.stop(), "The run ended before own had started.");
+});

@@ -10,6 +10,8 @@ export class TrueMarket {
   tradeId = 0;
   status = "TRADING";
   lastTrade?: object;
+  /** The trades that REST gives by id, once a test has set this. */
+  pastTrades?: { a: number }[];
   /** The book after each update id. */
   history = new Map<number, string>();
 
@@ -93,6 +95,9 @@ export class FakeBinance {
     }
     const market = this.markets.get(url.searchParams.get("symbol")!);
     if (!market) return INVALID_SYMBOL;
+    if (market.pastTrades && url.searchParams.has("fromId")) {
+      return { body: market.pastTrades.filter(({ a }) => a >= Number(url.searchParams.get("fromId"))) };
+    }
     if (url.pathname.endsWith("/aggTrades")) return { body: market.lastTrade ? [market.lastTrade] : [] };
     const [bids, asks] = market.both().map((side) => side.slice(0, Number(url.searchParams.get("limit"))));
     return { body: { lastUpdateId: market.updateId, bids, asks } };
@@ -151,6 +156,7 @@ export class FakeBinance {
     const market = this.markets.get(symbol)!;
     const a = ++market.tradeId;
     market.lastTrade = { a, p: "1000.00", q: "2", T: Math.floor(this.now()), m: a % 2 === 0, ...fields };
+    market.pastTrades?.push(market.lastTrade as { a: number });
     if (!isLost) this.emit(symbol, "aggTrade", { e: "aggTrade", ...market.lastTrade });
   }
 }

@@ -93,6 +93,20 @@ export class BinanceAdapter extends QueuedAdapter {
       [...this.#bySymbol.values()].some(({ handler }) => handler.book.isSlowToJoin);
   }
 
+  override get isConfirming(): boolean {
+    return this.#pool.shards.some((shard) => shard.socket.isUp && !shard.isSettled);
+  }
+
+  protected override get isBanned(): boolean {
+    return this.#isOpen && this.#rest.isBanned && this.#syncing > 0;
+  }
+
+  protected override resubscribe({ id: { symbol } }: SymbolOutput): void {
+    for (const channel of this.streams) {
+      this.#pool.shardOf(streamName(symbol, channel))?.retry(streamName(symbol, channel));
+    }
+  }
+
   protected override get sockets(): WatchedSocket[] {
     return this.#pool.shards.filter((shard) => shard.socket.isUp).map((shard) => ({
       lag: shard.lag,
@@ -145,6 +159,8 @@ export class BinanceAdapter extends QueuedAdapter {
     }
     output.widen(instrument);
     const subscription = this.#subscriptionOf(output, limit);
+    const unopenedAtMs = this.#catalogue.takeUnopenedTime(symbol);
+    if (unopenedAtMs !== undefined) subscription.handler.beginAsNewListing(this.timeline.at(unopenedAtMs));
     this.#bySymbol.set(symbol, subscription);
     await Promise.all(this.streams.map((channel) => {
       this.#byStream.set(streamName(symbol, channel), { subscription, channel });
@@ -247,6 +263,7 @@ export class BinanceAdapter extends QueuedAdapter {
       },
       onFailure: (why) => {
         this.noteError(why);
+        output.explainMissingBook(this.lastError!);
         this.warn(`Cannot get a snapshot of ${symbol}: ${why.replace(/\.$/, "")}. Trying again.`);
       },
       onRefusedForGood: (error) => this.giveUp(error),
@@ -260,6 +277,7 @@ export class BinanceAdapter extends QueuedAdapter {
       {
         onPayload: (payload, stream, nowMs) => this.#onPayload(payload, stream, nowMs),
         onSubscribed: (streams) => streams.forEach((name) => this.#onFlowing(name)),
+        onRefused: (streams, why) => this.#onRefused(streams, why),
         onDown: (error) => this.#onDown(shard, error),
         onFailedAttempt: (error) => this.noteFailedReconnect(error, this.#outputsOf(shard.streams)),
         onUnusable: (error) => this.reject(error),
@@ -300,6 +318,13 @@ export class BinanceAdapter extends QueuedAdapter {
       this.refusals.delete(handler.output);
     }
     if (channel === "book") calls.fetchSnapshots();
+  }
+
+  #onRefused(streams: readonly string[], why: string): void {
+    const outputs = this.#outputsOf(streams);
+    if (streams.length === 1) return this.noteRefusal(outputs, `${why} (for ${streams[0]})`);
+    this.noteError(why);
+    for (const output of outputs) this.refusals.add(output, this.network.clock.elapsed());
   }
 
   #onDown(shard: Shard, error: Error): void {

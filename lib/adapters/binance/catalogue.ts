@@ -29,6 +29,11 @@ export class Catalogue {
   #wholeAtMs = -Infinity;
   /** The names that Binance has refused. One of them in a query fails it all. */
   #unlisted: string[] = [];
+  /** For each symbol that has yet to open or has just opened, when a list last showed that it had not. */
+  readonly #unopenedAtMs = new Map<string, number>();
+  /** Those that were subscribed, or listed as anything but pending. Their ids do not begin later. */
+  readonly #noLongerNew = new Set<string>();
+  #wholeAskedAtMs: number | undefined;
   #loadingWhole: Promise<void> | undefined;
 
   constructor(market: Market, rest: BinanceRest, timeline: Timeline, warn: (message: string) => void) {
@@ -65,6 +70,14 @@ export class Catalogue {
       this.#instruments.get(matchName(typed, [...this.#instruments.keys()]) ?? "");
   }
 
+  /** For a symbol that has opened while this catalogue watched: a moment before its first trade. It answers once. */
+  takeUnopenedTime(symbol: string): number | undefined {
+    const atMs = this.#unopenedAtMs.get(symbol);
+    this.#unopenedAtMs.delete(symbol);
+    this.#noLongerNew.add(symbol);
+    return this.#instruments.get(symbol)?.state === "trading" ? atMs : undefined;
+  }
+
   /** For a name that is not `known`. */
   async find(typed: string): Promise<ListedInstrument> {
     if (this.#ageOf(this.#wholeAtMs) > INFO_LIFETIME_MS) {
@@ -83,6 +96,7 @@ export class Catalogue {
 
   async #load(names?: readonly string[], isFirst = false): Promise<void> {
     const { filtersInfo, infoQuery } = this.#market;
+    const askedAtMs = this.#rest.clock.elapsed();
     const wanted = [...new Set(names?.map((name) => this.known(name)?.symbol ?? looseName(name)))];
     const isPart = filtersInfo && wanted.length > 0 && wanted.length <= NAMES_IN_QUERY &&
       !wanted.some((name) => this.#unlisted.includes(name));
@@ -92,12 +106,24 @@ export class Catalogue {
     });
     if (part && wanted.every((name) => part.has(name))) {
       for (const [symbol, instrument] of part) this.#instruments.set(symbol, instrument);
+      this.#noteOpenings(part, askedAtMs);
     } else {
       this.#instruments = await this.#fetch([infoQuery], isFirst);
       this.#wholeAtMs = this.#rest.clock.elapsed();
+      this.#noteOpenings(this.#instruments, askedAtMs);
+      if (this.#instruments.size > 0) this.#wholeAskedAtMs = askedAtMs;
       this.#unlisted = wanted.filter((name) => !this.#instruments.has(name));
     }
     this.#loadedAtMs = this.#rest.clock.elapsed();
+  }
+
+  #noteOpenings(list: Map<string, ListedInstrument>, askedAtMs: number): void {
+    for (const { symbol, state } of list.values()) {
+      if (this.#noLongerNew.has(symbol)) continue;
+      const atMs = state === "pending" ? askedAtMs : this.#unopenedAtMs.get(symbol) ?? this.#wholeAskedAtMs;
+      if (atMs !== undefined) this.#unopenedAtMs.set(symbol, atMs);
+      if (state !== "pending") this.#noLongerNew.add(symbol);
+    }
   }
 
   async #fetch(parts: (string | undefined)[], isFirst: boolean): Promise<Map<string, ListedInstrument>> {

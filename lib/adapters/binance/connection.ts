@@ -13,6 +13,8 @@ export interface ConnectionListener {
   onPayload(payload: JsonObject, stream: string | undefined, nowMs: number): void;
   /** These streams are flowing, as Binance acknowledged them or sent their data. */
   onSubscribed(streams: readonly string[]): void;
+  /** Binance has turned a request down. It does not say for which stream, unless the request had only one. */
+  onRefused(streams: readonly string[], why: string): void;
   onDown(error: Error): void;
   onFailedAttempt(error: Error): void;
   onUnusable(error: unknown): void;
@@ -25,7 +27,7 @@ const NAMES_PER_FRAME = 100;
 const SEND_SPACING_MS = 340;
 const SILENCE_MS = 25_000;
 
-/** Binance has turned a subscription down, or not answered it. The next connection asks again. */
+/** Binance has turned all of a socket's streams down, or not answered a subscription. The next connection asks again. */
 export class RefusedStreams extends OrderflowError {
   readonly streams: readonly string[];
 
@@ -45,6 +47,9 @@ export class Connection {
   /** What Binance was asked for on this connection. */
   readonly #asked = new Set<string>();
   readonly #unconfirmed = new Set<string>();
+  /** The parts of refused requests. Each is asked for by itself, until the refused streams stand alone. */
+  #suspects: string[][] = [];
+  readonly #refused = new Set<string>();
   readonly #requests = new Map<number, { streams: string[]; cancel: Cancel }>();
   #nextId = 1;
   #isProbeDue = false;
@@ -87,10 +92,21 @@ export class Connection {
     }, network);
   }
 
-  /** Whether every wanted stream is flowing. */
+  /** Whether every wanted stream is flowing, or was refused. */
   get isSettled(): boolean {
-    return this.socket.isUp && this.#unconfirmed.size === 0 &&
+    return this.socket.isUp && [...this.#unconfirmed].every((name) => this.#refused.has(name)) &&
       [...this.#wanted].every((name) => this.#asked.has(name));
+  }
+
+  hasRefused(stream: string): boolean {
+    return this.#refused.has(stream);
+  }
+
+  /** Asks once more for a stream, if it was refused. */
+  retry(stream: string): void {
+    if (!this.hasRefused(stream) || this.#suspects.some((names) => names.includes(stream))) return;
+    this.#suspects.push([stream]);
+    this.update();
   }
 
   /** Call after the wanted set has changed. Changes made in one turn go out together. */
@@ -106,10 +122,12 @@ export class Connection {
   #sendNext(): void {
     this.#cancelPacing = undefined;
     const unwanted = [...this.#asked].filter((name) => !this.#wanted.has(name)).slice(0, NAMES_PER_FRAME);
-    const missing = [...this.#wanted].filter((name) => !this.#asked.has(name)).slice(0, NAMES_PER_FRAME);
+    const missing = unwanted.length > 0 ? [] : this.#takeMissing();
     const id = this.#nextId;
     if (unwanted.length > 0) {
-      for (const name of unwanted) for (const set of [this.#asked, this.#unconfirmed]) set.delete(name);
+      for (const name of unwanted) {
+        for (const set of [this.#asked, this.#unconfirmed, this.#refused]) set.delete(name);
+      }
       this.#send({ method: "UNSUBSCRIBE", params: unwanted, id });
     } else if (missing.length > 0) {
       for (const name of missing) for (const set of [this.#asked, this.#unconfirmed]) set.add(name);
@@ -120,6 +138,14 @@ export class Connection {
       this.#requests.set(id, { streams: missing, cancel });
       this.#send({ method: "SUBSCRIBE", params: missing, id });
     } else if (this.#isProbeDue) this.#send({ method: "LIST_SUBSCRIPTIONS", id });
+  }
+
+  #takeMissing(): string[] {
+    let names = [...this.#wanted].filter((name) => !this.#asked.has(name)).slice(0, NAMES_PER_FRAME);
+    while (names.length === 0 && this.#suspects.length > 0) {
+      names = this.#suspects.shift()!.filter((name) => this.#unconfirmed.has(name));
+    }
+    return names;
   }
 
   #send(request: JsonObject): void {
@@ -136,6 +162,8 @@ export class Connection {
     this.#requests.clear();
     this.#asked.clear();
     this.#unconfirmed.clear();
+    this.#refused.clear();
+    this.#suspects = [];
   }
 
   #onFrame(frame: Frame): void {
@@ -163,9 +191,23 @@ export class Connection {
       typeof failure.msg === "string" ? failure.msg : ""
     }`;
     const request = this.#requests.get(answer.id as number);
-    // Streams that were refused would stay silent for good.
-    if (request) this.socket.fail(new RefusedStreams(why, request.streams));
-    else throw new OrderflowError(why);
+    if (!request) throw new OrderflowError(why);
+    this.#requests.delete(answer.id as number);
+    request.cancel();
+    this.#onRefusal(request.streams.filter((name) => this.#unconfirmed.has(name)), why);
+  }
+
+  #onRefusal(streams: string[], why: string): void {
+    const half = streams.length >> 1;
+    if (half > 0) this.#suspects.unshift(streams.slice(0, half), streams.slice(half));
+    else for (const name of streams) this.#refused.add(name);
+    if (streams.length === 0) return;
+    // With nothing to lose, a new socket is the better try.
+    if ([...this.#wanted].every((name) => this.#refused.has(name))) {
+      return this.socket.fail(new RefusedStreams(why, [...this.#wanted]));
+    }
+    this.update();
+    this.listener.onRefused(streams, why);
   }
 
   #settle(id: unknown): void {
@@ -177,6 +219,7 @@ export class Connection {
 
   #confirm(streams: readonly string[]): void {
     const fresh = streams.filter((name) => this.#unconfirmed.delete(name));
+    for (const name of fresh) this.#refused.delete(name);
     if (fresh.length > 0) this.listener.onSubscribed(fresh);
   }
 }

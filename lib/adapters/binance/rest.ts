@@ -56,7 +56,7 @@ class WeightBudget {
   }
 }
 
-/** Binance answered with a status other than 200. */
+/** Binance answered with a status other than 200, or with something that is not JSON. */
 export class HttpRefusal extends OrderflowError {
   readonly status: number;
   /** Set for a limit or an outage, which pass. */
@@ -68,7 +68,9 @@ export class HttpRefusal extends OrderflowError {
   constructor(status: number, message: string, pauseMs: number, code = NaN) {
     super(message);
     this.code = code;
-    this.retryAfterMs = status >= 500 || [403, 418, 429].includes(status) ? pauseMs : undefined;
+    // A firewall's challenge or a page about maintenance comes as a success.
+    const mayPass = status < 300 || status >= 500 || [403, 418, 429].includes(status);
+    this.retryAfterMs = mayPass ? pauseMs : undefined;
     this.status = status;
   }
 }
@@ -111,6 +113,8 @@ export class BinanceRest {
   weightPerMinute: number;
   /** The time in the last answer's `Date` header. That has whole seconds, so it is kept only where our clock is clearly off. */
   differentTimeMs: number | undefined = undefined;
+  /** Whether the last answer was a ban of this address. */
+  isBanned = false;
   readonly #base: string;
   readonly #network: Network;
   readonly #stop = new AbortController();
@@ -209,16 +213,14 @@ export class BinanceRest {
       : retryAfterIn(answer.headers) ?? USUAL_PAUSES_MS[answer.status] ?? 0;
     if (pauseMs > 0) this.#budget.pause(nowMs + pauseMs);
     else this.#budget.observe(Number(answer.headers.get("x-mbx-used-weight-1m")), nowMs);
+    this.isBanned = answer.status === 403 || answer.status === 418;
     if (answer.status !== 200) throw refusalOf(answer, endpoint, pauseMs);
     try {
       checkNesting(answer.text);
       return JSON.parse(answer.text);
     } catch (error) {
-      throw new OrderflowError(
-        `Binance's answer to ${endpoint} cannot be read: ${
-          error instanceof SyntaxError ? "it is not valid JSON" : messageOf(error)
-        }`,
-      );
+      const why = error instanceof SyntaxError ? "it is not valid JSON" : messageOf(error);
+      throw new HttpRefusal(answer.status, `Binance's answer to ${endpoint} cannot be read: ${why}`, 0);
     }
   }
 }

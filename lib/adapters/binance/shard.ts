@@ -61,6 +61,14 @@ export class Shard {
     return this.#current.lag;
   }
 
+  get isSettled(): boolean {
+    return this.#current.isSettled;
+  }
+
+  retry(stream: string): void {
+    this.#current.retry(stream);
+  }
+
   /** Lets a new socket take over, unless one did so only just now. Returns whether that has begun. */
   replace(): boolean {
     if (this.#successor || !this.socket.isUp || !this.#pace.allows(this.#network.clock.elapsed())) {
@@ -129,6 +137,7 @@ export class Shard {
         }
       },
       onSubscribed: settle,
+      onRefused: (streams) => streams.length > 1 || this.#current.hasRefused(streams[0]) ? settle() : retry(),
       onDown: retry,
       onFailedAttempt: retry,
       onShutdownNotice: retry,
@@ -152,7 +161,9 @@ export class Shard {
     connection.listener = this.#liveListener();
     this.#replaceAfter(LIFETIME_MS);
     // Streams that were added during the overlap may have been confirmed on the new socket only.
-    if (connection.isSettled) this.#listener.onSubscribed([...this.streams]);
+    if (connection.isSettled) {
+      this.#listener.onSubscribed([...this.streams].filter((name) => !connection.hasRefused(name)));
+    }
     for (const [payload, stream] of held) {
       // Ids alone would not show a repeat, if they have begun again since.
       if ((timeIn(payload, "E") ?? Infinity) < (deliveredMs.get(stream) ?? 0)) continue;

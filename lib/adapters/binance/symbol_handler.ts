@@ -17,6 +17,9 @@ export interface HandlerListener {
 
 /** After the answer that there is no trade, an id this low is a new listing's. A higher one shows that the answer meant no recent trade. */
 const NEW_LISTING_IDS = 1000;
+/** The same for a symbol that the list has only just gained. A higher id shows that earlier lists were faulty. */
+const OPENING_IDS = 1_000_000;
+const NOT_YET_SEEN = "the symbol began to trade before it was seen in the venue's list";
 
 function idsBetween(
   last: number | undefined,
@@ -61,6 +64,13 @@ export class SymbolHandler {
         onStopped: () => listener.onStopped("trades"),
       }),
     };
+  }
+
+  /** The symbol had no trade at `since`, so those that come before its subscription are a gap with ids. */
+  beginAsNewListing(since: SendTime): void {
+    if (!this.output.streams.includes("trades")) return;
+    this.#tradeIds.goOnFrom(-1, since.venueMs);
+    Object.assign(this.output.evidence.trades, { first: since, last: since, doubt: NOT_YET_SEEN });
   }
 
   onDepth(payload: JsonObject, nowMs: number): void {
@@ -133,12 +143,14 @@ export class SymbolHandler {
   #stateMissingTrades(lastId: number | undefined, nextId: number, venueMs?: number): void {
     const { output } = this;
     const { doubt } = output.evidence.trades;
-    const ids = idsBetween(lastId === -1 && nextId < NEW_LISTING_IDS ? 0 : lastId, nextId);
+    const isOpening = doubt?.startsWith(NOT_YET_SEEN) === true;
+    const isFromStart = lastId === -1 && nextId < (isOpening ? OPENING_IDS : NEW_LISTING_IDS);
+    const ids = idsBetween(isFromStart ? 0 : lastId, nextId);
     if (output.hasGap(SILENT_STREAM, "trades")) {
       return output.closeGaps(SILENT_STREAM, "trades", venueMs, ids);
     }
-    if (!ids && !(doubt !== undefined && lastId === undefined)) return;
-    const cause = doubt === undefined ? "skipped-trade-id" : "disconnect";
+    if (!ids && !(isOpening ? !isFromStart : doubt !== undefined && lastId === undefined)) return;
+    const cause = isOpening ? "not-recorded" : doubt === undefined ? "skipped-trade-id" : "disconnect";
     output.noteGap({ stream: "trades", cause, detail: doubt, ...ids }, venueMs);
   }
 

@@ -282,6 +282,10 @@ export class CqgAdapter extends QueuedAdapter {
     const { output } = subscription;
     const { symbol } = output.id;
     const resolution = resolutionOf(symbol, report);
+    // A name that stood for one contract alone, and is not known any more, has expired in the meantime.
+    if (resolution.kind === "unknown" && subscription.contractSymbol?.endsWith(symbol)) {
+      return this.#expire(subscription, `${symbol} is no longer listed`);
+    }
     if ("why" in resolution) return this.#refuse(subscription, resolution.why, resolution.kind === "unknown");
     if (resolution.kind === "expired") return this.#expire(subscription, `${symbol} has expired`);
     const { metadata } = resolution;

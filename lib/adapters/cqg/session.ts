@@ -12,6 +12,7 @@ import {
   REDIRECTED,
   SessionEnd,
 } from "./logon_rules.ts";
+import { formatDuration } from "../../core/units.ts";
 import { decode, encode } from "./protobuf.ts";
 import { type ClientMessage, ClientMsg, FIRST_FAILURE, type ServerMessage, ServerMsg } from "./schema.ts";
 
@@ -114,7 +115,9 @@ export class CqgSession {
       this.#hasLoggedOn ||= used > 0;
       if (waitMs > 0) {
         throw new SessionEnd(
-          `CQG allows 200 logons a day, and ${used} are used, so the next must wait`,
+          `CQG allows 200 logons a day, and ${used} are used, so the next must wait ${
+            formatDuration(waitMs)
+          }`,
           waitMs,
         );
       }

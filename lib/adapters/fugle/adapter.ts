@@ -1,5 +1,6 @@
 import type { Cancel } from "../../core/clock.ts";
-import { listOf, OrderflowError } from "../../core/errors.ts";
+import { listOf, OrderflowError, quote } from "../../core/errors.ts";
+import { didYouMean } from "../../core/suggest.ts";
 import type { SymbolId } from "../../core/events.ts";
 import type { Network } from "../../net/socket.ts";
 import { authHeaders, type FugleAuth, secretOf } from "../../fugle/auth.ts";
@@ -14,13 +15,15 @@ import { QueuedAdapter, type WatchedSocket } from "../shared/queued_adapter.ts";
 import type { SilenceCheck } from "../shared/silence_check.ts";
 import { ReplacementPace, SilenceWatch } from "../shared/silence_watch.ts";
 import type { SymbolOutput } from "../shared/symbol_output.ts";
-import { ASKABLE_SYMBOLS, LastTrades } from "./last_trade.ts";
+import { ASKABLE_SYMBOLS, LastTrades, NoQuote } from "./last_trade.ts";
 import { addressesOf, fugleAuthOf, type FugleMarket, marketOf } from "./markets.ts";
 import { PROOFS, sendTimeOf, SymbolHandler } from "./symbol_handler.ts";
 import { listTickers } from "./tickers.ts";
 
 /** An error names no request. The requests that still have no answer after this long are those that it meant. */
 const BLAME_AFTER_MS = 250;
+/** The cause of the gap of a name that Fugle acknowledges and does not have. */
+const UNLISTED = "refused";
 
 interface Entry {
   readonly handler: SymbolHandler;
@@ -40,6 +43,7 @@ export class FugleAdapter extends QueuedAdapter {
   readonly #silence: SilenceWatch;
   #isRestFailing = false;
   #hasWarnedOfRest = false;
+  #listedNames: Promise<string[]> | undefined;
   #stop = new AbortController();
   readonly #market: FugleMarket;
   readonly #url: string;
@@ -69,7 +73,11 @@ export class FugleAdapter extends QueuedAdapter {
       concurrency: 1,
       ask: async ({ output: { id: { symbol } } }, onSend) => {
         const { handler } = this.#handlers.get(symbol)!;
-        const last = await lastTrades.ask(handler.contract ?? symbol, this.#stop.signal, onSend);
+        const last = await lastTrades.ask(handler.contract ?? symbol, this.#stop.signal, onSend)
+          .catch(async (error) => {
+            if (!(error instanceof NoQuote && await this.#refuseIfUnlisted(handler.output))) throw error;
+          });
+        if (!last) return undefined;
         this.#isRestFailing = false;
         return handler.interpret(last);
       },
@@ -213,6 +221,22 @@ export class FugleAdapter extends QueuedAdapter {
     );
   }
 
+  /** Fugle may acknowledge a mistyped name. One without a quote, data or a place in the list is such a name. */
+  async #refuseIfUnlisted(output: SymbolOutput): Promise<boolean> {
+    const { symbol } = output.id;
+    if (output.hasGap(UNLISTED, "both")) return true;
+    if (output.messages > 0 || symbol.endsWith("!")) return false;
+    const names = await (this.#listedNames ??= this.#listTickers().then(
+      (list) => list.map((each) => each.symbol),
+      () => [],
+    ));
+    if (names.length === 0 || names.includes(symbol) || output.messages > 0 || output.hasEnded) return false;
+    const why = `Fugle has no symbol ${quote(symbol)}, and sends nothing for it.${didYouMean(symbol, names)}`;
+    this.noteRefusal([output], why);
+    output.openGap({ stream: "both", cause: UNLISTED, detail: why, since: output.subscribedAt });
+    return true;
+  }
+
   #reconnect(why: string): void {
     this.#session.socket.fail(new OrderflowError(why));
   }
@@ -228,6 +252,10 @@ export class FugleAdapter extends QueuedAdapter {
     } else if (message.event === "data" || message.event === "snapshot") {
       for (const symbol of message.symbols) {
         const handler = this.#handlers.get(symbol)?.handler;
+        if (handler?.output.hasGap(UNLISTED, "both")) {
+          handler.output.closeGaps(UNLISTED);
+          this.refusals.delete(handler.output);
+        }
         this.#confirm(symbol, message.channel);
         try {
           handler?.onData(message, sent);
@@ -245,7 +273,7 @@ export class FugleAdapter extends QueuedAdapter {
     if (channel === "trades") entry.handler.onSubscribed();
     if (entry.unconfirmed.size > 0) return;
     entry.first.settle();
-    this.refusals.delete(entry.handler.output);
+    if (!entry.handler.output.hasGap(UNLISTED, "both")) this.refusals.delete(entry.handler.output);
   }
 
   #cancelBlame(): void {

@@ -11,6 +11,9 @@ const PAUSE_AFTER_FAILURE_MS = 60_000;
 /** How many silent symbols can each be asked about within 30 s. */
 export const ASKABLE_SYMBOLS = 30_000 / CALL_SPACING_MS;
 
+/** The symbol is unknown or has expired, or the endpoint has no quotes. */
+export class NoQuote extends OrderflowError {}
+
 /** Asks Fugle's REST quote for a symbol's last trade. Its time in microseconds serves as its id. */
 export class LastTrades {
   readonly #network: Network;
@@ -33,6 +36,7 @@ export class LastTrades {
     const { status, text } = await httpGet(this.#network, this.#urlOf(symbol), options);
     // One symbol that REST does not know is no reason to keep the others waiting.
     if (status === 200 || status === 404) this.#readyAtMs = clock.elapsed() + CALL_SPACING_MS;
+    if (status === 404) throw new NoQuote("Fugle answered with HTTP 404");
     if (status !== 200) throw new OrderflowError(`Fugle answered with HTTP ${status}`);
     const { lastTrade, symbol: named } = parseObject(text);
     if (typeof named !== "string") throw new OrderflowError("the answer is no quote");

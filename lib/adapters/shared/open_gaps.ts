@@ -51,10 +51,10 @@ export class OpenGaps {
     if (!this.#held) this.#announce(open.gap);
   }
 
-  /** Rewords the detail of the gaps with one cause, and announces those that change. */
-  explain(cause: string, reword: (detail: string | undefined) => string): void {
+  /** Rewords the detail of some gaps, and announces those that change. */
+  explain(isMeant: (gap: Gap) => boolean, reword: (detail: string | undefined) => string): void {
     this.#open = this.#open.map((open) => {
-      if (open.gap.cause !== cause || reword(open.gap.detail) === open.gap.detail) return open;
+      if (!isMeant(open.gap) || reword(open.gap.detail) === open.gap.detail) return open;
       const gap = { ...open.gap, detail: reword(open.gap.detail) };
       if (open.isAnnounced && !this.#held) this.#announce(gap);
       return { ...open, gap };

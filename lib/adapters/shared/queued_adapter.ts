@@ -102,6 +102,16 @@ export abstract class QueuedAdapter implements Adapter {
     return !this.isConnected;
   }
 
+  /** Whether the venue withholds something that the streams need, though the sockets are up. */
+  protected get isBanned(): boolean {
+    return false;
+  }
+
+  /** Whether a subscription has yet to be answered, where `subscribe` does not wait for that. */
+  get isConfirming(): boolean {
+    return false;
+  }
+
   /** Asks again for a symbol that was refused. */
   protected resubscribe(_output: SymbolOutput): void {}
 
@@ -193,7 +203,8 @@ export abstract class QueuedAdapter implements Adapter {
     const connected = this.isConnected;
     const nowMs = this.network.clock.elapsed();
     const refused = this.refusals.symbols;
-    const isLockedOut = this.#opening !== undefined && this.isReconnecting && this.#outage.isLockedOut(nowMs);
+    const isLockedOut = this.#opening !== undefined &&
+      (this.isBanned || (this.isReconnecting && this.#outage.isLockedOut(nowMs)));
     const isTroubled = !connected || this.isImpaired || nowMs < this.#degradedUntil || refused.length > 0 ||
       this.sockets.some(({ lag }) => lag.isLate) ||
       [...this.outputs.values()].some((output) => this.isLosingData(output));

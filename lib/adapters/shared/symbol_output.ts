@@ -61,6 +61,8 @@ export class SymbolOutput implements Scale {
   /** How long after its exchange time the venue passes this symbol's data on, as for a user without real-time rights. */
   delayMs = 0;
   hasEnded = false;
+  /** Why the last request for a snapshot failed. */
+  whyNoBook: string | undefined = undefined;
   readonly #outbox: Outbox;
   readonly #gaps: OpenGaps;
   #lastBookSeq: Exact = 0;
@@ -217,7 +219,13 @@ export class SymbolOutput implements Scale {
   explainOutage(why: string): void {
     const { trades } = this.evidence;
     trades.doubt &&= withCause(trades.doubt, why);
-    this.#gaps.explain("disconnect", (detail) => withCause(detail, why));
+    this.#gaps.explain(({ cause }) => cause === "disconnect", (detail) => withCause(detail, why));
+  }
+
+  /** Adds to the book's gaps why no snapshot ends them. */
+  explainMissingBook(why: string): void {
+    this.whyNoBook = why;
+    this.#gaps.explain(({ stream }) => stream === "book", (detail) => withCause(detail, why));
   }
 
   /** The connection of the trades is lost. Whether that is a gap, the next id or running volume will show. */

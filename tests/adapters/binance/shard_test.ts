@@ -72,7 +72,7 @@ test("data stands in for an acknowledgement, and a subscription with neither is 
   assert.equal(clock.pending, 0);
 });
 
-test("a refused subscription ends the socket, and other odd frames are only counted", async () => {
+test("a refusal of its only stream ends the socket, and other odd frames are only counted", async () => {
   const { venue, shard, peers, pass } = await sharded();
   for (
     const frame of [new Uint8Array(1), { x: 1 }, { code: 2, msg: 5, id: 9 }, { result: null, id: 9 }, {
