@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import { gzipSync } from "node:zlib";
 import { dirTest } from "../support/basics.ts";
 import { DAY, fileIn, MIDNIGHT, Shown } from "./support.ts";
 
@@ -51,6 +52,18 @@ dirTest(
     assert.equal((await shown.trades())[0].tsRecvNs, 1709251200303000789n);
   },
 );
+
+dirTest("hftbacktest: a receive time may have 16 digits or 19", async (dir) => {
+  const shown = new Shown(join(dir, "store"), "BINANCE_USDM");
+  await shown.import([
+    fileIn(dir, "abc_20240301.dat.gz", gzipSync(`1709251200104321 ${trade(100, 1)}\n`)),
+    fileIn(dir, "abc_20240302.gz", gzipSync(`1709337600104321987 ${trade(DAY + 100, 2)}\n`)),
+  ]);
+  assert.deepEqual((await shown.trades()).map(({ tsExchangeNs, tsRecvNs }) => [tsExchangeNs, tsRecvNs]), [
+    [1709251200100000000n, 1709251200104321000n],
+    [1709337600100000000n, 1709337600104321987n],
+  ]);
+});
 
 dirTest("a capture's lost diff is a gap up to the next snapshot, or up to its end", async (dir) => {
   const shown = new Shown(join(dir, "store"), "BINANCE_USDM");
