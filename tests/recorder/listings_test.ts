@@ -193,9 +193,9 @@ for (const [name, status] of [["new to the list", undefined], ["pending", "PENDI
     venue.list("NEWUSDT");
     venue.markets.get("NEWUSDT")!.pastTrades = [];
     for (let i = 0; i < 1500; i++) venue.trade("NEWUSDT");
-    await run.pass(45, venue.play);
+    await (await run.pass(45, venue.play)).pass(1);
     assert.equal(await run.stop(), "ok");
-    const ids = run.trades("NEWUSDT").map(({ venueSequence }) => Number(venueSequence)).sort((a, b) => a - b);
+    const ids = (await idsOf(run, "NEWUSDT")).sort((a, b) => a - b);
     assert.deepEqual(ids, Array.from({ length: 1545 }, (_, i) => i + 1));
     assert.deepEqual(run.gaps("NEWUSDT"), []);
   });
@@ -225,11 +225,18 @@ dirTest(
       { symbols: ["*USDT"], streams: ["trades"] },
       { symbols: ["aaa-usdt", "AB*"], market: "spot" },
     ]).pass(1)).pass(5, venue.play);
+    await run.pass(1);
     assert.equal(await run.stop(), "ok");
     assert.deepEqual(
-      run.stored.map((
-        name,
-      ) => [name, run.trades(name).length, run.store.readBooks("BINANCE", name).length > 0]),
+      await Promise.all(
+        run.stored.map(async (
+          name,
+        ) => [
+          name,
+          (await run.trades(name)).length,
+          (await run.store.readBooks("BINANCE", name)).length > 0,
+        ]),
+      ),
       [["AAAUSDT", 5, true], ["ABBBTC", 5, true], ["ABBUSDT", 5, false]],
     );
   },

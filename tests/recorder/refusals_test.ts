@@ -212,14 +212,18 @@ dirTest(
       ),
     );
     relent();
-    await run.pass(70, venue.play);
+    await (await run.pass(70, venue.play)).pass(1);
     assert.deepEqual([await run.stop(), run.network.dialed.length], ["ok", 1]);
-    assert.deepEqual([run.trades("AAAUSDT").length, run.trades("CCCUSDT").length, run.gaps("CCCUSDT")], [
+    assert.deepEqual([
+      (await run.trades("AAAUSDT")).length,
+      (await run.trades("CCCUSDT")).length,
+      run.gaps("CCCUSDT"),
+    ], [
       110,
       110,
       [],
     ]);
-    assert.ok(run.trades("BBBUSDT").length > 0);
+    assert.ok((await run.trades("BBBUSDT")).length > 0);
   },
 );
 
@@ -227,7 +231,7 @@ dirTest("a refusal fails a strict start, and does not keep a new socket from tak
   const { venue, run } = Unattended.ofBinance(root, THREE);
   refuse(venue, "BBBUSDT");
   await run.start({ symbols: THREE }, { strict: true }).pass(10, venue.play);
-  assert.match(run.outcome!, /^binance refuses BBBUSDT: .*code 2: No/);
+  assert.match(run.outcome!, /^Binance refuses BBBUSDT: .*code 2: No/);
   assert.deepEqual(run.stored, []);
   const old = (await run.start({ symbols: THREE }).pass(5)).peer;
   old.send({ data: { e: "serverShutdown" } });
@@ -259,8 +263,8 @@ dirTest(
         }
       },
     });
-    await run.start({ provider: "fugle", symbols: ["2330", "233O"], silenceTimeoutMs: 1e9 }).pass(15);
-    assert.match(run.complaints[0], /Fugle has no symbol "233O".*Did you mean 2330\?/);
+    await run.start({ provider: "fugle", symbols: ["2330", "233O"], silenceTimeoutMs: 1e9 }).pass(30);
+    assert.match(run.complaints.at(-1)!, /Fugle has no symbol "233O".*Did you mean 2330\?/);
     assert.equal(await run.stop(), "The run ended while fugle refused 233O.");
     assert.deepEqual(["2330", "233O"].map((name) => run.gaps(name, "FUGLE").map(({ cause }) => cause)), [[], [
       "refused",
@@ -311,7 +315,7 @@ dirTest("CQG's count of logons survives restarts, and the user's name is not sto
   for (let i = 0; i < 25; i++) await run.start(source, { durationMs: 100 }).pass(2);
   assert.deepEqual([logons(), run.outcome], [
     20,
-    "CQG allows 200 logons a day, and 20 are used, so the next must wait.",
+    "CQG allows 200 logons a day, and 20 are used, so the next must wait 7 min 59 s.",
   ]);
   await run.start(source, { wait: true }).pass(470);
   assert.equal(logons(), 20);

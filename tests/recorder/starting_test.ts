@@ -140,7 +140,7 @@ dirTest(
     ], [true, true]]);
     assert.match(
       run.complaints.join("\n"),
-      /error: binance cannot start. .*HTTP 500.*tried again.\nerror: fugle cannot start. .*NOT_SET_ANYWHERE.* The rest is recorded.$/,
+      /error: fugle cannot start. .*NOT_SET_ANYWHERE.* The rest is recorded.\nerror: binance cannot start. .*HTTP 500.*tried again.$/,
     );
     await run.pass(30, venue.play);
     assert.deepEqual(run.store.listVenues(), ["BINANCE", "BINANCE_US"]);
@@ -200,7 +200,7 @@ dirTest("a strict start waits out one provider's outage, though another is ready
   })
     .pass(5, venue.play);
   assert.equal(await run.stop(), "ok");
-  assert.ok(run.trades("AAAUSDT").length > 0);
+  assert.ok((await run.trades("AAAUSDT")).length > 0);
 });
 
 dirTest("a start that hangs is reported, holds up no other provider, and fails the run", async (root) => {

@@ -42,7 +42,7 @@ export function priceFactor(scale: number | undefined): Decimal {
 }
 
 /** The venue's time of the last live quote in a message. A snapshot's quotes have the times of their last change. */
-function venueMsOf({ quotes = [], isSnapshot }: MarketData, baseMs: number): number | undefined {
+export function venueMsOf({ quotes = [], isSnapshot }: MarketData, baseMs: number): number | undefined {
   const offsetMs = quotes.findLast((quote) => quote.quoteUtcTime !== undefined)?.quoteUtcTime;
   return isSnapshot || offsetMs === undefined ? undefined : timeMsOf(offsetMs, baseMs);
 }

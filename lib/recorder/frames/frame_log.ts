@@ -36,6 +36,8 @@ export class FrameLog {
   #contextLength = 0;
   #run = "";
   #part = 0;
+  /** The lines of the present part. The next header states them, so that a reader can tell a shortened part. */
+  #lines = 0;
   /** The time in the last part's name. It never falls, so that names keep their order when the clock is set back. */
   #orderMs = 0;
   #periodEndMs = Infinity;
@@ -72,6 +74,7 @@ export class FrameLog {
       this.#place.onClosedPart();
     }
     files.write(this.#clock.stamp, this.#isInTurn, fields, body);
+    this.#lines++;
     if (this.#isInTurn) return;
     this.#isInTurn = true;
     queueMicrotask(() => this.#isInTurn = false);
@@ -79,6 +82,7 @@ export class FrameLog {
 
   memo(line: Memo | Remark): void {
     this.#files.write(this.#clock.stamp, false, JSON.stringify(line).slice(1, -1));
+    this.#lines++;
   }
 
   /** Has each later part begin with this line, in place of the last one with its key. */
@@ -114,7 +118,9 @@ export class FrameLog {
     this.#orderMs = order;
     this.#periodEndMs = everyMs === Infinity ? Infinity : (Math.floor(nowMs / everyMs) + 1) * everyMs;
     this.#files.begin(`${this.#folder}/${partName(order, run, part)}`);
-    this.memo({ kind: "header", version: FORMAT_VERSION, ...this.#header, run, part, order });
+    const previousLines = this.#lines;
+    this.#lines = 0;
+    this.memo({ kind: "header", version: FORMAT_VERSION, ...this.#header, run, part, order, previousLines });
     for (const line of this.#context.values()) this.memo({ ...line, context: true });
     this.#openingBytes = this.#files.bytes;
     this.#files.flush();

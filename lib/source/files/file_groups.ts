@@ -1,11 +1,9 @@
 import { OrderflowError, plural } from "../../core/errors.ts";
 import { groupBy } from "../../core/group.ts";
-import { headerOf } from "../../importers/captures/capture_lines.ts";
 import type { Importer, InputFile } from "../../importers/importer.ts";
 import { IMPORTERS } from "../../importers/importers.ts";
 import { labelOf, openInput } from "../../importers/input_file.ts";
-
-const FIRST_PART = 1;
+import { findSeries } from "./kept_parts.ts";
 
 /** Files that are read as one: a bundle of one format, the parts of recorded runs, or a feed. */
 export type Unit =
@@ -30,24 +28,10 @@ const dateOf = ({ name }: InputFile): string =>
     "",
   ) ?? "";
 
-/** The kept frames that have every earlier part of their run, so that the run can be played again as it was. */
-function wholeRuns(files: readonly InputFile[]): InputFile[] {
-  const parts = files.map((file) => ({ file, header: headerOf(file) }))
-    .filter(({ header }) => typeof header?.part === "number" && typeof header.run === "string");
-  return [...groupBy(parts, ({ header }) => `${header!.provider} ${header!.market} ${header!.run}`).values()]
-    .flatMap((run) => {
-      const whole: InputFile[] = [];
-      for (let part; (part = run.find(({ header }) => header!.part === whole.length + FIRST_PART));) {
-        whole.push(part.file);
-      }
-      return whole;
-    });
-}
-
 function unknownFormat(file: InputFile): OrderflowError {
   return new OrderflowError(
     file.start.length === 0
-      ? `${labelOf(file)} is empty; leave it out.`
+      ? `${labelOf(file)} is empty, or cut off before its first line; leave it out.`
       : `${labelOf(file)} is of no known format: ` +
         `${
           IMPORTERS.map(({ title }) => title).join(", ")
@@ -59,7 +43,11 @@ function unknownFormat(file: InputFile): OrderflowError {
  * Tells each file's format, and groups the files by date, oldest first. A group is stored as one, so that a day's
  * trades and its book interleave, and a later day can go on from an earlier one's book.
  */
-export async function groupFiles(paths: readonly string[], mayBeFeed: boolean): Promise<Unit[][]> {
+export async function groupFiles(
+  paths: readonly string[],
+  mayBeFeed: boolean,
+  signal?: AbortSignal,
+): Promise<Unit[][]> {
   const files: InputFile[] = [];
   for (const path of new Set(paths)) {
     // A pattern such as BTCUSDT-* takes the checksums too.
@@ -69,11 +57,15 @@ export async function groupFiles(paths: readonly string[], mayBeFeed: boolean): 
   }
   const unknown = files.filter((file) => !importerOf(file));
   if (unknown.length > 0 && !(mayBeFeed && unknown[0].start.length > 0)) throw unknownFormat(unknown[0]);
-  const runs = wholeRuns(files);
-  const rest = files.filter((file) => !unknown.includes(file) && !runs.includes(file));
+  const { series, others } = await findSeries(files.filter((file) => !unknown.includes(file)), signal);
+  const runs = series.flatMap((each) => each.startsRun ? each.files : []);
+  const seriesOf = new Map(
+    series.flatMap((each) => each.startsRun ? [] : each.files.map((file) => [file, each] as const)),
+  );
+  const rest = [...others, ...seriesOf.keys()];
   const days = [...groupBy(rest, dateOf)].sort(([a], [b]) => a < b ? -1 : 1).map(([, own]) =>
     [...groupBy(own, (file) => importerOf(file)!)].flatMap(([importer, same]) =>
-      [...groupBy(same, (file) => importer.bundleOf?.(file) ?? file).values()]
+      [...groupBy(same, (file) => seriesOf.get(file) ?? importer.bundleOf?.(file) ?? file).values()]
         .map((bundle): Unit => ({ kind: "format", importer, files: bundle }))
     )
   );

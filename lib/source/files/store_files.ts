@@ -45,7 +45,7 @@ export async function storeFiles(
   options: StoreFilesOptions,
 ): Promise<void> {
   const { naming, feed, rotation, onWarning, onStored, onFault } = options;
-  const groups = await groupFiles(paths, feed.tokens !== undefined);
+  const groups = await groupFiles(paths, feed.tokens !== undefined, options.signal);
   if (groups.flat().length > 1) await checkNames(groups.flat(), naming);
   const tolerate = (error: unknown): void => {
     if (!(error instanceof OrderflowError) || error instanceof UsageError || options.signal?.aborted) {

@@ -18,7 +18,12 @@ function driven(config: object = { endpoint: "ws://fugle.invalid" }) {
     credentials: { keyIdEnv: "TEST_FUGLE_ADAPTER" },
     ...config,
   }, {
-    onRequest: (url) => (venue.quotes.push(`${url.href}@${Math.floor(run.clock.time / 1000)}`), venue.reply),
+    onRequest(url) {
+      if (!url.pathname.endsWith("/tickers")) {
+        venue.quotes.push(`${url.href}@${Math.floor(run.clock.time / 1000)}`);
+      }
+      return venue.reply;
+    },
     onFrame(peer, frame) {
       const { event, data } = JSON.parse(frame as string);
       venue.received.push([event, ...event === "auth" ? [] : Object.values(data)].join(" "));
