@@ -7,6 +7,7 @@ import type { Gap, SymbolId } from "../core/events.ts";
 import { Row } from "../core/row.ts";
 import { dateOfDay, type TimeBase, U64_END } from "../core/time.ts";
 import { forEachGzipLine, GzipFile, readGzipNote } from "../host/gzip_file.ts";
+import { GAP_COLUMNS } from "../importers/tardis/gaps.ts";
 import { createTable } from "../output/create_table.ts";
 import type { Table } from "../output/table.ts";
 import { escapeName } from "../persist/internal.ts";
@@ -26,17 +27,7 @@ const START = ["exchange", "symbol", "timestamp", "local_timestamp"];
 const COLUMNS = {
   trades: [...START, "id", "side", "price", "amount"],
   book: [...START, "is_snapshot", "side", "price", "amount"],
-  gaps: [
-    "exchange",
-    "symbol",
-    "from_timestamp",
-    "to_timestamp",
-    "stream",
-    "cause",
-    "from_exchange_timestamp",
-    "to_exchange_timestamp",
-    "detail",
-  ],
+  gaps: GAP_COLUMNS,
 };
 const FLUSH_BYTES = 1 << 18;
 

@@ -12,7 +12,7 @@ import { labelOf } from "../input_file.ts";
 /** The symbol of a gap that concerns all of an exchange's symbols. */
 export const EVERY_SYMBOL = "*";
 
-const COLUMNS = [
+export const GAP_COLUMNS = [
   "exchange",
   "symbol",
   "from_timestamp",
@@ -44,7 +44,7 @@ export async function readGaps(file: InputFile, head: Head, intake: Intake): Pro
   const gaps: StatedGap[] = [];
   // The first release wrote only the columns up to the cause.
   const isShort = !head.cells.includes("from_exchange_timestamp");
-  const columns = isShort ? COLUMNS.slice(0, COLUMNS.indexOf("cause") + 1) : COLUMNS;
+  const columns = isShort ? GAP_COLUMNS.slice(0, GAP_COLUMNS.indexOf("cause") + 1) : GAP_COLUMNS;
   function row(cells: Cells): void {
     const [exchange, symbol] = [cells.name(), unescaped(cells.name())];
     const [fromNs, toNs] = [nsOf(cells), optionalNsOf(cells)];

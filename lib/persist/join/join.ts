@@ -31,12 +31,15 @@ import { NewTrades } from "./new_trades.ts";
 
 /** What joining has done to one symbol. */
 export interface JoinResult {
-  /** The trades and the book lines that were stored. */
+  /** The trades that were stored. */
   readonly trades: number;
+  /** The book lines that were stored. */
   readonly bookEvents: number;
-  /** The trades, and the book messages, that the store had already or had others for. */
+  /** The trades that the store had already. */
   readonly knownTrades: number;
+  /** The book messages that were left out, as the store has a book for their time. */
   readonly knownBookMessages: number;
+  /** The gaps that were stored. */
   readonly gaps: number;
 }
 
