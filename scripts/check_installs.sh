@@ -45,11 +45,6 @@ installs() {
 installs tarball "$work"/orderflow-*.tgz
 node_modules/.bin/orderflow demo --root demo > /dev/null
 node_modules/.bin/orderflow view SIM/DEMO --root demo --out page.html
-if node -e 'process.exit(+(typeof WebSocket === "function"))'; then
-  said=$(RITHMIC_USER=u RITHMIC_PASSWORD=p node_modules/.bin/orderflow record --provider rithmic --symbol X --endpoint ws://127.0.0.1:1 2>&1) || true
-  [[ $said == *"install Node 22"* ]]
-  echo "ok: a Node without WebSocket says what to install"
-fi
 installs git "git+file://$project"
 
 cd "$work"

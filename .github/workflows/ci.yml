@@ -10,7 +10,7 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
-    container: node:22-bookworm
+    container: node:26-bookworm
     env:
       # The third-party recordings are not in the repository.
       ORDERFLOW_MAY_SKIP: "1"
@@ -36,7 +36,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: denoland/setup-deno@v2
         with:
-          deno-version: 2.9.6
+          deno-version: 2.9.11
       - run: deno task compile
       - name: Smoke test
         run: |
@@ -58,6 +58,6 @@ jobs:
       - uses: actions/checkout@v4
       - uses: denoland/setup-deno@v2
         with:
-          deno-version: 2.9.6
+          deno-version: 2.9.11
       - run: deno install
       - run: deno publish

@@ -1,7 +1,6 @@
 import { parse } from "csv-parse/sync";
 import { formatDecimal, parseDecimal } from "../core/decimal.ts";
 import { messageOf, OrderflowError, plural, printable, quote, UsageError } from "../core/errors.ts";
-import { groupBy } from "../core/group.ts";
 import { LIMITS } from "../core/limits.ts";
 import { didYouMean, looseName } from "../core/suggest.ts";
 import { formatMs } from "../core/time.ts";
@@ -129,7 +128,7 @@ function monthlyNames(contracts: readonly Contract[]): Map<Contract, string> {
   const dated = contracts.filter(({ expiry, fullName }) => expiry && !fullName && expiry.slice(8) >= "20");
   const names = new Map<Contract, string>();
   for (
-    const month of groupBy(dated, (c) => `${c.symbol} ${c.instrument} ${c.expiry!.slice(0, 7)}`).values()
+    const month of Map.groupBy(dated, (c) => `${c.symbol} ${c.instrument} ${c.expiry!.slice(0, 7)}`).values()
   ) {
     const last = month.reduce((latest, { expiry }) => expiry! > latest ? expiry! : latest, "");
     for (const contract of month.filter(({ expiry }) => expiry === last)) {

@@ -1,5 +1,4 @@
 import { shortest } from "../core/decimal.ts";
-import { groupBy } from "../core/group.ts";
 import type { Row } from "../core/row.ts";
 import { systemDisk as disk } from "../host/disk.ts";
 import { RowList } from "../host/row_list.ts";
@@ -87,8 +86,8 @@ export class BundleFiles extends SheetFiles {
     ) => !isGaps(sheet));
     const moves: [string, string][] = [];
     const gone: string[] = [];
-    for (const [venue, own] of groupBy(changes, ({ sheet }) => sheet.id.venue)) {
-      const byPath = groupBy(own, ({ sheet }) => this.targetOf(sheet));
+    for (const [venue, own] of Map.groupBy(changes, ({ sheet }) => sheet.id.venue)) {
+      const byPath = Map.groupBy(own, ({ sheet }) => this.targetOf(sheet));
       const bundles = new Map([...byPath].map(([path, [{ sheet }]]) => [path, bundleOf(sheet)]));
       const decimals = await this.#alignScales(venue, own, bundles);
       for (const [path, bundle] of bundles) {

@@ -1,7 +1,6 @@
 import { spanOfGap } from "../core/coverage.ts";
 import { compare } from "../core/decimal.ts";
 import type { Gap } from "../core/events.ts";
-import { groupBy } from "../core/group.ts";
 import { earlier, later, type Span } from "../core/spans.ts";
 import type { TimeBase } from "../core/time.ts";
 import { isLoss } from "../persist/internal.ts";
@@ -81,7 +80,7 @@ export function joinGaps(
   fresh: readonly Gap[],
   { day, clock, force, range, held, owns }: GapScope,
 ): { gaps: Gap[]; outdated: Gap[] } {
-  const unmatched = groupBy(fresh, textOfGap);
+  const unmatched = Map.groupBy(fresh, textOfGap);
   const gaps: Gap[] = [];
   const old: Gap[] = [];
   for (const gap of existing) (unmatched.get(textOfGap(gap))?.pop() || !owns(gap) ? gaps : old).push(gap);

@@ -1,7 +1,6 @@
 import { spanOfGap } from "../core/coverage.ts";
 import { plural } from "../core/errors.ts";
 import { type Gap, keyOf, type SymbolId } from "../core/events.ts";
-import { groupBy } from "../core/group.ts";
 import { forEachRow } from "../core/row.ts";
 import type { Span } from "../core/spans.ts";
 import { DAY_NS, type TimeBase } from "../core/time.ts";
@@ -126,7 +125,7 @@ export class ExportRun {
       );
     }
     const gapSheets = this.#gapSheets(gaps, pass);
-    const tables = groupBy([...rowSheets, ...gapSheets].map(([sheet]) => sheet), (sheet) => sheet.day);
+    const tables = Map.groupBy([...rowSheets, ...gapSheets].map(([sheet]) => sheet), (sheet) => sheet.day);
     const factsOf = ({ day }: Sheet): Facts => {
       const source = this.#plan.fingerprintOf(day, gaps);
       return {

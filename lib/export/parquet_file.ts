@@ -15,7 +15,6 @@ import { snappyCompress } from "hyparquet-writer/src/snappy.js";
 import { serializeTCompactProtocol } from "hyparquet-writer/src/thrift.js";
 import { ByteWriter, concatBytes } from "../core/byte_writer.ts";
 import { builtin } from "../host/runtime.ts";
-import { zlibWithZstd } from "../host/zstd.ts";
 import type { Table } from "../output/table.ts";
 import { ColumnBuffer, PRECISION } from "./parquet_column.ts";
 import type { Append } from "./exporter.ts";
@@ -53,7 +52,7 @@ export const decimalColumn = (name: string, scale: number): Column =>
   });
 
 function zstdCompress(bytes: Uint8Array): Uint8Array {
-  const zlib = zlibWithZstd();
+  const zlib = builtin("node:zlib");
   const params = { [zlib.constants.ZSTD_c_compressionLevel]: 1 };
   return zlib.zstdCompressSync(bytes, { params, chunkSize: Math.max(1024, bytes.length >> 1) });
 }
@@ -241,7 +240,7 @@ export function readParquetGroups(
         { columnName, columnData }: { columnName: string; columnData: ArrayLike<unknown> },
       ): void => void columns[found.schema.findIndex(({ name }) => name === columnName) - 1].push(columnData);
       const compressors = {
-        ZSTD: (bytes: Uint8Array): Uint8Array => zlibWithZstd().zstdDecompressSync(bytes),
+        ZSTD: (bytes: Uint8Array): Uint8Array => builtin("node:zlib").zstdDecompressSync(bytes),
       };
       await parquetRead({ file, metadata, compressors, onChunk });
       const cells = columns.map((pages) =>

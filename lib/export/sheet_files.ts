@@ -1,6 +1,5 @@
 import { messageOf, OrderflowError, printable } from "../core/errors.ts";
 import { type Gap, keyOf } from "../core/events.ts";
-import { groupBy } from "../core/group.ts";
 import type { Row } from "../core/row.ts";
 import { readRange, systemDisk as disk, withFile } from "../host/disk.ts";
 import { RowList } from "../host/row_list.ts";
@@ -149,7 +148,7 @@ export class SheetFiles {
     // Gaps go first, so that a kill never leaves rows without the gaps between them.
     const files = written.filter(({ sheet }) => sheet.table === "gaps");
     for (
-      const own of groupBy(
+      const own of Map.groupBy(
         written.filter(({ sheet }) => sheet.table !== "gaps"),
         ({ sheet }) => keyOf(sheet.id),
       ).values()

@@ -210,7 +210,7 @@ async function* unzstd(source: PeekableSource): AsyncGenerator<Uint8Array> {
       continue;
     }
     let size = 0;
-    for await (const chunk of decode(zstd.zlibWithZstd().createZstdDecompress(DECODER_OPTIONS), frame)) {
+    for await (const chunk of decode(builtin("node:zlib").createZstdDecompress(DECODER_OPTIONS), frame)) {
       size += chunk.length;
       yield chunk;
     }

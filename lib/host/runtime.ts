@@ -1,15 +1,7 @@
-import { OrderflowError } from "../core/errors.ts";
-
 export const isDeno = "Deno" in globalThis;
 
 /** Loads a `node:` module on first use: on Deno, `node:zlib` alone takes longer than start-up. */
-export const builtin: typeof process.getBuiltinModule = (name: string): never => {
-  if (!process.getBuiltinModule) {
-    throw new OrderflowError("This Node is too old; install Node 22.15 or later, Deno or Bun.");
-  }
-  // The overloads of getBuiltinModule give each caller its module's type.
-  return process.getBuiltinModule(name) as never;
-};
+export const builtin: typeof process.getBuiltinModule = process.getBuiltinModule;
 
 const UNCODED = {
   ENOENT: /^NotFound /,

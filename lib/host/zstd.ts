@@ -13,14 +13,6 @@ const CRC_FRAME_BYTES = 12;
 export const FRAME_HEADER_BYTES = 18;
 export const BLOCK_HEADER_BYTES = 3;
 
-export function zlibWithZstd(): typeof import("node:zlib") {
-  const zlib = builtin("node:zlib");
-  if (typeof zlib.zstdCompress === "function") return zlib;
-  throw new OrderflowError(
-    "This needs zstd, which this Node lacks; install Node 22.15 or later, Deno or Bun.",
-  );
-}
-
 export const isSkippable = (magic: number): boolean => (magic & 0xfffffff0) === 0x184d2a50;
 
 export interface FrameHeader {
@@ -87,7 +79,7 @@ function crcIn(bytes: Uint8Array): number | undefined {
 }
 
 function optionsFor(content: Uint8Array, level: number): import("node:zlib").ZstdOptions {
-  const { ZSTD_c_checksumFlag, ZSTD_c_compressionLevel } = zlibWithZstd().constants;
+  const { ZSTD_c_checksumFlag, ZSTD_c_compressionLevel } = builtin("node:zlib").constants;
   const options = {
     pledgedSrcSize: content.length,
     chunkSize: Math.max(1024, content.length >> 2),
@@ -100,18 +92,22 @@ function optionsFor(content: Uint8Array, level: number): import("node:zlib").Zst
 export async function compressFrame(content: Uint8Array, level: number): Promise<Uint8Array> {
   const options = optionsFor(content, level);
   const frame = await new Promise<Uint8Array>((resolve, reject) =>
-    zlibWithZstd().zstdCompress(content, options, (error, bytes) => error ? reject(error) : resolve(bytes))
+    builtin("node:zlib").zstdCompress(
+      content,
+      options,
+      (error, bytes) => error ? reject(error) : resolve(bytes),
+    )
   );
   return withCrc(frame, content);
 }
 
 /** The same on this thread, for little content. */
 export function compressFrameNow(content: Uint8Array, level: number): Uint8Array {
-  return withCrc(zlibWithZstd().zstdCompressSync(content, optionsFor(content, level)), content);
+  return withCrc(builtin("node:zlib").zstdCompressSync(content, optionsFor(content, level)), content);
 }
 
 function withCrc(frame: Uint8Array, content: Uint8Array): Uint8Array {
-  const zlib = zlibWithZstd();
+  const zlib = builtin("node:zlib");
   const crc = new Uint8Array(CRC_FRAME_BYTES);
   [CRC_MAGIC, 4, zlib.crc32(content)].forEach((word, i) => viewOf(crc).setUint32(i * 4, word, true));
   const checked = concatBytes([frame, crc]);
@@ -121,7 +117,7 @@ function withCrc(frame: Uint8Array, content: Uint8Array): Uint8Array {
 
 /** The content of one frame, checked against its stated size and its CRC frame. */
 export function decompressFrame(frame: Uint8Array): Uint8Array {
-  const zlib = zlibWithZstd();
+  const zlib = builtin("node:zlib");
   const { contentSize } = parseFrameHeader(frame);
   const tooLarge = `a zstd frame holds more than the limit of ${LIMITS.decompressedBytes >> 20} MiB`;
   if ((contentSize ?? 0) > LIMITS.decompressedBytes) throw new OrderflowError(tooLarge);
@@ -148,6 +144,6 @@ export function decompressFrame(frame: Uint8Array): Uint8Array {
  * until a full garbage collection, so tens of megabytes would pile up.
  */
 export function discard({ buffer }: Uint8Array): void {
-  // Small ones may be a shared pool, and Node 20 has no `transfer`.
-  if (buffer.byteLength >= 1 << 17) (buffer as ArrayBuffer).transfer?.(0);
+  // Small ones may be a shared pool.
+  if (buffer.byteLength >= 1 << 17) (buffer as ArrayBuffer).transfer(0);
 }

@@ -1,5 +1,4 @@
 import { OrderflowError } from "../core/errors.ts";
-import { groupBy } from "../core/group.ts";
 import { findHead, type Head } from "./csv/head.ts";
 import type { Importer, InputFile, Intake } from "./importer.ts";
 import { labelOf } from "./input_file.ts";
@@ -46,7 +45,9 @@ function typeOf(file: InputFile, head: Head): string | undefined {
 /** A gaps file that is named by itself. A day that lies wholly in a gap has no other file. */
 async function readGapsFile(file: InputFile, head: Head, intake: Intake): Promise<void> {
   const stated = await readGaps(file, head, intake);
-  for (const gaps of groupBy(stated, ({ exchange, symbol }) => JSON.stringify([exchange, symbol])).values()) {
+  for (
+    const gaps of Map.groupBy(stated, ({ exchange, symbol }) => JSON.stringify([exchange, symbol])).values()
+  ) {
     const [{ exchange, symbol }] = gaps;
     if (symbol === EVERY_SYMBOL) {
       intake.count(

@@ -48,12 +48,6 @@ function troubleOf({ message = "" }: ErrorEvent): string {
 }
 
 const dialWebSocket: Dial = (url, listener) => {
-  if (typeof WebSocket !== "function") {
-    throw new LinkFault(
-      "unsupported",
-      "this Node has no WebSocket; install Node 22.15 or later, Deno or Bun",
-    );
-  }
   // Deno and Bun take options where the standard has subprotocols.
   const socket = new WebSocket(url, routeTo(url) as never);
   let trouble = "";

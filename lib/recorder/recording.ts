@@ -89,10 +89,11 @@ export class Recording {
     const [clock, providers] = [this.#clock, this.#providers];
     const { root, metrics } = this.#options;
     const onWarning = (message: string): void => this.#log("warning", message);
-    const store = this.#store = new StoreWriter(root, { ...this.#options, onWarning }, {
-      disk: this.#disk,
-      clock,
-    });
+    const store = this.#store = new StoreWriter(
+      root,
+      { ...this.#options, onWarning },
+      { disk: this.#disk, clock },
+    );
     const wantedCount = (): number =>
       providers.reduce((sum, { subscriber }) => sum + Math.max(1, subscriber.wantedCount), 0);
     const symbols = this.#symbols = new StoredSymbols(store, wantedCount);

@@ -46,10 +46,10 @@ class FeedSourceReader implements SourceReader {
   trades(options: SourceOptions): { rows: RowCursor; coverage: Coverage } {
     const coverage = new Coverage({ venue: "", symbol: "" }, { streams: ["trades"], claims: [], gaps: [] });
     const onGap = (gap: Gap): void => (coverage.addGap(gap), options.onGap?.(gap));
-    const rows = this.#rows({ ...options, onGap }, {
-      tradesOnly: true,
-      onClaim: (claim) => coverage.addClaim(claim),
-    });
+    const rows = this.#rows(
+      { ...options, onGap },
+      { tradesOnly: true, onClaim: (claim) => coverage.addClaim(claim) },
+    );
     return { coverage, rows };
   }
 

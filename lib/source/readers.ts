@@ -1,7 +1,6 @@
 import { eventsOf } from "../core/convert.ts";
 import { UsageError } from "../core/errors.ts";
 import type { MarketEvent } from "../core/events.ts";
-import { groupBy } from "../core/group.ts";
 import { FEED } from "./feed_source.ts";
 import { FILE } from "./file_source.ts";
 import type { InputKind, SourceChoices } from "./input_kind.ts";
@@ -26,7 +25,7 @@ export async function sourcesNamed(words: readonly string[], choices: SourceChoi
   for (const word of words) {
     for (const kind of KINDS) if (!kinds.has(word) && await kind.takes(word)) kinds.set(word, kind);
   }
-  for (const [kind, own] of groupBy(words, (word) => kinds.get(word)!)) {
+  for (const [kind, own] of Map.groupBy(words, (word) => kinds.get(word)!)) {
     sources.push(await kind.sourcesNamed(own, choices));
   }
   return sources.flat();

@@ -123,11 +123,13 @@ function checkpointBooks<T>(view: SymbolView, grid: Grid, take: (book: Levels) =
     );
     const isEdge = column === 0 || column === grid.count - 1;
     if (!isEdge && previous!.segment === segment && previous!.block === block) taken.push(taken[column - 1]);
-    else {taken.push(
+    else {
+      taken.push(
         take(
           (!isEdge && block && segment.checkpoint(block)) || bookAt(view, joinNs(endMs, 0), grid.base).book,
         ),
-      );}
+      );
+    }
     if (previous?.segment !== segment) {
       for (const name of ["book", "checkpoints"] as const) previous?.segment?.release(name);
     }

@@ -18,10 +18,12 @@ test("an empty config is the mock, which lists what is subscribed", async () => 
     assert.ok(adapter instanceof MockAdapter);
     await adapter.connect();
     for (
-      const request of [{ symbol: "B" }, { venue: "CME", symbol: "A" }, { symbol: "C" }, {
-        symbol: "C",
-        depthLevels: 0,
-      }]
+      const request of [
+        { symbol: "B" },
+        { venue: "CME", symbol: "A" },
+        { symbol: "C" },
+        { symbol: "C", depthLevels: 0 },
+      ]
     ) await adapter.subscribe(request);
     assert.deepEqual(adapter.subscribed, [{ venue: "SIM", symbol: "B" }, { venue: "CME", symbol: "A" }]);
   }
@@ -29,17 +31,16 @@ test("an empty config is the mock, which lists what is subscribed", async () => 
 
 test("mock://binance and the simulated market give invented events until a depth of 0", async () => {
   for (
-    const [provider, endpoint, venue] of [["binance", "mock://binance", "BINANCE"], [
-      "mock",
-      "mock://market",
-      "SIM",
-    ]]
+    const [provider, endpoint, venue] of [
+      ["binance", "mock://binance", "BINANCE"],
+      ["mock", "mock://market", "SIM"],
+    ]
   ) {
     const run = await new Driven({ provider, endpoint }, {}).start("BTCUSDT");
-    assert.deepEqual([...new Set(run.events.map((event) => `${event.venue} ${event.kind}`))], [
-      `${venue} book`,
-      `${venue} trade`,
-    ]);
+    assert.deepEqual(
+      [...new Set(run.events.map((event) => `${event.venue} ${event.kind}`))],
+      [`${venue} book`, `${venue} trade`],
+    );
     await subscribe(run, "BTCUSDT", 0);
     const count = run.events.length;
     assert.deepEqual([(await run.pass(1000)).events.length, run.network.dialed], [count, []]);
@@ -62,11 +63,10 @@ test("Binance applies a changed depth without a gap, and unsubscribes at 0", asy
     assert.equal(run.book()[0].length, levels);
   }
   await subscribe(run, "btcusdt", 0);
-  assert.deepEqual([run.causes, venue.frames.at(-1)!.method, venue.streams.get(run.peer)!.size], [
-    [],
-    "UNSUBSCRIBE",
-    0,
-  ]);
+  assert.deepEqual(
+    [run.causes, venue.frames.at(-1)!.method, venue.streams.get(run.peer)!.size],
+    [[], "UNSUBSCRIBE", 0],
+  );
 });
 
 const CQG = { provider: "cqg", endpoint: "wss://venue.invalid", credentials: CREDENTIALS };
@@ -86,10 +86,12 @@ test("health is degraded after a failed connect, until a close or a connect that
   const run = new Driven(CQG, new FakeCqg());
   const states: boolean[] = [];
   for (
-    const [isRefusing, call] of [[true, "connect"], [true, "close"], [true, "connect"], [
-      false,
-      "connect",
-    ]] as const
+    const [isRefusing, call] of [
+      [true, "connect"],
+      [true, "close"],
+      [true, "connect"],
+      [false, "connect"],
+    ] as const
   ) {
     run.network.isRefusing = isRefusing;
     await run.clock.finish(run.adapter[call]()).catch(() => {});
@@ -113,10 +115,10 @@ test("health is degraded after CQG acknowledges the wrong contract, until it ack
   await run.start();
   const subscribed = run.adapter.subscribe({ symbol: "EP" });
   await run.pass(5000);
-  assert.deepEqual([run.adapter.health().degraded, run.adapter.health().lastError], [
-    true,
-    "CQG acknowledged the contract 99, which was not asked for",
-  ]);
+  assert.deepEqual(
+    [run.adapter.health().degraded, run.adapter.health().lastError],
+    [true, "CQG acknowledged the contract 99, which was not asked for"],
+  );
   status(7);
   await run.clock.finish(subscribed);
   assert.equal(run.adapter.health().degraded, false);

@@ -125,11 +125,10 @@ dirTest("Fugle: an alias that rolls is a gap that names both contracts", async (
   send("books", { symbol: "TXFA7", bids: [{ price: 2, size: 1 }] });
   await recorded.until(5);
   await recorded.stop();
-  assert.deepEqual([await sizesOf(recorded), recorded.gaps(), bookOf(recorded)], [
-    [1, 1],
-    ["both contract-roll 1 4"],
-    [[["2", "1"]], []],
-  ]);
+  assert.deepEqual(
+    [await sizesOf(recorded), recorded.gaps(), bookOf(recorded)],
+    [[1, 1], ["both contract-roll 1 4"], [[["2", "1"]], []]],
+  );
   assert.equal(recorded.store.readGaps("FUGLE", "TXF1!").at(-1)!.detail, "from TXFL6 to TXFA7");
 });
 
@@ -150,10 +149,13 @@ dirTest(
     await recorded.until(130, beat, 1000);
     await recorded.until(130.1);
     await recorded.stop();
-    assert.deepEqual([recorded.gaps(), recorded.spans()], [
-      ["book disconnect 100 110", "trades volume-jump 110 122"],
-      ["book liveness 1 100", "book liveness 110 130", "trades volume 0 110", "trades volume 122 130.1"],
-    ]);
+    assert.deepEqual(
+      [recorded.gaps(), recorded.spans()],
+      [
+        ["book disconnect 100 110", "trades volume-jump 110 122"],
+        ["book liveness 1 100", "book liveness 110 130", "trades volume 0 110", "trades volume 122 130.1"],
+      ],
+    );
   },
 );
 
@@ -186,10 +188,10 @@ dirTest("Fugle: the last trade, sent again after a restart, is not stored twice"
   snapshot(), send("trades", first), send("trades", { price: 100, size: 4, volume: 7, serial: 8 });
   await recorded.until(7);
   await recorded.stop();
-  assert.deepEqual([await sizesOf(recorded), causesOf(recorded).sort()], [[3, 4], [
-    "book restart",
-    "trades restart",
-  ]]);
+  assert.deepEqual(
+    [await sizesOf(recorded), causesOf(recorded).sort()],
+    [[3, 4], ["book restart", "trades restart"]],
+  );
 });
 
 dirTest("Fugle: while REST fails, quiet trades rest on signs of life alone, and say so", async (dir) => {
@@ -214,10 +216,10 @@ dirTest(
     send("trades", { price: 100, size: 4, volume: 4, serial: 1, time: (START_MS + 86_400_000) * 1000 });
     await recorded.until(4);
     await recorded.stop();
-    assert.deepEqual([await sizesOf(recorded), causesOf(recorded).includes("trades disconnect")], [
-      [3, 4],
-      true,
-    ]);
+    assert.deepEqual(
+      [await sizesOf(recorded), causesOf(recorded).includes("trades disconnect")],
+      [[3, 4], true],
+    );
   },
 );
 
@@ -236,11 +238,13 @@ async function recordCqg(dir: string, level = 4) {
 }
 
 for (
-  const [level, stream, book] of [[0, "both", 0], [1, "book", 0], [3, "book", 1], [5, "both", 0], [
-    6,
-    "both",
-    0,
-  ]] as const
+  const [level, stream, book] of [
+    [0, "both", 0],
+    [1, "book", 0],
+    [3, "book", 1],
+    [5, "both", 0],
+    [6, "both", 0],
+  ] as const
 ) {
   dirTest(`CQG: a grant of level ${level} is one warning, one gap and degraded health`, async (dir) => {
     const { recorded, venue, send } = await recordCqg(dir);
@@ -268,13 +272,16 @@ dirTest("CQG: level 7 has depth, and a grant that is restored ends its gap", asy
   await recorded.until(4);
   assert.ok(recorded.isHealthy);
   await recorded.stop();
-  assert.deepEqual([recorded.gaps("receive"), bookOf(recorded)], [
-    ["both no-depth 0 2", "book no-depth 2 3"],
+  assert.deepEqual(
+    [recorded.gaps("receive"), bookOf(recorded)],
     [
-      [["101", "2"]],
-      [],
+      ["both no-depth 0 2", "book no-depth 2 3"],
+      [
+        [["101", "2"]],
+        [],
+      ],
     ],
-  ]);
+  );
 });
 
 dirTest(
@@ -295,10 +302,11 @@ dirTest(
 dirTest("CQG: a level without a volume is a gap until that price is stated again", async (dir) => {
   const { recorded, venue } = await recordCqg(dir);
   for (
-    const [second, sent] of [[2, { type: 3, scaledPrice: 400 }], [3, quote(3, 399, 1)], [
-      4,
-      quote(3, 400, 9),
-    ]] as const
+    const [second, sent] of [
+      [2, { type: 3, scaledPrice: 400 }],
+      [3, quote(3, 399, 1)],
+      [4, quote(3, 400, 9)],
+    ] as const
   ) {
     venue.push([sent as never]);
     await recorded.until(second);
@@ -316,17 +324,17 @@ dirTest(
     });
     venue.push([quote(1, 399, 7)]);
     await recorded.until(2);
-    assert.deepEqual([bookOf(recorded), recorded.isHealthy, recorded.warnings.length], [
-      [[["99.75", "7"]], [["100.25", "6"]]],
-      false,
-      1,
-    ]);
+    assert.deepEqual(
+      [bookOf(recorded), recorded.isHealthy, recorded.warnings.length],
+      [[[["99.75", "7"]], [["100.25", "6"]]], false, 1],
+    );
     venue.push([quote(3, 398, 1), quote(1, 398, 1)]);
     await recorded.until(3);
     await recorded.stop();
-    assert.deepEqual([bookOf(recorded), recorded.gaps("receive")], [[[["99.5", "1"]], []], [
-      "book no-depth 0 2",
-    ]]);
+    assert.deepEqual(
+      [bookOf(recorded), recorded.gaps("receive")],
+      [[[["99.5", "1"]], []], ["book no-depth 0 2"]],
+    );
   },
 );
 
@@ -466,10 +474,10 @@ for (const [how, mores] of [["marked by more", [true, true, false]], ["unmarked"
       level(1, { price, priceScale: 0, snapshot: true, more: mores[i] })
     );
     const recorded = await recordOwn(dir, (count) => [[a, b], [], [trade(2), c]][count] ?? []);
-    assert.deepEqual([bookOf(recorded)[0].map(([price]) => price), recorded.gaps()], [
-      ["100", "99", "98"],
-      [],
-    ]);
+    assert.deepEqual(
+      [bookOf(recorded)[0].map(([price]) => price), recorded.gaps()],
+      [["100", "99", "98"], []],
+    );
   });
 }
 
@@ -478,9 +486,10 @@ dirTest("a message that an own adapter never finishes is a gap, and no half of i
     dir,
     (count) => [[level(1)], [level(2, { size: 7n, more: true })]][count] ?? [],
   );
-  assert.deepEqual([bookOf(recorded), recorded.gaps("receive")], [[[["100", "1"]], []], [
-    "book bad-message 1 3",
-  ]]);
+  assert.deepEqual(
+    [bookOf(recorded), recorded.gaps("receive")],
+    [[[["100", "1"]], []], ["book bad-message 1 3"]],
+  );
 });
 
 dirTest(
@@ -494,17 +503,19 @@ dirTest(
     ];
     const recorded = await recordOwn(dir, (count) => events.slice(count, count + 1));
     const stored = await recorded.store.readBooks("SIM", "TEST");
-    assert.deepEqual([stored.map(({ size }) => size), recorded.gaps("receive")], [[1n, 2n, 3n], [
-      "book bad-message 1 4",
-    ]]);
+    assert.deepEqual(
+      [stored.map(({ size }) => size), recorded.gaps("receive")],
+      [[1n, 2n, 3n], ["book bad-message 1 4"]],
+    );
   },
 );
 
 for (
-  const [what, tsRecvNs] of [["no", 0n], ["an undefined", undefined], [
-    "yesterday's",
-    T0 - 3600n * SECOND,
-  ]] as const
+  const [what, tsRecvNs] of [
+    ["no", 0n],
+    ["an undefined", undefined],
+    ["yesterday's", T0 - 3600n * SECOND],
+  ] as const
 ) {
   dirTest(`an own adapter that gives ${what} receive time fills one segment`, async (dir) => {
     const recorded = await recordOwn(dir, (count) => count % 3 ? [] : [trade(count, { tsRecvNs })]);
@@ -518,8 +529,8 @@ dirTest("an own adapter that was disconnected has a gap, though it states none",
     if (clock.time > 1000 && clock.time < 2000) throw new AdapterError("Disconnected", "Down.");
     return [trade(count, { tsRecvNs: 0n, tsExchangeNs: 0n })];
   });
-  assert.deepEqual([recorded.gaps(), recorded.spans()], [["both disconnect 1 2"], [
-    "trades assumed 0 1",
-    "trades assumed 2 3",
-  ]]);
+  assert.deepEqual(
+    [recorded.gaps(), recorded.spans()],
+    [["both disconnect 1 2"], ["trades assumed 0 1", "trades assumed 2 3"]],
+  );
 });

@@ -61,16 +61,14 @@ dirTest("volume bars, late trades, changing scales and sums past 2^53", async (d
       formatDecimal(bar.volume, bar.sizeScale),
       formatDecimal(bar.vwap.units, bar.vwap.scale),
     ]);
-  assert.deepEqual(await shown({ intervalMs: 60_000 }), [["90", `${huge}.5`, "100"], [
-    "100.001",
-    `${huge}`,
-    "100.001",
-  ]]);
-  assert.deepEqual(await shown({ volume: `${huge}.1` }), [["100.001", `${2n * huge}`, "100.0005"], [
-    "90",
-    "0.5",
-    "90",
-  ]]);
+  assert.deepEqual(await shown({ intervalMs: 60_000 }), [
+    ["90", `${huge}.5`, "100"],
+    ["100.001", `${huge}`, "100.001"],
+  ]);
+  assert.deepEqual(await shown({ volume: `${huge}.1` }), [
+    ["100.001", `${2n * huge}`, "100.0005"],
+    ["90", "0.5", "90"],
+  ]);
   await assert.rejects(shown({ trades: 0 }), /exactly one size/);
 });
 

@@ -52,11 +52,10 @@ test("a time bar takes trades for a minute past its end, and later ones go into 
     { intervalMs: 1000 },
     [0, 999, 1000, 3000, 2000, 1999, 61_000, 5, 62_000, 999, 62_000].map((ms) => [ms]),
   );
-  assert.deepEqual([counts, emittedAfter.join(""), builder.lateTrades], [
-    "0:3 1000:3 2000:1 3000:1 61000:1 62000:2",
-    "00000000111",
-    1,
-  ]);
+  assert.deepEqual(
+    [counts, emittedAfter.join(""), builder.lateTrades],
+    ["0:3 1000:3 2000:1 3000:1 61000:1 62000:2", "00000000111", 1],
+  );
   assert.equal(built({ intervalMs: 1000, byExchange: false }, [[899], [900]]).counts, "0:1 1000:1");
 });
 
@@ -80,16 +79,10 @@ test("a finer trade widens the open bar, its footprint and the running delta", (
     [1, 4, 0, { sizeScale: 2 }],
   ]);
   const { open, high, low, close, volume, buyVolume, sellVolume, vwap, footprint } = bars[0];
-  assert.deepEqual([open, high, low, close, volume, buyVolume, sellVolume, vwap], [
-    50n,
-    70n,
-    30n,
-    50n,
-    100n,
-    40n,
-    20n,
-    { units: 4_550_000_000n, scale: 9 },
-  ]);
+  assert.deepEqual(
+    [open, high, low, close, volume, buyVolume, sellVolume, vwap],
+    [50n, 70n, 30n, 50n, 100n, 40n, 20n, { units: 4_550_000_000n, scale: 9 }],
+  );
   assert.deepEqual(
     footprint.map(({ price, volume, delta, trades }) => [price, volume, delta, trades].join()),
     ["70,20,-20,1", "50,30,30,2", "45,10,10,1", "30,40,0,1"],
@@ -173,11 +166,10 @@ dirTest("bars go by exchange time unless told otherwise, and late trades are a w
     const made = await all(
       bars({ root: dir, ...ID }, { intervalMs: 1000, ...options, onWarning: (text) => warnings.push(text) }),
     );
-    assert.deepEqual([
-      made.map((bar) => `${since(bar.timeNs)}:${bar.trades}`).join(" "),
-      warnings.length,
-      made[0].footprint,
-    ], [expected, late, undefined]);
+    assert.deepEqual(
+      [made.map((bar) => `${since(bar.timeNs)}:${bar.trades}`).join(" "), warnings.length, made[0].footprint],
+      [expected, late, undefined],
+    );
   }
   assert.equal((await volumeProfiles({ root: dir, ...ID }, { toNs: ns(5000) }))[0].levels[0].trades, 2);
 });

@@ -165,10 +165,10 @@ test("a snapshot may follow the service's answer, be long, be cut off or be empt
   assert.deepEqual([seqs, /cut off: it needs 38 bytes and has 37/.test(said)], ["0", true]);
   const gaps: Gap[] = [];
   await all(
-    readSource({ feed: [snapshotOf(1, 5, []), feed(orders(8))] }, {
-      onGap: (gap) => gaps.push(gap),
-      onWarning() {},
-    }),
+    readSource(
+      { feed: [snapshotOf(1, 5, []), feed(orders(8))] },
+      { onGap: (gap) => gaps.push(gap), onWarning() {} },
+    ),
   );
   const ns = EPOCH_NS + OPEN + 8000n;
   assert.deepEqual(gaps.map((gap) => [gap.firstMissingId, gap.lastMissingId, gap.fromNs, gap.toNs]), [
@@ -291,8 +291,11 @@ test("a damaged or cut-off capture is named with the byte of its packet", async 
   }
   assert.match(await outcome(Buffer.concat([SECTION, block(3, words(0))])), /at byte 28 is damaged/);
   const capture = captureOf(on(1, ...orders(1, 2)));
-  assert.deepEqual([await outcome(capture.subarray(0, 20)), await outcome(capture.subarray(0, -1))], [
-    ["", "In the feed, the pcap header is cut off. Every whole record was read."],
-    ["1", "In the feed, the pcap packet at byte 123 is cut off. Every whole record was read."],
-  ]);
+  assert.deepEqual(
+    [await outcome(capture.subarray(0, 20)), await outcome(capture.subarray(0, -1))],
+    [
+      ["", "In the feed, the pcap header is cut off. Every whole record was read."],
+      ["1", "In the feed, the pcap packet at byte 123 is cut off. Every whole record was read."],
+    ],
+  );
 });

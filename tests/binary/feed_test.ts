@@ -66,20 +66,15 @@ for (const capture of [true, false]) {
       tsRecvNs: capture ? tsExchangeNs + 5n : undefined,
       missed: false,
     });
-    assert.deepEqual([messages[6].buyOrderId, messages[6].sellOrderId, messages[9].lastSeq, warnings], [
-      0,
-      2 ** 53,
-      9,
-      "",
-    ]);
+    assert.deepEqual(
+      [messages[6].buyOrderId, messages[6].sellOrderId, messages[9].lastSeq, warnings],
+      [0, 2 ** 53, 9, ""],
+    );
     const summary = await summaryOf(feed(EVERY_TYPE, capture));
-    assert.deepEqual([
-      summary.totalMessages,
-      summary.totalOrders,
-      summary.totalTrades,
-      summary.types.Z,
-      summary.layout,
-    ], [9, 6, 2, 1, capture ? "capture" : "wire"]);
+    assert.deepEqual(
+      [summary.totalMessages, summary.totalOrders, summary.totalTrades, summary.types.Z, summary.layout],
+      [9, 6, 2, 1, capture ? "capture" : "wire"],
+    );
   });
 }
 
@@ -120,10 +115,11 @@ test("times in milliseconds are told from nanoseconds", async () => {
 });
 
 test("gaps and duplicates are counted for each stream, before any filter", async () => {
-  const ticks = [...orders(1, 2, 2, 6, 1, 4, 7), { type: "N", seq: 1, stream: 2, token: 9 }, {
-    type: "Z",
-    lastSeq: 9,
-  }];
+  const ticks = [
+    ...orders(1, 2, 2, 6, 1, 4, 7),
+    { type: "N", seq: 1, stream: 2, token: 9 },
+    { type: "Z", lastSeq: 9 },
+  ];
   const { streams, totalMessages } = await summaryOf(feed(ticks), { tokens: [9] });
   assert.equal(totalMessages, 1);
   assert.deepEqual(streams, [

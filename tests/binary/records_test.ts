@@ -91,16 +91,10 @@ test("a chain of records begins with data, and padding does not count towards it
 });
 
 test("every field of a message is decoded, and times that count milliseconds are told by their size", async () => {
-  const ticks = [{
-    type: "M",
-    stream: 258,
-    id: 1,
-    token: 300_000,
-    side: "S",
-    price: -3,
-    quantity: 4,
-    time: 10n ** 14n,
-  }, { type: "K", stream: 258, id: 5, sellId: 6, price: 7, quantity: 8, time: 10n ** 14n - 1n }];
+  const ticks = [
+    { type: "M", stream: 258, id: 1, token: 300_000, side: "S", price: -3, quantity: 4, time: 10n ** 14n },
+    { type: "K", stream: 258, id: 5, sellId: 6, price: 7, quantity: 8, time: 10n ** 14n - 1n },
+  ];
   const bytes = feed([...ticks, { type: "Z", stream: 258, lastSeq: 2 }]);
   bytes[46] = 1;
   const { messages } = await new FeedReader(bytes, { type: "all" }).selectAll();
@@ -139,16 +133,17 @@ test("every field of a message is decoded, and times that count milliseconds are
     { kind: "heartbeat", type: "Z", seq: 0, ...common, length: 22, lastSeq: 2 },
   ]);
   const wire = await new FeedReader(feed([ticks[0], ticks[0]], false)).selectAll();
-  assert.deepEqual([
-    wire.messages[0].tsRecvNs,
-    wire.messages[0].missed,
-    wire.isEmpty,
-    new MessageBatch([]).isEmpty,
-  ], [undefined, false, false, true]);
-  assert.deepEqual([wire.toList(1), formatMessage(messages[2])], [
-    [`Order Message: SeqNo1, msg_len38, Msg_Type'M', Exch_ts${ns}, local_ts0, order_id1, Token300000, order_Type'S', Price-3, Quantity4, missed0`],
-    "Heartbeat Message: SeqNo0, msg_len22, Msg_Type'Z', last_seq_no2",
-  ]);
+  assert.deepEqual(
+    [wire.messages[0].tsRecvNs, wire.messages[0].missed, wire.isEmpty, new MessageBatch([]).isEmpty],
+    [undefined, false, false, true],
+  );
+  assert.deepEqual(
+    [wire.toList(1), formatMessage(messages[2])],
+    [
+      [`Order Message: SeqNo1, msg_len38, Msg_Type'M', Exch_ts${ns}, local_ts0, order_id1, Token300000, order_Type'S', Price-3, Quantity4, missed0`],
+      "Heartbeat Message: SeqNo0, msg_len22, Msg_Type'Z', last_seq_no2",
+    ],
+  );
 });
 
 async function summaryOfFeed(bytes: Uint8Array, options = {}) {
@@ -303,11 +298,14 @@ test("a reader's cursor gives the records before damage, and then the error", as
   assert.deepEqual([(await reader.nextMessages(1)).length, (await reader.nextMessages(9)).length], [1, 2]);
   await assert.rejects(reader.nextMessage(), { name: "FeedError", offset: 148 });
   await reader.resetCursor();
-  assert.deepEqual([
-    (await reader.nextMessage())?.seq,
-    (await reader.selectOrders(2)).length,
-    (await reader.selectTrades(1)).messages[0].seq,
-  ], [1, 2, 3]);
+  assert.deepEqual(
+    [
+      (await reader.nextMessage())?.seq,
+      (await reader.selectOrders(2)).length,
+      (await reader.selectTrades(1)).messages[0].seq,
+    ],
+    [1, 2, 3],
+  );
   for (const limit of [4, undefined]) await assert.rejects(reader.selectAll(limit), /is damaged/);
   const once = new FeedReader(ReadableStream.from([feed(orders(1, 2, 3))]));
   assert.deepEqual((await all(once.batches(2))).map(({ length }) => length), [2, 1]);
@@ -338,12 +336,15 @@ test("the sample feed is a sound market, in which every order and trade is possi
     if (type === "T") {
       const pair = [message.buyOrderId, message.sellOrderId].map((id) => resting.get(id));
       const passive = pair.find((order) => order.orderId !== last.orderId);
-      assert.deepEqual([pair[0].side, pair[1].side, quantity, price], [
-        "B",
-        "S",
-        Math.min(pair[0].quantity, pair[1].quantity),
-        (passive.side === "B" ? Math.max : Math.min)(...best(token, passive.side)),
-      ]);
+      assert.deepEqual(
+        [pair[0].side, pair[1].side, quantity, price],
+        [
+          "B",
+          "S",
+          Math.min(pair[0].quantity, pair[1].quantity),
+          (passive.side === "B" ? Math.max : Math.min)(...best(token, passive.side)),
+        ],
+      );
       for (const order of pair) if ((order.quantity -= quantity) === 0) resting.delete(order.orderId);
       continue;
     }
@@ -457,10 +458,10 @@ test("receive times and plain integer ids keep all their bits", () => {
   bytes.writeBigUInt64LE(2n ** 52n + 7n, 17);
   const times = timesOf(0n, 0n);
   readRawTimes(viewOf(bytes), 0, 9, times);
-  assert.deepEqual([times, idAt(viewOf(bytes), 17)], [
-    timesOf(1_234_567_890_123_456_789n, 1_550_080_890_123_456_794n),
-    2 ** 52 + 7,
-  ]);
+  assert.deepEqual(
+    [times, idAt(viewOf(bytes), 17)],
+    [timesOf(1_234_567_890_123_456_789n, 1_550_080_890_123_456_794n), 2 ** 52 + 7],
+  );
   readRawTimes(viewOf(bytes), 0, 0, times);
   assert.deepEqual([times.recvMs, times.recvNanosInMs], [0, 0]);
 });

@@ -111,18 +111,19 @@ test("the builder gives the same books and counts from bytes, from messages and 
   for (const source of [reader(), await reader().selectAll(), reader()[Symbol.asyncIterator]()]) {
     const books = new OrderBookBuilder({ segment: "cd" });
     books.tokens();
-    assert.deepEqual([await books.applyAll(source), books.orderCount, books.unknownOrders, books.tokens()], [
-      9,
-      3,
-      2,
-      [9, 10],
-    ]);
-    assert.deepEqual([books.depth(9, 1), books.top(10), books.depth(9).bids.length, books.depth(1).bids], [
-      { bids: [{ price: 100n, size: 5n }], asks: [], priceScale: 7, sizeScale: 0 },
-      { bid: undefined, ask: { price: 100n, size: 4n } },
-      2,
-      [],
-    ]);
+    assert.deepEqual(
+      [await books.applyAll(source), books.orderCount, books.unknownOrders, books.tokens()],
+      [9, 3, 2, [9, 10]],
+    );
+    assert.deepEqual(
+      [books.depth(9, 1), books.top(10), books.depth(9).bids.length, books.depth(1).bids],
+      [
+        { bids: [{ price: 100n, size: 5n }], asks: [], priceScale: 7, sizeScale: 0 },
+        { bid: undefined, ask: { price: 100n, size: 4n } },
+        2,
+        [],
+      ],
+    );
   }
   assert.deepEqual(
     await Promise.all(
@@ -141,10 +142,10 @@ dirTest("the end of a file is counted alone only where it is plain", async (dir)
   const { summary, allTokens } = await tailOf(feed([...orders(1, 2, 4), { type: "T", seq: 5, token: 8 }]), {
     tokens: [8],
   });
-  assert.deepEqual([summary.totalMessages, summary.streams[0].firstSeq, allTokens], [1, 2, [{
-    token: 7,
-    messages: 2,
-  }, { token: 8, messages: 1 }]]);
+  assert.deepEqual(
+    [summary.totalMessages, summary.streams[0].firstSeq, allTokens],
+    [1, 2, [{ token: 7, messages: 2 }, { token: 8, messages: 1 }]],
+  );
   const restart = { type: "N", seq: 1, time: OPEN + 9000n };
   for (
     const ticks of [orders(1, 2, 2), [...orders(1, 2), restart], [...orders(1), { type: "Z", lastSeq: 1 }]]
@@ -162,12 +163,10 @@ dirTest("records are packed whole for another thread, with the warnings and the 
   writeFileSync(path, feed(ticks).subarray(0, -1));
   const packets = await all(packSelected(path, {}, "NT"));
   const bytes = Buffer.concat(packets.map((packet) => packet.bytes));
-  assert.deepEqual([
-    packets.length,
-    bytes.length / 56,
-    packets[1].trailer,
-    packets.map(({ warnings }) => warnings.length),
-  ], [2, 11_999, 9, [0, 1]]);
+  assert.deepEqual(
+    [packets.length, bytes.length / 56, packets[1].trailer, packets.map(({ warnings }) => warnings.length)],
+    [2, 11_999, 9, [0, 1]],
+  );
   for (const i of [0, 1, 11_997, 11_998]) {
     const expected = record({ seq: i + 1, ...ticks[i] });
     assert.deepEqual(bytes.subarray(56 * i, 56 * i + expected.length), expected);
@@ -198,12 +197,10 @@ dirTest("a contract's numbers are read as spreadsheets write them, and a fault h
       "1,2345e6",
     ]
   ) assert.equal(await strikeOf(text), "12345", text);
-  assert.deepEqual([
-    await strikeOf("1.000"),
-    await strikeOf(""),
-    await strikeOf("-1"),
-    await strikeOf(String(2 ** 40 - 1)),
-  ], ["0.01", undefined, undefined, "10995116277.75"]);
+  assert.deepEqual(
+    [await strikeOf("1.000"), await strikeOf(""), await strikeOf("-1"), await strikeOf(String(2 ** 40 - 1))],
+    ["0.01", undefined, undefined, "10995116277.75"],
+  );
   for (const text of ["1.5", "x1,000", "1,000x", String(2 ** 40), String(-(2 ** 40))]) {
     await assert.rejects(strikeOf(text), /line 1 of .*its strike is/);
   }
@@ -234,17 +231,20 @@ dirTest("a contract's numbers are read as spreadsheets write them, and a fault h
   const cash = await read(
     "Fin Instrm Id\tTckrSymb\tSctySrs\tFinInstrmNm\tNewBrdLotQty\n9\tsbin\teq\tState Bank\t25\n8\tP\n",
   );
-  assert.deepEqual([cash.find("state bank"), cash.size], [[{
-    token: 9,
-    name: "SBIN-EQ",
-    symbol: "SBIN",
-    instrument: "EQUITY",
-    expiry: undefined,
-    strike: undefined,
-    series: "EQ",
-    fullName: "State Bank",
-    lotSize: 25,
-  }], 2]);
+  assert.deepEqual(
+    [cash.find("state bank"), cash.size],
+    [[{
+      token: 9,
+      name: "SBIN-EQ",
+      symbol: "SBIN",
+      instrument: "EQUITY",
+      expiry: undefined,
+      strike: undefined,
+      series: "EQ",
+      fullName: "State Bank",
+      lotSize: 25,
+    }], 2],
+  );
   assert.equal((await read("FinInstrmId,TckrSymb,XpryDt")).size, 0);
 });
 

@@ -27,13 +27,16 @@ test("a ladder equals a sorted map, whatever rank is guessed", () => {
         Array.from({ length: ladder.depth }, (_, at) => [ladder.priceAt(at), ladder.sizeAt(at)]).join(),
         sorted.join(),
       );
-      assert.deepEqual([ladder.sizeOf(price), top], [size, [
-        -1,
-        ...sorted[0] ?? [0, 0],
-        -1,
-        ...sorted[1] ?? [0, 0],
-        -1,
-      ]]);
+      assert.deepEqual(
+        [ladder.sizeOf(price), top],
+        [size, [
+          -1,
+          ...sorted[0] ?? [0, 0],
+          -1,
+          ...sorted[1] ?? [0, 0],
+          -1,
+        ]],
+      );
     }
     ladder.clear();
     assert.deepEqual([ladder.depth, ladder.sizeOf(3)], [0, 0]);

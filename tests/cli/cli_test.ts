@@ -82,11 +82,10 @@ testNeeding("bash", onPath("bash"), "completions offer commands, flags and value
       "orderflow",
       ...words,
     ], { encoding: "utf8" }).trim();
-  assert.deepEqual([offered("re"), offered("book", "--sn"), offered("record", "--provider", "b")], [
-    "record replay",
-    "--snapshots",
-    "binance",
-  ]);
+  assert.deepEqual(
+    [offered("re"), offered("book", "--sn"), offered("record", "--provider", "b")],
+    ["record replay", "--snapshots", "binance"],
+  );
   assert.match(await output(["completions", "fish"]), /seen_subcommand_from parse' -l token/);
 });
 

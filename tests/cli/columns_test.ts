@@ -110,12 +110,10 @@ dirTest("the columns of replay, book, list and verify", async (dir) => {
     ],
   );
   const { isStale, gaps, sequence, tsRecvNs } = store.readBook("XV", "ABC", { atNs: recvNs(30) });
-  assert.deepEqual([isStale, gaps.map(({ cause }) => cause), sequence, tsRecvNs], [
-    true,
-    ["disconnect"],
-    16n,
-    recvNs(6),
-  ]);
+  assert.deepEqual(
+    [isStale, gaps.map(({ cause }) => cause), sequence, tsRecvNs],
+    [true, ["disconnect"], 16n, recvNs(6)],
+  );
   // The gap takes 64 of the 80 seconds.
   await prints(
     ["verify", ...source],
@@ -309,24 +307,20 @@ dirTest("the columns of parse, and of a feed's book and bars", async (dir) => {
 });
 
 dirTest("the columns of fugle", async () => {
-  const data = [{ date: "2026-01-05", open: 1.5, high: 4, low: 1, close: 2, volume: 5 }, {
-    date: "2026-01-06",
-    open: 6,
-    high: 9,
-    low: 3,
-    close: 7,
-    volume: 8,
-  }];
+  const data = [
+    { date: "2026-01-05", open: 1.5, high: 4, low: 1, close: 2, volume: 5 },
+    { date: "2026-01-06", open: 6, high: 9, low: 3, close: 7, volume: 8 },
+  ];
   const server = await LoopbackServer.start({ onRequest: () => ({ body: { symbol: "2330", data } }) });
   const ask = (format: string) =>
     output(["fugle", "candles", "2330", "--rest-endpoint", server.httpUrl, "--format", format], {
       env: { FUGLE_API_KEY: "not-a-secret" },
     });
   const [csv, jsonl] = await Promise.all(["csv", "jsonl"].map(ask)).finally(() => server.close());
-  assert.deepEqual([csv, jsonLines(jsonl)], [
-    "date,open,high,low,close,volume\n2026-01-05,1.5,4,1,2,5\n2026-01-06,6,9,3,7,8\n",
-    data,
-  ]);
+  assert.deepEqual(
+    [csv, jsonLines(jsonl)],
+    ["date,open,high,low,close,volume\n2026-01-05,1.5,4,1,2,5\n2026-01-06,6,9,3,7,8\n", data],
+  );
 });
 
 dirTest("the columns of a picture", async (dir) => {
@@ -351,8 +345,15 @@ dirTest("the columns of a picture", async (dir) => {
     other: 6,
     prices: [11, 9, 10],
   });
-  assert.deepEqual([heat.filter(Boolean), picture.columns.at(-1).bids, picture.firstMs], [[2, 3], [[
-    "9.00",
-    "7",
-  ]], Date.UTC(2026, 0, 5)]);
+  assert.deepEqual(
+    [heat.filter(Boolean), picture.columns.at(-1).bids, picture.firstMs],
+    [
+      [2, 3],
+      [[
+        "9.00",
+        "7",
+      ]],
+      Date.UTC(2026, 0, 5),
+    ],
+  );
 });

@@ -238,11 +238,10 @@ dirTest("parse reads standard input, filters, limits and reports faults", async 
       "csv",
     ], { input }),
   );
-  assert.deepEqual([
-    rows.length,
-    [...new Set(rows.map((row) => row.type))],
-    rows.some((row) => row.token === "26009"),
-  ], [7, ["T"], false]);
+  assert.deepEqual(
+    [rows.length, [...new Set(rows.map((row) => row.type))], rows.some((row) => row.token === "26009")],
+    [7, ["T"], false],
+  );
   assert.equal(
     jsonLines(await output(["parse", "-", "--summary", "--format", "jsonl"], { input }))[0].total_messages,
     3000,

@@ -29,11 +29,10 @@ test("symbols lists Binance's instruments in order, in each format and as a libr
     csv,
     "symbol,status,tick,step,name\nBTCUSDT,TRADING,0.01,1,\nETHBTC,BREAK,0.01,1,\nETHUSDT,TRADING,0.01,1,\n",
   );
-  assert.deepEqual(jsonLines(jsonl).map(({ symbol, tick, step }) => [symbol, tick, step]), [[
-    "ETHBTC",
-    "0.01",
-    "1",
-  ], ["ETHUSDT", "0.01", "1"]]);
+  assert.deepEqual(jsonLines(jsonl).map(({ symbol, tick, step }) => [symbol, tick, step]), [
+    ["ETHBTC", "0.01", "1"],
+    ["ETHUSDT", "0.01", "1"],
+  ]);
   assert.match(text, /^symbol +status +tick +step\nBTCUSDT +TRADING +0.01 +1\n$/);
   assert.deepEqual(csvRows(partly.stdout).map(({ symbol }) => symbol), ["BTCUSDT"]);
   const config = { provider: "binance", restEndpoint: venue.server.httpUrl };
@@ -161,11 +160,10 @@ test("paging waits out a 429, and has printed the rows before it by then", async
     server.httpUrl,
   ], { env: { FUGLE_API_KEY: "key" } });
   const { code, stdout, stderr } = await command.done;
-  assert.deepEqual([code, printed, stderr], [
-    0,
-    [3],
-    "warning: Fugle's rate limit is reached; going on in 1.0 s.\n",
-  ]);
+  assert.deepEqual(
+    [code, printed, stderr],
+    [0, [3], "warning: Fugle's rate limit is reached; going on in 1.0 s.\n"],
+  );
   assert.deepEqual(csvRows(stdout).map(({ price, bid }) => `${price} ${bid}`), [
     "10 ",
     "11 ",

@@ -37,11 +37,10 @@ natsTest("leader, publisher and collector die in mid-transfer, and the copy is i
     ]);
   }
   await writeStore(at("source"), randomEvents(250_000), { rotation: { maxBytes: 20 << 20 } });
-  const [publishing, collecting] = [["publish", "--replicas", "3", "--root", at("source")], [
-    "collect",
-    "--root",
-    at("copy"),
-  ]].map((words) => [...words, ...nats.flags]);
+  const [publishing, collecting] = [
+    ["publish", "--replicas", "3", "--root", at("source")],
+    ["collect", "--root", at("copy")],
+  ].map((words) => [...words, ...nats.flags]);
   const sent = async () => (await nats.info())?.state.messages ?? 0;
   const killLeader = async () => {
     let leader;
@@ -123,10 +122,12 @@ natsTest("a copy has the coverage of its source, and none for what the stream no
   const options = { servers: nats.urls, ...quiet };
   const venue = new FakeBinance();
   const id = { venue: "BINANCE", symbol: "BTCUSDT" };
-  const recorded = new Recorded(at("source"), id, { provider: "binance" }, {
-    onRequest: (url) => venue.onRequest(url),
-    onFrame: (peer, frame) => venue.onFrame(peer, frame),
-  });
+  const recorded = new Recorded(
+    at("source"),
+    id,
+    { provider: "binance" },
+    { onRequest: (url) => venue.onRequest(url), onFrame: (peer, frame) => venue.onFrame(peer, frame) },
+  );
   venue.now = recorded.venueNow;
   const spansOf = (root: string) =>
     (["receive", "exchange"] as const).map((timeBase) =>
@@ -164,12 +165,12 @@ natsTest(
     await using nats = await NatsCluster.start(at("nats"), 1);
     const options = { servers: nats.urls, ...quiet };
     const venue = new FakeBinance();
-    const recorded = new Recorded(at("source"), { venue: "BINANCE", symbol: "BTCUSDT" }, {
-      provider: "binance",
-    }, {
-      onRequest: (url) => venue.onRequest(url),
-      onFrame: (peer, frame) => venue.onFrame(peer, frame),
-    });
+    const recorded = new Recorded(
+      at("source"),
+      { venue: "BINANCE", symbol: "BTCUSDT" },
+      { provider: "binance" },
+      { onRequest: (url) => venue.onRequest(url), onFrame: (peer, frame) => venue.onFrame(peer, frame) },
+    );
     venue.now = recorded.venueNow;
     await recorded.start({ rotation: { everyMs: 4000 } }).until(2, () => (venue.diff(), venue.trade()));
     await recorded.until(10, () => venue.diff());
@@ -225,12 +226,10 @@ for (const cause of ["retention", "expired"]) {
     await collect({ ...options, root: at("copy") });
     const copy = new RollingStore(at("copy"));
     const gaps = copy.readGaps("SIM", "TEST");
-    assert.deepEqual([gaps[0].cause, gaps[0].afterSequence, gaps[0].fromNs, gaps.every((gap) => gap.toNs)], [
-      cause,
-      100n,
-      T0 + 100n * SECOND + 7n,
-      true,
-    ]);
+    assert.deepEqual(
+      [gaps[0].cause, gaps[0].afterSequence, gaps[0].fromNs, gaps.every((gap) => gap.toNs)],
+      [cause, 100n, T0 + 100n * SECOND + 7n, true],
+    );
     assert.deepEqual(NaiveBook.of(await copy.readEvents("SIM", "TEST")).both(), NaiveBook.of(events).both());
     assert.deepEqual((await copy.verify("SIM", "TEST")).damage, []);
   });

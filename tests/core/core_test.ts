@@ -133,10 +133,11 @@ test("durations and sizes are understood in their usual spellings", () => {
     2 ** 31,
     1.5e9,
   ]);
-  assert.deepEqual(["5m", "5M", "1GiB,1h"].map(parseRotation), [{ everyMs: 300_000 }, { maxBytes: 5 << 20 }, {
-    maxBytes: 1 << 30,
-    everyMs: 3_600_000,
-  }]);
+  assert.deepEqual(["5m", "5M", "1GiB,1h"].map(parseRotation), [
+    { everyMs: 300_000 },
+    { maxBytes: 5 << 20 },
+    { maxBytes: 1 << 30, everyMs: 3_600_000 },
+  ]);
   for (const text of ["", "soon", "5 parsecs", "-1s"]) {
     assert.throws(() => parseDuration(text), /is not a duration/);
   }

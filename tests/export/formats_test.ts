@@ -74,11 +74,10 @@ dirTest("each Tardis file starts with a snapshot, and ends at the day's book", a
   const id = { venue: "BINANCE_USDM", symbol: "BTCUSDT" };
   await writeStore(dir, HOURLY.map((event) => ({ ...event, ...id })));
   const fromNs = T0 + 40_000n * SECOND;
-  const { files } = await exportSource({ root: dir, ...id }, {
-    format: "tardis",
-    out: join(dir, "out"),
-    fromNs,
-  });
+  const { files } = await exportSource(
+    { root: dir, ...id },
+    { format: "tardis", out: join(dir, "out"), fromNs },
+  );
   assert.equal(files.length, 6);
   for (const day of [5, 6, 7]) {
     const file = (type: string) =>
@@ -108,10 +107,10 @@ dirTest("a symbol stays text in an export's CSV", async (dir) => {
   const id = { venue: "X", symbol: "=SUM(A1),../b" };
   await writeStore(dir, [level(1, id)]);
   const { files } = await exportSource({ root: dir, ...id }, { format: "tardis", out: join(dir, "out") });
-  assert.deepEqual([csvRows(unzipped(files[0]))[0].symbol, readdirSync(join(dir, "out")).length], [
-    "'=SUM(A1),../b",
-    1,
-  ]);
+  assert.deepEqual(
+    [csvRows(unzipped(files[0]))[0].symbol, readdirSync(join(dir, "out")).length],
+    ["'=SUM(A1),../b", 1],
+  );
 });
 
 dirTest("an interrupted or failing export leaves no file", async (dir) => {

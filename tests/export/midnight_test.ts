@@ -52,12 +52,10 @@ for (const [format, partition] of [["tardis"], ["parquet", "symbol"], ["parquet"
 }
 
 dirTest("a range that begins within a day has the book of a token that is quiet in it", async (out) => {
-  await exportSource({ feed: feed(TICKS) }, {
-    format: "tardis",
-    out,
-    fromNs: at(2) + EPOCH_NS,
-    toNs: at(2) + EPOCH_NS,
-  });
+  await exportSource(
+    { feed: feed(TICKS) },
+    { format: "tardis", out, fromNs: at(2) + EPOCH_NS, toNs: at(2) + EPOCH_NS },
+  );
   assert.deepEqual(await booksIn(out, "tardis"), {
     "7 2025-12-30": ["bid 1x13!", "ask 4x7!"],
     "8 2025-12-30": ["bid 5x8!"],

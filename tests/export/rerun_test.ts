@@ -157,9 +157,10 @@ for (const format of FORMATS) {
     assert.deepEqual(await readLake(lake.out, format), await readLake(join(dir, "once"), format));
     const details = async () => (await readTable(lake.out, format, "gaps")).map((row) => row.detail);
     assert.deepEqual(await details(), ["stream 1", "stream 2"]);
-    await lake.from({ feed: feed([1, 2, 3, 4, 5].map((seq) => ({ ...streams[0][0], seq, id: 10 + seq }))) }, {
-      force: true,
-    });
+    await lake.from(
+      { feed: feed([1, 2, 3, 4, 5].map((seq) => ({ ...streams[0][0], seq, id: 10 + seq }))) },
+      { force: true },
+    );
     assert.deepEqual(await details(), ["stream 2"]);
   });
 
@@ -308,16 +309,16 @@ dirTest("a day that needs more decimals widens the symbol's other days", async (
     ...tradesAt([49]),
   ]);
   for (const day of [0, 1, 2]) {
-    await exportSource({ root: dir, ...ID }, {
-      format: "parquet",
-      out,
-      fromNs: at(24 * day),
-      toNs: at(24 * day + 23),
-    });
+    await exportSource(
+      { root: dir, ...ID },
+      { format: "parquet", out, fromNs: at(24 * day), toNs: at(24 * day + 23) },
+    );
   }
-  assert.deepEqual(await duck(`SELECT price FROM '${out}/trades/**/*.parquet' ORDER BY seq`), [["100"], [
-    "0.000000000005",
-  ], ["100"]]);
+  assert.deepEqual(await duck(`SELECT price FROM '${out}/trades/**/*.parquet' ORDER BY seq`), [
+    ["100"],
+    ["0.000000000005"],
+    ["100"],
+  ]);
   assert.deepEqual(
     await duck(`SELECT DISTINCT scale FROM parquet_schema('${out}/**/*.parquet') WHERE name = 'price'`),
     [["12"]],
@@ -341,12 +342,10 @@ dirTest("a day that the first release wrote in parts becomes one file", async (d
   const fixture = join(PROJECT, "tests/fixtures/released_export");
   const folder = join(dir, "trades/venue=SIM/symbol=TEST/date=2026-01-05");
   cpSync(join(fixture, "parts"), folder, { recursive: true });
-  await exportSource({ root: join(fixture, "store"), ...ID }, {
-    format: "parquet",
-    out: dir,
-    fromNs: at(20),
-    toNs: at(23),
-  });
+  await exportSource(
+    { root: join(fixture, "store"), ...ID },
+    { format: "parquet", out: dir, fromNs: at(20), toNs: at(23) },
+  );
   assert.deepEqual(readdirSync(folder), ["part-0000.parquet"]);
   assert.deepEqual(await duck(`SELECT size FROM '${folder}/*.parquet'`), [["2"], ["12"], ["22"]]);
 });

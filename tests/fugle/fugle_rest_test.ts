@@ -127,11 +127,13 @@ test("each failure has its code, only passing ones are retried, and no error hol
         retry: new RetryPolicy({ initialBackoffMs: 1 }),
       });
       for (
-        const [symbol, code, attempts] of [["401", 2002, 1], ["404", 2003, 1], ["html", 1002, 1], [
-          "moved",
-          2003,
-          1,
-        ], ["429", 2003, 3]] as const
+        const [symbol, code, attempts] of [
+          ["401", 2002, 1],
+          ["404", 2003, 1],
+          ["html", 1002, 1],
+          ["moved", 2003, 1],
+          ["429", 2003, 3],
+        ] as const
       ) {
         calls = 0;
         const error: MarketDataError = await client.stock.intraday.quote({ symbol }).catch((thrown) =>
@@ -165,11 +167,14 @@ test("each failure has its code, only passing ones are retried, and no error hol
 
 test("the retry presets", () => {
   assert.deepEqual([2, 3, 9].map((n) => RetryPolicy.conservative().delayMs(n, 0)), [200, 400, 2000]);
-  assert.deepEqual([
-    RetryPolicy.aggressive().maxAttempts,
-    RetryPolicy.aggressive().delayMs(2, 0.5),
-    RetryPolicy.aggressive().delayMs(9, 0),
-  ], [5, 625, 10_000]);
+  assert.deepEqual(
+    [
+      RetryPolicy.aggressive().maxAttempts,
+      RetryPolicy.aggressive().delayMs(2, 0.5),
+      RetryPolicy.aggressive().delayMs(9, 0),
+    ],
+    [5, 625, 10_000],
+  );
   assert.throws(() => new RetryPolicy({ maxAttempts: 0 }), { code: 1004 });
 });
 

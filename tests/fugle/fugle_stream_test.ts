@@ -36,25 +36,34 @@ test("defaults, floors and addresses", () => {
     DEFAULT_HEARTBEAT_TIMEOUT_MS,
     MIN_HEARTBEAT_TIMEOUT_MS,
   } = fugle;
-  assert.deepEqual([
-    DEFAULT_MAX_ATTEMPTS,
-    DEFAULT_INITIAL_DELAY_MS,
-    DEFAULT_MAX_DELAY_MS,
-    MIN_INITIAL_DELAY_MS,
-    DEFAULT_HEALTH_CHECK_ENABLED,
-    DEFAULT_HEARTBEAT_TIMEOUT_MS,
-    MIN_HEARTBEAT_TIMEOUT_MS,
-  ], [5, 1000, 60_000, 100, true, 35_000, 5000]);
+  assert.deepEqual(
+    [
+      DEFAULT_MAX_ATTEMPTS,
+      DEFAULT_INITIAL_DELAY_MS,
+      DEFAULT_MAX_DELAY_MS,
+      MIN_INITIAL_DELAY_MS,
+      DEFAULT_HEALTH_CHECK_ENABLED,
+      DEFAULT_HEARTBEAT_TIMEOUT_MS,
+      MIN_HEARTBEAT_TIMEOUT_MS,
+    ],
+    [5, 1000, 60_000, 100, true, 35_000, 5000],
+  );
   const factory = new fugle.WebSocketFactory({ auth });
-  assert.deepEqual([factory.stock().url, factory.futopt().url], [
-    "wss://api.fugle.tw/marketdata/v1.0/stock/streaming",
-    "wss://api.fugle.tw/marketdata/v1.1/futopt/streaming",
-  ]);
+  assert.deepEqual(
+    [factory.stock().url, factory.futopt().url],
+    [
+      "wss://api.fugle.tw/marketdata/v1.0/stock/streaming",
+      "wss://api.fugle.tw/marketdata/v1.1/futopt/streaming",
+    ],
+  );
   assert.ok(!inspect([factory, factory.stock()], { depth: 9, showHidden: true }).includes(auth.apiKey));
   for (
-    const options of [{ reconnection: { maxAttempts: 0 } }, { reconnection: { initialDelayMs: 99 } }, {
-      reconnection: { maxDelayMs: 999 },
-    }, { healthCheck: { heartbeatTimeoutMs: 4999 } }]
+    const options of [
+      { reconnection: { maxAttempts: 0 } },
+      { reconnection: { initialDelayMs: 99 } },
+      { reconnection: { maxDelayMs: 999 } },
+      { healthCheck: { heartbeatTimeoutMs: 4999 } },
+    ]
   ) {
     assert.throws(() => new fugle.WebSocketClient("stock", { auth, ...options }), { code: 1004 });
   }
@@ -63,9 +72,11 @@ test("defaults, floors and addresses", () => {
 
 test("the path and the frames equal the official client's", async () => {
   for (
-    const [product, credential, flag] of [["stock", auth, { intradayOddLot: true }], ["futopt", {
-      bearerToken: "b",
-    }, { afterHours: true }], ["stock", { sdkToken: "s" }, {}]] as const
+    const [product, credential, flag] of [
+      ["stock", auth, { intradayOddLot: true }],
+      ["futopt", { bearerToken: "b" }, { afterHours: true }],
+      ["stock", { sdkToken: "s" }, {}],
+    ] as const
   ) {
     const sessions = [];
     for (const isOurs of [true, false]) {
@@ -102,11 +113,13 @@ dataTest("every stream sample is understood", () =>
       const message = await next(client);
       assert.equal(message.event, sample.event, file);
       if (sample.event === "error") assert.equal(message.code, 1001);
-      else {assert.deepEqual(
+      else {
+        assert.deepEqual(
           [message.channel, [message.data].flat()],
           [sample.channel, [sample.data].flat()],
           file,
-        );}
+        );
+      }
     }
     for (const file of ["error-auth.json", "error-auth-documented.json"]) {
       const intercept = (_, peer) => (peer.send(textOf(DATA, "fugle/ws", file)), true);
@@ -221,11 +234,14 @@ test("a slow consumer loses the newest messages, and they are counted", () =>
     await until("all have arrived", () => client.messagesDropped === 47);
     await client.disconnect();
     assert.deepEqual((await all(client)).map(({ data }) => data.time), [0, 1, 2]);
-    assert.deepEqual([(await all(client.events())).at(-1), client.eventsDropped], [{
-      type: "messagesDropped",
-      dropped: 46,
-      total: 47,
-    }, 1]);
+    assert.deepEqual(
+      [(await all(client.events())).at(-1), client.eventsDropped],
+      [{
+        type: "messagesDropped",
+        dropped: 46,
+        total: 47,
+      }, 1],
+    );
   }, { messageBuffer: 3, eventBuffer: 5 }));
 
 test("a refused subscription is sent once more, however often it is asked for before the answer", () => {

@@ -155,10 +155,17 @@ export function zipOf(parts: ZipPart[], isZip64 = false): Buffer {
   }
   const [count, size] = [parts.length, Buffer.concat(directory).length];
   const end64 = [
-    fields([4, 0x06064b50], [8, 44], [2, 45], [2, 45], [8, 0], [8, count], [8, count], [8, size], [
-      8,
-      offset,
-    ]),
+    fields(
+      [4, 0x06064b50],
+      [8, 44],
+      [2, 45],
+      [2, 45],
+      [8, 0],
+      [8, count],
+      [8, count],
+      [8, size],
+      [8, offset],
+    ),
     fields([4, 0x07064b50], [4, 0], [8, offset + size], [4, 1]),
   ];
   const end = fields([4, 0x06054b50], [4, 0], [2, count], [2, count], short(size), short(offset), [2, 0]);

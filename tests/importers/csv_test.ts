@@ -138,11 +138,11 @@ test("whatever the fast path takes, csv-parse and the exact decimals read alike"
     taken++;
     const [record] = parseRecords(line, ",");
     text.begin(record);
-    assert.deepEqual([plain.at, record.length, values], [
-      bytes.length,
-      3,
-      columns.map(([, take]) => take(text)),
-    ], line);
+    assert.deepEqual(
+      [plain.at, record.length, values],
+      [bytes.length, 3, columns.map(([, take]) => take(text))],
+      line,
+    );
   }
   assert.ok(taken > 10_000, `the fast path took only ${taken}`);
 });

@@ -282,11 +282,10 @@ dataTest("the real Tardis files give the results of their README", async () => {
     return symbols[0];
   };
   const trades = await first("binance-futures_trades_2020-02-22_BTCUSDT.csv.gz");
-  assert.deepEqual([trades.trades.length, trades.volume("buy"), trades.volume("sell")], [
-    3000,
-    "819.069",
-    "530.784",
-  ]);
+  assert.deepEqual(
+    [trades.trades.length, trades.volume("buy"), trades.volume("sell")],
+    [3000, "819.069", "530.784"],
+  );
   assert.equal((await first("bitmex_trades_XBTUSD.csv")).volume("sell"), "2161");
   const tops = {
     "binance-futures_quotes_2020-02-22_BTCUSDT.csv.gz": "9678.77x0.031 / 9679.68x0.7",

@@ -68,15 +68,18 @@ dirTest("hftbacktest: a receive time may have 16 digits or 19", async (dir) => {
 dirTest("a capture's lost diff is a gap up to the next snapshot, or up to its end", async (dir) => {
   const shown = new Shown(join(dir, "store"), "BINANCE_USDM");
   const { notes } = await shown.import(fileIn(dir, "abc.txt", [
-    ...hft([[100, snapshot(100, 10)], [200, diff(200, 10, 11)], [300, diff(300, 12, 13)], [
-      400,
-      snapshot(400, 13, "2"),
-    ]]),
+    ...hft([
+      [100, snapshot(100, 10)],
+      [200, diff(200, 10, 11)],
+      [300, diff(300, 12, 13)],
+      [400, snapshot(400, 13, "2")],
+    ]),
     "1709251200450000000 {torn",
-    ...hft([[500, diff(500, 13, 14, [["3", "3"]])], [550, snapshot(550, 14, "7")], [
-      600,
-      diff(600, 20, 21, [["4", "4"]]),
-    ]]),
+    ...hft([
+      [500, diff(500, 13, 14, [["3", "3"]])],
+      [550, snapshot(550, 14, "7")],
+      [600, diff(600, 20, 21, [["4", "4"]])],
+    ]),
   ]));
   assert.deepEqual(shown.gaps(), ["book lost-diff 200 400 ids 12-12", "book lost-diff 500 600 ids 15-20"]);
   assert.equal(shown.book(), "3x3 2x1 / 9x1");

@@ -221,8 +221,11 @@ testNeeding("nats-server", NATS_SERVER, "publish carries filled trades, and what
   await fillGaps({ root: shown.root, restEndpoint: venue.restEndpoint });
   await carry();
   await copy.verify();
-  assert.deepEqual([await copy.ids(), copy.gaps()], ["1 2f 3f 5 6", [
-    "trades skipped-trade-id 3000 5000 ids 4-4",
-  ]]);
+  assert.deepEqual(
+    [await copy.ids(), copy.gaps()],
+    ["1 2f 3f 5 6", [
+      "trades skipped-trade-id 3000 5000 ids 4-4",
+    ]],
+  );
   assert.equal(textOf(copy.root, "BINANCE/ABC/trades.jsonl"), textOf(shown.root, "BINANCE/ABC/trades.jsonl"));
 });

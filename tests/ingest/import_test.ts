@@ -217,9 +217,10 @@ dirTest("the market is never guessed, and symbols are never mixed", async (dir) 
   assert.deepEqual(shown.store.listVenues(), []);
   await shown.import(own, { as: "binance_us/abc" });
   await shown.import([own, other], { as: undefined, provider: "binance", market: "coinm", symbols: ["X*"] });
-  assert.deepEqual(["BINANCE_US", "BINANCE_COINM"].map((venue) => shown.store.listSymbols(venue)), [["ABC"], [
-    "XYZ",
-  ]]);
+  assert.deepEqual(["BINANCE_US", "BINANCE_COINM"].map((venue) => shown.store.listSymbols(venue)), [
+    ["ABC"],
+    ["XYZ"],
+  ]);
 });
 
 dirTest("a bad file stores nothing of itself, and the others come in", async (dir) => {
@@ -250,11 +251,10 @@ dirTest("a feed's chosen tokens become symbols, with its gaps", async (dir) => {
   );
   await output(["import", path, "--token", "7", "--root", shown.root]);
   await shown.import(path, { as: undefined, tokens: [7] });
-  assert.deepEqual([shown.book(), await shown.volumes(), shown.store.listSymbols("NSE")], [
-    "1x3 / 1.1x4",
-    "0 2 0",
-    ["7"],
-  ]);
+  assert.deepEqual(
+    [shown.book(), await shown.volumes(), shown.store.listSymbols("NSE")],
+    ["1x3 / 1.1x4", "0 2 0", ["7"]],
+  );
   const [gap, ...more] = shown.store.readGaps("NSE", "7");
   assert.deepEqual([gap.stream, gap.toExchangeNs! - gap.fromExchangeNs!, more], ["both", 3000n, []]);
 });

@@ -66,11 +66,10 @@ dirTest("stores that disagree about an id are reported, and the first is taken",
   const roots = [await recording(dir, "a", 0, [[1, 4]]), await recording(dir, "b", 0, [[2, 6]], changed)];
   const shown = new Shown(join(dir, "out"));
   await mergeStores(roots, { out: shown.root, onWarning: (message) => shown.warnings.push(message) });
-  assert.deepEqual([await shown.volumes(), shown.book(4500), shown.book()], [
-    "0 21 0",
-    "1x4 / 9x9",
-    "1x6 / 9x8",
-  ]);
+  assert.deepEqual(
+    [await shown.volumes(), shown.book(4500), shown.book()],
+    ["0 21 0", "1x4 / 9x9", "1x6 / 9x8"],
+  );
   assert.match(
     shown.warnings.join(),
     /about the book of BINANCE\/ABC at id 4.*about 1 trade of BINANCE\/ABC \(id 3\)/,
@@ -90,11 +89,10 @@ dirTest("a venue without ids gets whole spans from one store, and a gap at the s
   }
   const shown = new Shown(join(dir, "out"));
   await mergeStores(roots, { out: shown.root });
-  assert.deepEqual([await shown.volumes(), shown.book(3500), shown.book()], [
-    "15 0 0",
-    "3x1 2x1 1x1 / ",
-    "5x1 4x1 3x1 2x1 / ",
-  ]);
+  assert.deepEqual(
+    [await shown.volumes(), shown.book(3500), shown.book()],
+    ["15 0 0", "3x1 2x1 1x1 / ", "5x1 4x1 3x1 2x1 / "],
+  );
   assert.deepEqual(shown.gaps(), ["book seam 3000 4000", "trades seam 3000 3000.000001"]);
 });
 

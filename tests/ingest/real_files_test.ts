@@ -55,11 +55,11 @@ dataTest("real files give their trades and books, without a gap", async (dir) =>
     await shown.import(files.split(" ").map((file) => join(DATA, "imports", file)), {
       as: /^(tardis|dbn)/.test(files) ? undefined : venue,
     });
-    assert.deepEqual([await shown.volumes(), top && shown.book(undefined, 1), shown.gaps()], [
-      volumes,
-      top,
-      [],
-    ], files);
+    assert.deepEqual(
+      [await shown.volumes(), top && shown.book(undefined, 1), shown.gaps()],
+      [volumes, top, []],
+      files,
+    );
   }
 });
 

@@ -6,12 +6,12 @@ import { httpGet } from "../../lib/net/http_get.ts";
 import { SimulatedClock } from "../simulation/clock.ts";
 
 test("a patient call outlasts its time-out while the answer keeps arriving, but not a pause or ten minutes", async () => {
-  const cases = [[true, 14_000, 5, "xxxxx"], [false, 14_000, 5, "timeout"], [true, 16_000, 5, "timeout"], [
-    true,
-    14_000,
-    50,
-    "timeout",
-  ]] as const;
+  const cases = [
+    [true, 14_000, 5, "xxxxx"],
+    [false, 14_000, 5, "timeout"],
+    [true, 16_000, 5, "timeout"],
+    [true, 14_000, 50, "timeout"],
+  ] as const;
   for (const [isPatient, pauseMs, chunks, outcome] of cases) {
     const clock = new SimulatedClock();
     const body = async function* (signal: AbortSignal) {

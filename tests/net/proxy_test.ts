@@ -27,18 +27,14 @@ test("the proxy is chosen by scheme, and NO_PROXY takes hosts, domains, ports an
     ["a:3", "low:4", undefined],
   );
   const cases = {
-    "wss://api.venue.com": [["*", "venue.com", ".VENUE.com", "*.venue.com", "x, api.venue.com:443"], [
-      "nue.com",
-      "api",
-      "venue.com:80",
-      "",
-    ]],
-    "ws://10.1.2.3:8": [["10.1.2.3", "10.1.2.3:8", "10.1.0.0/16"], [
-      "2.3",
-      "10.1.2.4",
-      "10.2.0.0/16",
-      "10.1.2.3:80",
-    ]],
+    "wss://api.venue.com": [
+      ["*", "venue.com", ".VENUE.com", "*.venue.com", "x, api.venue.com:443"],
+      ["nue.com", "api", "venue.com:80", ""],
+    ],
+    "ws://10.1.2.3:8": [
+      ["10.1.2.3", "10.1.2.3:8", "10.1.0.0/16"],
+      ["2.3", "10.1.2.4", "10.2.0.0/16", "10.1.2.3:80"],
+    ],
     "http://[::1]": [["::1", "[::1]", "[::1]:80"], ["::2"]],
   };
   for (const [url, lists] of Object.entries(cases)) {

@@ -75,11 +75,14 @@ test("behind an open circuit breaker a burst waits, and what does not fit is a g
   assert.equal(await finish(), undefined);
   const { tradeIds, causes } = stored("AUSDT");
   assert.ok(tradeIds.length > 0 && tradeIds.length < 40);
-  assert.deepEqual([tradeIds, causes], [upTo(tradeIds.length), [
-    "book disconnect",
-    "trades disconnect",
-    "both overload",
-  ]]);
+  assert.deepEqual(
+    [tradeIds, causes],
+    [upTo(tradeIds.length), [
+      "book disconnect",
+      "trades disconnect",
+      "both overload",
+    ]],
+  );
 });
 
 test("a write that fails for one symbol leaves no hole in another", async () => {

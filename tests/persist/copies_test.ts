@@ -238,13 +238,11 @@ dirTest(
     const path = join(root, "SIM/TEST/segments/00000002.trades.jsonl.zst");
     writeFileSync(path, readFileSync(path).map((byte, i) => i === 40 ? byte ^ 1 : byte));
     for (
-      const words of [["replay"], ["bars", "--interval", "10s"], [
-        "export",
-        "--format",
-        "tardis",
-        "--out",
-        "lake",
-      ]]
+      const words of [
+        ["replay"],
+        ["bars", "--interval", "10s"],
+        ["export", "--format", "tardis", "--out", "lake"],
+      ]
     ) {
       await fails([...words, "SIM/TEST"], 1, /00000002.trades.jsonl.zst.*verify --repair.*--skip-damage/, {
         cwd: dir,

@@ -136,10 +136,10 @@ dirTest("a released gap that lag made too short is corrected, and every reader a
     const warning = new RegExp(`gap in book from ${iso(10 + ahead)} to ${iso(41 + ahead)}`);
     assert.match(await said("book", "--at", iso(20 + ahead)), warning);
     assert.match(await said("replay", "--from", iso(20 + ahead), "--to", iso(21 + ahead)), warning);
-    assert.deepEqual([
-      await said("book", "--at", iso(9 + ahead)),
-      await said("replay", "--to", iso(9 + ahead)),
-    ], ["", ""]);
+    assert.deepEqual(
+      [await said("book", "--at", iso(9 + ahead)), await said("replay", "--to", iso(9 + ahead))],
+      ["", ""],
+    );
     const server = await serveView(source, { timeBase: clock });
     const { gaps } = await (await fetch(`${server.url}/picture`)).json().finally(() => server.close());
     assert.deepEqual(
@@ -156,12 +156,15 @@ dirTest("a released gap that lag made too short is corrected, and every reader a
   ]);
   const profileHasGap = async (from: number, to: number) =>
     (await volumeProfiles(source, { fromNs: ns(from), toNs: ns(to) }))[0].hasGap;
-  assert.deepEqual([
-    await profileHasGap(0, 9),
-    await profileHasGap(0, 20),
-    await profileHasGap(45, 70),
-    (await volumeProfiles(source))[0].hasGap,
-  ], [false, true, true, true]);
+  assert.deepEqual(
+    [
+      await profileHasGap(0, 9),
+      await profileHasGap(0, 20),
+      await profileHasGap(45, 70),
+      (await volumeProfiles(source))[0].hasGap,
+    ],
+    [false, true, true, true],
+  );
   const { files } = await exportSource(source, { format: "tardis", out: join(dir, ".out") });
   assert.equal(
     gunzipSync(readFileSync(files.find((path) => path.includes("_gaps_"))!)).toString().split("\n")[1],
@@ -195,16 +198,24 @@ dirTest("a released gap that a clock step left without length gets it back, and 
     after_seq: 2,
     until_seq: 2,
   };
-  const stepped = releasedStore(dir, "BINANCE", [["trades", 0, 20], ["trades", 10, 30], ["trades", 17, 17]], [
-    { ...gap, from_ns: 30, to_ns: 30 },
-  ]);
+  const stepped = releasedStore(
+    dir,
+    "BINANCE",
+    [["trades", 0, 20], ["trades", 10, 30], ["trades", 17, 17]],
+    [{ ...gap, from_ns: 30, to_ns: 30 }],
+  );
   assert.deepEqual(timesOf(stepped, "BINANCE"), [[10, 17, 10, 17]]);
-  const right = releasedStore(dir, "CQG", [["book", 0, 0.2], ["trades", 10, 10.4], ["book", 17, 17.1]], [{
-    ...gap,
-    stream: "both",
-    from_ns: 10.4,
-    to_ns: 17.1,
-  }]);
+  const right = releasedStore(
+    dir,
+    "CQG",
+    [["book", 0, 0.2], ["trades", 10, 10.4], ["book", 17, 17.1]],
+    [{
+      ...gap,
+      stream: "both",
+      from_ns: 10.4,
+      to_ns: 17.1,
+    }],
+  );
   assert.deepEqual(timesOf(right, "CQG"), [[10.4, 17.1, 10, 17]]);
 });
 
@@ -250,10 +261,10 @@ dirTest(
       store.readCoverage("SIM", symbol).map((span) =>
         [span.stream, span.evidence, secondOf(span.fromNs), secondOf(span.toNs)].join()
       );
-    assert.deepEqual([spans("TEST"), spans("B")], [["trades,assumed,1,500"], [
-      "book,assumed,1,500",
-      "trades,assumed,1,500",
-    ]]);
+    assert.deepEqual(
+      [spans("TEST"), spans("B")],
+      [["trades,assumed,1,500"], ["book,assumed,1,500", "trades,assumed,1,500"]],
+    );
     const rows = csvRows(await output(["verify", "--strict", "--format", "csv", "--root", dir]));
     assert.deepEqual(Object.values(rows[1]).slice(6), [
       "100",
@@ -270,10 +281,12 @@ dirTest(
 
 async function recordBinance(dir: string, options = {}) {
   const venue = new FakeBinance();
-  const recorded = new Recorded(dir, { venue: "BINANCE", symbol: "BTCUSDT" }, { provider: "binance" }, {
-    onRequest: (url) => venue.onRequest(url),
-    onFrame: (peer, frame) => venue.onFrame(peer, frame),
-  });
+  const recorded = new Recorded(
+    dir,
+    { venue: "BINANCE", symbol: "BTCUSDT" },
+    { provider: "binance" },
+    { onRequest: (url) => venue.onRequest(url), onFrame: (peer, frame) => venue.onFrame(peer, frame) },
+  );
   venue.now = recorded.venueNow;
   await recorded.start(options).until(10, () => (venue.diff(), venue.trade()));
   await recorded.until(40);
@@ -305,10 +318,11 @@ dirTest("evidence is published only after the lines that it speaks of", async (d
   const reader = new BatchReader(new SymbolFolder(systemDisk, dir, recorded.id), START);
   reader.refresh();
   const batches = [reader.next(), reader.next(), reader.next()];
-  assert.deepEqual(batches.map((batch) => batch && [batch.events > 0, batch.periods.length]), [[true, 0], [
-    false,
-    2,
-  ], undefined]);
+  assert.deepEqual(batches.map((batch) => batch && [batch.events > 0, batch.periods.length]), [
+    [true, 0],
+    [false, 2],
+    undefined,
+  ]);
 });
 
 dirTest("what another writer appends after a recording is not called proved", async (dir) => {
@@ -331,10 +345,10 @@ dirTest("a recording of the simulated market is wholly covered, from its very fi
   await output(["record", "--provider", "mock", "--duration", "200ms", "--root", dir]);
   const store = new RollingStore(dir);
   const { coverage, firstNs, lastNs } = await store.verify("SIM", "DEMO");
-  assert.deepEqual([
-    coverage,
-    ...[firstNs, lastNs].map((atNs) => store.readBook("SIM", "DEMO", { atNs }).isStale),
-  ], [1, false, false]);
+  assert.deepEqual(
+    [coverage, ...[firstNs, lastNs].map((atNs) => store.readBook("SIM", "DEMO", { atNs }).isStale)],
+    [1, false, false],
+  );
 });
 
 dirTest("metrics and /healthz name the stream that is not covered", async (dir) => {
@@ -354,11 +368,14 @@ dirTest("metrics and /healthz name the stream that is not covered", async (dir) 
     await until("a book is stored", () => textOf(dir, "BINANCE/AUSDT/book.jsonl"));
     const [origin] = /http:\/\/127\.0\.0\.1:\d+/.exec(recorder.output.stderr)!;
     const health = await fetch(`${origin}/healthz`);
-    assert.deepEqual([health.status, (await health.json()).uncovered], [503, [{
-      venue: "BINANCE",
-      symbol: "BUSDT",
-      stream: "book",
-    }]]);
+    assert.deepEqual(
+      [health.status, (await health.json()).uncovered],
+      [503, [{
+        venue: "BINANCE",
+        symbol: "BUSDT",
+        stream: "book",
+      }]],
+    );
     const metrics = (await (await fetch(`${origin}/metrics`)).text()).split("\n");
     for (
       const line of [

@@ -216,10 +216,12 @@ dirTest("reading past damage looks only at the segments that the range touches",
   const path = join(dir, "SIM/TEST", closed(2, "trades"));
   rmSync(`${path}.zst`);
   writeFileSync(path, `${trades(3, 4, 5).join("\n").replace('"seq":4', '"seq":?')}\n`);
-  const cases = [[{ toNs: ns(2) }, 0], [{ toNs: ns(3) }, 1], [{ fromNs: ns(5) }, 1], [
-    { fromNs: ns(6) },
-    0,
-  ]] as const;
+  const cases = [
+    [{ toNs: ns(2) }, 0],
+    [{ toNs: ns(3) }, 1],
+    [{ fromNs: ns(5) }, 1],
+    [{ fromNs: ns(6) }, 0],
+  ] as const;
   for (const [range, count] of cases) {
     const warnings: string[] = [];
     const store = new RollingStore(dir, { onWarning: (text) => warnings.push(text) });

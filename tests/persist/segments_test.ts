@@ -69,11 +69,10 @@ dirTest("an indexed read equals a scan, with the index whole, absent or rebuilt"
     }
   }
   const described = store.describe("SIM", "TEST");
-  assert.deepEqual([described.bookEvents + described.trades, described.firstNs, described.lastNs], [
-    events.length,
-    events[0].tsRecvNs,
-    events.at(-1)!.tsRecvNs,
-  ]);
+  assert.deepEqual(
+    [described.bookEvents + described.trades, described.firstNs, described.lastNs],
+    [events.length, events[0].tsRecvNs, events.at(-1)!.tsRecvNs],
+  );
   rmSync(join(dir, "SIM/TEST/index"), { recursive: true });
   await check(3);
   assert.match((await store.verify("SIM", "TEST")).notes.join(), /index is missing/);
@@ -153,16 +152,15 @@ dirTest("retention removes whole oldest sealed segments, and nothing else", asyn
   assert.ok(await store.withRetention({ maxTotalBytes: 90_000 }).prune() > 0);
   assert.ok(store.describe("SIM", "TEST").bytes <= 90_000 && sealed(dir).length > 1);
   const left = await store.readEvents("SIM", "TEST");
-  assert.deepEqual([NaiveBook.of(left).both(), keys(left).at(-1)], [
-    NaiveBook.of(events).both(),
-    keys(events).at(-1),
-  ]);
+  assert.deepEqual(
+    [NaiveBook.of(left).both(), keys(left).at(-1)],
+    [NaiveBook.of(events).both(), keys(events).at(-1)],
+  );
   await store.withRetention({ maxTotalBytes: 1 }).prune();
-  assert.deepEqual([sealed(dir), strangers.every(existsSync), (await store.verify("SIM", "TEST")).damage], [
-    ["backup.zst"],
-    true,
-    [],
-  ]);
+  assert.deepEqual(
+    [sealed(dir), strangers.every(existsSync), (await store.verify("SIM", "TEST")).damage],
+    [["backup.zst"], true, []],
+  );
   assert.deepEqual(plainDepth(store.readBook("SIM", "TEST")), NaiveBook.of(events).both());
 });
 
@@ -339,11 +337,14 @@ dirTest("replay and book say when they cross a gap", async (dir) => {
     await said("replay"),
     /gap in book from 2026-01-05T00:00:11.000Z to .* \(18.0 s\): lost-diff, ids 5 to 9/,
   );
-  assert.deepEqual([
-    await said("replay", "--to-seq", "9"),
-    await said("replay", "--from", "2026-01-05T00:00:31"),
-    await said("book", "--at", "2026-01-05T00:00:09"),
-  ], ["", "", ""]);
+  assert.deepEqual(
+    [
+      await said("replay", "--to-seq", "9"),
+      await said("replay", "--from", "2026-01-05T00:00:31"),
+      await said("book", "--at", "2026-01-05T00:00:09"),
+    ],
+    ["", "", ""],
+  );
   assert.match(await said("book", "--at", "2026-01-05T00:00:20"), /lies in a gap, and may be wrong/);
   assert.match(await said("book"), /comes after 1 gap/);
   assert.match(await said("book", "--at", "2020-01-01"), /has no book at/);

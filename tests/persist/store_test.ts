@@ -29,11 +29,10 @@ const tradeLine = (seq: number) => `{"seq":${seq},"price":9,"size":1,"aggressor"
 dataTest("of_persist's own store reads exactly", async (dir) => {
   cpSync(join(DATA, "of_persist"), dir, { recursive: true });
   const store = new RollingStore(dir);
-  assert.deepEqual([store.listVenues(), store.listSymbols("CME"), store.listStreams("CME", "ESM6")], [
-    ["CME"],
-    ["ESM6", "NQM6"],
-    ["book", "trades"],
-  ]);
+  assert.deepEqual(
+    [store.listVenues(), store.listSymbols("CME"), store.listStreams("CME", "ESM6")],
+    [["CME"], ["ESM6", "NQM6"], ["book", "trades"]],
+  );
   const lines = ["book", "trades"].flatMap((name) => textOf(dir, `CME/ESM6/${name}.jsonl`).trim().split("\n"))
     .map((line) => JSON.parse(line.replace(/:(\d+)/g, ':"$1"'))).sort((a, b) => a.seq - b.seq);
   const rows = csvRows(await output(["replay", "cme/esm6", "--format", "csv", "--root", dir]));
@@ -155,11 +154,10 @@ test("the fast line parser declines a line, or reads what the plain one does", (
 
 dirTest("ranges are inclusive, missing streams are empty, and an append is visible at once", async (dir) => {
   await using store = new RollingStore(join(dir, "new/root"));
-  assert.deepEqual([store.listVenues(), await store.readEvents("NO", "NE"), store.listStreams("NO", "NE")], [
-    [],
-    [],
-    [],
-  ]);
+  assert.deepEqual(
+    [store.listVenues(), await store.readEvents("NO", "NE"), store.listStreams("NO", "NE")],
+    [[], [], []],
+  );
   for (let seq = 1; seq <= 5; seq++) store.appendTrade(trade(seq));
   assert.deepEqual(await store.readBooks("SIM", "TEST"), []);
   store.appendBook(level(3));
@@ -212,12 +210,10 @@ dirTest("a malformed line is an error with its file and line", async (dir) => {
   for (const [line, why] of Object.entries(faults)) {
     const store = storeWith(dir, { "book.jsonl": `${bookLine(1)}\n${line}${bookLine(3)}` });
     await assert.rejects(store.readEvents("SIM", "TEST"), (error: PersistError) => {
-      assert.deepEqual([error instanceof PersistError, error.kind, error.line, error.path], [
-        true,
-        "invalid-data",
-        3,
-        join(dir, "SIM/TEST/book.jsonl"),
-      ]);
+      assert.deepEqual(
+        [error instanceof PersistError, error.kind, error.line, error.path],
+        [true, "invalid-data", 3, join(dir, "SIM/TEST/book.jsonl")],
+      );
       return why.test(error.message);
     });
   }
@@ -236,10 +232,10 @@ dirTest(
     await fails(["verify", "--root", dir], 0, /unfinished write/);
     store.appendTrade(trade(3));
     await store.close();
-    assert.deepEqual([textOf(dir, "SIM/TEST/book.jsonl"), textOf(dir, "SIM/TEST/set-aside/book.1.torn")], [
-      bookLine(1),
-      tail,
-    ]);
+    assert.deepEqual(
+      [textOf(dir, "SIM/TEST/book.jsonl"), textOf(dir, "SIM/TEST/set-aside/book.1.torn")],
+      [bookLine(1), tail],
+    );
     assert.equal(order(await store.readEvents("SIM", "TEST")), "book 1, trade 2, trade 3");
   },
 );

@@ -103,12 +103,10 @@ dirTest(
     assert.ok(btc.gaps.some(({ cause }) => cause === "disconnect"));
     assertNoSecret(`${dir}/a`);
     const [header, context] = linesIn(framePaths(`${dir}/a`)[1]).map((line) => JSON.parse(line));
-    assert.deepEqual([header.kind, header.provider, header.market, header.part], [
-      "header",
-      "binance",
-      "spot",
-      2,
-    ]);
+    assert.deepEqual(
+      [header.kind, header.provider, header.market, header.part],
+      ["header", "binance", "spot", 2],
+    );
     assert.deepEqual([context.kind, context.context, /exchangeInfo/.test(context.url)], ["http", true, true]);
     assert.match(
       framePaths(`${dir}/a`)[1],

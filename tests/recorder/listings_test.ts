@@ -84,10 +84,11 @@ for (const symbols of [["*USDT"], ["AAAUSDT", "BBBUSDT", "CCCUSDT", "DDDUSDT", "
 dirTest("a list that is faulty, or cannot be had, ends nothing", async (root) => {
   const { venue, run } = Unattended.ofBinance(root, ["AAAUSDT", "BBBUSDT"]);
   await run.start({ symbols: ["*USDT"] }).pass(1, venue.play);
-  const replies = [[{ body: { symbols: [] } }, () => {}], [
-    { body: { symbols: [{ symbol: "AAAUSDT" }] } },
-    venue.play,
-  ], [{ status: 500, body: "" }, venue.play]] as const;
+  const replies = [
+    [{ body: { symbols: [] } }, () => {}],
+    [{ body: { symbols: [{ symbol: "AAAUSDT" }] } }, venue.play],
+    [{ status: 500, body: "" }, venue.play],
+  ] as const;
   for (const [reply, step] of replies) {
     venue.intercept = (url) => url.pathname.endsWith("Info") ? reply : undefined;
     await run.pass(59, step);
@@ -110,9 +111,12 @@ for (
         run.peer.drop();
         venue.play();
         await run.pass(70, venue.play);
-        assert.deepEqual([run.network.peers.size, [...venue.streams.get(run.peer)!]], [1, [
-          `aaausdt@${name}`,
-        ]]);
+        assert.deepEqual(
+          [run.network.peers.size, [...venue.streams.get(run.peer)!]],
+          [1, [
+            `aaausdt@${name}`,
+          ]],
+        );
         assert.deepEqual([run.health.healthy, run.health.symbols[0].streams[other].isLeftOut], [true, true]);
         assert.equal(await run.stop(), "ok");
         venue.play();
@@ -123,9 +127,10 @@ for (
         run.gaps("AAAUSDT", "BINANCE_USDM").map((gap) => `${gap.stream} ${gap.cause}`),
         ["disconnect", "restart", "disconnect"].map((cause) => `${stream} ${cause}`),
       );
-      assert.deepEqual([
-        ...new Set(run.store.readCoverage("BINANCE_USDM", "AAAUSDT").map((span) => span.stream)),
-      ], [stream]);
+      assert.deepEqual(
+        [...new Set(run.store.readCoverage("BINANCE_USDM", "AAAUSDT").map((span) => span.stream))],
+        [stream],
+      );
     },
   );
 }
@@ -137,15 +142,14 @@ dirTest(
     const listed = ["AB", "AC", "B"].map((symbol) => ({ symbol, status: "up", state: "trading" }));
     const adapter = Object.assign(new MockAdapter(), { listInstruments: () => Promise.resolve(listed) });
     const plain = new MockAdapter();
-    await run.start([{ provider: "own", adapter, symbols: ["A?"], streams: ["trades"] }, {
-      provider: "own",
-      adapter: plain,
-      symbols: ["Z*"],
-    }]).pass(1);
-    assert.deepEqual([adapter, plain].map(({ subscribed }) => subscribed.map(({ symbol }) => symbol)), [[
-      "AB",
-      "AC",
-    ], ["Z*"]]);
+    await run.start([
+      { provider: "own", adapter, symbols: ["A?"], streams: ["trades"] },
+      { provider: "own", adapter: plain, symbols: ["Z*"] },
+    ]).pass(1);
+    assert.deepEqual([adapter, plain].map(({ subscribed }) => subscribed.map(({ symbol }) => symbol)), [
+      ["AB", "AC"],
+      ["Z*"],
+    ]);
     const base = {
       venue: "SIM",
       symbol: "AB",
@@ -178,10 +182,10 @@ dirTest(
       false,
     ]);
     await run.stop();
-    assert.deepEqual([
-      run.store.listStreams("SIM", "AB"),
-      run.gaps("AB", "SIM").map((gap) => `${gap.stream} ${gap.cause}`),
-    ], [["gaps", "trades"], ["trades both"]]);
+    assert.deepEqual(
+      [run.store.listStreams("SIM", "AB"), run.gaps("AB", "SIM").map((gap) => `${gap.stream} ${gap.cause}`)],
+      [["gaps", "trades"], ["trades both"]],
+    );
   },
 );
 

@@ -62,19 +62,17 @@ for (const [market, venue] of [["spot", "BINANCE"], ["usdm", "BINANCE_USDM"]] as
           8,
         );
       const buys = trades.filter(({ aggressor }) => aggressor === "Ask");
-      assert.deepEqual([trades.length, total(trades), buys.length, total(buys)], [
-        sums.count,
-        sums.quantity,
-        sums.buyCount,
-        sums.buyQuantity,
-      ], symbol);
+      assert.deepEqual(
+        [trades.length, total(trades), buys.length, total(buys)],
+        [sums.count, sums.quantity, sums.buyCount, sums.buyQuantity],
+        symbol,
+      );
       const [bids, asks] = NaiveBook.of(events).both();
-      assert.deepEqual([bids.length, asks.length, bids.slice(0, 10), asks.slice(0, 10)], [
-        book.bidLevels,
-        book.askLevels,
-        book.topBids,
-        book.topAsks,
-      ], symbol);
+      assert.deepEqual(
+        [bids.length, asks.length, bids.slice(0, 10), asks.slice(0, 10)],
+        [book.bidLevels, book.askLevels, book.topBids, book.topAsks],
+        symbol,
+      );
     }
     const rows = csvRows(await output(["book", `${venue}/${symbols[0]}`, "--format", "csv", "--root", dir]));
     assert.deepEqual(rows.map(({ price, size }) => [price, size]), [
@@ -133,11 +131,10 @@ dirTest("a config file runs several providers, with metrics, health and a JSON l
       root: "unused",
       metrics: 0,
       log: "json",
-      providers: [{ provider: "mock", symbols: ['A"B'] }, {
-        provider: "rithmic",
-        endpoint: "mock://",
-        symbols: "CME/ESM6",
-      }],
+      providers: [
+        { provider: "mock", symbols: ['A"B'] },
+        { provider: "rithmic", endpoint: "mock://", symbols: "CME/ESM6" },
+      ],
     }),
   );
   const recorder = start(["record", "--config", config, "--root", join(dir, "store")], {
@@ -155,10 +152,13 @@ dirTest("a config file runs several providers, with metrics, health and a JSON l
   ];
   const { healthy, sources } = await health.json();
   const { code, stderr } = await recorder.stop();
-  assert.deepEqual([code, health.status, healthy, sources.map(({ provider }) => provider)], [0, 200, true, [
-    "mock",
-    "rithmic",
-  ]]);
+  assert.deepEqual(
+    [code, health.status, healthy, sources.map(({ provider }) => provider)],
+    [0, 200, true, [
+      "mock",
+      "rithmic",
+    ]],
+  );
   assert.match(metrics, /^orderflow_events_total\{venue="SIM",symbol="A\\"B",stream="trades"\} [1-9]/m);
   assert.ok(jsonLines(stderr).every(({ time, level, message }) => time && level === "info" && message));
   assert.ok(![stderr, metrics, JSON.stringify(sources)].join().includes("s3cret-word"));
@@ -171,10 +171,13 @@ dirTest("config files are read as people save them, and a fault gets its line", 
   ) => (writeFileSync(join(dir, "c"), content), readRecorderConfig(join(dir, "c")));
   const text = textOf(PROJECT, "examples/recorder.jsonc");
   const options = await read(text);
-  assert.deepEqual([options.sources.length, options.retention], [3, {
-    maxTotalBytes: 200 * 2 ** 30,
-    maxAgeMs: 90 * 86_400_000,
-  }]);
+  assert.deepEqual(
+    [options.sources.length, options.retention],
+    [3, {
+      maxTotalBytes: 200 * 2 ** 30,
+      maxAgeMs: 90 * 86_400_000,
+    }],
+  );
   for (
     const form of [
       `\uFEFF${text.replaceAll("\n", "\r\n")}`,
@@ -203,13 +206,10 @@ test("the circuit breaker is off by default, opens after N failures, and closes 
   for (const each of [off, breaker]) each.failed(0), each.succeeded(), each.failed(1);
   assert.equal(breaker.isOpen, false);
   for (const each of [off, breaker]) each.failed(2);
-  assert.deepEqual([off.isOpen, off.allows(3), breaker.isOpen, breaker.allows(101), breaker.allows(102)], [
-    false,
-    true,
-    true,
-    false,
-    true,
-  ]);
+  assert.deepEqual(
+    [off.isOpen, off.allows(3), breaker.isOpen, breaker.allows(101), breaker.allows(102)],
+    [false, true, true, false, true],
+  );
   breaker.succeeded();
   assert.equal(breaker.isOpen, false);
 });
@@ -282,10 +282,10 @@ dirTest("a registered provider's descriptor gives it markets, defaults and confi
     defaultSymbol: "S",
     settings: { dataTier: { value: ["gold"], help: "" } },
   });
-  assert.deepEqual([
-    await read({ provider: "second", dataTier: "gold" }),
-    (await read({ dataTier: "paid" }))[2],
-  ], [[["S"], undefined, "gold"], "paid"]);
+  assert.deepEqual(
+    [await read({ provider: "second", dataTier: "gold" }), (await read({ dataTier: "paid" }))[2]],
+    [[["S"], undefined, "gold"], "paid"],
+  );
   await assert.rejects(read({ dataTier: "gold" }), /--data-tier for described cannot be "gold"/);
   await read({
     silenceTimeout: "5s",
@@ -295,12 +295,10 @@ dirTest("a registered provider's descriptor gives it markets, defaults and confi
     restEndpoint: "http://127.0.0.1:2",
   });
   const [source] = (await readRecorderConfig(join(dir, "config.json"))).sources;
-  assert.deepEqual([
-    source.silenceTimeoutMs,
-    source.symbols[0].depthLevels,
-    source.credentials,
-    source.restEndpoint,
-  ], [5000, 7, { keyIdEnv: "K", secretEnv: "S" }, "http://127.0.0.1:2"]);
+  assert.deepEqual(
+    [source.silenceTimeoutMs, source.symbols[0].depthLevels, source.credentials, source.restEndpoint],
+    [5000, 7, { keyIdEnv: "K", secretEnv: "S" }, "http://127.0.0.1:2"],
+  );
 });
 
 dirTest("a registered adapter without pollGaps has no gaps", () => {

@@ -104,11 +104,11 @@ dirTest(
   "a lock-out that has passed, or a short loss of the network, does not fail the run; a long one does",
   async (root) => {
     for (
-      const [refusedS, unreachableS, outcome] of [[5, 0, /^ok/], [0, 30, /^ok/], [
-        0,
-        61,
-        /could not reconnect: .*cannot connect/,
-      ]] as const
+      const [refusedS, unreachableS, outcome] of [
+        [5, 0, /^ok/],
+        [0, 30, /^ok/],
+        [0, 61, /could not reconnect: .*cannot connect/],
+      ] as const
     ) {
       const { venue, run, source } = fugle(root);
       await run.start(source).pass(1);
@@ -266,9 +266,10 @@ dirTest(
     await run.start({ provider: "fugle", symbols: ["2330", "233O"], silenceTimeoutMs: 1e9 }).pass(30);
     assert.match(run.complaints.at(-1)!, /Fugle has no symbol "233O".*Did you mean 2330\?/);
     assert.equal(await run.stop(), "The run ended while fugle refused 233O.");
-    assert.deepEqual(["2330", "233O"].map((name) => run.gaps(name, "FUGLE").map(({ cause }) => cause)), [[], [
-      "refused",
-    ]]);
+    assert.deepEqual(["2330", "233O"].map((name) => run.gaps(name, "FUGLE").map(({ cause }) => cause)), [
+      [],
+      ["refused"],
+    ]);
   },
 );
 
@@ -313,10 +314,10 @@ dirTest(
 dirTest("CQG's count of logons survives restarts, and the user's name is not stored", async (root) => {
   const { run, logons, source } = cqg(root);
   for (let i = 0; i < 25; i++) await run.start(source, { durationMs: 100 }).pass(2);
-  assert.deepEqual([logons(), run.outcome], [
-    20,
-    "CQG allows 200 logons a day, and 20 are used, so the next must wait 7 min 59 s.",
-  ]);
+  assert.deepEqual(
+    [logons(), run.outcome],
+    [20, "CQG allows 200 logons a day, and 20 are used, so the next must wait 7 min 59 s."],
+  );
   await run.start(source, { wait: true }).pass(470);
   assert.equal(logons(), 20);
   await run.pass(12);
@@ -340,20 +341,17 @@ dirTest(
     await run.start(source).pass(1);
     send({ marketDataSubscriptionStatuses: [{ contractId: 7, statusCode: 107 }] });
     await run.pass(3);
-    assert.deepEqual([levels(), run.health.healthy, run.gaps("EP", "CQG").map(({ cause }) => cause)], [
-      [4, 4],
-      true,
-      ["refused"],
-    ]);
+    assert.deepEqual(
+      [levels(), run.health.healthy, run.gaps("EP", "CQG").map(({ cause }) => cause)],
+      [[4, 4], true, ["refused"]],
+    );
     send({ informationReports: [{ id: 1, statusCode: 3, symbolResolutionReport: { deleted: true } }] });
     await run.pass(100);
     assert.equal(run.complaints.at(-1), "warning: EP has expired, so its subscription ends.");
-    assert.deepEqual([levels(), run.health.healthy, await run.stop(), run.gaps("EP", "CQG").length], [
-      [4, 4, 0],
-      true,
-      "ok",
-      1,
-    ]);
+    assert.deepEqual(
+      [levels(), run.health.healthy, await run.stop(), run.gaps("EP", "CQG").length],
+      [[4, 4, 0], true, "ok", 1],
+    );
   },
 );
 

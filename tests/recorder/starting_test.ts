@@ -17,12 +17,15 @@ dirTest(
       'BINANCE has no symbol "ZZZZZZZ".',
     ];
     assert.deepEqual(run.complaints, bad.map((text) => `error: ${text} The rest is recorded.`));
-    assert.deepEqual([run.health.healthy, run.health.sources[0].missing], [true, [
-      "*EUR",
-      "BBBUSTD",
-      "OLDUSDT",
-      "ZZZZZZZ",
-    ]]);
+    assert.deepEqual(
+      [run.health.healthy, run.health.sources[0].missing],
+      [true, [
+        "*EUR",
+        "BBBUSTD",
+        "OLDUSDT",
+        "ZZZZZZZ",
+      ]],
+    );
     await run.pass(5, venue.play);
     assert.equal(run.outcome, bad.join(" "));
     assert.deepEqual([run.stored, (await run.trades("AAAUSDT")).length], [["AAAUSDT"], 3]);
@@ -99,11 +102,10 @@ dirTest(
     await run.pass(100);
     venue.list("NEWUSDT");
     await run.pass(39, venue.play);
-    assert.deepEqual([run.outcome, run.stored, run.health.sources[0].missing], [
-      undefined,
-      ["NEWUSDT"],
-      undefined,
-    ]);
+    assert.deepEqual(
+      [run.outcome, run.stored, run.health.sources[0].missing],
+      [undefined, ["NEWUSDT"], undefined],
+    );
     assert.equal((await run.pass(35, venue.play)).outcome, "ok");
     assert.equal(run.complaints.filter((line) => line.includes("has no symbol")).length, 1);
   },
@@ -134,10 +136,11 @@ dirTest(
     await run.start(sources).pass(15, venue.play);
     assert.deepEqual(run.store.listVenues(), ["BINANCE"]);
     assert.equal((await run.trades("AAAUSDT")).length, 14);
-    assert.deepEqual(run.health.sources.map(({ degraded, failed }) => [degraded, failed]), [[false, false], [
-      true,
-      false,
-    ], [true, true]]);
+    assert.deepEqual(run.health.sources.map(({ degraded, failed }) => [degraded, failed]), [
+      [false, false],
+      [true, false],
+      [true, true],
+    ]);
     assert.match(
       run.complaints.join("\n"),
       /error: fugle cannot start. .*NOT_SET_ANYWHERE.* The rest is recorded.\nerror: binance cannot start. .*HTTP 500.*tried again.$/,
@@ -155,10 +158,11 @@ dirTest(
     const cases = [
       ["spot", ["aaa-usdt", "BBBUSDT"], ['?symbols=["AAAUSDT","BBBUSDT"]&showPermissionSets=false&via=1']],
       ["spot", ["*USDT"], ["?showPermissionSets=false&via=1"]],
-      ["spot", ["AAAUSDT", "X"], [
-        '?symbols=["AAAUSDT","X"]&showPermissionSets=false&via=1',
-        "?showPermissionSets=false&via=1",
-      ]],
+      [
+        "spot",
+        ["AAAUSDT", "X"],
+        ['?symbols=["AAAUSDT","X"]&showPermissionSets=false&via=1', "?showPermissionSets=false&via=1"],
+      ],
       ["us", ["AAAUSDT"], ['?symbols=["AAAUSDT"]&via=1']],
       ["coinm", ["AAAUSDT"], ["?via=1"]],
     ] as const;

@@ -22,10 +22,11 @@ const QUIET = { onWarning: (message: string) => assert.fail(message) };
 
 async function withWriter(world: World, work: (writer: SymbolWriter) => Promise<unknown>) {
   const { clock, disk, venue } = world;
-  const store = new StoreWriter(ROOT, { rotation: { everyMs: Infinity }, onWarning() {} }, {
-    disk: disk.mount(),
-    clock,
-  });
+  const store = new StoreWriter(
+    ROOT,
+    { rotation: { everyMs: Infinity }, onWarning() {} },
+    { disk: disk.mount(), clock },
+  );
   await work(store.writerOf(venue.id));
   await clock.finish(store.close());
   assert.deepEqual((await verifySymbol(world.folder)).damage, []);

@@ -160,10 +160,12 @@ export async function soak(
   const half = samples.length >> 1;
   // A sample may find some frames and calls on their way, each with a timer.
   for (
-    const [key, slack] of [["sockets", 1], ["files", 0], ["timers", 12], [
-      "heapBytes",
-      samples[0].heapBytes / 5,
-    ]] as const
+    const [key, slack] of [
+      ["sockets", 1],
+      ["files", 0],
+      ["timers", 12],
+      ["heapBytes", samples[0].heapBytes / 5],
+    ] as const
   ) {
     const [early, late] = [samples.slice(0, half), samples.slice(half)].map((some) =>
       Math.max(...some.map((sample) => sample[key]))

@@ -13,10 +13,10 @@ dirTest("a range includes both of its ends, and begins with the book from before
   await writeStore(dir, [1, 2, 3, 4].map((seq) => level(seq, { size: BigInt(seq) })));
   const ticks = feed([1, 2, 3, 4].map((id) => ({ type: "M", id: 1, quantity: id })));
   for (
-    const [source, at] of [[{ root: dir, ...ID }, (seq) => level(seq).tsRecvNs], [
-      { feed: ticks },
-      (seq) => OPEN + EPOCH_NS + BigInt(seq) * 1000n,
-    ]]
+    const [source, at] of [
+      [{ root: dir, ...ID }, (seq) => level(seq).tsRecvNs],
+      [{ feed: ticks }, (seq) => OPEN + EPOCH_NS + BigInt(seq) * 1000n],
+    ]
   ) {
     const events = await all(readSource(source, { fromNs: at(2), toNs: at(3), onWarning() {} }));
     assert.deepEqual(events.map(({ sequence, size, snapshot }) => [sequence, size, snapshot].join()), [
@@ -42,10 +42,11 @@ test("the rows of a message are brought to its finest scale", () => {
     level(1, { size: 3n, price: 1n, priceScale: 3, action: "Delete" }),
   ];
   const message = events.reduce((sum, event) => addRow(sum, loadEvent(new Row(ID), event)), undefined);
-  assert.deepEqual(message.changes.map(({ price, size }) => [price, size]), [[100_000, 15], [9000, 20], [
-    1,
-    0,
-  ]]);
+  assert.deepEqual(message.changes.map(({ price, size }) => [price, size]), [
+    [100_000, 15],
+    [9000, 20],
+    [1, 0],
+  ]);
 });
 
 dirTest("a word must name one source, and a flag must suit it", async (dir) => {

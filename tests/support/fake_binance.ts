@@ -81,10 +81,10 @@ export class FakeBinance {
     const own = this.intercept?.(url);
     if (own) return own;
     if (url.pathname.endsWith("/exchangeInfo")) {
-      const filters = [{ filterType: "LOT_SIZE", stepSize: "1.00000000" }, {
-        filterType: "PRICE_FILTER",
-        tickSize: "0.01000000",
-      }];
+      const filters = [
+        { filterType: "LOT_SIZE", stepSize: "1.00000000" },
+        { filterType: "PRICE_FILTER", tickSize: "0.01000000" },
+      ];
       const names: string[] = JSON.parse(url.searchParams.get("symbols")!) ?? [...this.markets.keys()];
       if (!names.every((name) => this.markets.has(name))) return INVALID_SYMBOL;
       return {

@@ -185,10 +185,10 @@ export const FUZZ_TARGETS: Record<
     run(bytes) {
       const venue = new FakeBinance();
       return feedFrame(
-        new Driven({ provider: "binance" }, {
-          onRequest: (url) => venue.onRequest(url),
-          onFrame: (peer, frame) => venue.onFrame(peer, frame),
-        }),
+        new Driven(
+          { provider: "binance" },
+          { onRequest: (url) => venue.onRequest(url), onFrame: (peer, frame) => venue.onFrame(peer, frame) },
+        ),
         "BTCUSDT",
         [bytes.toString()],
       );
@@ -226,12 +226,15 @@ export const FUZZ_TARGETS: Record<
   cqg: {
     samples: [
       {
-        realTimeMarketData: [{
-          contractId: 7,
-          isSnapshot: true,
-          correctPriceScale: 0.01,
-          quotes: [{ ...quote(3, -5, 2), quoteUtcTime: 9 }],
-        }, { contractId: 7, quotes: [{ ...quote(0, 5, 2), volume: { significand: 5, exponent: 20 } }] }],
+        realTimeMarketData: [
+          {
+            contractId: 7,
+            isSnapshot: true,
+            correctPriceScale: 0.01,
+            quotes: [{ ...quote(3, -5, 2), quoteUtcTime: 9 }],
+          },
+          { contractId: 7, quotes: [{ ...quote(0, 5, 2), volume: { significand: 5, exponent: 20 } }] },
+        ],
       },
       {
         informationReports: [{

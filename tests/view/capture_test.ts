@@ -45,10 +45,10 @@ test("two groups that each lose messages give the picture of the clean feed", as
   );
   // Column by column, as the difference of two whole pictures takes minutes to print.
   const merged = await pictureOf(captureWith(first, second));
-  assert.deepEqual({ ...merged, columns: merged.columns.length }, {
-    ...clean,
-    columns: clean.columns.length,
-  });
+  assert.deepEqual(
+    { ...merged, columns: merged.columns.length },
+    { ...clean, columns: clean.columns.length },
+  );
   clean.columns.forEach((column, i) => assert.deepEqual(merged.columns[i], column, `column ${i}`));
   assert.notDeepEqual((await pictureOf(captureWith(first))).columns, clean.columns);
 });

@@ -111,12 +111,10 @@ dirTest("a large store is drawn from its index, to the same totals and last book
   const whole = await get("");
   const part = await get(`&from=${whole.fromMs + 5e6}&to=${whole.fromMs + 5.1e6}`);
   await server.close();
-  assert.deepEqual([whole.isSampled, whole.gaps.length, part.isSampled, part.gaps.length], [
-    true,
-    1,
-    false,
-    0,
-  ]);
+  assert.deepEqual(
+    [whole.isSampled, whole.gaps.length, part.isSampled, part.gaps.length],
+    [true, 1, false, 0],
+  );
   assert.ok(Math.abs(whole.columns.reduce((sum, column) => sum + column.bought, 0) / bought - 1) < 1e-9);
   assert.deepEqual(whole.columns.at(-1).asks[0].map(Number), book.levels("Ask")[0].map(Number));
   assert.ok(

@@ -1,6 +1,5 @@
 import { ByteWriter } from "../../core/byte_writer.ts";
 import { OrderflowError, quote, UsageError } from "../../core/errors.ts";
-import { groupBy } from "../../core/group.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { type Times, timesOf } from "../../core/time.ts";
 import * as L from "../decode/layout.ts";
@@ -212,7 +211,9 @@ export class Groups implements DatagramSink {
     const lanes = [...this.#streams.values()].flatMap((stream) =>
       stream.lanes.map((lane) => ({ lane, lost: stream.lostBy(lane, missingOf(lane.sequence.stream)) }))
     );
-    return [...groupBy(lanes, ({ lane }) => lane.group)].sort(([a], [b]) => a - b).map(([group, own]) => ({
+    return [...Map.groupBy(lanes, ({ lane }) => lane.group)].sort(([a], [b]) => a - b).map((
+      [group, own],
+    ) => ({
       group: nameOfGroup(group),
       streams: own.map(({ lane }) => lane.sequence.stream).sort((a, b) => a - b),
       messages: own.reduce((sum, { lane }) => sum + lane.messages, 0),

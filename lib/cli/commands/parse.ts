@@ -106,10 +106,12 @@ export const command: Command = {
     }
     const summary = await summarize(feed, options);
     if (format === "csv") await printTotals(summary);
-    else {print(
+    else {
+      print(
         format === "jsonl"
           ? summaryAsJson(summary)
           : formatSummary(summary, (token) => source.contracts?.get(token)?.name),
-      );}
+      );
+    }
   },
 };

@@ -36,10 +36,13 @@ export const command: Command = {
     const format = formatOf(args);
     const config = adapterConfigOf(settingsOf(args, sourceReaders()));
     const unmatched: string[] = [];
-    const instruments = await listInstruments({ ...config, onWarning: warn }, {
-      symbols: args.positionals.flatMap((word) => list(word)),
-      onUnmatched: (message) => unmatched.push(message),
-    });
+    const instruments = await listInstruments(
+      { ...config, onWarning: warn },
+      {
+        symbols: args.positionals.flatMap((word) => list(word)),
+        onUnmatched: (message) => unmatched.push(message),
+      },
+    );
     if (instruments.length > 0 || unmatched.length === 0) printInstruments(instruments, format);
     for (const message of unmatched) report("error", message);
     return +(unmatched.length > 0);

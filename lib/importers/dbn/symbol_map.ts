@@ -1,5 +1,4 @@
 import { grouped } from "../../core/errors.ts";
-import { groupBy } from "../../core/group.ts";
 import type { Mapping } from "./header.ts";
 import type { Report } from "./report.ts";
 
@@ -17,8 +16,8 @@ export class SymbolMap {
 
   constructor(mappings: readonly Mapping[], report: Report) {
     this.#report = report;
-    this.#byId = groupBy(mappings, (mapping) => mapping.id);
-    this.#byName = groupBy(mappings, (mapping) => mapping.name);
+    this.#byId = Map.groupBy(mappings, (mapping) => mapping.id);
+    this.#byName = Map.groupBy(mappings, (mapping) => mapping.name);
   }
 
   /** Gives an id its name from now on, and takes that name from any other id. */

@@ -2,7 +2,6 @@ import { concerns } from "../../core/coverage.ts";
 import type { Exact } from "../../core/decimal.ts";
 import { grouped } from "../../core/errors.ts";
 import type { StreamName } from "../../core/events.ts";
-import { groupBy } from "../../core/group.ts";
 import type { Message } from "../../core/message.ts";
 import type { Scale } from "../../core/row.ts";
 import type { Times } from "../../core/time.ts";
@@ -70,7 +69,7 @@ export abstract class SymbolTable<State extends SymbolState> implements Table {
     this.reading = reading;
     this.head = reading.head;
     this.isOwn = reading.origin.isOwn;
-    this.#gaps = groupBy(reading.origin.gaps, ({ symbol }) => symbol);
+    this.#gaps = Map.groupBy(reading.origin.gaps, ({ symbol }) => symbol);
   }
 
   abstract row(cells: Cells): void;

@@ -1,6 +1,5 @@
 import { OrderflowError, UsageError } from "../../core/errors.ts";
 import { keyOf } from "../../core/events.ts";
-import { groupBy } from "../../core/group.ts";
 import { realPath, systemDisk } from "../../host/disk.ts";
 import { join, listAll, StoreWriter, SymbolFolder } from "../../persist/internal.ts";
 import type { ImportedSymbol } from "../../source/files/store_files.ts";
@@ -52,7 +51,7 @@ export async function mergeStores(
     [] as ImportedSymbol[],
   ];
   try {
-    for (const own of groupBy(copies, ({ id }) => keyOf(id)).values()) {
+    for (const own of Map.groupBy(copies, ({ id }) => keyOf(id)).values()) {
       const [{ id }] = own;
       await faults.tolerate(async () => {
         const incoming = await mergedSymbol(own.map(({ root }) => new SymbolFolder(systemDisk, root, id)), {

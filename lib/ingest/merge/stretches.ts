@@ -73,9 +73,8 @@ export async function stretchesOf(
 }
 
 const haveIds = (a: Stretch, b: Stretch): boolean =>
-  a.stream === "book" && [a, b].every(({ evidence, firstId }) =>
-    evidence === "ids" && firstId !== undefined
-  ) &&
+  a.stream === "book" &&
+  [a, b].every(({ evidence, firstId }) => evidence === "ids" && firstId !== undefined) &&
   b.from.exchange <= a.to.exchange + NEAR_NS && b.to.exchange >= a.to.exchange - NEAR_NS;
 
 /** Keeps to one store for as long as it is covered, and then takes the one that reaches furthest. */

@@ -1,6 +1,6 @@
 import { viewOf } from "../../core/byte_writer.ts";
 import { type Disk, readRange, withFile } from "../../host/disk.ts";
-import { decompressFrame, measureFrame, zlibWithZstd, ZSTD_MAGIC } from "../../host/zstd.ts";
+import { decompressFrame, measureFrame, ZSTD_MAGIC } from "../../host/zstd.ts";
 import { attempt } from "../persist_error.ts";
 import type { DataFile } from "./data_file.ts";
 
@@ -54,8 +54,6 @@ export function fileAt(disk: Disk, path: string): DataFile {
  */
 export function openSalvaged(disk: Disk, path: string, plainBytes = 0): DataFile {
   const file = fileAt(disk, path);
-  // A runtime without zstd must not take every frame for damage.
-  zlibWithZstd();
   const read = (at: number, length: number): Uint8Array => readRange(file, at, length);
   const parts: FilePart[] = [];
   let cached: { start: number; content: Uint8Array } | undefined;

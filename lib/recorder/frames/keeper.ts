@@ -7,7 +7,6 @@ import { type Clock, sleep } from "../../core/clock.ts";
 import { OrderflowError, sentence, UsageError } from "../../core/errors.ts";
 import type { SymbolId } from "../../core/events.ts";
 import { explain } from "../../host/runtime.ts";
-import { zlibWithZstd } from "../../host/zstd.ts";
 import type { Network } from "../../net/socket.ts";
 import { safeUrl } from "../../net/urls.ts";
 import { type ItemSource, queuedItemsOf } from "../items.ts";
@@ -66,7 +65,6 @@ export class FrameKeeper {
     const { network, context, onWarning, onError } = options;
     const name = source.provider.toLowerCase();
     if (source.adapter || !Object.hasOwn(builtIn, name)) throw ownAdapterRefusal(source);
-    zlibWithZstd();
     const provider = builtIn[name];
     const rules = provider.keeping ?? {};
     const endpoints = [source.endpoint, source.restEndpoint].flatMap((url) => url?.trim() || []);

@@ -1,5 +1,4 @@
 import { OrderflowError, plural } from "../../core/errors.ts";
-import { groupBy } from "../../core/group.ts";
 import type { Importer, InputFile } from "../../importers/importer.ts";
 import { IMPORTERS } from "../../importers/importers.ts";
 import { labelOf, openInput } from "../../importers/input_file.ts";
@@ -63,9 +62,9 @@ export async function groupFiles(
     series.flatMap((each) => each.startsRun ? [] : each.files.map((file) => [file, each] as const)),
   );
   const rest = [...others, ...seriesOf.keys()];
-  const days = [...groupBy(rest, dateOf)].sort(([a], [b]) => a < b ? -1 : 1).map(([, own]) =>
-    [...groupBy(own, (file) => importerOf(file)!)].flatMap(([importer, same]) =>
-      [...groupBy(same, (file) => seriesOf.get(file) ?? importer.bundleOf?.(file) ?? file).values()]
+  const days = [...Map.groupBy(rest, dateOf)].sort(([a], [b]) => a < b ? -1 : 1).map(([, own]) =>
+    [...Map.groupBy(own, (file) => importerOf(file)!)].flatMap(([importer, same]) =>
+      [...Map.groupBy(same, (file) => seriesOf.get(file) ?? importer.bundleOf?.(file) ?? file).values()]
         .map((bundle): Unit => ({ kind: "format", importer, files: bundle }))
     )
   );

@@ -1,7 +1,6 @@
 import { yieldToEventLoop } from "../../core/clock.ts";
 import { earliest } from "../../core/coverage.ts";
 import { keyOf, type StreamName, STREAMS } from "../../core/events.ts";
-import { groupBy } from "../../core/group.ts";
 import type { Incoming } from "../../core/incoming.ts";
 import type { Message } from "../../core/message.ts";
 import { timesOf } from "../../core/time.ts";
@@ -105,7 +104,7 @@ export class FileStaging {
   }
 
   get incomings(): Incoming[] {
-    return [...groupBy(this.#pieces, ({ incoming }) => keyOf(incoming.id)).values()].flatMap(paired);
+    return [...Map.groupBy(this.#pieces, ({ incoming }) => keyOf(incoming.id)).values()].flatMap(paired);
   }
 
   get notes(): ImportNote[] {

@@ -1,6 +1,5 @@
 import { yieldToEventLoop } from "../../core/clock.ts";
 import { OrderflowError } from "../../core/errors.ts";
-import { groupBy } from "../../core/group.ts";
 import type { ByteSource } from "../../host/byte_source.ts";
 import { headerOf } from "../../importers/captures/capture_lines.ts";
 import type { InputFile } from "../../importers/importer.ts";
@@ -66,8 +65,8 @@ export async function findSeries(
 ): Promise<{ series: PartSeries[]; others: InputFile[] }> {
   const parts = files.flatMap(partOf);
   const series: PartSeries[] = [];
-  for (const run of groupBy(parts, (part) => part.run).values()) {
-    const copiesByNumber = groupBy(run.sort((a, b) => a.number - b.number), (part) => part.number);
+  for (const run of Map.groupBy(parts, (part) => part.run).values()) {
+    const copiesByNumber = Map.groupBy(run.sort((a, b) => a.number - b.number), (part) => part.number);
     let previousLines = 0;
     for (const [number, copies] of copiesByNumber) {
       let [longest, mostLines] = [copies[0], 0];

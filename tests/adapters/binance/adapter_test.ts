@@ -34,12 +34,15 @@ test("exchangeInfo is tried three times on a passing failure, and once on any ot
       run.clock.finish(adapter.connect()),
       status === 200 ? /lists no symbols/ : new RegExp(`HTTP ${status}[^.]*\\.$`),
     );
-    assert.deepEqual([asked("Info").length, run.warnings.length, run.clock.pending], [
-      tries,
-      // The same warning passes once a minute, which is how long a 429 is waited out.
-      { 429: 2, 500: 1 }[status] ?? 0,
-      0,
-    ]);
+    assert.deepEqual(
+      [asked("Info").length, run.warnings.length, run.clock.pending],
+      [
+        tries,
+        // The same warning passes once a minute, which is how long a 429 is waited out.
+        { 429: 2, 500: 1 }[status] ?? 0,
+        0,
+      ],
+    );
   }
   const { run, adapter } = driven({ restEndpoint: undefined });
   run.network.isRefusing = true;
@@ -114,18 +117,20 @@ test("payloads are told by their stream or else by their type, and a bad one is 
     ]
   ) run.peer.send(frame);
   await run.pass();
-  assert.deepEqual([run.events.map(brief), adapter.health().rejectedMessages], [[
-    "trade Bid 1 x 1",
-    "Upsert Bid 5 x 1",
-  ], 1]);
+  assert.deepEqual(
+    [run.events.map(brief), adapter.health().rejectedMessages],
+    [[
+      "trade Bid 1 x 1",
+      "Upsert Bid 5 x 1",
+    ], 1],
+  );
   await adapter.unsubscribe(run.events[0]);
   run.peer.send({ ...trade, a: 2 });
   await run.pass(30_000);
-  assert.deepEqual([run.events.length, [...venue.streams.values()][0].size, venue.requests.length], [
-    2,
-    0,
-    2,
-  ]);
+  assert.deepEqual(
+    [run.events.length, [...venue.streams.values()][0].size, venue.requests.length],
+    [2, 0, 2],
+  );
 });
 
 test("a book without a snapshot is reported, and a refused region ends the adapter", async () => {
@@ -151,11 +156,11 @@ test("a book without a snapshot is reported, and a refused region ends the adapt
 
 test("without REST's word, only a busy book beside trades that never came leads to the other route", async () => {
   for (
-    const [market, diffs, isRerouted] of [["coinm", 5, true], ["coinm", 1, false], [
-      "usdm",
-      5,
-      false,
-    ]] as const
+    const [market, diffs, isRerouted] of [
+      ["coinm", 5, true],
+      ["coinm", 1, false],
+      ["usdm", 5, false],
+    ] as const
   ) {
     const { venue, run } = driven({ market });
     venue.intercept = (url) => url.pathname.endsWith("aggTrades") ? { status: 500, body: {} } : undefined;
@@ -182,8 +187,11 @@ test("a stream that has stopped gets a new socket", async () => {
     await run.pass(3000);
     venue[kind]("BTCUSDT", { isLost: true });
     await run.pass(26_000);
-    assert.deepEqual([run.warnings, run.network.dialed.length], [[
-      `BTCUSDT is active, but its ${name} stream is silent. Replacing its connection.`,
-    ], 2]);
+    assert.deepEqual(
+      [run.warnings, run.network.dialed.length],
+      [[
+        `BTCUSDT is active, but its ${name} stream is silent. Replacing its connection.`,
+      ], 2],
+    );
   }
 });

@@ -10,10 +10,10 @@ import { brief } from "../../support/events.ts";
 import { FakeBinance } from "../../support/fake_binance.ts";
 
 function drive(venue = new FakeBinance(), config = {}) {
-  const driven = new Driven({ provider: "binance", ...config }, {
-    onRequest: (url) => venue.onRequest(url),
-    onFrame: (peer, frame) => venue.onFrame(peer, frame),
-  });
+  const driven = new Driven(
+    { provider: "binance", ...config },
+    { onRequest: (url) => venue.onRequest(url), onFrame: (peer, frame) => venue.onFrame(peer, frame) },
+  );
   venue.now = driven.clock.now;
   const snapshots = (symbol = "BTCUSDT") =>
     venue.requests.filter(({ searchParams }) =>
@@ -77,15 +77,17 @@ for (const market of ["spot", "us", "usdm", "coinm"]) {
       await driven.pass(20);
     }
     assert.deepEqual([driven.book("BTCUSDT"), driven.book("ETHUSDT")], [truth(), truth("ETHUSDT")]);
-    assert.deepEqual([snapshots(), snapshots("ETHUSDT"), driven.causes], [2, 1, [
-      "trades skipped-trade-id",
-      "book lost-diff",
-    ]]);
-    assert.deepEqual([driven.gaps[0].firstMissingId, driven.gaps[0].lastMissingId, driven.trades.length], [
-      10n,
-      11n,
-      38,
-    ]);
+    assert.deepEqual(
+      [snapshots(), snapshots("ETHUSDT"), driven.causes],
+      [2, 1, [
+        "trades skipped-trade-id",
+        "book lost-diff",
+      ]],
+    );
+    assert.deepEqual(
+      [driven.gaps[0].firstMissingId, driven.gaps[0].lastMissingId, driven.trades.length],
+      [10n, 11n, 38],
+    );
     assert.deepEqual(driven.trades.slice(0, 2).map(brief), ["trade Ask 1000 x 2", "trade Bid 1000 x 2"]);
     await driven.clock.finish(driven.adapter.close());
     await driven.clock.run(100);
@@ -101,17 +103,20 @@ test("600 symbols stay within the limits on streams, messages and weight", async
   venue.intercept = (url) =>
     void calls.push({ atMs: driven.clock.time, weight: weights[url.searchParams.get("limit")!] });
   await (await driven.start(...symbols)).pass(8 * 60_000);
-  assert.deepEqual([
-    driven.adapter.health().degraded,
-    new Set(driven.events.map((event) => event.symbol)).size,
-    calls.filter(({ weight }) => weight === 50).length,
-  ], [false, 600, 600]);
+  assert.deepEqual(
+    [
+      driven.adapter.health().degraded,
+      new Set(driven.events.map((event) => event.symbol)).size,
+      calls.filter(({ weight }) => weight === 50).length,
+    ],
+    [false, 600, 600],
+  );
   assert.deepEqual(Array.from(venue.streams.values(), (streams) => streams.size).sort(), [1000, 200]);
   for (const { peer, atMs, params = [] } of venue.frames) {
     assert.ok(
       params.length <= 100 &&
         venue.frames.filter((other) => other.peer === peer && other.atMs >= atMs && other.atMs <= atMs + 1000)
-            .length <= 3,
+          .length <= 3,
     );
   }
   for (const { atMs } of calls) {
@@ -148,13 +153,16 @@ test("a socket is replaced before its 24-hour cut and on notice, with no gap tho
   await trade(5);
   old.close(1001);
   await trade(20);
-  assert.deepEqual([driven.network.dialed.length, driven.gaps, snapshots(), driven.book()], [
-    3,
-    [],
-    // The first one, and an audit every ten minutes.
-    141,
-    truth(),
-  ]);
+  assert.deepEqual(
+    [driven.network.dialed.length, driven.gaps, snapshots(), driven.book()],
+    [
+      3,
+      [],
+      // The first one, and an audit every ten minutes.
+      141,
+      truth(),
+    ],
+  );
   assert.deepEqual(
     driven.trades.map(({ sequence }) => Number(sequence)),
     Array.from({ length: 225 }, (_, i) => i + 1),
@@ -265,10 +273,10 @@ test("each field of a trade and of a diff goes to its own place", async () => {
 });
 
 test("an instrument's scale comes from its tick and step", () => {
-  const filters = [{ filterType: "PRICE_FILTER", tickSize: "0.01000000" }, {
-    filterType: "LOT_SIZE",
-    stepSize: "0.00001000",
-  }];
+  const filters = [
+    { filterType: "PRICE_FILTER", tickSize: "0.01000000" },
+    { filterType: "LOT_SIZE", stepSize: "0.00001000" },
+  ];
   const { instruments } = readExchangeInfo({ symbols: [{ symbol: "ABC", status: "BREAK", filters }] });
   assert.deepEqual(instruments.get("ABC"), {
     symbol: "ABC",
@@ -298,10 +306,13 @@ test("extreme numbers and odd symbols stay exact", async () => {
   venue.trade(symbol, { fields: { p: "0", q: "0" } });
   venue.trade(symbol, { fields: { p: "0.000000015", q: "46116860414.00000000" } });
   await driven.pass();
-  assert.deepEqual(driven.book(), [[["0.00000001", "922337203680000000000.5"]], [[
-    "9999998955",
-    "332200000.000001",
-  ]]]);
+  assert.deepEqual(driven.book(), [
+    [["0.00000001", "922337203680000000000.5"]],
+    [[
+      "9999998955",
+      "332200000.000001",
+    ]],
+  ]);
   assert.deepEqual([driven.trades.map(brief), driven.gaps], [["trade Bid 0.000000015 x 46116860414"], []]);
   assert.match(venue.requests[1].search, /symbol=%E5%B8%81/);
 });
@@ -330,13 +341,11 @@ test("the fast reader of diffs declines a frame, or reads what JSON.parse does",
       const levels = fast?.data.b.read(scale);
       if (!levels) continue;
       const { stream, data: { E, U, u, pu, b, a } } = JSON.parse(text);
-      assert.deepEqual([fast.stream, { ...fast.data, b: levels }, scale], [stream, {
-        E,
-        U,
-        u,
-        pu,
-        b: readLevels(b, a, scale),
-      }, { priceScale: 3, sizeScale: 1 }], text);
+      assert.deepEqual(
+        [fast.stream, { ...fast.data, b: levels }, scale],
+        [stream, { E, U, u, pu, b: readLevels(b, a, scale) }, { priceScale: 3, sizeScale: 1 }],
+        text,
+      );
       accepted++;
     }
   }

@@ -13,10 +13,12 @@ const VENUES = { spot: "BINANCE", usdm: "BINANCE_USDM", coinm: "BINANCE_COINM" }
 function record(dir: string, { market = "spot", symbols = ["BTCUSDT"], depth = 5, source = {} } = {}) {
   const venue = new FakeBinance(symbols, market !== "spot", depth);
   const id = { venue: VENUES[market], symbol: symbols[0] };
-  const recorded = new Recorded(dir, id, { provider: "binance", market, symbols, ...source }, {
-    onRequest: (url) => venue.onRequest(url),
-    onFrame: (peer, frame) => venue.onFrame(peer, frame),
-  });
+  const recorded = new Recorded(
+    dir,
+    id,
+    { provider: "binance", market, symbols, ...source },
+    { onRequest: (url) => venue.onRequest(url), onFrame: (peer, frame) => venue.onFrame(peer, frame) },
+  );
   venue.now = recorded.venueNow;
   /** Keeps frames from the sockets that are open now, where `isMuted` says so. */
   const mute = (isMuted: (stream: string) => boolean) => {
@@ -46,12 +48,15 @@ dirTest("a busy run is covered throughout, and only its first and last bar are p
   await recorded.until(35);
   assert.ok(recorded.isHealthy);
   await recorded.stop();
-  assert.deepEqual([recorded.warnings, recorded.gaps(), recorded.spans(), recorded.spans("receive")], [
-    [],
-    [],
-    ["book ids 5.1 34.9", "trades ids 5.1 34.9"],
-    ["book ids 3605.1 3634.9", "trades ids 3605.1 3634.9"],
-  ]);
+  assert.deepEqual(
+    [recorded.warnings, recorded.gaps(), recorded.spans(), recorded.spans("receive")],
+    [
+      [],
+      [],
+      ["book ids 5.1 34.9", "trades ids 5.1 34.9"],
+      ["book ids 3605.1 3634.9", "trades ids 3605.1 3634.9"],
+    ],
+  );
   assert.deepEqual(await recorded.bars(10_000), ["98*", "200", "200", "100*"]);
   assert.equal((await run(["replay", "BTCUSDT", "--root", dir])).stderr, "");
   await output(["verify", "--strict", "--root", dir]);
@@ -62,15 +67,18 @@ dirTest("a quiet or halted symbol is covered on the venue's word, to the end of 
   venue.trade();
   await recorded.until(100);
   await recorded.start().until(200);
-  assert.deepEqual([recorded.isHealthy, recorded.spans().map((span) => +span.split(" ")[3] > 170)], [true, [
-    true,
-    true,
-  ]]);
+  assert.deepEqual(
+    [recorded.isHealthy, recorded.spans().map((span) => +span.split(" ")[3] > 170)],
+    [true, [
+      true,
+      true,
+    ]],
+  );
   await recorded.stop();
-  assert.deepEqual([recorded.warnings, recorded.gaps(), recorded.spans()], [[], [], [
-    "book ids 100.3 200",
-    "trades ids 100 200",
-  ]]);
+  assert.deepEqual(
+    [recorded.warnings, recorded.gaps(), recorded.spans()],
+    [[], [], ["book ids 100.3 200", "trades ids 100 200"]],
+  );
 });
 
 dirTest("quiet time is not covered while REST cannot confirm it", async (dir) => {
@@ -80,10 +88,10 @@ dirTest("quiet time is not covered while REST cannot confirm it", async (dir) =>
   await recorded.until(60, () => venue.diff());
   assert.ok(recorded.isHealthy);
   await recorded.until(70, () => venue.diff());
-  assert.deepEqual([recorded.isHealthy, recorded.recording.health().symbols[0].streams.trades.covered], [
-    false,
-    false,
-  ]);
+  assert.deepEqual(
+    [recorded.isHealthy, recorded.recording.health().symbols[0].streams.trades.covered],
+    [false, false],
+  );
   await recorded.until(70.1);
   await recorded.stop();
   assert.deepEqual([recorded.gaps(), recorded.warnings.length], [["trades no-evidence 5 70.1"], 2]);
@@ -135,11 +143,10 @@ dirTest("a lag that passes is no gap, and a socket that keeps falling behind is 
   const slow = recorded.peer;
   await recorded.until(100, () => (slow.lagMs += 50, busy()));
   await recorded.until(101);
-  assert.deepEqual([recorded.isHealthy, recorded.network.dialed.length, recorded.network.peers.size], [
-    true,
-    2,
-    1,
-  ]);
+  assert.deepEqual(
+    [recorded.isHealthy, recorded.network.dialed.length, recorded.network.peers.size],
+    [true, 2, 1],
+  );
   await recorded.stop();
   assert.match(
     recorded.warnings.join("\n"),
@@ -195,19 +202,26 @@ for (const stepMs of [-20_000, 20_000]) {
       stepMs < 0 ? /clock stepped back by 20/ : /clock stepped forward/,
     );
     const from = stepMs < 0 ? 10 : -10;
-    assert.deepEqual([recorded.gaps().sort(), recorded.gaps("receive").sort()], [
-      ["book disconnect 10 17.8", "trades disconnect 10 17.8"],
-      [`book disconnect ${from} 17.8`, `trades disconnect ${from} 17.8`],
-    ]);
+    assert.deepEqual(
+      [recorded.gaps().sort(), recorded.gaps("receive").sort()],
+      [
+        ["book disconnect 10 17.8", "trades disconnect 10 17.8"],
+        [`book disconnect ${from} 17.8`, `trades disconnect ${from} 17.8`],
+      ],
+    );
     assert.deepEqual(await recorded.bars(5000), ["98*", "100", "2*", "44*", "100", "100*"]);
   });
 }
 
 for (
-  const [muted, streams] of [["depth", ["book"]], ["aggTrade", ["trades"]], ["@", [
-    "book",
-    "trades",
-  ]]] as const
+  const [muted, streams] of [
+    ["depth", ["book"]],
+    ["aggTrade", ["trades"]],
+    ["@", [
+      "book",
+      "trades",
+    ]],
+  ] as const
 ) {
   dirTest(
     `when ${streams.join(" and ")} stop on a live socket, there is a gap and a new socket`,
@@ -216,10 +230,10 @@ for (
       await recorded.start().until(5, busy);
       mute((stream) => stream.includes(muted));
       await recorded.until(30, busy);
-      assert.deepEqual([recorded.isHealthy, recorded.gaps()], [
-        false,
-        streams.map((name) => `${name} silent-stream 5 `),
-      ]);
+      assert.deepEqual(
+        [recorded.isHealthy, recorded.gaps()],
+        [false, streams.map((name) => `${name} silent-stream 5 `)],
+      );
       await recorded.until(60, busy);
       await recorded.until(60.1);
       assert.deepEqual([recorded.isHealthy, recorded.network.dialed.length], [true, 2]);
@@ -403,10 +417,10 @@ dirTest("a snapshot that the diffs never reach is a gap, and another is fetched"
   await recorded.start().until(30, busy);
   await recorded.until(30.1);
   await recorded.stop();
-  assert.deepEqual([recorded.gaps(), recorded.spans()[0]], [
-    ["book unjoined-snapshot 0.1 15.3"],
-    "book ids 15.3 30",
-  ]);
+  assert.deepEqual(
+    [recorded.gaps(), recorded.spans()[0]],
+    [["book unjoined-snapshot 0.1 15.3"], "book ids 15.3 30"],
+  );
   hasTrueBook();
 });
 
@@ -431,13 +445,10 @@ dirTest(
     const [{ audits, failedAudits }] = recorded.recording.health().symbols;
     await recorded.stop();
     const report = await recorded.store.verify("BINANCE", "BTCUSDT");
-    assert.deepEqual([audits, failedAudits, report.audits, report.failedAudits, report.damage], [
-      2,
-      1,
-      2,
-      1,
-      [],
-    ]);
+    assert.deepEqual(
+      [audits, failedAudits, report.audits, report.failedAudits, report.damage],
+      [2, 1, 2, 1, []],
+    );
     assert.deepEqual(recorded.gaps(), ["book audit-failed 601 1202"]);
     assert.ok(report.gaps.at(-1)!.afterSequence! <= auditedSeq);
     assert.deepEqual(
@@ -509,11 +520,7 @@ test("trade ids tell repeats, strays and restarts apart", () => {
   ] as const;
   assert.deepEqual(table.map(([id, ms, content]) => judge(id, ms, content)), table.map((row) => row[3]));
   for (let id = 4; id < 2000; id++) judge(id, 8000 + id, "a");
-  assert.deepEqual([judge(5, 8005, "a"), judge(1999, 9999, "a"), ids.last], [
-    "repeat",
-    "repeat",
-    1999,
-  ]);
+  assert.deepEqual([judge(5, 8005, "a"), judge(1999, 9999, "a"), ids.last], ["repeat", "repeat", 1999]);
 });
 
 dirTest("one id on two trades keeps both, and a time in microseconds is understood", async (dir) => {
@@ -521,23 +528,22 @@ dirTest("one id on two trades keeps both, and a time in microseconds is understo
   await recorded.start().until(1);
   const T = (START_MS - 60_000) * 1000 + 123;
   for (
-    const fields of [{ a: 7, f: 20, q: "5" }, { a: 7, f: 21, q: "900" }, { a: 7, f: 21, q: "900" }, {
-      a: 8,
-      f: 22,
-      q: "3",
-      T,
-    }]
+    const fields of [
+      { a: 7, f: 20, q: "5" },
+      { a: 7, f: 21, q: "900" },
+      { a: 7, f: 21, q: "900" },
+      { a: 8, f: 22, q: "3", T },
+    ]
   ) {
     venue.trade("BTCUSDT", { fields: { m: true, ...fields } });
   }
   await recorded.until(1.1);
   await recorded.stop();
   const trades = await recorded.trades();
-  assert.deepEqual([trades.map(({ size }) => size), trades[2].tsExchangeNs, recorded.gaps()], [
-    [5n, 900n, 3n],
-    T0 - 60n * SECOND + 123_000n,
-    [],
-  ]);
+  assert.deepEqual(
+    [trades.map(({ size }) => size), trades[2].tsExchangeNs, recorded.gaps()],
+    [[5n, 900n, 3n], T0 - 60n * SECOND + 123_000n, []],
+  );
   assert.match(recorded.warnings.join(), /new trade under the id 7/);
 });
 

@@ -16,10 +16,10 @@ test("ids and times are whole numbers in their range, and microseconds are told 
     undefined,
     1e11,
   ]);
-  assert.deepEqual([[], [{ a: 1, T: 2 }, { a: 3, T: 4 }]].map(readLastTrade), [{ id: -1 }, {
-    id: 3,
-    venueMs: 4,
-  }]);
+  assert.deepEqual([[], [{ a: 1, T: 2 }, { a: 3, T: 4 }]].map(readLastTrade), [
+    { id: -1 },
+    { id: 3, venueMs: 4 },
+  ]);
   for (const body of [{}, [{ a: 1 }, 2]]) assert.throws(() => readLastTrade(body), /no list of trades/);
 });
 
@@ -113,8 +113,8 @@ test("the fast reader takes the usual spellings itself, and declines each other 
   const { b: _, ...ids } =
     peekDepthFrame(frame("]", '"T":104,"s":"AB","ps":"CD","U":11,"u":12,"pu":10')).data;
   assert.deepEqual(ids, { E: 105, U: 11, u: 12, pu: 10 });
-  assert.deepEqual([peekDepthFrame(frame("]")).data.pu, peekDepthFrame(`[${frame("]")}`)], [
-    undefined,
-    undefined,
-  ]);
+  assert.deepEqual(
+    [peekDepthFrame(frame("]")).data.pu, peekDepthFrame(`[${frame("]")}`)],
+    [undefined, undefined],
+  );
 });

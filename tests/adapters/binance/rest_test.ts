@@ -101,12 +101,10 @@ test("a call that is no longer wanted costs nothing, and the Date header counts 
   await clock.finish(rest.get("/c", 375));
   const waiting = rest.get("/d", 1);
   rest.close();
-  assert.deepEqual([rest.differentTimeMs, await waiting, log.length, clock.pending], [
-    at(-4000),
-    undefined,
-    2,
-    0,
-  ]);
+  assert.deepEqual(
+    [rest.differentTimeMs, await waiting, log.length, clock.pending],
+    [at(-4000), undefined, 2, 0],
+  );
 });
 
 function calling(reply: (url: URL) => object) {

@@ -75,11 +75,13 @@ test("data stands in for an acknowledgement, and a subscription with neither is 
 test("a refusal of its only stream ends the socket, and other odd frames are only counted", async () => {
   const { venue, shard, peers, pass } = await sharded();
   for (
-    const frame of [new Uint8Array(1), { x: 1 }, { code: 2, msg: 5, id: 9 }, { result: null, id: 9 }, {
-      e: "x",
-      n: 1,
-      stream: 5,
-    }]
+    const frame of [
+      new Uint8Array(1),
+      { x: 1 },
+      { code: 2, msg: 5, id: 9 },
+      { result: null, id: 9 },
+      { e: "x", n: 1, stream: 5 },
+    ]
   ) peers()[0].send(frame);
   assert.deepEqual(await pass(1), [
     "unusable: it is binary",

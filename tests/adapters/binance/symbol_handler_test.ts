@@ -40,30 +40,25 @@ test("held diffs join a snapshot that is new enough, and are received with it", 
   const { frames, budget, book, diff, snapshot } = handled();
   diff(10, 5, 6, "9:1");
   diff(20, 7, 9, "9:2 8:1");
-  assert.deepEqual([400_000 - budget.left, book.wantsSnapshot, snapshot(30, 3), frames.take()], [
-    11,
-    true,
-    false,
-    [],
-  ]);
+  assert.deepEqual(
+    [400_000 - budget.left, book.wantsSnapshot, snapshot(30, 3), frames.take()],
+    [11, true, false, []],
+  );
   assert.equal(snapshot(40.5, 7, "9:1", "11:1"), true);
   assert.deepEqual(frames.take(), ["snapshot #7 @20 B9x1 A11x1", "diff #9 @20 B9x2 B8x1"]);
   assert.deepEqual(
     frames.items.map(({ message }) => [message.recvMs, message.recvNanosInMs]),
     Array(2).fill([at(40), 500_000]),
   );
-  assert.deepEqual([budget.left, book.wantsSnapshot, book.auditedAt.elapsedMs, frames.evidence("book")], [
-    400_000,
-    false,
-    20,
-    [40.5, 20, 20],
-  ]);
+  assert.deepEqual(
+    [budget.left, book.wantsSnapshot, book.auditedAt.elapsedMs, frames.evidence("book")],
+    [400_000, false, 20, [40.5, 20, 20]],
+  );
   diff(50, 12, 13, "7:1");
-  assert.deepEqual([frames.take(), book.isLive, frames.evidence("book")[1]], [
-    ["book lost-diff 20.. 20.. ids 10-11"],
-    false,
-    20,
-  ]);
+  assert.deepEqual(
+    [frames.take(), book.isLive, frames.evidence("book")[1]],
+    [["book lost-diff 20.. 20.. ids 10-11"], false, 20],
+  );
   snapshot(60, 11, "9:2", "", { E: at(45) });
   assert.deepEqual(frames.take(), [
     "book lost-diff 20..60 20..45 ids 10-11",
@@ -77,10 +72,10 @@ test("held diffs join a snapshot that is new enough, and are received with it", 
 test("a snapshot without a time takes the venue's, as far as that is known", () => {
   const first = handled();
   first.snapshot(10.5, -1, "9:1");
-  assert.deepEqual([first.frames.take(), first.frames.timeline.hasVenueTime], [
-    ["snapshot #0 @10.5 B9x1"],
-    false,
-  ]);
+  assert.deepEqual(
+    [first.frames.take(), first.frames.timeline.hasVenueTime],
+    [["snapshot #0 @10.5 B9x1"], false],
+  );
   assert.equal(first.handler.checks.book.silentMs(20), 9.5);
   first.snapshot(15, 0, "9:1");
   assert.equal(first.handler.checks.book.silentMs(20), 9.5, "a later snapshot shows nothing of the stream");
@@ -90,11 +85,14 @@ test("a snapshot without a time takes the venue's, as far as that is known", () 
   snapshot(20.5, 2);
   book.reset();
   snapshot(30, 3, "", "", { E: at(900) });
-  assert.deepEqual([frames.take(), frames.timeline.venueNowMs()], [[
-    "snapshot #1 @700",
-    "snapshot #2 @711",
-    "snapshot #3 @900",
-  ], at(720)]);
+  assert.deepEqual(
+    [frames.take(), frames.timeline.venueNowMs()],
+    [[
+      "snapshot #1 @700",
+      "snapshot #2 @711",
+      "snapshot #3 @900",
+    ], at(720)],
+  );
 });
 
 test("futures chain by the previous id, which may lie before a snapshot only at the join", () => {
@@ -127,11 +125,10 @@ test("a crossed book is a gap that begins before the diff which crossed it", () 
   const { frames, book, diff, snapshot } = handled();
   snapshot(5, 1, "9:1", "11:1");
   diff(10, 2, 2, "11:1");
-  assert.deepEqual([frames.take().slice(1), book.isLive, frames.evidence("book")[1]], [
-    ["book crossed-book 5.. 5..", "diff #2 @10 B11x1"],
-    false,
-    5,
-  ]);
+  assert.deepEqual(
+    [frames.take().slice(1), book.isLive, frames.evidence("book")[1]],
+    [["book crossed-book 5.. 5..", "diff #2 @10 B11x1"], false, 5],
+  );
 });
 
 test("a snapshot is given up when diffs that are 15 s newer by both clocks are still below it", () => {
@@ -151,12 +148,10 @@ test("a snapshot is given up when diffs that are 15 s newer by both clocks are s
     "book unjoined-snapshot 1000.. 1000.. (the snapshot has the id 900, and the diffs have come to 5)",
   ]);
   book.onConfirmed(frames.timeline.at(90_000));
-  assert.deepEqual([
-    frames.evidence("book")[1],
-    snapshot(17_000, 6),
-    snapshot(17_000, 5),
-    book.needsJoinFirst,
-  ], [7002, false, true, false]);
+  assert.deepEqual(
+    [frames.evidence("book")[1], snapshot(17_000, 6), snapshot(17_000, 5), book.needsJoinFirst],
+    [7002, false, true, false],
+  );
   diff(17_001, 6, 6);
   diff(99_000, 6, 6);
   assert.deepEqual(
@@ -175,20 +170,21 @@ test("an audit brings its snapshot up to the book, whether that is behind or ahe
   diff(10, 2, 2, "8:1");
   diff(20, 3, 3, "8:2.5");
   frames.take();
-  assert.deepEqual([snapshot(30, 2, "9:1 8:1"), frames.take(), book.isAuditing, book.auditedAt.elapsedMs], [
-    true,
-    ["audit passed"],
-    false,
-    20,
-  ]);
+  assert.deepEqual(
+    [snapshot(30, 2, "9:1 8:1"), frames.take(), book.isAuditing, book.auditedAt.elapsedMs],
+    [true, ["audit passed"], false, 20],
+  );
   assert.equal(snapshot(35, 2), false);
   book.beginAudit();
   snapshot(40, 5, "9:7 8:2.5");
   book.cancelAudit();
   diff(50, 4, 4, "9:6");
-  assert.deepEqual([book.isAuditing, book.wantsSnapshot, frames.take()], [false, false, [
-    "diff #4 @50 B9x6",
-  ]]);
+  assert.deepEqual(
+    [book.isAuditing, book.wantsSnapshot, frames.take()],
+    [false, false, [
+      "diff #4 @50 B9x6",
+    ]],
+  );
   diff(60.5, 5, 5, "9:7 5:1");
   const gap = (end = "") =>
     `book audit-failed 20..${end} 20..${end} (the book differed from a fresh snapshot)`;
@@ -223,11 +219,10 @@ test("levels beyond a snapshot's edge are not compared, and a book near its edge
   book.cancelAudit();
   frames.take();
   assert.equal(snapshot(40, 3, "6:1 5:1 4:1 3:1"), true);
-  assert.deepEqual([frames.take(), book.wantsSnapshot, budget.left], [
-    ["diff #4 @30 B5x1 B3x1", "audit passed"],
-    false,
-    400_000,
-  ]);
+  assert.deepEqual(
+    [frames.take(), book.wantsSnapshot, budget.left],
+    [["diff #4 @30 B5x1 B3x1", "audit passed"], false, 400_000],
+  );
   diff(50, 5, 5, "6:0 5:0 4:0 1:0");
   assert.deepEqual([book.wantsSnapshot, frames.output.hasOpenGap], [true, false]);
   diff(60, 6, 6, "3:0 2.5:1");
@@ -241,11 +236,10 @@ test("levels beyond a snapshot's edge are not compared, and a book near its edge
 test("trade ids show what is missing, and placeholders and repeats are not stored", () => {
   const { frames, calls, handler, trade } = handled();
   assert.deepEqual([trade(10, 5), frames.output.evidence.trades.precedingId], [["trade #5 @9 B5x2"], 4]);
-  assert.deepEqual([trade(20, 6, { q: "0" }), trade(30, 7, { p: "0" }), trade(35, 7, { p: "0" })], [
-    [],
-    [],
-    [],
-  ]);
+  assert.deepEqual(
+    [trade(20, 6, { q: "0" }), trade(30, 7, { p: "0" }), trade(35, 7, { p: "0" })],
+    [[], [], []],
+  );
   assert.deepEqual([frames.evidence("trades")[1], handler.checks.trades.silentMs(40)], [30, 10]);
   assert.deepEqual(trade(40, 10, { m: false }), [
     "trades skipped-trade-id 30..40 29..39 ids 8-9",
@@ -253,12 +247,10 @@ test("trade ids show what is missing, and placeholders and repeats are not store
   ]);
   frames.output.doubtTrades("cut");
   assert.deepEqual(trade(50, 12)[0], "trades disconnect 40..50 39..49 ids 11-11 (cut)");
-  assert.deepEqual([trade(60, 9).length, trade(61, 8).length, calls.length, frames.evidence("trades")[1]], [
-    1,
-    1,
-    1,
-    50,
-  ]);
+  assert.deepEqual(
+    [trade(60, 9).length, trade(61, 8).length, calls.length, frames.evidence("trades")[1]],
+    [1, 1, 1, 50],
+  );
   handler.checks.trades.stop({ id: 99 });
   assert.deepEqual(trade(70, 1).slice(1).map((line) => line.replace(/ \(the venue.*/, "")), [
     "trades silent-stream 50..70 49..69",

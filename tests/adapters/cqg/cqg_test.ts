@@ -69,11 +69,10 @@ dataTest(
     );
     assert.deepEqual(await known, { venue: "CQG", symbol: "EP" });
     assert.match(await unknown as string, /CQG has no symbol "NOSUCH"/);
-    assert.deepEqual(driven.book(), [[["6850", "9"], ["6849.75", "30"], ["6849.25", "50"]], [
-      ["6850.5", "25"],
-      ["6850.75", "40"],
-      ["6851", "60"],
-    ]]);
+    assert.deepEqual(driven.book(), [
+      [["6850", "9"], ["6849.75", "30"], ["6849.25", "50"]],
+      [["6850.5", "25"], ["6850.75", "40"], ["6851", "60"]],
+    ]);
     assert.deepEqual(timed(), [
       "trade Ask 6850.25 x 3 at 1797604200250",
       "trade Bid 6850 x 2 at 1797604200400",
@@ -103,9 +102,10 @@ dataTest(
       ..."logon-ok resolved subscribed snapshot feed-interrupted feed-restored second-snapshot collapsed-trade"
         .split(" ").map((name) => `reconnect/${name}`),
     );
-    assert.deepEqual([driven.book(), timed()], [[[["6851", "7"]], [["6851.25", "13"]]], [
-      "trade Ask 6851.25 x 2 at 1797604269000",
-    ]]);
+    assert.deepEqual(
+      [driven.book(), timed()],
+      [[[["6851", "7"]], [["6851.25", "13"]]], ["trade Ask 6851.25 x 2 at 1797604269000"]],
+    );
     assert.equal(driven.adapter.health().degraded, true);
     await driven.adapter.unsubscribe({ venue: "CQG", symbol: "EP" });
     await driven.pass();
@@ -122,18 +122,19 @@ dataTest(
 dataTest("a scale of 1/128, negative prices and fractional volumes stay exact", async () => {
   const { driven, open, timed } = scripted();
   await open("spread", "TESTSPREAD", "spread/subscribed", "spread/snapshot", "spread/trade");
-  assert.deepEqual([driven.book(), timed()], [[[["-0.0234375", "2"]], [["0", "4"]]], [
-    "trade Bid -0.0234375 x 0.5 at 1797604200050",
-  ]]);
+  assert.deepEqual(
+    [driven.book(), timed()],
+    [[[["-0.0234375", "2"]], [["0", "4"]]], ["trade Bid -0.0234375 x 0.5 at 1797604200050"]],
+  );
   assert.equal(brief(driven.events[0]), "Upsert Bid -0.0234375 x 2.5");
 });
 
 dataTest("refusals are not retried, and redirects are bounded", async () => {
   for (
-    const [name, message] of [["refused/logon-refused", /code 101.*check the user name/], [
-      "single/logon-concurrent",
-      /--drop-concurrent-session/,
-    ]] as const
+    const [name, message] of [
+      ["refused/logon-refused", /code 101.*check the user name/],
+      ["single/logon-concurrent", /--drop-concurrent-session/],
+    ] as const
   ) {
     const { driven, play } = scripted();
     await Promise.all([assert.rejects(driven.adapter.connect(), message), play(name)]);

@@ -46,10 +46,11 @@ test("a price scale is above 0 and exact, and a snapshot may change it", () => {
     assert.throws(() => contract({ correctPriceScale }), /is not above 0/);
   }
   for (
-    const [correctPriceScale, price] of [[0.1, "0.3"], [2 ** -24, "0.000000178813934326171875"], [
-      1e21,
-      "3000000000000000000000",
-    ]]
+    const [correctPriceScale, price] of [
+      [0.1, "0.3"],
+      [2 ** -24, "0.000000178813934326171875"],
+      [1e21, "3000000000000000000000"],
+    ]
   ) {
     assert.deepEqual(contract({ correctPriceScale }).snapshot(1, [quote(BID, 3, 1)]), [
       `snapshot @1 B${price}x1`,
@@ -77,21 +78,23 @@ test("a quote's time holds for those after it, and a snapshot is as of now", () 
   ];
   const { frames, apply, snapshot } = contract({ marketDataDelay: 3 });
   assert.deepEqual(apply(20, quotes), ["trade @5 A7x1", "trade @8 B6x1", "diff @5 B6x1"]);
-  assert.deepEqual([frames.evidence("trades")[1], frames.evidence("book")[1], frames.output.delayMs], [
-    20,
-    undefined,
-    3,
-  ]);
-  assert.deepEqual([snapshot(30, quotes), apply(40, []), frames.evidence("book")[1]], [
-    ["snapshot @27 B6x1"],
-    [],
-    30,
-  ]);
+  assert.deepEqual(
+    [frames.evidence("trades")[1], frames.evidence("book")[1], frames.output.delayMs],
+    [20, undefined, 3],
+  );
+  assert.deepEqual(
+    [snapshot(30, quotes), apply(40, []), frames.evidence("book")[1]],
+    [["snapshot @27 B6x1"], [], 30],
+  );
   assert.deepEqual([apply(50, [quote(TRADE, 1, 0)]), frames.evidence("book")[1]], [[], 50]);
   assert.deepEqual(
-    [{ quotes }, { quotes, isSnapshot: true }, {}, { quotes: [timed(-200, {})] }, {
-      quotes: [timed(1e14, {})],
-    }].map((data) => venueMsOf(data, 100)),
+    [
+      { quotes },
+      { quotes, isSnapshot: true },
+      {},
+      { quotes: [timed(-200, {})] },
+      { quotes: [timed(1e14, {})] },
+    ].map((data) => venueMsOf(data, 100)),
     [108, undefined, undefined, 0, 1e13],
   );
 });
@@ -112,10 +115,10 @@ test("without depth the best quotes make the book, which is a gap until depth co
   ]);
   assert.deepEqual(apply(50, [quote(BEST_BID, 6, 1)]), []);
   assert.equal(snapshot(60, [quote(BEST_BID, 6, 1)]).length, 2);
-  assert.deepEqual([snapshot(70, []), warnings.length], [
-    ["book no-depth 50..70 50..70", "snapshot @70 B6x0"],
-    1,
-  ]);
+  assert.deepEqual(
+    [snapshot(70, []), warnings.length],
+    [["book no-depth 50..70 50..70", "snapshot @70 B6x0"], 1],
+  );
 });
 
 test("each granted level gives its own streams, and a gap in the others", () => {
@@ -162,12 +165,10 @@ test("trades without a volume are one gap until 5 s of sound ones, and the next 
   const gapsAt = (ms: number, isSound = true) =>
     apply(ms, [isSound ? quote(TRADE, 1, 1) : { type: TRADE }]).filter((line) => line.includes("no-volume"))
       .join();
-  assert.deepEqual([gapsAt(0), gapsAt(1000, false), gapsAt(6000), gapsAt(6001)], [
-    "",
-    "trades no-volume 0.. 0..",
-    "",
-    "trades no-volume 0..6001 0..6001",
-  ]);
+  assert.deepEqual(
+    [gapsAt(0), gapsAt(1000, false), gapsAt(6000), gapsAt(6001)],
+    ["", "trades no-volume 0.. 0..", "", "trades no-volume 0..6001 0..6001"],
+  );
   assert.deepEqual([gapsAt(9000), gapsAt(10_000, false), gapsAt(30_000), gapsAt(30_001)].map(Boolean), [
     false,
     true,

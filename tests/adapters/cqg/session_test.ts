@@ -20,9 +20,10 @@ const credentials = { keyIdEnv: "TEST_CQG_SESSION", secretEnv: "TEST_CQG_SESSION
 async function loggedOn(config = {}) {
   const venue = new FakeCqg();
   const state = { isMute: false };
-  const run = new Driven({ provider: "cqg", endpoint: "wss://cqg.invalid", credentials, ...config }, {
-    onFrame: (peer, frame) => state.isMute || venue.onFrame(peer, frame),
-  });
+  const run = new Driven(
+    { provider: "cqg", endpoint: "wss://cqg.invalid", credentials, ...config },
+    { onFrame: (peer, frame) => state.isMute || venue.onFrame(peer, frame) },
+  );
   await run.start("EP");
   const send = (message) => (run.peer.send(encode(ServerMsg, message)), run.pass(10));
   const fact = (name: string) => new RegExp(`${name}=([^;]*)`).exec(run.adapter.health().protocolInfo)![1];
@@ -103,11 +104,10 @@ test("pings count from the base time, and a close logs off", async () => {
   await run.clock.finish(adapter.close());
   await run.pass();
   const [{ logon }, ...later] = venue.received;
-  assert.deepEqual([logon.privateLabel, logon.clientAppId, logon.dropConcurrentSession], [
-    "desk",
-    "desk",
-    false,
-  ]);
+  assert.deepEqual(
+    [logon.privateLabel, logon.clientAppId, logon.dropConcurrentSession],
+    ["desk", "desk", false],
+  );
   assert.deepEqual(later.slice(2), [
     { pong: { token: "s", pingUtcTime: 7, pongUtcTime: 313 } },
     { ping: { token: "c-1", pingUtcTime: 5005 } },
@@ -150,10 +150,10 @@ test("notices, corrections and unusable quotes are passed on or counted", async 
   await send({ userMessages: [{ messageType: 2, text: "two" }, { text: "three" }] });
   assert.deepEqual([run.warnings, adapter.health().degraded], [["CQG says: two"], false]);
   await send({
-    realTimeMarketData: [{ contractId: 8, corrections: [{}, {}], quotes: [quote(0, 1, 1)] }, {
-      contractId: 7,
-      quotes: [{ type: 0 }],
-    }],
+    realTimeMarketData: [
+      { contractId: 8, corrections: [{}, {}], quotes: [quote(0, 1, 1)] },
+      { contractId: 7, quotes: [{ type: 0 }] },
+    ],
   });
   assert.deepEqual([fact("corrections"), adapter.health().rejectedMessages, run.trades], ["2", 1, []]);
 });
@@ -244,19 +244,22 @@ test("a refusal fails a subscription that waits, and is a gap in one that ran", 
   state.isMute = true;
   const refused = adapter.subscribe({ symbol: "X" }).catch(({ message }) => message);
   await send({ informationReports: [{ id: 3, statusCode: 104 }] });
-  assert.deepEqual([
-    /no symbol "X"/.test(await refused),
-    adapter.findOutput({ venue: "CQG", symbol: "X" }),
-    fact("subscribed"),
-  ], [true, undefined, "1"]);
+  assert.deepEqual(
+    [
+      /no symbol "X"/.test(await refused),
+      adapter.findOutput({ venue: "CQG", symbol: "X" }),
+      fact("subscribed"),
+    ],
+    [true, undefined, "1"],
+  );
   await send({ informationReports: [{ id: 1, statusCode: 101 }] });
   assert.match(adapter.health().lastError!, /cannot resolve EP/);
   const waiting = adapter.subscribe({ symbol: "Y" }).catch(({ message }) => message);
   await run.clock.finish(adapter.close());
-  assert.deepEqual([await run.clock.finish(waiting, 1), (await run.pass()).causes], [
-    "The adapter was closed.",
-    ["both refused"],
-  ]);
+  assert.deepEqual(
+    [await run.clock.finish(waiting, 1), (await run.pass()).causes],
+    ["The adapter was closed.", ["both refused"]],
+  );
 });
 
 test("a roll releases the old contract and is a gap, also where it came between two logons", async () => {
@@ -304,10 +307,10 @@ test("the server's time places a snapshot, and a fourth redirect in a row is not
     realTimeMarketData: [{ contractId: 7, isSnapshot: true }],
     userMessages: [{ messageType: 1, text: "Grave" }],
   });
-  assert.deepEqual([since(run.events.at(-1)!.tsExchangeNs), adapter.health().lastError], [
-    9010,
-    "CQG says: Grave",
-  ]);
+  assert.deepEqual(
+    [since(run.events.at(-1)!.tsExchangeNs), adapter.health().lastError],
+    [9010, "CQG says: Grave"],
+  );
   venue.logonResult = { resultCode: 106, redirectUrl: "wss://next.invalid" };
   await send({ loggedOff: { logoffReason: 2, redirectUrl: "wss://next.invalid" } });
   await run.pass(302_000);

@@ -75,11 +75,10 @@ test("each market has its venue, flags and addresses, and one address gives the 
     await run.start(" a/b ", "A/B");
     await run.clock.finish(adapter.confirmSilence());
     await run.pass(21_000);
-    assert.deepEqual([run.network.dialed[0].url, venue.quotes[0].split("@")[0], fact("market")], [
-      stream,
-      quote,
-      config.market ?? "stock",
-    ]);
+    assert.deepEqual(
+      [run.network.dialed[0].url, venue.quotes[0].split("@")[0], fact("market")],
+      [stream, quote, config.market ?? "stock"],
+    );
     assert.deepEqual(venue.received.slice(1, 4), [
       "ping",
       `subscribe trades A/B${flags}`,
@@ -103,11 +102,10 @@ test("a subscription waits for both channels, and an error fails only those that
     (run.peer.send({ event: "error", data, code: data.code }), await run.pass(300));
   }
   assert.match(await refused, /^Fugle reports error 7: Full \(while subscribing to C;/);
-  assert.deepEqual([run.warnings, fact("subscribed"), adapter.health().degraded], [
-    ["Fugle reports an error: Odd."],
-    "2",
-    true,
-  ]);
+  assert.deepEqual(
+    [run.warnings, fact("subscribed"), adapter.health().degraded],
+    [["Fugle reports an error: Odd."], "2", true],
+  );
   for (const [end, why] of [[() => run.peer.drop(), /1006/], [() => adapter.close(), /was closed/]]) {
     await run.pass(2000);
     const waiting = adapter.subscribe({ symbol: "D" });
@@ -134,12 +132,10 @@ test("a frame that cannot be used is a gap in the book that it may have been for
   for (const event of ["data", "data", "snapshot"]) {
     await send("trades", { price: 1, size: 1, volume: 1 }, event);
   }
-  assert.deepEqual([
-    run.causes,
-    adapter.health().rejectedMessages,
-    run.trades.length,
-    fact("repeated_trades"),
-  ], [Array(2).fill("book bad-message"), 3, 1, "1"]);
+  assert.deepEqual(
+    [run.causes, adapter.health().rejectedMessages, run.trades.length, fact("repeated_trades")],
+    [Array(2).fill("book bad-message"), 3, 1, "1"],
+  );
 });
 
 test("quotes are asked for 2 s apart, and a minute after a failure that is not about one symbol", async () => {
@@ -158,10 +154,10 @@ test("quotes are asked for 2 s apart, and a minute after a failure that is not a
     await adapter.unsubscribe({ venue: "FUGLE", symbol: "C" });
     await run.pass(50_000);
     assert.deepEqual(venue.quotes.map((line) => Number(line.split("@")[1])), seconds);
-    assert.deepEqual([
-      run.warnings.length,
-      venue.received.filter((line) => line.startsWith("unsub")).length > 0,
-    ], [why ? 1 : 0, true]);
+    assert.deepEqual(
+      [run.warnings.length, venue.received.filter((line) => line.startsWith("unsub")).length > 0],
+      [why ? 1 : 0, true],
+    );
     if (why) assert.match(run.warnings[0], why);
     const startMs = run.clock.time;
     await run.clock.finish(adapter.confirmSilence());
@@ -180,11 +176,10 @@ test("only live data shows a socket's lag", async () => {
     assert.deepEqual(adapter.health().lagsMs, [lagMs]);
     run.peer.drop();
     await run.pass();
-    assert.deepEqual([
-      adapter.health().lagsMs,
-      /1006/.test(adapter.health().lastError),
-      /1006/.test(run.warnings.at(-1)),
-    ], [[], true, true]);
+    assert.deepEqual(
+      [adapter.health().lagsMs, /1006/.test(adapter.health().lastError), /1006/.test(run.warnings.at(-1))],
+      [[], true, true],
+    );
   }
 });
 
@@ -195,10 +190,13 @@ test("a stock has two decimals and a future four, and an error does not echo the
     for (const symbol of ["A", "B"]) await send("trades", { symbol, price: 1, size: 1 });
     run.peer.send({ event: "error", data: { message: "not-a-secret is odd" } });
     await run.pass();
-    assert.deepEqual([run.trades[0].priceScale, run.warnings], [scale, [
-      "A has rolled from A to B.",
-      "Fugle reports an error: *** is odd.",
-    ]]);
+    assert.deepEqual(
+      [run.trades[0].priceScale, run.warnings],
+      [scale, [
+        "A has rolled from A to B.",
+        "Fugle reports an error: *** is odd.",
+      ]],
+    );
   }
 });
 
@@ -225,7 +223,10 @@ test("after a reconnect the trades are asked about only once they are subscribed
   assert.deepEqual([run.network.dialed.length, venue.quotes, run.causes], [2, [], []]);
   run.peer.send({ event: "subscribed", data: { id: "t", channel: "trades", symbol: "A" } });
   await run.pass(22_000);
-  assert.deepEqual([venue.quotes.length, run.causes, adapter.health().lastError?.includes("REST")], [1, [
-    "trades disconnect",
-  ], false]);
+  assert.deepEqual(
+    [venue.quotes.length, run.causes, adapter.health().lastError?.includes("REST")],
+    [1, [
+      "trades disconnect",
+    ], false],
+  );
 });

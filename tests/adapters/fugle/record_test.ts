@@ -101,9 +101,10 @@ dirTest(
       "trade Unknown 99.5 x 1",
       "trade Unknown 100 x 1",
     ]);
-    assert.deepEqual([NaiveBook.of(events).both(), gaps.map(({ stream, cause }) => `${stream} ${cause}`)], [[[
-      ["118", "1"],
-    ], []], ["book first-snapshot", "trades volume-jump", "book disconnect"]]);
+    assert.deepEqual(
+      [NaiveBook.of(events).both(), gaps.map(({ stream, cause }) => `${stream} ${cause}`)],
+      [[[["118", "1"]], []], ["book first-snapshot", "trades volume-jump", "book disconnect"]],
+    );
     assert.match(gaps[1].detail!, /6 more/);
   },
 );
@@ -125,10 +126,10 @@ dataTest("the stock samples are recorded by the rules", async (dir) => {
     }
     mock.push("trades", { symbol: "2330", price: 1, size: 999 });
   });
-  assert.deepEqual([trades, NaiveBook.of(events).both()], [
-    ["trade Unknown 568 x 4778", "trade Bid 2400 x 1"],
-    [[["622", "5000"], ["621", "24"]], []],
-  ]);
+  assert.deepEqual(
+    [trades, NaiveBook.of(events).both()],
+    [["trade Unknown 568 x 4778", "trade Bid 2400 x 1"], [[["622", "5000"], ["621", "24"]], []]],
+  );
 });
 
 dataTest("the futopt samples are recorded by the rules", async (dir) => {
@@ -143,11 +144,10 @@ dataTest("the futopt samples are recorded by the rules", async (dir) => {
       time: 1.8e15,
     });
   });
-  assert.deepEqual([path, trades, events.filter((event) => event.kind === "book").length], [
-    "/marketdata/v1.1/futopt/streaming",
-    ["trade Ask 17540 x 1", "trade Unknown 7.1387 x 2"],
-    10,
-  ]);
+  assert.deepEqual(
+    [path, trades, events.filter((event) => event.kind === "book").length],
+    ["/marketdata/v1.1/futopt/streaming", ["trade Ask 17540 x 1", "trade Unknown 7.1387 x 2"], 10],
+  );
 });
 
 dirTest("a rejected key and a refused subscription end the recorder with their cause", async (dir) => {

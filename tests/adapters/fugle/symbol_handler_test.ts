@@ -36,17 +36,18 @@ function handled({ isStock = true, symbol = "2330", canAsk = true } = {}) {
 }
 
 test("a book leaves out empty levels and market orders, but a spread may be priced at 0", () => {
-  const bids = [{ price: 0, size: 1 }, { price: null, size: 1 }, { price: 3, size: 0 }, {
-    price: -1,
-    size: 2,
-  }];
+  const bids = [
+    { price: 0, size: 1 },
+    { price: null, size: 1 },
+    { price: 3, size: 0 },
+    { price: -1, size: 2 },
+  ];
   for (
-    const [isStock, symbol, levels, scale] of [[true, "A/B", "B-1x2", 2], [false, "AB", "B-1x2", 4], [
-      false,
-      "A/B",
-      "B0x1 B-1x2",
-      4,
-    ]]
+    const [isStock, symbol, levels, scale] of [
+      [true, "A/B", "B-1x2", 2],
+      [false, "AB", "B-1x2", 4],
+      [false, "A/B", "B0x1 B-1x2", 4],
+    ]
   ) {
     const { frames, book } = handled({ isStock, symbol });
     assert.deepEqual([book(5, { bids }), frames.output.priceScale], [[`snapshot #1 @5 ${levels}`], scale]);
@@ -57,10 +58,16 @@ test("a book leaves out empty levels and market orders, but a spread may be pric
   );
   assert.deepEqual(numbers, ["#77", "#1", "#2", "#3", "#0", "#4"]);
   for (
-    const asks of [{}, [{}, 1], [{ price: "1", size: 1 }], [{ price: 1, size: "1" }], [{
-      price: 1,
-      size: -1,
-    }]]
+    const asks of [
+      {},
+      [{}, 1],
+      [{ price: "1", size: 1 }],
+      [{ price: 1, size: "1" }],
+      [{
+        price: 1,
+        size: -1,
+      }],
+    ]
   ) assert.throws(() => book(5, { asks }), /is not a number|are not a list/);
 });
 
@@ -84,25 +91,26 @@ test("the aggressor follows from the quotes, and an auction has none", () => {
 
 test("the running volume shows repeats and losses, and a snapshot only tells it", () => {
   const { frames, handler, trade } = handled();
-  assert.deepEqual([
-    trade(10, { volume: 5 }, true),
-    trade(15, { isTrial: true }),
-    frames.evidence("trades")[1],
-  ], [[], [], 10]);
-  const trades = [{ price: 4, size: 9 }, 7, { price: null, size: 1 }, { price: 1, size: 0 }, {
-    price: 5,
-    size: 1,
-    time: at(18) * 1000,
-  }, { price: 6, size: 2 }];
+  assert.deepEqual(
+    [trade(10, { volume: 5 }, true), trade(15, { isTrial: true }), frames.evidence("trades")[1]],
+    [[], [], 10],
+  );
+  const trades = [
+    { price: 4, size: 9 },
+    7,
+    { price: null, size: 1 },
+    { price: 1, size: 0 },
+    { price: 5, size: 1, time: at(18) * 1000 },
+    { price: 6, size: 2 },
+  ];
   assert.deepEqual(trade(20, { trades, serial: 40, total: { tradeVolume: 8 } }), [
     "trade #41 @18 U5x1",
     "trade #42 @20 U6x2",
   ]);
-  assert.deepEqual([trade(25, { volume: 7 }), handler.repeats, handler.check.silentMs(99)], [
-    [],
-    2,
-    -Infinity,
-  ]);
+  assert.deepEqual(
+    [trade(25, { volume: 7 }), handler.repeats, handler.check.silentMs(99)],
+    [[], 2, -Infinity],
+  );
   assert.equal(
     trade(30, { volume: 11 })[0],
     "trades volume-jump 20..30 20..30 (the running volume shows 2 more than was received)",
@@ -125,10 +133,10 @@ test("a reconnect is a gap at once only where no running volume could show what 
   subscribed(10);
   assert.deepEqual([subscribed(15), frames.evidence("trades")[1]], [[], 10]);
   frames.output.doubtTrades("cut");
-  assert.deepEqual([subscribed(20), frames.evidence("trades")[1]], [
-    ["trades disconnect 10..20 10..20 (cut)"],
-    20,
-  ]);
+  assert.deepEqual(
+    [subscribed(20), frames.evidence("trades")[1]],
+    [["trades disconnect 10..20 10..20 (cut)"], 20],
+  );
   trade(30, { volume: 1 });
   frames.output.doubtTrades("cut");
   assert.deepEqual([subscribed(40), frames.evidence("trades")[1]], [[], 30]);
@@ -142,10 +150,10 @@ test("signs of life vouch for the trades only while REST cannot be asked, and no
     book(15);
     hear(20);
     handler.onUnusable("book", "odd");
-    assert.deepEqual([frames.take(), frames.evidence("trades")[2]], [
-      ["book bad-message 20.. 20.. (odd)"],
-      canAsk ? 10 : 20,
-    ]);
+    assert.deepEqual(
+      [frames.take(), frames.evidence("trades")[2]],
+      [["book bad-message 20.. 20.. (odd)"], canAsk ? 10 : 20],
+    );
     handler.onUnusable("trades", "odd");
     assert.deepEqual([frames.take(), frames.evidence("trades")[2]], [[], 10]);
   }
@@ -158,9 +166,12 @@ test("a later trade in REST's quote is a gap, in the book too if no snapshot cam
     trade(10, { volume: 1 });
     assert.deepEqual([answer(20, 5), frames.evidence("trades")[1]], [[], 20]);
     if (bookMs) book(bookMs);
-    assert.deepEqual([answer(40, 30).map((line) => line.split(" ")[0]).join(), calls], [streams, [
-      "stopped",
-    ]]);
+    assert.deepEqual(
+      [answer(40, 30).map((line) => line.split(" ")[0]).join(), calls],
+      [streams, [
+        "stopped",
+      ]],
+    );
     assert.match(answer(50, 30)[0], /^trades silent-stream 20..50/);
     assert.deepEqual([answer(55, 30), frames.evidence("trades")[1]], [[], 55]);
     assert.equal(trade(60, { volume: 9 }).length, 1, "the gap has stated that loss already");
@@ -206,9 +217,10 @@ test("an alias that rolls drops the old contract's stragglers, and its volume", 
     "both contract-roll 10..20 10..20 (from A to B)",
     "trade #0 @20 U5x1",
   ]);
-  assert.deepEqual([trade(30, { symbol: "A" }), book(30, { symbol: "A" }), calls], [[], [], [
-    "TXF1! has rolled from A to B.",
-  ]]);
+  assert.deepEqual(
+    [trade(30, { symbol: "A" }), book(30, { symbol: "A" }), calls],
+    [[], [], ["TXF1! has rolled from A to B."]],
+  );
   book(40, { symbol: "B" });
   assert.equal(trade(50, { symbol: "C" }).length, 2);
   assert.match(book(60, { symbol: "C" })[0], /^both contract-roll 20..60/);

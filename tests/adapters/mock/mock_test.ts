@@ -83,12 +83,10 @@ test("the simulated adapter keeps its rate, and the same seed and symbol give th
   );
   const prices = [run, await started("?seed=2", "A"), await started("?seed=2", "B"), await started("", "A")]
     .map(({ events }) => events[0].price);
-  assert.deepEqual([
-    prices[0] === prices[1],
-    new Set(prices).size,
-    run.events[0].priceScale,
-    run.events[0].sizeScale,
-  ], [true, 3, 2, 3]);
+  assert.deepEqual(
+    [prices[0] === prices[1], new Set(prices).size, run.events[0].priceScale, run.events[0].sizeScale],
+    [true, 3, 2, 3],
+  );
   await run.adapter.unsubscribe(run.events[0]);
   assert.equal(run.events.length, (await run.pass()).events.length);
   for (const endpoint of ["ws://x", "mock://?rate=-1", "mock://?rate=x", "mock://?seed=1.5"]) {
@@ -113,10 +111,10 @@ test("a registered adapter gains iteration, gaps and disposal, and its name can 
   await delay(12);
   inner.pushEvent(trade(1));
   inner.pushGap("gap");
-  assert.deepEqual([adapter.pollGaps(), adapter.health().protocolInfo], [
-    ["gap"],
-    "provider=mock;subscribed=0",
-  ]);
+  assert.deepEqual(
+    [adapter.pollGaps(), adapter.health().protocolInfo],
+    [["gap"], "provider=mock;subscribed=0"],
+  );
   await adapter[Symbol.asyncDispose]();
   assert.deepEqual([await events, inner.health().connected], [[trade(1)], false]);
 });
@@ -128,11 +126,14 @@ test("invented data is proved up to the last poll, and a slow reader slows the m
   );
   const { first, last } = run.adapter.findOutput(run.events[0]).evidence.trades;
   assert.deepEqual([first, last], [{ elapsedMs: 0, venueMs: at(-2) }, { elapsedMs: 300, venueMs: at(298) }]);
-  assert.deepEqual([
-    run.events.at(-1)!.sequence,
-    Math.round(since(run.events.at(-1)!.tsRecvNs) / 10),
-    run.trades.length > 5000,
-  ], [10_000n, 30, true]);
+  assert.deepEqual(
+    [
+      run.events.at(-1)!.sequence,
+      Math.round(since(run.events.at(-1)!.tsRecvNs) / 10),
+      run.trades.length > 5000,
+    ],
+    [10_000n, 30, true],
+  );
   assert.match(run.adapter.health().protocolInfo, /mode=simulated;subscribed=2/);
   await run.adapter.close();
   assert.equal(run.adapter.health().connected, false);
@@ -153,11 +154,14 @@ test("the fixed bursts arrive half a millisecond after they happen, until a dept
   adapter.poll();
   for (clock.time of [20.25, 30.5, 40.75]) {
     const [event] = adapter.poll();
-    assert.deepEqual([
-      event.tsRecvNs - event.tsExchangeNs,
-      event.priceScale,
-      adapter.findOutput(event)!.evidence.book.last!.venueMs,
-    ], [500_000n, 2, at(clock.time - 0.5)]);
+    assert.deepEqual(
+      [
+        event.tsRecvNs - event.tsExchangeNs,
+        event.priceScale,
+        adapter.findOutput(event)!.evidence.book.last!.venueMs,
+      ],
+      [500_000n, 2, at(clock.time - 0.5)],
+    );
   }
   assert.match(adapter.health().protocolInfo, /app_name=orderflow;uptime_ms=31;.*subscribed=1/);
   await adapter.subscribe({ symbol: "A", depthLevels: 0 });

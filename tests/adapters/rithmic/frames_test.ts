@@ -121,9 +121,10 @@ const credentials = { keyIdEnv: "TEST_BRIDGE_LOGIN", secretEnv: "TEST_BRIDGE_LOG
 
 async function bridged(config = {}) {
   const received: string[] = [];
-  const run = new Driven({ provider: "rithmic", endpoint: "ws://bridge.invalid", credentials, ...config }, {
-    onFrame: (_, frame) => received.push(JSON.parse(frame as string).type),
-  });
+  const run = new Driven(
+    { provider: "rithmic", endpoint: "ws://bridge.invalid", credentials, ...config },
+    { onFrame: (_, frame) => received.push(JSON.parse(frame as string).type) },
+  );
   await run.start("S");
   const send = (
     fields: object,
@@ -164,10 +165,10 @@ test("a bad event is a gap until its stream's next good one, and a reconnect sta
   await adapter.subscribe({ symbol: "T" });
   await adapter.subscribe({ symbol: "T", depthLevels: 0 });
   await send({ type: "error", reconnect: true }, 1000);
-  assert.deepEqual([run.book(), received.slice(-2), run.events.at(-1).sequence], [[[], []], [
-    "login_probe",
-    "subscribe",
-  ], 3n]);
+  assert.deepEqual(
+    [run.book(), received.slice(-2), run.events.at(-1).sequence],
+    [[[], []], ["login_probe", "subscribe"], 3n],
+  );
   await send({ type: "heartbeat" });
   assert.deepEqual(run.causes.slice(1), ["both disconnect", "trades disconnect"]);
   await send({});
@@ -183,19 +184,24 @@ test("an unsubscribed symbol is dropped until it is asked for again, and 200 una
   for (let i = 0; i < 201; i++) run.peer.send({ type: "trade", symbol: `U${i}`, price: 1, size: 1 });
   await send({});
   await send({ type: "other" });
-  assert.deepEqual([run.events.length, run.events.at(-1).symbol, adapter.health().rejectedMessages], [
-    201,
-    "S",
-    1,
-  ]);
+  assert.deepEqual(
+    [run.events.length, run.events.at(-1).symbol, adapter.health().rejectedMessages],
+    [201, "S", 1],
+  );
   assert.match(adapter.health().protocolInfo, /uptime_ms=330;.*ignored=1/);
 });
 
 test("only heartbeats and events keep a connection alive", async () => {
   for (
-    const [fields, isAlive] of [[{}, true], [{ type: "heartbeat" }, true], [{ type: "other" }, false], [{
-      type: "error",
-    }, false], [{ price: "x" }, false]]
+    const [fields, isAlive] of [
+      [{}, true],
+      [{ type: "heartbeat" }, true],
+      [{ type: "other" }, false],
+      [{
+        type: "error",
+      }, false],
+      [{ price: "x" }, false],
+    ]
   ) {
     const { run, send } = await bridged({ silenceTimeoutMs: 3000 });
     await send({ type: "heartbeat" }, 2000);
@@ -234,12 +240,15 @@ test("a book by level starts afresh after a reconnect, and trades do not touch i
   await send({ type: "error", reconnect: true }, 1000);
   assert.equal(adapter.health().lastError, "rithmic reconnect warming");
   await send({ price: 6 }, 2500);
-  assert.deepEqual([run.events.map(brief), adapter.health().lastError], [[
-    "Upsert Bid 5 x 2",
-    "trade Bid 9 x 2",
-    "Delete Bid 5 x 0",
-    "Upsert Bid 6 x 2",
-  ], undefined]);
+  assert.deepEqual(
+    [run.events.map(brief), adapter.health().lastError],
+    [[
+      "Upsert Bid 5 x 2",
+      "trade Bid 9 x 2",
+      "Delete Bid 5 x 0",
+      "Upsert Bid 6 x 2",
+    ], undefined],
+  );
   await send({ side: "ask" });
   await run.clock.finish(adapter.close());
   assert.match(

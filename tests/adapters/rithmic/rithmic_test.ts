@@ -16,9 +16,10 @@ Object.assign(process.env, env);
 
 async function drive() {
   const sent: string[] = [];
-  const driven = await new Driven({ provider: "rithmic", endpoint: "ws://bridge.invalid" }, {
-    onFrame: (_, frame) => void sent.push(frame as string),
-  }).start();
+  const driven = await new Driven(
+    { provider: "rithmic", endpoint: "ws://bridge.invalid" },
+    { onFrame: (_, frame) => void sent.push(frame as string) },
+  ).start();
   await driven.adapter.subscribe({ venue: "CME", symbol: "ESM6", depthLevels: 5 });
   return { driven: await driven.pass(), sent };
 }
@@ -62,13 +63,16 @@ test("fields keep their defaults, 64 bits stay exact, and nothing unusable vanis
     "CME 2 Upsert Ask 10 x 4",
     "CME 3 Delete Ask 10 x 0",
   ]);
-  assert.deepEqual([events[0].tsExchangeNs, events[0].tsRecvNs], [
-    1766979938554094511n,
-    1766979938554094513n,
-  ]);
-  assert.deepEqual([adapter.health().rejectedMessages, adapter.health().degraded, causes], [2, true, [
-    "book bad-message",
-  ]]);
+  assert.deepEqual(
+    [events[0].tsExchangeNs, events[0].tsRecvNs],
+    [1766979938554094511n, 1766979938554094513n],
+  );
+  assert.deepEqual(
+    [adapter.health().rejectedMessages, adapter.health().degraded, causes],
+    [2, true, [
+      "book bad-message",
+    ]],
+  );
 });
 
 test("liveness, backoff and warming follow the protocol", async () => {
@@ -78,10 +82,10 @@ test("liveness, backoff and warming follow the protocol", async () => {
   assert.equal((await driven.pass()).adapter.health().lastError, "rithmic live error");
   driven.network.isRefusing = true;
   for (let second = 0; second < 16; second++) (await driven.pass(1000)).peer?.send({ type: "news" });
-  assert.deepEqual([driven.adapter.health().connected, driven.adapter.health().lastError], [
-    false,
-    "rithmic heartbeat timeout",
-  ]);
+  assert.deepEqual(
+    [driven.adapter.health().connected, driven.adapter.health().lastError],
+    [false, "rithmic heartbeat timeout"],
+  );
   await driven.pass(20_000);
   assert.deepEqual(
     driven.network.dialed.slice(2, 7).map(({ atMs }, i) =>
@@ -91,25 +95,24 @@ test("liveness, backoff and warming follow the protocol", async () => {
   );
   driven.network.isRefusing = false;
   await driven.clock.run(9000, () => driven.adapter.health().connected);
-  assert.deepEqual([(await driven.pass()).adapter.health().lastError, JSON.parse(sent.at(-1)!).type], [
-    "rithmic reconnect warming",
-    "subscribe",
-  ]);
-  assert.deepEqual([(await driven.pass(2000)).adapter.health().degraded, driven.book(), driven.causes], [
-    false,
-    [[], []],
-    [],
-  ]);
+  assert.deepEqual(
+    [(await driven.pass()).adapter.health().lastError, JSON.parse(sent.at(-1)!).type],
+    ["rithmic reconnect warming", "subscribe"],
+  );
+  assert.deepEqual(
+    [(await driven.pass(2000)).adapter.health().degraded, driven.book(), driven.causes],
+    [false, [[], []], []],
+  );
   // The trades are whole again when the bridge answers, and the book when its levels come.
   driven.peer.send({ type: "subscribed" });
   assert.deepEqual((await driven.pass()).causes, ["trades disconnect"]);
   driven.peer.send({ type: "book", venue: "CME", symbol: "ESM6", price: 2, size: 1 });
   assert.deepEqual((await driven.pass()).causes, ["trades disconnect", "book disconnect"]);
   driven.peer.send({ type: "error", message: "go away", reconnect: "true" });
-  assert.deepEqual([(await driven.pass()).adapter.health().connected, driven.adapter.health().lastError], [
-    false,
-    "go away",
-  ]);
+  assert.deepEqual(
+    [(await driven.pass()).adapter.health().connected, driven.adapter.health().lastError],
+    [false, "go away"],
+  );
 });
 
 test("mock:// gives the fixed bursts, for both futures feeds", async () => {
@@ -126,12 +129,10 @@ test("mock:// gives the fixed bursts, for both futures feeds", async () => {
       [4n, 1780050n, 5n],
       [5n, 1780025n, 2n],
     ]);
-    assert.deepEqual([
-      events.length,
-      events[4].aggressor,
-      events[9].aggressor,
-      events[0].tsRecvNs - events[0].tsExchangeNs,
-    ], [10, "Bid", "Ask", 500_000n]);
+    assert.deepEqual(
+      [events.length, events[4].aggressor, events[9].aggressor, events[0].tsRecvNs - events[0].tsExchangeNs],
+      [10, "Bid", "Ask", 500_000n],
+    );
   }
 });
 

@@ -52,12 +52,10 @@ test("a frame without a time is as old as the lag or the probe before it", () =>
   frame(1000, 400);
   assert.deepEqual([sentAt(1100), sentAt(16_399), sentAt(16_401)], [700, 15_999, 16_401]);
   [20_000, 21_000, 22_000, 23_000].forEach(probe);
-  assert.deepEqual([sentAt(25_000, true), sentAt(25_000, true), sentAt(25_000), sentAt(25_000)], [
-    20_000,
-    21_000,
-    22_000,
-    25_000,
-  ]);
+  assert.deepEqual(
+    [sentAt(25_000, true), sentAt(25_000, true), sentAt(25_000), sentAt(25_000)],
+    [20_000, 21_000, 22_000, 25_000],
+  );
   probe(26_000);
   frame(28_000, 0);
   assert.equal(sentAt(29_000), 28_000, "what was sent never moves back");
@@ -79,12 +77,10 @@ test("a heartbeat with the server's time shows how long it was on its way", () =
   ) => (frames.ms = ms, Math.round(lag.onHeartbeat(serverMs).elapsedMs));
   lag.onProbe();
   assert.deepEqual([beat(100, at(5100)), frames.timeline.venueNowMs()], [100, at(5100)]);
-  assert.deepEqual([beat(900, at(5300)), beat(950, at(5200)), beat(960, at(5200)), beat(970)], [
-    300,
-    300,
-    960,
-    970,
-  ]);
+  assert.deepEqual(
+    [beat(900, at(5300)), beat(950, at(5200)), beat(960, at(5200)), beat(970)],
+    [300, 300, 960, 970],
+  );
   lag.onConnect();
   assert.equal(beat(2000, at(1000)), 2000);
 });

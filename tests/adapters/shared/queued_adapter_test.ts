@@ -57,11 +57,10 @@ test("a failed connect is a sentence without secrets, leaves no timer, and can b
   adapter.giveUp(new Error("over"));
   assert.deepEqual([adapter.health().failed, adapter.health().lastError], [true, "over"]);
   await adapter.connect();
-  assert.deepEqual([adapter.log, adapter.health().failed, clock.pending], [
-    ["open", "shut", "open", "shut", "open"],
-    false,
-    1,
-  ]);
+  assert.deepEqual(
+    [adapter.log, adapter.health().failed, clock.pending],
+    [["open", "shut", "open", "shut", "open"], false, 1],
+  );
 });
 
 test("an adapter is degraded while it is down, has a gap, or has just had an unusable message", async () => {
@@ -87,11 +86,10 @@ test("an adapter is degraded while it is down, has a gap, or has just had an unu
   output.openGap({ stream: "book", cause: "x" });
   assert.deepEqual([isDegraded(), adapter.poll(), adapter.pollGaps()], [true, [], []]);
   for (let i = 0; i < 2; i++) await adapter.unsubscribe(id);
-  assert.deepEqual([isDegraded(), adapter.findOutput(id), adapter.findOutput(ID)], [
-    false,
-    output,
-    undefined,
-  ]);
+  assert.deepEqual(
+    [isDegraded(), adapter.findOutput(id), adapter.findOutput(ID)],
+    [false, output, undefined],
+  );
   adapter.isConnected = false;
   assert.deepEqual([isDegraded(), adapter.poll(), adapter.pollGaps().length], [true, [], 1]);
   assert.throws(() => adapter.poll(), { kind: "Disconnected" });
@@ -102,9 +100,10 @@ test("a late socket is reported, and one that keeps falling behind is replaced",
   const { clock, warnings, adapter } = bare();
   const findings = [undefined, "late", "falling-behind"];
   const lag = { lagMs: 6000.4, isLate: true, check: () => findings.shift() };
-  adapter.watched = [{ lag, replace: (why) => warnings.push(`replace: ${why}`) }, {
-    lag: { lagMs: 1, check() {} },
-  }];
+  adapter.watched = [
+    { lag, replace: (why) => warnings.push(`replace: ${why}`) },
+    { lag: { lagMs: 1, check() {} } },
+  ];
   await adapter.connect();
   await clock.run(3000);
   assert.match(
@@ -123,11 +122,10 @@ test("gaps that nobody takes are joined into the symbol's last one", async () =>
   for (const output of [a, c]) output.noteGap({ stream: "book", cause: "y" });
   adapter.poll();
   const gaps = adapter.pollGaps();
-  assert.deepEqual([gaps.length, gapLine(gaps[0]), gaps[10_000].symbol], [
-    10_001,
-    "both overload 0..5 0..5 (several gaps)",
-    "C",
-  ]);
+  assert.deepEqual(
+    [gaps.length, gapLine(gaps[0]), gaps[10_000].symbol],
+    [10_001, "both overload 0..5 0..5 (several gaps)", "C"],
+  );
 });
 
 test("iterating waits out a disconnect, and ends with a close or a failure for good", async () => {

@@ -27,21 +27,19 @@ function checked(lastId: number | undefined, { knowsClock = true, frames = new F
 test("a silent stream is asked about after 2 s without evidence, 5 s when stopped, and otherwise 20 s", () => {
   const { frames, check } = checked(7);
   const dueAt = () => Array.from({ length: 60 }, (_, i) => i * 1000).find((ms) => check.isDue(ms));
-  assert.deepEqual([dueAt(), check.isLongUnproved(20_999), check.isLongUnproved(21_000)], [
-    3000,
-    false,
-    true,
-  ]);
+  assert.deepEqual(
+    [dueAt(), check.isLongUnproved(20_999), check.isLongUnproved(21_000)],
+    [3000, false, true],
+  );
   check.onAnswer(undefined, frames.timeline.at(1000), 1000);
   assert.equal(dueAt(), 21_000);
   check.onEvent(4000);
   frames.output.prove("trades", frames.hear(4000));
   check.onSubscribed();
-  assert.deepEqual([dueAt(), check.isLongUnproved(23_999), check.subscribedAt.elapsedMs], [
-    24_000,
-    false,
-    1000,
-  ]);
+  assert.deepEqual(
+    [dueAt(), check.isLongUnproved(23_999), check.subscribedAt.elapsedMs],
+    [24_000, false, 1000],
+  );
   frames.output.doubtTrades("cut");
   assert.equal(dueAt(), 6000);
   check.stop({ id: 9 });
@@ -57,11 +55,10 @@ test("a silent stream is asked about after 2 s without evidence, 5 s when stoppe
 test("an answer ahead of the stream stops it after a grace, and the same answer twice ends the loss", () => {
   const { frames, check, calls, answer } = checked(7);
   assert.deepEqual([answer(7, 1, 999), answer(7, 1, 1000)], ["nothing", "quiet at 7 @1000"]);
-  assert.deepEqual([answer(9, 8000), answer(9, 7999), check.silentMs(6000)], [
-    "nothing",
-    "awaits",
-    -Infinity,
-  ]);
+  assert.deepEqual(
+    [answer(9, 8000), answer(9, 7999), check.silentMs(6000)],
+    ["nothing", "awaits", -Infinity],
+  );
   check.expire(7999, 3000);
   assert.equal(check.hasStopped, false);
   check.expire(8000, 3000);
@@ -69,11 +66,10 @@ test("an answer ahead of the stream stops it after a grace, and the same answer 
   assert.deepEqual(frames.take(), [
     "trades silent-stream 0.. 0.. (the venue went on, and the stream sent nothing)",
   ]);
-  assert.deepEqual([answer(10), answer(10), check.hasStopped], [
-    "stopped before 10",
-    "lost up to 10 @4000",
-    false,
-  ]);
+  assert.deepEqual(
+    [answer(10), answer(10), check.hasStopped],
+    ["stopped before 10", "lost up to 10 @4000", false],
+  );
   assert.equal(answer(11), "awaits");
   check.onEvent(0);
   check.expire(1e9, 0);
@@ -160,12 +156,11 @@ test("the busiest silent symbols are asked about first, a few at a time", async 
 
 test("at a stop, streams without evidence or silent for a second are asked once more, for 1.5 s at most", async () => {
   for (
-    const [waitMs, id, endMs, outcome] of [[95, 7, 2190, "quiet at 7 @2000"], [
-      95,
-      8,
-      3500,
-      "stopped before 8",
-    ], [9000, 7, 3500, ""]] as const
+    const [waitMs, id, endMs, outcome] of [
+      [95, 7, 2190, "quiet at 7 @2000"],
+      [95, 8, 3500, "stopped before 8"],
+      [9000, 7, 3500, ""],
+    ] as const
   ) {
     const { clock, log, state, streams, watch } = watching([5, 0, 0]);
     Object.assign(state, { waitMs, reply: () => ({ id }) });
@@ -175,11 +170,10 @@ test("at a stop, streams without evidence or silent for a second are asked once 
     await clock.run(2000);
     await clock.finish(watch.finish());
     assert.deepEqual(log, ["ask 0 @2000", "ask 2 @2095"].slice(0, waitMs > 100 ? 1 : 2));
-    assert.deepEqual([clock.time, streams[0].calls.join(), streams[2].check.hasStopped], [
-      endMs,
-      outcome,
-      false,
-    ]);
+    assert.deepEqual(
+      [clock.time, streams[0].calls.join(), streams[2].check.hasStopped],
+      [endMs, outcome, false],
+    );
   }
 });
 

@@ -59,10 +59,10 @@ test("a sleep moves the venue's time on, and a step back makes earlier moments e
   assert.deepEqual([timeline.hasFrameSince(0), both(timeline.now())], [true, [9200, 9200]]);
   frames.stepMs = -50;
   assert.deepEqual(both(timeline.now()), [150, 9200]);
-  assert.deepEqual([both(timeline.momentOf(sent)), both(timeline.firstMomentOf(sent))], [[50, 100], [
-    100,
-    100,
-  ]]);
+  assert.deepEqual(
+    [both(timeline.momentOf(sent)), both(timeline.firstMomentOf(sent))],
+    [[50, 100], [100, 100]],
+  );
 });
 
 test("the offset is learnt anew only from a socket that connected after that was asked for, and once", () => {
@@ -73,10 +73,8 @@ test("the offset is learnt anew only from a socket that connected after that was
   };
   frames.hear(100);
   frames.timeline.relearn();
-  assert.deepEqual([offsetAfter(5), offsetAfter(5, 99), offsetAfter(7, 100), offsetAfter(9, 100)], [
-    0,
-    0,
-    7,
-    7,
-  ]);
+  assert.deepEqual(
+    [offsetAfter(5), offsetAfter(5, 99), offsetAfter(7, 100), offsetAfter(9, 100)],
+    [0, 0, 7, 7],
+  );
 });

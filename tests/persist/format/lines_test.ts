@@ -120,15 +120,10 @@ test("the plain parser names the field that is wrong, and reads keys and choices
     book,
   );
   parseLine(tradeLine(1, { more: true, snapshot: true, opening: true, action: "Delete" }), trade);
-  assert.deepEqual([
-    book.side,
-    book.priceScale,
-    book.venueSeq,
-    trade.more,
-    trade.snapshot,
-    trade.opening,
-    trade.isDelete,
-  ], [1, 3, undefined, false, false, false, false]);
+  assert.deepEqual(
+    [book.side, book.priceScale, book.venueSeq, trade.more, trade.snapshot, trade.opening, trade.isDelete],
+    [1, 3, undefined, false, false, false, false],
+  );
 });
 
 test("a value beyond 64 bits drops trailing zeros until it fits, and each line states its own scale", () => {
@@ -167,14 +162,10 @@ test("a value beyond 64 bits drops trailing zeros until it fits, and each line s
 test("an event is refused for each field that could not be read back", () => {
   const [big, u64] = [10n ** 60n, 2n ** 64n];
   for (
-    const fields of [{
-      price: big - 1n,
-      size: 1n - big,
-      sequence: u64 - 1n,
-      tsRecvNs: 0n,
-      priceScale: 30,
-      level: 65_535,
-    }, { side: "Ask", action: "Delete" }]
+    const fields of [
+      { price: big - 1n, size: 1n - big, sequence: u64 - 1n, tsRecvNs: 0n, priceScale: 30, level: 65_535 },
+      { side: "Ask", action: "Delete" },
+    ]
   ) checkEvent(level(1, fields));
   for (
     const [name, wrongs] of Object.entries({
@@ -268,20 +259,22 @@ dirTest("only the store's own names count as segments, streams and symbols", (di
     "a.jsonl.bak": "",
   });
   const { closed, unsealed, open } = folder.listSegments();
-  assert.deepEqual([closed, unsealed, open, folder.listStreams()], [[3, 100_000_000], [3], 100_000_001, [
-    "book",
-    "notes",
-    "trades",
-  ]]);
+  assert.deepEqual(
+    [closed, unsealed, open, folder.listStreams()],
+    [[3, 100_000_000], [3], 100_000_001, [
+      "book",
+      "notes",
+      "trades",
+    ]],
+  );
   for (const name of ["A:B", "lost+found", ".git"]) mkdirSync(join(dir, "SIM", name));
   writeFileSync(join(dir, "SIM", "file"), "");
   const pathOf = (symbol: string) =>
     new SymbolFolder(systemDisk, dir, { venue: "SIM", symbol }).path.slice(dir.length);
-  assert.deepEqual([listSymbols(systemDisk, dir, "SIM"), pathOf("A:B"), pathOf("C:D")], [
-    ["A:B", "TEST"],
-    "/SIM/A:B",
-    "/SIM/C%3AD",
-  ]);
+  assert.deepEqual(
+    [listSymbols(systemDisk, dir, "SIM"), pathOf("A:B"), pathOf("C:D")],
+    [["A:B", "TEST"], "/SIM/A:B", "/SIM/C%3AD"],
+  );
   mkdirSync(join(dir, "SIM", "A%3AB"));
   assert.deepEqual([pathOf("A:B"), pathOf("A%3AB")], ["/SIM/A%3AB", "/SIM/A%253AB"]);
 });
@@ -300,15 +293,10 @@ dirTest(
     writeFileSync(path, bytes);
     const file = openSealed(systemDisk, path)!;
     const read = (at: number, length: number) => Buffer.from(readRange(file, at, length)).toString();
-    assert.deepEqual([read(3, 2), read(2, 9), read(6, 1), read(7, 1), read(0, 1), read(8, 1), file.size()], [
-      "de",
-      "cdefgh",
-      "g",
-      "h",
-      "a",
-      "",
-      8,
-    ]);
+    assert.deepEqual(
+      [read(3, 2), read(2, 9), read(6, 1), read(7, 1), read(0, 1), read(8, 1), file.size()],
+      ["de", "cdefgh", "g", "h", "a", "", 8],
+    );
     file.close();
     writeFileSync(path, bytes.subarray(0, -1));
     const cut = openSealed(systemDisk, path)!;

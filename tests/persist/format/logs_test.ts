@@ -38,11 +38,10 @@ dirTest("a gap keeps every field, and an open one is hidden by its own end alone
     "write gaps.jsonl, sync gaps.jsonl, sync TEST/, write gaps.open, sync gaps.open",
   );
   const [ended, ...open] = readGaps(folder);
-  assert.deepEqual([ended, open.map((each) => [each.afterSequence, "openedNs" in each]), watch.openFiles], [
-    full,
-    [[6n, false]],
-    0,
-  ]);
+  assert.deepEqual(
+    [ended, open.map((each) => [each.afterSequence, "openedNs" in each]), watch.openFiles],
+    [full, [[6n, false]], 0],
+  );
   assert.deepEqual([
     describeGap({ ...full, detail: "why" }, "exchange"),
     describeGap({ ...gap, stream: "book" }),

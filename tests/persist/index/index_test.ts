@@ -63,13 +63,16 @@ test("a block's totals are the same whether its lines came in one run or in seve
     );
   }
   const sorted = totalOf([blockOf(0, 1, events.slice(0, 2)), blockOf(1, 2, events.slice(1, 3))]);
-  assert.deepEqual([
-    sorted.isSorted,
-    sorted.firstMs("receive"),
-    sorted.lastMs("receive"),
-    sorted.firstMs("exchange"),
-    sorted.lastMs("exchange"),
-  ], [true, 12, 19, 41, 48]);
+  assert.deepEqual(
+    [
+      sorted.isSorted,
+      sorted.firstMs("receive"),
+      sorted.lastMs("receive"),
+      sorted.firstMs("exchange"),
+      sorted.lastMs("exchange"),
+    ],
+    [true, 12, 19, 41, 48],
+  );
   assert.deepEqual([blockOf(0, 1, [level(0)]).isEmpty, blockOf(0, 1, [level(0)]).last], [false, 0]);
 });
 
@@ -78,20 +81,26 @@ test("an index is read as far as its lines are sound and follow one another", ()
     Buffer.from(encodeBlock(stream, blockOf(start, end, [level(1)]))).toString();
   const ends = (...lines: string[]) =>
     decodeBlocks(Buffer.from(lines.join("")), "book").map(({ end }) => end).join();
-  assert.deepEqual([
-    ends(line(0, 2), line(0, 9, "trades"), line(2, 3)),
-    ends(line(0, 2), line(3, 4), line(2, 3)),
-    ends(line(0, 2).replace("2]", "3]")),
-    ends(line(0, 2), line(2, 3).trim()),
-  ], ["2,3", "2", "", "2"]);
+  assert.deepEqual(
+    [
+      ends(line(0, 2), line(0, 9, "trades"), line(2, 3)),
+      ends(line(0, 2), line(3, 4), line(2, 3)),
+      ends(line(0, 2).replace("2]", "3]")),
+      ends(line(0, 2), line(2, 3).trim()),
+    ],
+    ["2,3", "2", "", "2"],
+  );
   assert.deepEqual([hashOf(Buffer.from("a")), line(0, 1).includes("flow")], [0xe40c292c, false]);
   const book = new Levels();
   for (const price of [2n ** 60n, 5n]) book.applyRow(rowOf(level(1, { price, size: price, sizeScale: 1 })));
-  assert.deepEqual([
-    decodeCheckpoint(encodeCheckpoint(book, 7), 7)!.depth(),
-    decodeCheckpoint(encodeCheckpoint(book, 7), 8),
-    decodeCheckpoint(new Uint8Array(), 7),
-  ], [book.depth(), undefined, undefined]);
+  assert.deepEqual(
+    [
+      decodeCheckpoint(encodeCheckpoint(book, 7), 7)!.depth(),
+      decodeCheckpoint(encodeCheckpoint(book, 7), 8),
+      decodeCheckpoint(new Uint8Array(), 7),
+    ],
+    [book.depth(), undefined, undefined],
+  );
 });
 
 /** About 3.4 MiB of book lines in messages of two, and 0.4 MiB of trades. The padding makes few lines do. */
@@ -122,25 +131,26 @@ dirTest(
       );
     assert.deepEqual(indexOf(twice), indexOf(once));
     const store = new RollingStore(twice);
-    assert.deepEqual([(await store.verify("SIM", "TEST", { repair: true })).damage, indexOf(twice)], [
-      [],
-      indexOf(once),
-    ]);
+    assert.deepEqual(
+      [(await store.verify("SIM", "TEST", { repair: true })).damage, indexOf(twice)],
+      [[], indexOf(once)],
+    );
     const watch = watchedDisk();
     const folder = writeFiles(twice, {}, ID, watch.disk);
     withView(folder, (view) => {
-      assert.deepEqual([
-        view.openSegment.blocks("book").map(({ end, checkpoint }) => [end >> 20, !!checkpoint]).join(),
-        view.openSegment.blocks("trades").length,
-      ], ["1,true,2,true", 4]);
+      assert.deepEqual(
+        [
+          view.openSegment.blocks("book").map(({ end, checkpoint }) => [end >> 20, !!checkpoint]).join(),
+          view.openSegment.blocks("trades").length,
+        ],
+        ["1,true,2,true", 4],
+      );
       watch.bytesRead = 0;
       const { book, last, nextExchangeNs } = bookAt(view, ns(1189), "exchange");
-      assert.deepEqual([book.count, last!.seq, book.sides[0].sizeAt(0), nextExchangeNs], [
-        7,
-        1189,
-        10n ** 59n + 1190n,
-        ns(1190),
-      ]);
+      assert.deepEqual(
+        [book.count, last!.seq, book.sides[0].sizeAt(0), nextExchangeNs],
+        [7, 1189, 10n ** 59n + 1190n, ns(1190)],
+      );
       assert.ok(watch.bytesRead < 3.5 * 2 ** 20, `${watch.bytesRead}`);
     });
     for (const range of [{ fromSequence: 600, toSequence: 601 }, { fromNs: ns(600), toNs: ns(601.5) }]) {

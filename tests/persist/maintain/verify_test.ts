@@ -50,10 +50,13 @@ dirTest("each rule of the lines is held at its edge", async (dir) => {
       [/^Line 2 .*seq 1 before it lacks its last levels/, [book(1, { more: true }), book(2)]],
       [/says level 1, but .* level 0/, [book(1, { level: 1 })]],
       [/^$/, [bookLine(1, { level: 1 })]],
-      ...[[[1, 2], /^$/], [[1, undefined], /^$/], [[2, 2], /says level/], [[0, 1], /says level/], [
-        [],
-        /says level/,
-      ]].map(([span, expected]) => [expected, [book(2, { level: 1 })], { "gaps.jsonl": gap(...span) }]),
+      ...[
+        [[1, 2], /^$/],
+        [[1, undefined], /^$/],
+        [[2, 2], /says level/],
+        [[0, 1], /says level/],
+        [[], /says level/],
+      ].map(([span, expected]) => [expected, [book(2, { level: 1 })], { "gaps.jsonl": gap(...span) }]),
       [/^The book is crossed after 1 message/, crossing],
       [/leaves the book crossed/, crossing, {}, "BINANCE"],
       [/leaves the book crossed/, crossing, { evidence: proof("book", "ids") }],
@@ -90,25 +93,24 @@ dirTest("each rule of the lines is held at its edge", async (dir) => {
       evidence: [...proof("book", "ids"), ...proof("trades", "ids")],
     }),
   );
-  assert.deepEqual([report.events, report.firstNs, report.lastNs, report.audits, report.failedAudits], [
-    4,
-    ns(2),
-    ns(3),
-    6,
-    2,
-  ]);
+  assert.deepEqual(
+    [report.events, report.firstNs, report.lastNs, report.audits, report.failedAudits],
+    [4, ns(2), ns(3), 6, 2],
+  );
 });
 
 dirTest("an index that disagrees with its lines is damage, which a repair mends", async (dir) => {
   for (const [i, [from, to]] of [['"size":1', '"size":3'], ['"seq":1', '"seq":0']].entries()) {
-    const folder = writeFiles(dir, { "segments/00000001.trades.jsonl": [tradeLine(1), tradeLine(2)] }, {
-      venue: "SIM",
-      symbol: `${i}`,
-    });
+    const folder = writeFiles(
+      dir,
+      { "segments/00000001.trades.jsonl": [tradeLine(1), tradeLine(2)] },
+      { venue: "SIM", symbol: `${i}` },
+    );
     await repairSymbol(folder, assert.fail);
-    assert.deepEqual([readdirSync(folder.file("segments")), (await verifySymbol(folder)).damage], [[
-      "00000001.trades.jsonl.zst",
-    ], []]);
+    assert.deepEqual(
+      [readdirSync(folder.file("segments")), (await verifySymbol(folder)).damage],
+      [["00000001.trades.jsonl.zst"], []],
+    );
     writeFileSync(folder.closedStream(1, "trades"), `${tradeLine(1).replace(from, to)}\n${tradeLine(2)}\n`);
     assert.equal(
       (await verifySymbol(folder)).damage.length,
@@ -166,10 +168,10 @@ dirTest(
       recovered({ commit: "1 5 rotating 1 0 0 1\n", "segments/00000001.trades.jsonl": [tradeLine(2)] }),
       "idle 1 6",
     );
-    assert.deepEqual([watch.take(), watch.openFiles], [
-      "rename 00000001.book.jsonl, sync segments/, sync TEST/, write commit idle, sync commit",
-      0,
-    ]);
+    assert.deepEqual(
+      [watch.take(), watch.openFiles],
+      ["rename 00000001.book.jsonl, sync segments/, sync TEST/, write commit idle, sync commit", 0],
+    );
   },
 );
 
@@ -181,11 +183,15 @@ dirTest(
     const store = new RollingStore(dir);
     const sealedAt = { A: [10, 50, 30], B: [20, 40, 60] };
     for (const [symbol, seconds] of Object.entries(sealedAt)) {
-      const folder = writeFiles(dir, {
-        ...Object.fromEntries([1, 2, 3].map((n) => [`segments/0000000${n}.trades.jsonl`, [tradeLine(n)]])),
-        "notes.book.jsonl": "x".repeat(9999),
-        "book.jsonl.old": "x".repeat(9999),
-      }, { venue: "SIM", symbol });
+      const folder = writeFiles(
+        dir,
+        {
+          ...Object.fromEntries([1, 2, 3].map((n) => [`segments/0000000${n}.trades.jsonl`, [tradeLine(n)]])),
+          "notes.book.jsonl": "x".repeat(9999),
+          "book.jsonl.old": "x".repeat(9999),
+        },
+        { venue: "SIM", symbol },
+      );
       await repairSymbol(folder, assert.fail);
       seconds.forEach((second, i) =>
         utimesSync(`${folder.closedStream(i + 1, "trades")}.zst`, second, second)
@@ -198,11 +204,14 @@ dirTest(
         events.map(({ sequence }) => sequence).join("")
       );
     assert.ok(total() < 9999);
-    assert.deepEqual([
-      await left({}),
-      await left({ maxAgeMs: 90_000, maxTotalBytes: total() }),
-      await left({ maxTotalBytes: total() - 1 }),
-    ], ["0: 123,123", "0: 123,123", "1: 23,123"]);
+    assert.deepEqual(
+      [
+        await left({}),
+        await left({ maxAgeMs: 90_000, maxTotalBytes: total() }),
+        await left({ maxTotalBytes: total() - 1 }),
+      ],
+      ["0: 123,123", "0: 123,123", "1: 23,123"],
+    );
     assert.match(
       watch.take(),
       /^write 00000001.removed.partial, sync [^,]*, rename 00000001.removed, sync segments\/, remove /,
@@ -210,9 +219,10 @@ dirTest(
     assert.equal(await left({ maxAgeMs: 69_999 }), "3: ,23", "a segment is at least as old as a later one");
     writeFiles(dir, { "segments/00000003.trades.jsonl": [tradeLine(3)] }, { venue: "SIM", symbol: "B" });
     assert.deepEqual([await left({ maxAgeMs: 1 }), watch.openFiles], ["1: ,3", 0]);
-    assert.deepEqual([readdirSync(join(dir, "SIM/A/segments")), readdirSync(join(dir, "SIM/A/index"))], [[
-      "00000003.removed",
-    ], []]);
+    assert.deepEqual(
+      [readdirSync(join(dir, "SIM/A/segments")), readdirSync(join(dir, "SIM/A/index"))],
+      [["00000003.removed"], []],
+    );
     assert.deepEqual(
       withView(writeFiles(dir, {}, { venue: "SIM", symbol: "A" }), (view) => view.lastPosition()),
       { seq: { book: -1, trades: 3 }, recvNs: ns(3), exchangeNs: ns(3) },
@@ -239,19 +249,19 @@ dirTest(
       "receive",
       (done, total) => progress.push(done / size, total / size),
     );
-    assert.deepEqual([
-      progress,
-      events,
-      firstNs,
-      lastNs,
-      streams.map(({ stream }) => stream),
-      watch.openFiles,
-    ], [[65_546, 70_010], 70_010, undefined, undefined, ["trades"], 0]);
-    const broken = writeFiles(dir, {
-      [FIRST]: [book(1)],
-      "segments/00000002.book.jsonl.zst": "damaged",
-      "book.jsonl": [opening(5), book(6)],
-    }, { venue: "SIM", symbol: "B" });
+    assert.deepEqual(
+      [progress, events, firstNs, lastNs, streams.map(({ stream }) => stream), watch.openFiles],
+      [[65_546, 70_010], 70_010, undefined, undefined, ["trades"], 0],
+    );
+    const broken = writeFiles(
+      dir,
+      {
+        [FIRST]: [book(1)],
+        "segments/00000002.book.jsonl.zst": "damaged",
+        "book.jsonl": [opening(5), book(6)],
+      },
+      { venue: "SIM", symbol: "B" },
+    );
     const report = await verifySymbol(broken);
     assert.match(report.damage.join("\n"), /^Cannot read "[^\n]*00000002[^\n]*$/);
   },

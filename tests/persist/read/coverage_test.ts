@@ -251,10 +251,10 @@ dirTest("the lines around a place are found in any order, across blocks and segm
         ]
       ) {
         const { before, after } = lines.around(key === "sequence" ? seq : at(seq * 1000));
-        assert.deepEqual([before?.seq, after?.seq], [
-          seq - seq % 2 || undefined,
-          seq < 3000 ? seq - seq % 2 + 2 : undefined,
-        ]);
+        assert.deepEqual(
+          [before?.seq, after?.seq],
+          [seq - seq % 2 || undefined, seq < 3000 ? seq - seq % 2 + 2 : undefined],
+        );
       }
     }
     assert.ok(watch.bytesRead < 250_000 && watch.openFiles < 4, `${watch.bytesRead} ${watch.openFiles}`);
@@ -289,11 +289,13 @@ dirTest("a stored book is stale in a gap and outside its evidence, and says how 
       ["10 1 stale", 13, { "gaps.jsonl": placed(12, 15, 10) }],
       ["10 1", 16, { "gaps.jsonl": placed(12, 15, 10) }],
       ["10 0", 13, { "gaps.jsonl": placed(12, 15, 10, "trades") }],
-      ...[[16, 10, " stale"], [20, 10, ""], [20, 20, " stale"], [16, undefined, " stale"], [
-        20,
-        undefined,
-        "",
-      ]].map((
+      ...[
+        [16, 10, " stale"],
+        [20, 10, ""],
+        [20, 20, " stale"],
+        [16, undefined, " stale"],
+        [20, undefined, ""],
+      ].map((
         [at, after, stale],
       ) => [`${at - at % 10} 1${stale}`, at, { evidence: [], "gaps.jsonl": placed(12, at, after) }]),
       ["40 1 stale", undefined, { "gaps.open": placed(12, undefined, 10) }],

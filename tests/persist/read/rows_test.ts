@@ -47,23 +47,27 @@ dirTest("every range gives what a scan would, and knows whether the data has gon
   for (
     const [from, to] of [[0, 0], [1, 3], [2, 4], [3, 6], [4, 5], [5, 9], [7, 7], [9, 11], [6, 12], [13, 20]]
   ) {
-    const expected = Array.from({ length: 12 }, (_, i) =>
-      i + 1).filter((n) => n >= from && n <= to).join(" ") + (to < 12 ? " past" : "");
+    const expected =
+      Array.from({ length: 12 }, (_, i) => i + 1).filter((n) => n >= from && n <= to).join(" ") +
+      (to < 12 ? " past" : "");
     for (
-      const range of [{ fromSequence: from, toSequence: BigInt(to) }, { fromNs: ns(from), toNs: ns(to) }, {
-        fromNs: ns(from - 0.5),
-        toNs: ns(to - 0.5),
-        timeBase: "exchange",
-      }]
+      const range of [
+        { fromSequence: from, toSequence: BigInt(to) },
+        { fromNs: ns(from), toNs: ns(to) },
+        { fromNs: ns(from - 0.5), toNs: ns(to - 0.5), timeBase: "exchange" },
+      ]
     ) {
       assert.equal(read(folder, range), expected, jsonOf(range));
     }
   }
-  assert.deepEqual([
-    read(folder, { streams: ["trades"] }),
-    read(folder, { allOpenings: true, toSequence: 5 }),
-    watch.openFiles,
-  ], ["3 6 9 12", "1 2 o2 3 4 5 o5 past", 0]);
+  assert.deepEqual(
+    [
+      read(folder, { streams: ["trades"] }),
+      read(folder, { allOpenings: true, toSequence: 5 }),
+      watch.openFiles,
+    ],
+    ["3 6 9 12", "1 2 o2 3 4 5 o5 past", 0],
+  );
   writeFileSync(`${folder.closedStream(2, "book")}.zst`, "damaged");
   assert.deepEqual(
     [
@@ -118,11 +122,11 @@ dirTest("a follower gets each row and gap once, across a rotation", async (dir) 
   rmSync(folder.openStream("trades"));
   const gap = { ...ID, stream: "book", cause: "x", fromNs: ns(1) };
   for (
-    const [events, toNs, expected] of [[[level(1), trade(2)], undefined, "1 2"], [
-      [level(3), trade(4), level(5)],
-      ns(3),
-      "3 4 5",
-    ], [[level(9), level(13)], ns(4), "9 13"]]
+    const [events, toNs, expected] of [
+      [[level(1), trade(2)], undefined, "1 2"],
+      [[level(3), trade(4), level(5)], ns(3), "3 4 5"],
+      [[level(9), level(13)], ns(4), "9 13"],
+    ]
   ) {
     store.append(events);
     store.appendGap({ ...gap, toNs });
@@ -142,10 +146,10 @@ dirTest(
       "segments/00000001.trades.jsonl": [tradeLine(8)],
       "trades.jsonl": ["", tradeLine(2), tradeLine(2)],
     });
-    assert.deepEqual([read(folder), read(folder, { streams: ["book"], fileOrder: true })], [
-      "1 2 2 3 5 6 7 8 9",
-      "5 6 7 1 9 3",
-    ]);
+    assert.deepEqual(
+      [read(folder), read(folder, { streams: ["book"], fileOrder: true })],
+      ["1 2 2 3 5 6 7 8 9", "5 6 7 1 9 3"],
+    );
     const books = [undefined, ns(7), ns(6.9), ns(4)].map((atNs) =>
       withView(folder, (view) => bookAt(view, atNs))
     );
@@ -194,10 +198,10 @@ dirTest("a reader stops where a write began, and finds the files of a rotation u
   ]);
   mkdirSync(folder.file("segments"));
   renameSync(folder.openStream("book"), folder.closedStream(1, "book"));
-  assert.deepEqual([readWith("rotating 1 0 0"), withView(folder, (view) => view.segments.length)], [
-    "1 2 3",
-    1,
-  ]);
+  assert.deepEqual(
+    [readWith("rotating 1 0 0"), withView(folder, (view) => view.segments.length)],
+    ["1 2 3", 1],
+  );
 });
 
 dirTest(
@@ -229,12 +233,10 @@ dirTest(
       const large = describeSymbol(
         writeFiles(dir, { "trades.jsonl": Array(count).fill(line) }, { venue: "A", symbol: "B" }),
       );
-      assert.deepEqual([large.trades, large.isEstimate, large.firstNs, large.lastNs], [
-        count,
-        isEstimate,
-        undefined,
-        undefined,
-      ]);
+      assert.deepEqual(
+        [large.trades, large.isEstimate, large.firstNs, large.lastNs],
+        [count, isEstimate, undefined, undefined],
+      );
     }
   },
 );
@@ -256,12 +258,15 @@ dirTest(
       (await all(store.replay(["A", "B"].map((symbol) => ({ venue: "SIM", symbol })), options))).map((
         { sequence },
       ) => sequence).join("");
-    assert.deepEqual([
-      await seqs({}),
-      await seqs({ timeBase: "exchange" }),
-      await seqs({ follow: true, toSequence: 4 }),
-      await seqs({ signal: AbortSignal.abort() }),
-    ], ["123456", "213465", "1234", ""]);
+    assert.deepEqual(
+      [
+        await seqs({}),
+        await seqs({ timeBase: "exchange" }),
+        await seqs({ follow: true, toSequence: 4 }),
+        await seqs({ signal: AbortSignal.abort() }),
+      ],
+      ["123456", "213465", "1234", ""],
+    );
     for (const speed of [0, NaN]) await assert.rejects(seqs({ speed }), /speed must be above 0/);
     const stop = new AbortController();
     for await (
@@ -306,10 +311,10 @@ dirTest("a batch ends after 8,192 rows, but never within a message", async (dir)
 
 dirTest("a view looks again when a writer has moved meanwhile", (dir) => {
   for (
-    const [name, text] of [["commit", "1 2 idle 1 0 0 0\n"], [
-      "book.jsonl",
-      `${bookLine(1)}\n${bookLine(2)}\n`,
-    ]]
+    const [name, text] of [
+      ["commit", "1 2 idle 1 0 0 0\n"],
+      ["book.jsonl", `${bookLine(1)}\n${bookLine(2)}\n`],
+    ]
   ) {
     const watch = watchedDisk();
     const folder = writeFiles(

@@ -14,10 +14,11 @@ import { brief, ID, level, trade } from "../../support/events.ts";
 import { ns, tradeLine, watchedDisk, writeFiles } from "../../support/store_files.ts";
 function opened(dir: string, options = {}) {
   const [watch, clock, warnings] = [watchedDisk(), new SimulatedClock(), [] as string[]];
-  const store = new StoreWriter(dir, { onWarning: (text) => warnings.push(text), ...options }, {
-    disk: watch.disk,
-    clock,
-  });
+  const store = new StoreWriter(
+    dir,
+    { onWarning: (text) => warnings.push(text), ...options },
+    { disk: watch.disk, clock },
+  );
   const append = (...events) =>
     events.forEach((event) => store.writerOf(event).appendRow(loadEvent(new Row(ID), event)));
   const segments = () =>
@@ -82,11 +83,10 @@ dirTest("a write that fails is taken back from both files, and the writer refuse
     assert.throws(step, { kind: "io", message: /the disk is full/ });
   }
   await assert.rejects(store.close(), /the disk is full/);
-  assert.deepEqual([
-    jsonLines(textOf(dir, "SIM/TEST/book.jsonl")).length,
-    commit().split(" ")[0],
-    watch.openFiles,
-  ], [1, "idle", 0]);
+  assert.deepEqual(
+    [jsonLines(textOf(dir, "SIM/TEST/book.jsonl")).length, commit().split(" ")[0], watch.openFiles],
+    [1, "idle", 0],
+  );
   watch.failsAt = /sync commit/;
   assert.throws(() => store.writerOf(ID), /the disk is full/);
   assert.equal(watch.openFiles, 0);
@@ -126,9 +126,11 @@ dirTest(
       await store.close();
     }
     for (
-      const options of [{ rotation: { maxBytes: 0 } }, { retention: { maxAgeMs: -1 } }, {
-        syncIntervalMs: NaN,
-      }]
+      const options of [
+        { rotation: { maxBytes: 0 } },
+        { retention: { maxAgeMs: -1 } },
+        { syncIntervalMs: NaN },
+      ]
     ) assert.throws(() => opened(dir, options), /it must be [01] or more/);
     opened(dir, { rotation: { everyMs: 1 }, syncIntervalMs: 0 });
   },
@@ -147,11 +149,14 @@ dirTest(
     assert.deepEqual([109_999, 110_000].map(closedAt), [1, 2]);
     await store.close();
     rmSync(join(dir, "SIM/TEST/book.jsonl"));
-    assert.deepEqual([
-      store.writerOf(ID).hasBook,
-      closedAt(1e6),
-      jsonLines(textOf(dir, "SIM/TEST/book.jsonl")).map(({ seq, opening }) => [seq, opening]),
-    ], [true, 2, [[101, true]]]);
+    assert.deepEqual(
+      [
+        store.writerOf(ID).hasBook,
+        closedAt(1e6),
+        jsonLines(textOf(dir, "SIM/TEST/book.jsonl")).map(({ seq, opening }) => [seq, opening]),
+      ],
+      [true, 2, [[101, true]]],
+    );
     await store.close();
   },
 );
@@ -168,12 +173,10 @@ dirTest("lines are handed over every 256 KiB by themselves, and synced at half t
     store.tick(),
     await delay(0),
     watch.take().includes("sync trades"));
-  assert.deepEqual([await syncsAt(499), await syncsAt(500), await syncsAt(999), await syncsAt(1000)], [
-    false,
-    true,
-    false,
-    true,
-  ]);
+  assert.deepEqual(
+    [await syncsAt(499), await syncsAt(500), await syncsAt(999), await syncsAt(1000)],
+    [false, true, false, true],
+  );
   await store.close();
 });
 
@@ -215,11 +218,14 @@ dirTest(
       "1 00000001.trades.jsonl",
       "1 gaps.jsonl",
     ]);
-    assert.deepEqual([
-      textOf(dir, "SIM/TEST/trades.jsonl").split("\n").length,
-      readdirSync(join(dir, "SIM/TEST/segments")),
-      existsSync(join(dir, "SIM/TEST/index/00000001.summary")),
-    ], [3, ["00000001.trades.jsonl.zst"], true]);
+    assert.deepEqual(
+      [
+        textOf(dir, "SIM/TEST/trades.jsonl").split("\n").length,
+        readdirSync(join(dir, "SIM/TEST/segments")),
+        existsSync(join(dir, "SIM/TEST/index/00000001.summary")),
+      ],
+      [3, ["00000001.trades.jsonl.zst"], true],
+    );
   },
 );
 
@@ -239,12 +245,15 @@ dirTest(
       "trade Ask 10000 x 1",
       "trade Ask 100 x 0.1",
     ]);
-    assert.deepEqual([
-      (await store.readBooks("SIM", "TEST")).map(({ sequence }) => sequence),
-      store.listVenues(),
-      store.listSymbols("SIM"),
-      store.describe("SIM", "TEST").segments,
-    ], [[2n, 1n], ["SIM", "V"], ["B", "TEST"], 1]);
+    assert.deepEqual(
+      [
+        (await store.readBooks("SIM", "TEST")).map(({ sequence }) => sequence),
+        store.listVenues(),
+        store.listSymbols("SIM"),
+        store.describe("SIM", "TEST").segments,
+      ],
+      [[2n, 1n], ["SIM", "V"], ["B", "TEST"], 1],
+    );
     assert.throws(() => new RollingStore(dir).appendTrade(trade(9)), {
       kind: "locked",
       path: join(dir, "SIM/TEST"),
@@ -260,11 +269,10 @@ dirTest(
     const durable = () => commit().split(" ").at(-1);
     append(trade(3));
     await store.sync();
-    assert.deepEqual([
-      textOf(dir, "SIM/TEST/commit").split(" ")[1],
-      durable(),
-      /sync book/.test(watch.take()),
-    ], ["51", "7", false]);
+    assert.deepEqual(
+      [textOf(dir, "SIM/TEST/commit").split(" ")[1], durable(), /sync book/.test(watch.take())],
+      ["51", "7", false],
+    );
     let release = () => {};
     watch.disk.sync = (path) =>
       path.endsWith("book.jsonl") ? new Promise((resolve) => release = resolve) : Promise.resolve();
@@ -277,11 +285,10 @@ dirTest(
     store.release(ID);
     release();
     await slow;
-    assert.deepEqual([watch.take(), commit().split(" ")[0], durable()], [
-      "sync book.jsonl, sync trades.jsonl, write commit closed, sync commit",
-      "closed",
-      "9",
-    ]);
+    assert.deepEqual(
+      [watch.take(), commit().split(" ")[0], durable()],
+      ["sync book.jsonl, sync trades.jsonl, write commit closed, sync commit", "closed", "9"],
+    );
   },
 );
 
@@ -289,10 +296,11 @@ dirTest(
   "retention runs at the first tick, then each minute or each quarter of the age, and at the close",
   async (dir) => {
     for (
-      const [retention, everyMs] of [[{ maxTotalBytes: 1e9 }, 60_000], [{ maxAgeMs: 8000 }, 2000], [
-        undefined,
-        0,
-      ]]
+      const [retention, everyMs] of [
+        [{ maxTotalBytes: 1e9 }, 60_000],
+        [{ maxAgeMs: 8000 }, 2000],
+        [undefined, 0],
+      ]
     ) {
       const { watch, clock, store } = opened(dir, { retention });
       let runs = 0;
@@ -315,19 +323,25 @@ dirTest(
     const file = new StreamFile(systemDisk, join(dir, "f"));
     let text = "";
     for (
-      const [count, writes] of [[5, false], [5, true], [20, true], [30, false], [15, false], [0, true], [
-        0,
-        false,
-      ], [70_000, true]]
+      const [count, writes] of [
+        [5, false],
+        [5, true],
+        [20, true],
+        [30, false],
+        [15, false],
+        [0, true],
+        [0, false],
+        [70_000, true],
+      ]
     ) {
       const added = Array.from({ length: count }, (_, i) => String.fromCharCode(33 + (text.length + i) % 90))
         .join("");
       file.buffer.text(added);
       text += added;
-      assert.deepEqual([file.end, file.mark()], [
-        text.length,
-        hashOf(new TextEncoder().encode(text.slice(-40))),
-      ]);
+      assert.deepEqual(
+        [file.end, file.mark()],
+        [text.length, hashOf(new TextEncoder().encode(text.slice(-40)))],
+      );
       if (writes) file.write();
     }
     const isLarge = () => (file.shrink(), file.buffer.bytes.length > 70_000);
