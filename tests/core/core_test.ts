@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { formatDecimal, formatTime, parseDecimal, parseTime } from "../../mod.ts";
 import { add, decimalOfFloat, divideRounded, exact, multiply, parseUnits } from "../../lib/core/decimal.ts";
 import { parseExactObject } from "../../lib/core/json.ts";

@@ -4,7 +4,7 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { bars, exportSource, readSource } from "../../mod.ts";
 import { Row } from "../../lib/core/row.ts";
 import { RowList } from "../../lib/host/row_list.ts";
@@ -93,7 +93,7 @@ dirTest("files in any order, and repeated, give the same store", async (dir) => 
     seed: 2,
     numRuns: 8,
   });
-  for (const [i, [some, rest]] of orders.entries()) {
+  for (const [i, [some, rest]] of [...orders].entries()) {
     const shown = new Shown(join(dir, `store${i}`));
     for (const paths of [...some, ...rest]) await shown.import(paths);
     assert.equal((await shown.ids()).replaceAll("f", ""), "1 2 3 4 5");

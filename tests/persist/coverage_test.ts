@@ -3,7 +3,7 @@ import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path";
 import { test } from "node:test";
 import { gunzipSync } from "node:zlib";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { bars, exportSource, RollingStore, serveView, volumeProfiles } from "../../mod.ts";
 import { START } from "../../lib/cluster/batch.ts";
 import { BatchReader } from "../../lib/cluster/batch_reader.ts";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { type MarketEvent, RollingStore } from "../../mod.ts";
 import { systemDisk } from "../../lib/host/disk.ts";
 import { bookAt } from "../../lib/persist/read/book_at.ts";

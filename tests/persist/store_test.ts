@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import { appendFileSync, cpSync, existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { type MarketEvent, PersistError, RollingStore } from "../../mod.ts";
 import { Row } from "../../lib/core/row.ts";
 import { FastLineParser } from "../../lib/persist/format/fast_line_parser.ts";
