@@ -4,23 +4,13 @@ import { emptyStore, SymbolFinder } from "../source/find_symbols.ts";
 import type { SourceChoices } from "../source/input_kind.ts";
 import { readerOf, sourcesNamed } from "../source/readers.ts";
 import type { Source } from "../source/source.ts";
-import { type Arguments, wholeNumber } from "./command.ts";
+import type { Arguments } from "./command.ts";
+import { feedChoicesOf } from "./feed_choices.ts";
 import { rootOf } from "./flags.ts";
-import { warn } from "./terminal.ts";
 
 /** The flags that tell what the words of a command line name. */
 export function choicesOf(args: Arguments): SourceChoices {
-  return {
-    store: new SymbolFinder(rootOf(args)),
-    tokens: args.has("token") ? args.list("token") : undefined,
-    contractsPath: args.text("contracts"),
-    segment: args.text("segment"),
-    strict: args.has("strict"),
-    skipDamage: args.has("skip-damage"),
-    groups: args.has("group") ? args.list("group") : undefined,
-    reorder: args.read("reorder", (text) => Number(wholeNumber(text))),
-    onWarning: warn,
-  };
+  return { store: new SymbolFinder(rootOf(args)), ...feedChoicesOf(args) };
 }
 
 const namesFile = (word: string): boolean => namesFeed(word) || /\.(zip|csv|dbn|jsonl)$/.test(word);

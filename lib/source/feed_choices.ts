@@ -2,7 +2,7 @@ import { SEGMENTS } from "../binary/market_segment.ts";
 import { quote, UsageError } from "../core/errors.ts";
 import { oneOf } from "../core/suggest.ts";
 import { systemDisk } from "../host/disk.ts";
-import type { SourceChoices } from "./input_kind.ts";
+import type { FeedChoices } from "./input_kind.ts";
 import type { FeedSource } from "./source.ts";
 
 /** Whether a word names a feed. A missing file with a feed's ending does, so that the error is about that file. */
@@ -15,7 +15,7 @@ export function namesFeed(word: string): boolean {
 export async function feedSourceOf(
   feed: readonly string[],
   { tokens: names, contractsPath, segment: typed, strict, skipDamage, groups, reorder, onWarning }:
-    SourceChoices,
+    FeedChoices,
 ): Promise<FeedSource> {
   const segment = typed === undefined ? undefined : oneOf("--segment", typed, SEGMENTS);
   const contracts = contractsPath === undefined

@@ -3,9 +3,8 @@ import type { SymbolFinder } from "./find_symbols.ts";
 import type { Source } from "./source.ts";
 import type { SourceReader } from "./source_reader.ts";
 
-/** What a user has chosen beside the word that names a source. */
-export interface SourceChoices {
-  readonly store: SymbolFinder;
+/** What a user has chosen beside the words that name files. */
+export interface FeedChoices {
   /** A feed's instruments, as numbers or names. */
   readonly tokens?: readonly string[];
   readonly contractsPath?: string;
@@ -15,6 +14,11 @@ export interface SourceChoices {
   readonly groups?: readonly string[];
   readonly reorder?: number;
   readonly onWarning?: (message: string) => void;
+}
+
+/** The same, with the store in which other words are looked up. */
+export interface SourceChoices extends FeedChoices {
+  readonly store: SymbolFinder;
 }
 
 /** One kind of input. */
@@ -29,7 +33,7 @@ export interface InputKind {
 
 /** Refuses the choices that only a feed has. `why` ends the sentence. */
 export function refuseFeedChoices(
-  { tokens, contractsPath, segment, strict, groups, reorder }: Omit<SourceChoices, "store">,
+  { tokens, contractsPath, segment, strict, groups, reorder }: FeedChoices,
   why: string,
 ): void {
   const given = {

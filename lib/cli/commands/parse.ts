@@ -5,9 +5,9 @@ import { plural, UsageError } from "../../core/errors.ts";
 import type { Format } from "../../output/table.ts";
 import { feedSourceOf } from "../../source/feed_choices.ts";
 import { type Command, wholeNumber } from "../command.ts";
+import { feedChoicesOf } from "../feed_choices.ts";
 import { clockFlag, FEED_FLAGS, RANGE_FLAGS, rangeOf } from "../flags.ts";
 import { progressBar } from "../progress.ts";
-import { choicesOf } from "../sources.ts";
 import { print, report, untilStopped, warn } from "../terminal.ts";
 
 /** The summary as one JSON object, with snake_case keys like the other output. */
@@ -85,7 +85,7 @@ export const command: Command = {
     }
     const limit = Number(args.read("limit", wholeNumber) ?? Infinity);
     const type = args.choice<MessageSelection>("type");
-    const source = await feedSourceOf(feed, choicesOf(args));
+    const source = await feedSourceOf(feed, feedChoicesOf(args));
     const options = {
       ...source,
       ...rangeOf(args),
