@@ -251,7 +251,7 @@ const ticks = fc.array(
 
 test("any chunking of a feed parses alike", async () => {
   await fc.assert(
-    fc.asyncProperty(
+    fc.property(
       ticks,
       fc.boolean(),
       fc.array(fc.integer({ min: 1, max: 200 }), { minLength: 1 }),
@@ -279,7 +279,7 @@ test("any chunking of a feed parses alike", async () => {
 
 test("the fast book equals a naive one, however it is fed", async () => {
   await fc.assert(
-    fc.asyncProperty(ticks, async (list) => {
+    fc.property(ticks, async (list) => {
       const reader = new FeedReader(feed(list));
       const builders = [new OrderBookBuilder(), new OrderBookBuilder(), new OrderBookBuilder()];
       // Asking first makes the third keep its levels up to date, which the others build at the end.

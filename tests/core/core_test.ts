@@ -24,8 +24,8 @@ function printed(format: Format, columns: string[], write: (table: Table) => voi
   return text;
 }
 
-test("decimals round-trip through text", () => {
-  fc.assert(
+test("decimals round-trip through text", async () => {
+  await fc.assert(
     fc.property(integers, fc.nat(20), (units, scale) => {
       const text = formatDecimal(units, scale);
       const back = parseDecimal(text);
@@ -38,8 +38,8 @@ test("decimals round-trip through text", () => {
   );
 });
 
-test("arithmetic on numbers and bigints equals bigint arithmetic", () => {
-  fc.assert(
+test("arithmetic on numbers and bigints equals bigint arithmetic", async () => {
+  await fc.assert(
     fc.property(integers, integers, (a, b) => {
       assert.equal(BigInt(add(exact(a), exact(b))), a + b);
       assert.equal(BigInt(multiply(exact(a), exact(b))), a * b);
@@ -49,8 +49,8 @@ test("arithmetic on numbers and bigints equals bigint arithmetic", () => {
   assert.deepEqual([divideRounded(5, 2), divideRounded(-5, 2), divideRounded(4, 3)], [3, -3, 1]);
 });
 
-test("digits written straight into the output equal the plain formatting", () => {
-  fc.assert(
+test("digits written straight into the output equal the plain formatting", async () => {
+  await fc.assert(
     fc.property(
       fc.array(integers, { minLength: 1, maxLength: 4 }),
       fc.nat(12),

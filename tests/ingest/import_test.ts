@@ -53,7 +53,7 @@ dirTest("trades are sorted by id, doubles are dropped, and only a missing id is 
 
 test("the sort on disk equals a stable sort in memory", async () => {
   await fc.assert(
-    fc.asyncProperty(fc.array(fc.nat(20), { maxLength: 90 }), async (keys) => {
+    fc.property(fc.array(fc.nat(20), { maxLength: 90 }), async (keys) => {
       const id = { venue: "V", symbol: "S" };
       const spool = new Spool("unused", undefined);
       const rows = keys.map((price, seq) => Object.assign(new Row(id), { price, seq }));
@@ -89,11 +89,11 @@ dirTest("files in any order, and repeated, give the same store", async (dir) => 
     bookFile(dir, "03", [`${2 * DAY + 500} true bid 4 4`, `${2 * DAY + 1500} false ask 6 6`]),
   ];
   const commands = fc.array(fc.shuffledSubarray(files, { minLength: 1, maxLength: 2 }), { maxLength: 5 });
-  const orders = fc.sample(fc.tuple(commands, fc.shuffledSubarray(files, { minLength: 6 })), {
+  const orders = await fc.sample(fc.tuple(commands, fc.shuffledSubarray(files, { minLength: 6 })), {
     seed: 2,
     numRuns: 8,
   });
-  for (const [i, [some, rest]] of [...orders].entries()) {
+  for (const [i, [some, rest]] of orders.entries()) {
     const shown = new Shown(join(dir, `store${i}`));
     for (const paths of [...some, ...rest]) await shown.import(paths);
     assert.equal((await shown.ids()).replaceAll("f", ""), "1 2 3 4 5");

@@ -16,12 +16,12 @@ import { ID, level, T0, trade, writeStore } from "../support/events.ts";
 import { FakeBinance } from "../support/fake_binance.ts";
 import { Recorded, secondOf } from "../support/recorded.ts";
 
-test("the covered spans are those that a scan of every instant finds, on each clock", () => {
+test("the covered spans are those that a scan of every instant finds, on each clock", async () => {
   const span = fc.tuple(fc.integer({ min: 1, max: 40 }), fc.nat(12)).map((
     [from, length],
   ) => [from, from + length]);
   const streams = fc.constantFrom("book", "trades", "both");
-  fc.assert(
+  await fc.assert(
     fc.property(span, fc.array(fc.tuple(streams, span), { maxLength: 5 }), ([first, last], holes) => {
       const at = (ns: number) => ({ receive: BigInt(2 * ns), exchange: BigInt(2 * ns + 100) });
       const coverage = new Coverage(ID, {

@@ -45,7 +45,7 @@ dirTest("an indexed read equals a scan, with the index whole, absent or rebuilt"
   assert.ok(sealed(dir).length >= 4);
   const check = (numRuns: number) =>
     fc.assert(
-      fc.asyncProperty(fc.nat(31_000), fc.nat(3000), fc.boolean(), async (from, length, isByTime) => {
+      fc.property(fc.nat(31_000), fc.nat(3000), fc.boolean(), async (from, length, isByTime) => {
         const [fromNs, toNs] = [from, from + length].map((seq) => T0 + BigInt(seq) * SECOND + 7n);
         const range = isByTime ? { fromNs, toNs } : { fromSequence: from, toSequence: from + length };
         assert.deepEqual(
