@@ -101,13 +101,19 @@ test("other kinds are refused by name, and other formats are left alone", async 
 
 dirTest("where ids prove nothing, a file that is cut off has a gap to the end of its days", async (dir) => {
   const rows = Array.from({ length: 5000 }, (_, i) => `${i},2.5,3,7.5,${1709251200000 + i},true\n`);
-  const path = join(dir, "ABCUSDT-trades-2024-03-01.csv.gz");
-  writeFileSync(path, gzipSync(rows.join("")).subarray(0, -500));
-  const { symbols: [{ trades, gaps }], warnings } = await collect(binanceArchive, path);
-  assert.match(warnings.join(), /cut off/);
-  assert.deepEqual(gaps.map((gap) => [gap.cause, gap.fromNs, gap.toNs]), [
-    ["cut-off", BigInt(1709251200000 + trades.length - 1) * 1_000_000n, 1709337600000000000n],
-  ]);
+  for (const [date, end] of [["2024-03-01", "2024-03-02"], ["2024-03", "2024-04-01"]]) {
+    const path = join(dir, `ABCUSDT-trades-${date}.csv.gz`);
+    writeFileSync(path, gzipSync(rows.join("")).subarray(0, -500));
+    const { symbols: [{ trades, gaps }], warnings } = await collect(binanceArchive, path);
+    assert.match(warnings.join(), /cut off/);
+    assert.deepEqual(gaps.map((gap) => [gap.cause, gap.fromNs, gap.toNs]), [
+      [
+        "cut-off",
+        BigInt(1709251200000 + trades.length - 1) * 1_000_000n,
+        BigInt(Date.parse(end)) * 1_000_000n,
+      ],
+    ]);
+  }
 });
 
 dataTest("the real archive files give the results of their README", async () => {

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { exportSource, fillGaps, RollingStore } from "../../mod.ts";
 import { LoopbackServer } from "../../lib/testing/mod.ts";
@@ -41,6 +42,30 @@ async function storeWith(dir: string, ids: number[]) {
   const shown = new Shown(join(dir, "store"));
   await shown.import(fileIn(dir, "ABC-aggTrades-2024-03-01.csv", ids.map((id) => aggRow(id))));
   return shown;
+}
+
+/** Stores trades by their ids, and gaps that name no ids by their times. */
+async function record({ root }: Shown, items: (number | [fromMs: number, toMs: number])[]) {
+  const writer = new RollingStore(root);
+  let seq = 0;
+  for (const item of items) {
+    if (typeof item === "number") {
+      const times = { tsExchangeNs: nsAt(item * 1000), tsRecvNs: nsAt(item * 1000 + 40) };
+      writer.appendTrade(trade(++seq, { ...ID, venueSequence: BigInt(item), ...times }));
+      continue;
+    }
+    const [from, to] = item;
+    writer.appendGap({
+      ...ID,
+      stream: "both",
+      cause: "disconnect",
+      fromNs: nsAt(from + 40),
+      toNs: nsAt(to + 40),
+      fromExchangeNs: nsAt(from),
+      toExchangeNs: nsAt(to),
+    });
+  }
+  await writer.close();
 }
 
 dirTest("fill covers only the ids that arrive, and can be run again", async (dir) => {
@@ -90,36 +115,7 @@ dirTest(
   "a gap that names no ids is filled between its neighbours, and the book's part stays",
   async (dir) => {
     const shown = new Shown(join(dir, "store"));
-    const writer = new RollingStore(shown.root);
-    const stored = (seq: number, id: number) =>
-      writer.appendTrade(
-        trade(seq, {
-          ...ID,
-          venueSequence: BigInt(id),
-          tsExchangeNs: nsAt(id * 1000),
-          tsRecvNs: nsAt(id * 1000 + 40),
-        }),
-      );
-    const gap = (from: number, to: number) =>
-      writer.appendGap({
-        ...ID,
-        stream: "both",
-        cause: "disconnect",
-        fromNs: nsAt(from + 40),
-        toNs: nsAt(to + 40),
-        fromExchangeNs: nsAt(from),
-        toExchangeNs: nsAt(to),
-      });
-    [
-      stored(1, 1),
-      stored(2, 2),
-      gap(2000, 4500),
-      stored(3, 5),
-      gap(5000, 5500),
-      stored(4, 6),
-      gap(6000, 8500),
-    ];
-    await writer.close();
+    await record(shown, [1, 2, [2000, 4500], 5, [5000, 5500], 6, [6000, 8500]]);
     await using venue = await historyOf([3, 4, 5, 6, 7, 8, 9, 10, 11].map((id) => past(id)));
     const [result] = await fillGaps({ root: shown.root, restEndpoint: venue.restEndpoint });
     assert.deepEqual(result, { ...ID, trades: 4, gapsBefore: 3, gapsLeft: 0 });
@@ -132,6 +128,57 @@ dirTest(
     ]);
   },
 );
+
+dirTest(
+  "whichever trades the venue lacks, a gap holds each of them, and none is left if it lacks none",
+  async (dir) => {
+    const lost = [3, 4, 5];
+    const kinds = {
+      "with ids": (path: string) => storeWith(path, [1, 2, 6, 7]),
+      "between trades": (path: string) => record(new Shown(join(path, "store")), [1, 2, [2000, 5500], 6, 7]),
+      "at the end": (path: string) => record(new Shown(join(path, "store")), [1, 2, [2000, 5500]]),
+    };
+    const trades: { a: number }[] = [];
+    await using venue = await historyOf(trades);
+    for (const [kind, make] of Object.entries(kinds)) {
+      for (const lacking of [[], [3], [4], [5], [3, 5], [4, 5], lost]) {
+        const name = `${kind}, lacking ${lacking.join(" ") || "none"}`;
+        mkdirSync(join(dir, name));
+        await make(join(dir, name));
+        const shown = new Shown(join(dir, name, "store"));
+        trades.splice(
+          0,
+          Infinity,
+          ...[1, 2, ...lost, 6, 7].filter((id) => !lacking.includes(id)).map((id) => past(id)),
+        );
+        await fillGaps({ root: shown.root, restEndpoint: venue.restEndpoint });
+        const filled = (await shown.trades()).filter((each) => each.filled).map((each) =>
+          Number(each.venueSequence)
+        );
+        assert.deepEqual(filled, lost.filter((id) => !lacking.includes(id)), name);
+        const gaps = shown.store.readGaps(ID.venue, ID.symbol).filter(({ stream }) => stream !== "book");
+        const isInGap = (id: number) =>
+          gaps.some((gap) => gap.fromExchangeNs! < nsAt(id * 1000) && nsAt(id * 1000) < gap.toExchangeNs!);
+        assert.deepEqual([lost.filter(isInGap), gaps.length > 0], [lacking, lacking.length > 0], name);
+        for (const { cause } of gaps) {
+          assert.equal(cause, kind === "with ids" ? "skipped-trade-id" : "disconnect", name);
+        }
+      }
+    }
+  },
+);
+
+dirTest("a fetched row without a price or without a size uses up its id, and is no trade", async (dir) => {
+  const shown = await storeWith(dir, [1, 6]);
+  await using venue = await historyOf([
+    past(2, { p: "0" }),
+    past(3),
+    past(4, { q: "0" }),
+    past(5, { q: "0.25" }),
+  ]);
+  await fillGaps({ root: shown.root, restEndpoint: venue.restEndpoint });
+  assert.deepEqual([await shown.ids(), await shown.volumes(), shown.gaps()], ["1 3f 5f 6", "4.25 6 0", []]);
+});
 
 dirTest("what the venue has forgotten stays a gap, and another market's trades are refused", async (dir) => {
   const shown = await storeWith(dir, [1, 3, 5]);

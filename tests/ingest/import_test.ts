@@ -187,6 +187,52 @@ dirTest("text ids are kept, tell a repeat, and come back from an export with its
   assert.deepEqual([back.gaps(), back.spans()], [shown.gaps(), shown.spans()]);
 });
 
+dirTest(
+  "a repeat of a text id is dropped anywhere in a long file, a thousand trades later too",
+  async (dir) => {
+    const ids = Array.from({ length: 2500 }, (_, i) => `t-${i}`);
+    const sent = ids.flatMap((id, i) => [id, ...[1, 500, 999].flatMap((back) => ids[i - back] ?? [])]);
+    const shown = new Shown(join(dir, "store"), "BITMEX");
+    await shown.import(fileIn(dir, "t.csv", [TARDIS_TRADES, ...sent.map((id) => tardisTrade(1000, id))]));
+    assert.deepEqual((await shown.trades()).map(({ tradeId }) => tradeId), ids);
+  },
+);
+
+dirTest(
+  "equal trades without ids are counted: a stored one stands for one of a file's, and no more",
+  async (dir) => {
+    const shown = new Shown(join(dir, "store"), "BITMEX");
+    for (const [inFile, inStore] of [[1, 1], [3, 3], [3, 3], [2, 3], [4, 4]]) {
+      await shown.import(fileIn(dir, "t.csv", [TARDIS_TRADES, ...Array(inFile).fill(tardisTrade(1000, ""))]));
+      assert.equal(await shown.volumes(), `${inStore} 0 0`);
+    }
+  },
+);
+
+dirTest("the rest of a day's book goes on from its start, whatever was imported in between", async (dir) => {
+  const rows = [
+    "500 true bid 1 1",
+    "500 true ask 9 1",
+    "1500 false bid 2 2",
+    "2500 false ask 8 3",
+    "3500 false bid 1 0",
+  ];
+  const files = {
+    start: fileIn(dir, "start.csv", tardisBook(rows.slice(0, 3))),
+    whole: fileIn(dir, "whole.csv", tardisBook(rows)),
+    later: fileIn(dir, "later.csv", tardisBook([`${DAY} true bid 4 4`, `${DAY + 1000} false ask 6 6`])),
+  };
+  for (const order of ["start later whole", "later start whole", "start whole later", "whole later start"]) {
+    const shown = new Shown(join(dir, order));
+    for (const name of order.split(" ")) await shown.import(files[name]);
+    assert.deepEqual(
+      [2000, 3000, 3500, DAY + 500, undefined].map((ms) => shown.book(ms)),
+      ["2x2 1x1 / 9x1", "2x2 1x1 / 8x3 9x1", "2x2 / 8x3 9x1", "4x4 / ", "4x4 / 6x6"],
+      order,
+    );
+  }
+});
+
 dirTest("the market is never guessed, and symbols are never mixed", async (dir) => {
   const shown = new Shown(join(dir, "store"));
   const [own, other] = [

@@ -76,6 +76,29 @@ dirTest("stores that disagree about an id are reported, and the first is taken",
   );
 });
 
+dirTest("over minutes each trade comes once, where an id has two trades or two times", async (dir) => {
+  const ids = Array.from({ length: 200 }, (_, i) => i + 1);
+  const pairs = ids.flatMap((id) => [aggRow(id), aggRow(id, id * 1000 + 500, 1000 + id)]);
+  const cases = [
+    { stores: [pairs, pairs], sizes: ids.flatMap((id) => [id, 1000 + id]), warning: /^$/ },
+    {
+      stores: [0, 1].map((lateMs) => ids.map((id) => aggRow(id, id * 1000 + lateMs))),
+      sizes: ids,
+      warning: /disagree about 200 trades/,
+    },
+  ];
+  for (const [i, { stores, sizes, warning }] of cases.entries()) {
+    const roots = stores.map((_, j) => join(dir, `in${i}${j}`));
+    for (const [j, rows] of stores.entries()) {
+      await new Shown(roots[j]).import(fileIn(dir, "ABC-aggTrades-2024-03-01.csv", rows));
+    }
+    const shown = new Shown(join(dir, `out${i}`));
+    await mergeStores(roots, { out: shown.root, onWarning: (message) => shown.warnings.push(message) });
+    assert.deepEqual([(await shown.trades()).map(({ size }) => Number(size)), shown.gaps()], [sizes, []]);
+    assert.match(shown.warnings.join(), warning);
+  }
+});
+
 dirTest("a venue without ids gets whole spans from one store, and a gap at the seam", async (dir) => {
   const roots = [];
   for (const [name, seconds] of [["a", [1, 2, 3]], ["b", [2, 3, 4, 5]]] as const) {

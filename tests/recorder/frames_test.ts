@@ -3,6 +3,7 @@ import { Buffer } from "node:buffer";
 import { spawnSync } from "node:child_process";
 import { mkdirSync, statSync, writeFileSync } from "node:fs";
 import process from "node:process";
+import { formatDecimal, importFiles } from "../../mod.ts";
 import { MockAdapter } from "../../lib/adapters/mock/mock_adapter.ts";
 import { decode, encode } from "../../lib/adapters/cqg/protobuf.ts";
 import { ClientMsg, ServerMsg } from "../../lib/adapters/cqg/schema.ts";
@@ -115,6 +116,43 @@ dirTest(
   },
 );
 
+dirTest("two symbols that lost the same ids each get their own trades again", async (dir) => {
+  const prices = { AAA: "11", BBB: "22" };
+  const venue = await new FakeBinance(Object.keys(prices)).listen();
+  await using server = venue.server;
+  for (const market of venue.markets.values()) market.pastTrades = [];
+  const trade = (isLost = false) =>
+    Object.entries(prices).forEach(([symbol, p]) => venue.trade(symbol, { isLost, fields: { p } }));
+  const source = {
+    provider: "binance",
+    endpoint: server.wsUrl,
+    restEndpoint: server.httpUrl,
+    symbols: Object.keys(prices),
+  };
+  await record(`${dir}/a`, source, async (stored) => {
+    // The page that is asked for first is answered last.
+    venue.intercept = ({ searchParams }) => {
+      if (!searchParams.has("fromId")) return undefined;
+      venue.intercept = undefined;
+      return stored(4).then(() => ({
+        body: venue.markets.get(searchParams.get("symbol")!)!.pastTrades!.slice(1),
+      }));
+    };
+    await until("it has subscribed", () => [...venue.streams.values()].some(({ size }) => size === 4));
+    trade();
+    await stored(1);
+    [trade(true), trade(true), trade()];
+    await until("both are filled", () => contentOf(`${dir}/a`).flatMap(tradesOf).length === 8);
+  });
+  const content = await assertReplaysAlike(`${dir}/a`);
+  assert.deepEqual(
+    content.map((symbol) =>
+      tradesOf(symbol).map(({ price, priceScale }) => formatDecimal(price, priceScale)).join()
+    ),
+    ["11,11,11,11", "22,22,22,22"],
+  );
+});
+
 dirTest("Fugle replays alike over two runs, and its echoes of the key are not kept", async (dir) => {
   await using fugle = await MockFugleServer.start({
     onRequest: () => ({ status: 401, headers: { "set-cookie": KEY }, body: { message: `bad key ${KEY}` } }),
@@ -197,6 +235,50 @@ dirTest("Rithmic replays alike, by level too", async (dir) => {
   );
   assertNoSecret(`${dir}/a`);
 });
+
+dirTest(
+  "import claims nothing across a part that is missing or a line short, and takes the longest copy",
+  async (dir) => {
+    let isSubscribed = false;
+    await using server = await LoopbackServer.start({
+      onFrame: (_, frame) => void (isSubscribed ||= JSON.parse(frame as string).type === "subscribe"),
+    });
+    const id = { venue: "CME", symbol: "ESM6" };
+    const source = { provider: "rithmic", endpoint: server.wsUrl, credentials: LOGIN, symbols: [id] };
+    const sizes = [1, 2, 3, 4, 5];
+    await record(`${dir}/a`, source, async (stored) => {
+      await until("it has subscribed", () => isSubscribed);
+      for (const size of sizes) {
+        server.broadcast(JSON.stringify({ type: "trade", ...id, price: 101, size }));
+        await stored(size);
+      }
+    }, { rotation: { maxBytes: 1 } });
+    const whole = framePaths(`${dir}/a`);
+    const third = whole.find((path) => linesIn(path).at(-1)!.includes('size\\":3'))!;
+    const short = `${dir}/short.jsonl`;
+    writeFileSync(short, linesIn(third).slice(0, -1).join("\n") + "\n");
+    const { tsRecvNs } = tradesOf(contentOf(`${dir}/a`)[0])[2];
+    const others = whole.filter((path) => path !== third);
+    const cases = {
+      missing: others,
+      short: [short, ...others],
+      before: [short, ...whole],
+      after: [...whole, short],
+    };
+    for (const [name, paths] of Object.entries(cases)) {
+      await importFiles(paths, { root: `${dir}/${name}`, onWarning() {} });
+      const [symbol] = contentOf(`${dir}/${name}`);
+      const isWhole = paths.includes(third);
+      assert.deepEqual(
+        tradesOf(symbol).map(({ size }) => Number(size)),
+        isWhole ? sizes : [1, 2, 4, 5],
+        name,
+      );
+      const [, [, spans]] = symbol.covered;
+      assert.equal(spans.some(({ fromNs, toNs }) => fromNs < tsRecvNs && tsRecvNs < toNs), isWhole, name);
+    }
+  },
+);
 
 dirTest("invented markets replay alike", async (dir) => {
   await record(`${dir}/a`, MOCK, (stored) => stored(50));
