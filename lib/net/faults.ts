@@ -15,9 +15,12 @@ export class LinkFault extends OrderflowError {
 
   /** As `AdapterError.retryAfterMs`. Only a want of our own, or a refused region, is sure to last. */
   get retryAfterMs(): number | undefined {
-    return this.kind === "unsupported" || /status code:? 451/i.test(this.message) ? undefined : 0;
+    return this.kind === "unsupported" || refusesRegion(this) ? undefined : 0;
   }
 }
+
+/** A WebSocket shows a refused upgrade only in the words of its error. */
+const refusesRegion = ({ message }: LinkFault): boolean => /status code:? 451/i.test(message);
 
 /** The least wait before the call that failed may work; undefined if waiting is no cure. */
 export function retryAfterOf(error: unknown): number | undefined {
@@ -37,5 +40,6 @@ export function retryAfterIn(headers: Headers): number | undefined {
 /** A fault of the network with advice added. Any other error has its own. */
 export function withCure(error: unknown, cure: string): unknown {
   if (!(error instanceof LinkFault) || error.kind === "unsupported") return error;
-  return new LinkFault(error.kind, `${error.message}. ${cure}`, error.closeCode, error.reason);
+  const advice = refusesRegion(error) ? "The venue does not serve this location" : cure;
+  return new LinkFault(error.kind, `${error.message}. ${advice}`, error.closeCode, error.reason);
 }

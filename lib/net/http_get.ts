@@ -2,6 +2,7 @@ import { concatBytes } from "../core/byte_writer.ts";
 import { messageOf, OrderflowError } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
 import { LinkFault } from "./faults.ts";
+import { proxyNote } from "./proxy.ts";
 import type { Network } from "./socket.ts";
 import { formatDuration } from "../core/units.ts";
 import { safeUrl } from "./urls.ts";
@@ -67,11 +68,17 @@ export async function httpGet(
     if (error instanceof OrderflowError) throw error;
     const { origin } = new URL(url);
     if (controller.signal.aborted) {
-      throw new LinkFault("timeout", `${origin} did not answer within ${formatDuration(timeoutMs)}`);
+      throw new LinkFault(
+        "timeout",
+        `${origin} did not answer within ${formatDuration(timeoutMs)}${proxyNote(url)}`,
+      );
     }
     const why = messageOf((error as Error).cause ?? error)
       .replace(/^error sending request.*?\): |\. Is the computer able .*/g, "");
-    throw new LinkFault("refused", `cannot reach ${origin}: ${why.replaceAll(url, safeUrl(url))}`);
+    throw new LinkFault(
+      "refused",
+      `cannot reach ${origin}${proxyNote(url)}: ${why.replaceAll(url, safeUrl(url))}`,
+    );
   } finally {
     cancel();
     signal?.removeEventListener("abort", abort);

@@ -36,6 +36,15 @@ export function proxyFor(url: string, variables: Variables): URL | undefined {
   throw new LinkFault("unsupported", `${name} is no address of a proxy; set it to one like http://HOST:PORT`);
 }
 
+/** A proxy's address without its login. */
+const addressOfProxy = ({ protocol, host }: URL): string => `${protocol}//${host}`;
+
+/** What to add to the error of a failed attempt on a URL, which may be the proxy's doing. Empty without a proxy. */
+export function proxyNote(url: string): string {
+  const proxy = proxyFor(url, proxyVariables() ?? {});
+  return proxy ? ` (through the proxy ${addressOfProxy(proxy)})` : "";
+}
+
 /** What `fetch` and `WebSocket` must be told to reach a URL as the environment says. */
 export function routeTo(url: string): object | undefined {
   const variables = proxyVariables();
@@ -45,7 +54,7 @@ export function routeTo(url: string): object | undefined {
   } catch (error) {
     throw new LinkFault(
       "unsupported",
-      `cannot use the proxy ${proxy?.protocol}//${proxy?.host}: ${messageOf(error)}`,
+      `cannot use the proxy ${proxy ? addressOfProxy(proxy) : "settings"}: ${messageOf(error)}`,
     );
   }
 }

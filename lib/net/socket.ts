@@ -4,7 +4,7 @@ import { LIMITS } from "../core/limits.ts";
 import { formatDuration } from "../core/units.ts";
 import { LinkFault } from "./faults.ts";
 import type { GetOptions, HttpAnswer } from "./http_get.ts";
-import { routeTo } from "./proxy.ts";
+import { proxyNote, routeTo } from "./proxy.ts";
 import { safeUrl } from "./urls.ts";
 
 export type Frame = string | Uint8Array;
@@ -51,9 +51,15 @@ const dialWebSocket: Dial = (url, listener) => {
   // Deno and Bun take options where the standard has subprotocols.
   const socket = new WebSocket(url, routeTo(url) as never);
   let trouble = "";
-  let onClosed = (event: CloseEvent): void => listener.onClose(event.code, event.reason || trouble);
+  let route = proxyNote(url);
+  let onClosed = ({ code, reason }: CloseEvent): void =>
+    listener.onClose(code, `${reason || trouble}${route}`.trimStart());
   socket.binaryType = "arraybuffer";
-  socket.onopen = () => listener.onOpen();
+  socket.onopen = () => {
+    // The reason of a later close is the venue's own, and some adapters go by its words.
+    route = "";
+    listener.onOpen();
+  };
   socket.onmessage = ({ data }) => listener.onFrame(typeof data === "string" ? data : new Uint8Array(data));
   socket.onerror = (event) => trouble = troubleOf(event as ErrorEvent);
   socket.onclose = (event) => onClosed(event);

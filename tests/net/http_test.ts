@@ -1,9 +1,24 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { sleep } from "../../lib/core/clock.ts";
-import { retryAfterIn } from "../../lib/net/faults.ts";
+import { LinkFault, retryAfterIn, retryAfterOf, withCure } from "../../lib/net/faults.ts";
 import { httpGet } from "../../lib/net/http_get.ts";
 import { SimulatedClock } from "../simulation/clock.ts";
+
+test("a socket that is refused for its region is not retried, and the network is not blamed", () => {
+  const advised = (status: number) => {
+    const error = withCure(
+      new LinkFault("refused", `Invalid status code: ${status}`),
+      "Check the network",
+    ) as Error;
+    return [error.message, retryAfterOf(error)];
+  };
+  assert.deepEqual(advised(451), [
+    "Invalid status code: 451. The venue does not serve this location",
+    undefined,
+  ]);
+  assert.deepEqual(advised(503), ["Invalid status code: 503. Check the network", 0]);
+});
 
 test("a patient call outlasts its time-out while the answer keeps arriving, but not a pause or ten minutes", async () => {
   const cases = [

@@ -7,8 +7,8 @@ import process from "node:process";
 import { test } from "node:test";
 import { createServer as createTlsServer } from "node:tls";
 import { proxyFor } from "../../lib/net/proxy.ts";
-import { onPath, testNeeding } from "../support/basics.ts";
-import { run } from "../support/cli.ts";
+import { dirTest, onPath, testNeeding } from "../support/basics.ts";
+import { run, start } from "../support/cli.ts";
 import { FakeBinance } from "../support/fake_binance.ts";
 
 test("the proxy is chosen by scheme, and NO_PROXY takes hosts, domains, ports and ranges", () => {
@@ -51,6 +51,41 @@ test("the proxy is chosen by scheme, and NO_PROXY takes hosts, domains, ports an
 
 const listen = (server: Server) =>
   new Promise<number>((resolve) => server.listen(0, "127.0.0.1", () => resolve(server.address().port)));
+
+dirTest("a proxy that turns a call or a socket away is named, without its login", async (root) => {
+  const proxy = createTcpServer((client) => client.on("error", () => {}).destroy());
+  const address = `127.0.0.1:${await listen(proxy)}`;
+  const env = { ALL_PROXY: `http://me:secret@${address}`, FUGLE_API_KEY: "key" };
+  try {
+    // Binance begins with a call, and Fugle with a socket.
+    for (const provider of ["binance", "fugle"]) {
+      const flags = [
+        "--provider",
+        provider,
+        "--symbol",
+        "A",
+        "--endpoint",
+        "wss://127.0.0.1:9",
+        "--root",
+        root,
+      ];
+      const { child, output, stop, done } = start(["record", ...flags], { env });
+      await Promise.race([
+        done,
+        new Promise((resolve) =>
+          child.stderr.on("data", () => /Trying again/.test(output.stderr) && resolve(0))
+        ),
+      ]);
+      const { stderr } = await stop();
+      assert.ok(
+        stderr.includes(`(through the proxy http://${address})`) && !stderr.includes("secret"),
+        stderr,
+      );
+    }
+  } finally {
+    proxy.close();
+  }
+});
 
 function join(client, port: number, greeting: string | Uint8Array = "", onConnected = (_port: number) => {}) {
   const upstream = connect(port, "127.0.0.1", () => {

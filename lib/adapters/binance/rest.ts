@@ -78,7 +78,7 @@ export class HttpRefusal extends OrderflowError {
 function refusalOf({ status, text }: HttpAnswer, path: string, pauseMs: number): HttpRefusal {
   const said = /"msg"\s*:\s*"([^"]{1,200})/.exec(text)?.[1];
   const causes: Record<number, string> = {
-    451: "Binance does not serve this location (HTTP 451); in the USA, use --market us",
+    451: "Binance does not serve this location (HTTP 451); in the USA, use --market us, which has spot only",
     429: `Binance's rate limit is reached (HTTP 429); REST calls pause for ${formatDuration(pauseMs)}`,
     418: `Binance has banned this address for too many requests (HTTP 418); try again in ${
       formatDuration(pauseMs)
