@@ -171,7 +171,7 @@ export class ProviderRun {
 
   /** What makes the run a failure if it ends now. */
   get faults(): Error[] {
-    const { failed, lockedOut, refused = [], lastError } = this.adapter.health();
+    const { connected, failed, lockedOut, refused = [], lastError } = this.adapter.health();
     const { faults, subscribed } = this.subscriber;
     const hasNotStarted = this.#strict !== undefined && this.#start === "overdue" &&
       faults.length + subscribed.length === 0;
@@ -180,7 +180,9 @@ export class ProviderRun {
       : hasNotStarted
       ? `The run ended before ${this.name} had started`
       : lockedOut
-      ? `The run ended while ${this.name} could not reconnect: ${lastError}`
+      ? `The run ended while ${this.name} ${
+        connected ? "was locked out" : "could not reconnect"
+      }: ${lastError}`
       : refused.length > 0 && `The run ended while ${this.name} refused ${listOf(refused)}`;
     return [
       ...why ? [new AdapterError("Other", why.replace(/(?<![.?])$/, "."))] : [],

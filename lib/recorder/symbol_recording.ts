@@ -305,7 +305,7 @@ export class SymbolRecording {
   #endAll(gaps: readonly Gap[]): void {
     const receive = nsOfReading(this.#clock.now());
     for (const gap of gaps) {
-      const why = this.#output?.whyNoBook;
+      const why = this.#output?.whyNoBook?.replace(/\.$/, "");
       const detail = gap.cause === FIRST_SNAPSHOT ? `no book came${why ? `: ${why}` : ""}` : gap.detail;
       // An exchange time that is not known follows from the gap's length.
       const exchange = this.#output?.timeline.hasVenueTime || gap.fromExchangeNs === undefined

@@ -45,6 +45,7 @@ function fugle(root: string) {
   return { venue, run, source: { provider: "fugle", symbols: ["2330"], silenceTimeoutMs: 1e9 } };
 }
 
+const THREE = ["AAAUSDT", "BBBUSDT", "CCCUSDT"];
 const TOO_MANY = { event: "error", code: 1001, data: { message: "too many subscriptions" } };
 
 const LOCKOUTS = {
@@ -173,6 +174,81 @@ dirTest(
   },
 );
 
+dirTest(
+  "a plan with room for one channel of a symbol records that one unbroken, and gains the other later",
+  async (root) => {
+    const { venue, run, source } = fugle(root);
+    let [isFull, volume, isSent] = [true, 0, false];
+    venue.refuse = (peer, { event, data }) => {
+      if (event === "unsubscribe") isSent = false;
+      if (event !== "subscribe" || data.symbol !== "B") return false;
+      if (data.channel === "trades") isSent = true;
+      return data.channel === "books" && isFull && (peer.send(TOO_MANY), true);
+    };
+    const trade = () => {
+      const data = {
+        symbol: "B",
+        price: 5,
+        size: 1,
+        volume: ++volume,
+        time: Math.floor(run.clock.now()) * 1000,
+      };
+      if (isSent) run.peer.send({ event: "data", id: "tradesB", channel: "trades", data });
+    };
+    await run.start({ ...source, symbols: ["A", "B"] }).pass(10, trade);
+    assert.deepEqual([run.health.healthy, run.health.sources[0].missing], [false, ["B"]]);
+    isFull = false;
+    await (await run.pass(10, trade)).pass(1);
+    assert.equal(await run.stop(), "ok");
+    assert.deepEqual([(await run.trades("B", "FUGLE")).length, run.gaps("B", "FUGLE")], [20, []]);
+    assert.equal((await run.store.readBooks("FUGLE", "B")).length, 1);
+
+    isFull = true;
+    await run.start({ ...source, symbols: ["A", "B"] }).pass(10, trade);
+    assert.match(await run.stop(), /too many subscriptions \(while subscribing to B;/);
+  },
+);
+
+dirTest("the gap of trades that a lock-out has cost names the lock-out", async (root) => {
+  const { venue, run, source } = fugle(root);
+  const trade = (volume: number) => {
+    const data = { symbol: "2330", price: 5, size: 1, volume, time: Math.floor(run.clock.now()) * 1000 };
+    run.peer.send({ event: "data", id: "trades2330", channel: "trades", data });
+  };
+  await run.start(source).pass(1, () => trade(1));
+  await run.pass(1);
+  venue.refuse = (peer) => run.clock.time < 5000 && (peer.close(1001, LIMIT), true);
+  run.peer.drop();
+  await run.pass(12);
+  trade(5);
+  await (await run.pass(1)).stop();
+  const gap = run.gaps("2330", "FUGLE").find(({ stream }) => stream === "trades")!;
+  assert.match(gap.detail!, /shows 3 more than was received.*code 1006; then .*Maximum number/);
+});
+
+dirTest("snapshots that have failed for a minute fail the run, unless one has come since", async (root) => {
+  for (
+    const [failingS, runS, outcome] of [
+      [99, 30, /^ok/],
+      [99, 70, /was locked out: .*HTTP 500/],
+      [70, 110, /^ok/],
+    ] as const
+  ) {
+    const { venue, run } = Unattended.ofBinance(`${root}/${runS}`, ["AAAUSDT"]);
+    venue.intercept = ({ pathname }) =>
+      pathname.endsWith("/depth") && run.clock.time < failingS * 1000 ? { status: 500, body: {} } : undefined;
+    await run.start({ symbols: ["AAAUSDT"] }).pass(runS, venue.play);
+    assert.match(await run.stop(), outcome);
+  }
+});
+
+dirTest("a book that is refused from the start has the refusal in its gap", async (root) => {
+  const { venue, run } = Unattended.ofBinance(root, THREE);
+  refuse(venue, "BBBUSDT");
+  await (await run.start({ symbols: THREE }).pass(10, venue.play)).stop();
+  assert.match(run.store.readGaps("BINANCE", "BBBUSDT")[0].detail!, /^no book came: .*code 2: No/);
+});
+
 dirTest("streams that Binance keeps refusing fail the run", async (root) => {
   const { venue, run } = Unattended.ofBinance(root, ["AAAUSDT"]);
   const { onFrame } = venue;
@@ -195,8 +271,6 @@ function refuse(venue, symbol: string) {
       : onFrame.call(venue, peer, frame);
   return () => venue.onFrame = onFrame;
 }
-
-const THREE = ["AAAUSDT", "BBBUSDT", "CCCUSDT"];
 
 dirTest(
   "one refused Binance symbol is named and retried alone, while the others keep their socket",
@@ -245,7 +319,7 @@ dirTest("a ban that leaves a symbol without a book is in its gap, and fails the 
   venue.intercept = ({ pathname }) => pathname.endsWith("/depth") ? { status: 418, body: {} } : undefined;
   await run.start({ symbols: ["AAAUSDT"] }).pass(10, venue.play);
   assert.equal(run.health.sources[0].lockedOut, true);
-  assert.match(await run.stop(), /The run ended while binance could not reconnect/);
+  assert.match(await run.stop(), /The run ended while binance was locked out: .*HTTP 418/);
   assert.match(run.store.readGaps("BINANCE", "AAAUSDT")[0].detail!, /^no book came: .*HTTP 418/);
 });
 

@@ -97,8 +97,9 @@ export class BinanceAdapter extends QueuedAdapter {
     return this.#pool.shards.some((shard) => shard.socket.isUp && !shard.isSettled);
   }
 
-  protected override get isBanned(): boolean {
-    return this.#isOpen && this.#rest.isBanned && this.#syncing > 0;
+  protected override get isWithheld(): boolean {
+    return this.#isOpen && this.#syncing > 0 &&
+      (this.#rest.isBanned || [...this.#bySymbol.values()].some(({ calls }) => calls.isLockedOut));
   }
 
   protected override resubscribe({ id: { symbol } }: SymbolOutput): void {

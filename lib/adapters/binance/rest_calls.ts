@@ -2,6 +2,7 @@ import { backoffMs, type Clock, sleep } from "../../core/clock.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { StreamName } from "../../core/events.ts";
 import type { JsonObject } from "../../core/json.ts";
+import { LOCKED_OUT_MS } from "../shared/outage.ts";
 import type { LastEvent } from "../shared/silence_check.ts";
 import type { Market } from "./markets.ts";
 import { readLastTrade } from "./payloads.ts";
@@ -41,6 +42,8 @@ export class RestCalls {
   #lastSnapshotAtMs = -Infinity;
   /** When the last audit ended; Infinity while one is under way. */
   #auditTriedAtMs = -Infinity;
+  /** When the calls for a missing book began to fail; Infinity if they have not. */
+  #failingSinceMs = Infinity;
 
   constructor(
     handler: SymbolHandler,
@@ -54,6 +57,11 @@ export class RestCalls {
     this.#rest = rest;
     this.#clock = clock;
     this.#listener = listener;
+  }
+
+  /** Whether the book has been missing for long because its calls fail. Waiting for its turn does not count. */
+  get isLockedOut(): boolean {
+    return this.#clock.elapsed() - this.#failingSinceMs >= LOCKED_OUT_MS;
   }
 
   close(): void {
@@ -85,6 +93,7 @@ export class RestCalls {
         const isRefresh = book.isLive;
         if (!body || !isWanted() || limit !== book.limit) continue;
         const isUsed = this.#handler.onSnapshot(body, clock.now());
+        if (isUsed) this.#failingSinceMs = Infinity;
         if (!isUsed) {
           this.#listener.onStale(
             `the snapshot of ${symbol} does not join its diffs`,
@@ -97,6 +106,7 @@ export class RestCalls {
         if (error instanceof HttpRefusal && error.status === 451) {
           return this.#listener.onRefusedForGood(error);
         }
+        if (!book.isLive) this.#failingSinceMs = Math.min(this.#failingSinceMs, clock.elapsed());
         this.#listener.onFailure(messageOf(error));
       }
       this.#lastSnapshotAtMs = clock.elapsed();

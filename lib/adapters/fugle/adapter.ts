@@ -27,7 +27,10 @@ const UNLISTED = "refused";
 
 interface Entry {
   readonly handler: SymbolHandler;
-  readonly first: Acknowledgement;
+  /** The answer that `subscribe` waits for. */
+  answer: Acknowledgement;
+  /** How many of its channels Fugle has ever acknowledged at one time. */
+  granted: "none" | "some" | "all";
   readonly unconfirmed: Set<string>;
   /** When this connection was first asked for it. */
   askedAtMs: number;
@@ -126,8 +129,8 @@ export class FugleAdapter extends QueuedAdapter {
   protected override watch(): void {
     this.#silence.tick();
     const nowMs = this.network.clock.elapsed();
-    const unanswered = [...this.#handlers.values()].filter(({ first, handler, askedAtMs }) =>
-      !first.isPending && nowMs - askedAtMs > ACK_TIMEOUT_MS && !this.refusals.has(handler.output)
+    const unanswered = [...this.#handlers.values()].filter(({ granted, handler, askedAtMs }) =>
+      granted === "all" && nowMs - askedAtMs > ACK_TIMEOUT_MS && !this.refusals.has(handler.output)
     );
     if (this.isConnected) this.#refuse(unanswered, "Fugle does not answer");
   }
@@ -149,8 +152,10 @@ export class FugleAdapter extends QueuedAdapter {
     const symbol = typed.trim().toUpperCase();
     if (depthLevels === 0) return this.end({ venue: this.#market.venue, symbol });
     const output = this.outputOf({ venue: this.#market.venue, symbol });
-    if (!this.#handlers.has(symbol)) {
-      const first = new Acknowledgement(this.network.clock, `The subscription to ${symbol}`);
+    const expectAnswer = (): Acknowledgement =>
+      new Acknowledgement(this.network.clock, `The subscription to ${symbol}`);
+    let entry = this.#handlers.get(symbol);
+    if (!entry) {
       const handler = new SymbolHandler(output, this.#market.product === "stock", this.#lag, {
         canAsk: () => this.#canAsk,
         onStopped: () => {
@@ -161,17 +166,26 @@ export class FugleAdapter extends QueuedAdapter {
         onWarning: (message) => this.warn(message),
       });
       handler.resume(this.recorder?.recall(output.id));
-      this.#handlers.set(symbol, {
+      entry = {
         handler,
-        first,
+        answer: expectAnswer(),
+        granted: "none",
         unconfirmed: new Set(this.#channels),
         askedAtMs: this.network.clock.elapsed(),
-      });
+      };
+      this.#handlers.set(symbol, entry);
       if (this.streams.includes("trades")) this.#silence.checks.add(handler.check);
       this.resubscribe(output);
+    } else if (entry.granted !== "all" && !entry.answer.isPending) {
+      entry.answer = expectAnswer();
+      this.resubscribe(output);
     } else if (this.refusals.has(output)) this.resubscribe(output);
-    await this.#handlers.get(symbol)!.first.done.catch((error) => {
-      if (!output.hasEnded) this.end(output.id);
+    if (entry.granted === "all") return output.id;
+    await entry.answer.done.catch((error) => {
+      // A plan's last subscription serves one channel. A recorder keeps that one while it asks again for the
+      // other, because each new beginning would cost it trades.
+      if (this.recorder && entry.granted !== "none") output.explainMissingBook(this.asError(error).message);
+      else if (!output.hasEnded) this.end(output.id);
       throw error;
     });
     return output.id;
@@ -179,15 +193,15 @@ export class FugleAdapter extends QueuedAdapter {
 
   protected remove({ id: { symbol } }: SymbolOutput): void {
     const entry = this.#handlers.get(symbol);
-    entry?.first.settle();
+    entry?.answer.settle();
     if (entry) this.#silence.checks.delete(entry.handler.check);
     this.#handlers.delete(symbol);
     this.#session.unsubscribe(this.#subscriptionsOf(symbol));
   }
 
   protected shut(): Promise<void> {
-    for (const { first } of this.#handlers.values()) {
-      first.settle(new OrderflowError("the adapter was closed"));
+    for (const { answer } of this.#handlers.values()) {
+      answer.settle(new OrderflowError("the adapter was closed"));
     }
     this.#handlers.clear();
     this.#cancelBlame();
@@ -271,8 +285,10 @@ export class FugleAdapter extends QueuedAdapter {
     const entry = this.#handlers.get(symbol);
     if (!entry?.unconfirmed.delete(channel)) return;
     if (channel === "trades") entry.handler.onSubscribed();
+    if (entry.granted === "none") entry.granted = "some";
     if (entry.unconfirmed.size > 0) return;
-    entry.first.settle();
+    entry.granted = "all";
+    entry.answer.settle();
     if (!entry.handler.output.hasGap(UNLISTED, "both")) this.refusals.delete(entry.handler.output);
   }
 
@@ -300,9 +316,9 @@ export class FugleAdapter extends QueuedAdapter {
       `${why} (while subscribing to ${
         listOf(some.map(({ handler }) => handler.output.id.symbol))
       }; each symbol takes ${this.#channels.length > 1 ? "two" : "one"} of the plan's subscriptions)`;
-    const granted = refused.filter(({ first }) => !first.isPending);
-    const error = new OrderflowError(worded(refused.filter(({ first }) => first.isPending)));
-    for (const { first } of refused) first.settle(error);
+    const granted = refused.filter((entry) => entry.granted === "all");
+    const error = new OrderflowError(worded(refused.filter(({ answer }) => answer.isPending)));
+    for (const { answer } of refused) answer.settle(error);
     if (granted.length > 0) this.noteRefusal(granted.map(({ handler }) => handler.output), worded(granted));
   }
 
@@ -324,8 +340,8 @@ export class FugleAdapter extends QueuedAdapter {
       isRefusal: event.error.kind === "ConnectionLimit",
     });
     this.#cancelBlame();
-    for (const { handler, first, unconfirmed } of this.#handlers.values()) {
-      first.settle(event.error);
+    for (const { handler, answer, unconfirmed } of this.#handlers.values()) {
+      answer.settle(event.error);
       for (const channel of this.#channels) unconfirmed.add(channel);
       handler.onDown(this.lastError!);
     }

@@ -220,9 +220,10 @@ export class SymbolHandler {
     const { doubt } = output.evidence.trades;
     if (output.hasGap(SILENT_STREAM, "trades")) return output.closeGaps(SILENT_STREAM, "trades", venueMs);
     if (lots) {
-      const detail = `the running volume shows ${Math.abs(lots)} ${
+      const jump = `the running volume shows ${Math.abs(lots)} ${
         lots > 0 ? "more" : "less"
       } than was received`;
+      const detail = doubt === undefined ? jump : `${jump}, after a break: ${doubt}`;
       output.noteGap({ stream: "trades", cause: "volume-jump", detail }, venueMs);
     } else if (lots === undefined && doubt !== undefined) {
       output.noteGap({ stream: "trades", cause: "disconnect", detail: doubt }, venueMs);

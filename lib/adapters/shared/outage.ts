@@ -1,7 +1,7 @@
 import { LinkFault } from "../../net/faults.ts";
 
 /** A venue that cannot be reached for this long has shut us out as surely as one that refuses. */
-const LOCKED_OUT_MS = 60_000;
+export const LOCKED_OUT_MS = 60_000;
 
 /** Whether the venue itself turned an attempt away, as opposed to a network that did not reach it. */
 function isRefusal(error: Error): boolean {

@@ -103,7 +103,7 @@ export abstract class QueuedAdapter implements Adapter {
   }
 
   /** Whether the venue withholds something that the streams need, though the sockets are up. */
-  protected get isBanned(): boolean {
+  protected get isWithheld(): boolean {
     return false;
   }
 
@@ -204,7 +204,7 @@ export abstract class QueuedAdapter implements Adapter {
     const nowMs = this.network.clock.elapsed();
     const refused = this.refusals.symbols;
     const isLockedOut = this.#opening !== undefined &&
-      (this.isBanned || (this.isReconnecting && this.#outage.isLockedOut(nowMs)));
+      (this.isWithheld || (this.isReconnecting && this.#outage.isLockedOut(nowMs)));
     const isTroubled = !connected || this.isImpaired || nowMs < this.#degradedUntil || refused.length > 0 ||
       this.sockets.some(({ lag }) => lag.isLate) ||
       [...this.outputs.values()].some((output) => this.isLosingData(output));
@@ -317,6 +317,7 @@ export abstract class QueuedAdapter implements Adapter {
     for (const output of outputs) {
       this.refusals.add(output, this.network.clock.elapsed());
       output.explainOutage(this.lastError!);
+      if (!output.evidence.book.last) output.whyNoBook = this.lastError;
     }
   }
 

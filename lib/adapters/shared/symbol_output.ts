@@ -61,7 +61,7 @@ export class SymbolOutput implements Scale {
   /** How long after its exchange time the venue passes this symbol's data on, as for a user without real-time rights. */
   delayMs = 0;
   hasEnded = false;
-  /** Why the last request for a snapshot failed. */
+  /** Why the last request for a snapshot, or for the subscription that brings one, failed. */
   whyNoBook: string | undefined = undefined;
   readonly #outbox: Outbox;
   readonly #gaps: OpenGaps;
