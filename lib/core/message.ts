@@ -27,15 +27,15 @@ export function change(side: number, price: Exact, size: Exact): Change {
   return { side, price, size, rank: 0 };
 }
 
-/** Brings a message to `scale`, which is at least its own. */
+/** Gives a message at least the decimals of `scale`. */
 export function widenMessage(message: Message, scale: Scale): void {
-  const priceDigits = scale.priceScale - message.priceScale;
-  const sizeDigits = scale.sizeScale - message.sizeScale;
+  const priceDigits = Math.max(0, scale.priceScale - message.priceScale);
+  const sizeDigits = Math.max(0, scale.sizeScale - message.sizeScale);
   if (priceDigits === 0 && sizeDigits === 0) return;
   for (const level of message.changes) {
     level.price = shift(level.price, priceDigits);
     level.size = shift(level.size, sizeDigits);
   }
-  message.priceScale = scale.priceScale;
-  message.sizeScale = scale.sizeScale;
+  message.priceScale += priceDigits;
+  message.sizeScale += sizeDigits;
 }

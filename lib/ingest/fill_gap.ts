@@ -6,7 +6,7 @@ import { concerns, JITTER_NS, type Moment, momentOf, spanOfGap } from "../core/c
 import { add, exact } from "../core/decimal.ts";
 import type { Gap } from "../core/events.ts";
 import { boundsOfGap, ExtentFinder, fillGap, momentOfTimes } from "../core/incoming.ts";
-import { change, type Message } from "../core/message.ts";
+import { change, type Message, widenMessage } from "../core/message.ts";
 import { BID, type RowIterator } from "../core/row.ts";
 import { later } from "../core/spans.ts";
 import { timesOf, U64_END } from "../core/time.ts";
@@ -15,11 +15,13 @@ import {
   type JoinOptions,
   type Landmark,
   landmarkOf,
+  newestRowOf,
   readCoverage,
   type ReadRange,
   rowsInTime,
   type SymbolFolder,
   type SymbolWriter,
+  withView,
 } from "../persist/internal.ts";
 
 /** Trades are stored in batches of about this many, so that memory is bounded and an interrupted run keeps them. */
@@ -84,6 +86,8 @@ export async function fillOneGap(
   const whole = holeOf(writer.folder, gap);
   if (!whole) return 0;
   const [from, to] = boundsOfGap(gap);
+  // of_persist and `--raw` show integers without their scale, so a fetched trade gets that of the stored ones.
+  const scale = withView(writer.folder, (view) => newestRowOf(view, "trades"));
   const retry = {
     signal: options.signal,
     onRetry: (error: unknown) => options.onWarning(retryWarning(error)),
@@ -105,7 +109,10 @@ export async function fillOneGap(
     const spans = fillGap(gap, batch).filter(({ ids }) => ids![1] >= whole.firstId);
     const trades = batch.filter(({ changes }) => changes[0].size !== 0);
     const times = new ExtentFinder();
-    for (const trade of trades) times.add(trade);
+    for (const trade of trades) {
+      times.add(trade);
+      if (scale) widenMessage(trade, scale);
+    }
     const rows = (): RowIterator => rowsOfMessages(id, trades);
     const incoming = {
       id,

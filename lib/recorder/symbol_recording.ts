@@ -15,7 +15,7 @@ import {
 import { add, type Exact } from "../core/decimal.ts";
 import { type Gap, nameOf, type StreamName, STREAMS, type SymbolId } from "../core/events.ts";
 import { type AddedSpan, ExtentFinder, momentOfTimes } from "../core/incoming.ts";
-import type { Message } from "../core/message.ts";
+import { type Message, widenMessage } from "../core/message.ts";
 import { later } from "../core/spans.ts";
 import { joinNs, msOf, nsOfReading } from "../core/time.ts";
 import { describeGap, gapKey, readCoverage, type SymbolWriter } from "../persist/internal.ts";
@@ -190,7 +190,10 @@ export class SymbolRecording {
   readonly #storeFilled = (trades: readonly Message[], spans: readonly AddedSpan[]): void => {
     const writer = this.#writer;
     const finder = new ExtentFinder();
-    for (const trade of trades) finder.add(trade);
+    for (const trade of trades) {
+      finder.add(trade);
+      if (this.#output) widenMessage(trade, this.#output);
+    }
     try {
       const end = writer.beginAddition({
         isLate: trades.length > 0,

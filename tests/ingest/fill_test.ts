@@ -276,3 +276,15 @@ testNeeding("nats-server", NATS_SERVER, "publish carries filled trades, and what
   );
   assert.equal(textOf(copy.root, "BINANCE/ABC/trades.jsonl"), textOf(shown.root, "BINANCE/ABC/trades.jsonl"));
 });
+
+dirTest("a fetched trade has the scale of the stored ones, or a finer one if it needs that", async (dir) => {
+  const shown = new Shown(join(dir, "store"));
+  const rows = [aggRow(1, 1000, 1, "2.125"), aggRow(4, 4000, 4, "2.375")];
+  await shown.import(fileIn(dir, "ABC-aggTrades-2024-03-01.csv", rows));
+  await using venue = await historyOf([past(2, { p: "3" }), past(3, { p: "2.0625" })]);
+  await fillGaps({ root: shown.root, restEndpoint: venue.restEndpoint });
+  const printed = csvRows(
+    await output(["replay", "BINANCE/ABC", "--root", shown.root, "--raw", "--format", "csv"]),
+  );
+  assert.deepEqual(printed.map(({ price }) => price), ["2125", "3000", "20625", "2375"]);
+});

@@ -66,5 +66,5 @@ try {
   console.log(`${caught} of ${faults.length} faults were caught, with the seed ${seed}.`);
   Deno.exitCode = +(caught < LEAST_SHARE_CAUGHT * faults.length);
 } finally {
-  rmSync(work, { recursive: true, force: true });
+  rmSync(work, { recursive: true, force: true, maxRetries: 10 });
 }
