@@ -18,6 +18,7 @@ import { builtin } from "../host/runtime.ts";
 import type { Table } from "../output/table.ts";
 import { ColumnBuffer, PRECISION } from "./parquet_column.ts";
 import type { Append } from "./exporter.ts";
+import { firstFrameOf } from "../host/zstd.ts";
 
 // Parquet files a row group at a time, with values that are exact both ways.
 
@@ -54,7 +55,7 @@ export const decimalColumn = (name: string, scale: number): Column =>
 function zstdCompress(bytes: Uint8Array): Uint8Array {
   const zlib = builtin("node:zlib");
   const params = { [zlib.constants.ZSTD_c_compressionLevel]: 1 };
-  return zlib.zstdCompressSync(bytes, { params, chunkSize: Math.max(1024, bytes.length >> 1) });
+  return firstFrameOf(zlib.zstdCompressSync(bytes, { params, chunkSize: Math.max(1024, bytes.length >> 1) }));
 }
 
 /** A table whose columns have types. A decimal column also takes its values as text. */
@@ -68,11 +69,11 @@ export class ParquetFile implements Table {
   #rows = 0;
   #size = 0;
 
-  /** Every reader has Snappy. zstd is much faster here, where the runtime has it. */
+  /** Every reader has Snappy. zstd is much faster here. */
   constructor(append: Append, columns: readonly Column[], style: "commonest" | "fastest") {
     this.#append = append;
     this.#columns = columns.map((each) => new ColumnBuffer(each, style === "commonest"));
-    this.#codec = style === "fastest" && "zstdCompressSync" in builtin("node:zlib") ? "ZSTD" : "SNAPPY";
+    this.#codec = style === "fastest" ? "ZSTD" : "SNAPPY";
     this.#write(MAGIC);
   }
 

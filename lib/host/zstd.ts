@@ -106,11 +106,16 @@ export function compressFrameNow(content: Uint8Array, level: number): Uint8Array
   return withCrc(builtin("node:zlib").zstdCompressSync(content, optionsFor(content, level)), content);
 }
 
+/** Deno adds an empty frame to an output that is longer than one chunk, and a CRC after that would not fit it. */
+export function firstFrameOf(output: Uint8Array): Uint8Array {
+  return output.subarray(0, measureFrame((at, length) => output.subarray(at, at + length), 0).end);
+}
+
 function withCrc(frame: Uint8Array, content: Uint8Array): Uint8Array {
   const zlib = builtin("node:zlib");
   const crc = new Uint8Array(CRC_FRAME_BYTES);
   [CRC_MAGIC, 4, zlib.crc32(content)].forEach((word, i) => viewOf(crc).setUint32(i * 4, word, true));
-  const checked = concatBytes([frame, crc]);
+  const checked = concatBytes([firstFrameOf(frame), crc]);
   discard(frame);
   return checked;
 }
