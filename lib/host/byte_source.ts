@@ -173,6 +173,7 @@ async function* decode(
 }
 
 const DECODER_OPTIONS = { chunkSize: 1 << 18 };
+const ENDS_IN_ZEROS = "the compressed data ends in zeros";
 
 async function* allChunks(source: PeekableSource): AsyncGenerator<Uint8Array> {
   for (let chunk; (chunk = await source.takeSome()).length > 0;) yield chunk;
@@ -200,7 +201,7 @@ async function* zstdFrame(source: PeekableSource, header: zstd.FrameHeader): Asy
 async function* unzstd(source: PeekableSource): AsyncGenerator<Uint8Array> {
   for (let start; (start = await source.peek(zstd.FRAME_HEADER_BYTES)).length > 0;) {
     if (start[0] === 0 && await endsInZeros(start, source)) {
-      throw new CutOff("the compressed data ends in zeros");
+      throw new CutOff(ENDS_IN_ZEROS);
     }
     if (start.length < 4) throw new CutOff("the compressed data is cut off");
     const header = zstd.parseFrameHeader(start);
@@ -209,10 +210,23 @@ async function* unzstd(source: PeekableSource): AsyncGenerator<Uint8Array> {
       while (!(await frame.next()).done);
       continue;
     }
-    let size = 0;
-    for await (const chunk of decode(builtin("node:zlib").createZstdDecompress(DECODER_OPTIONS), frame)) {
-      size += chunk.length;
-      yield chunk;
+    let [size, lastByte] = [0, -1];
+    const watched = async function* (): AsyncGenerator<Uint8Array> {
+      for await (const chunk of frame) {
+        lastByte = chunk[chunk.length - 1];
+        yield chunk;
+      }
+    };
+    const decoder = builtin("node:zlib").createZstdDecompress(DECODER_OPTIONS);
+    try {
+      for await (const chunk of decode(decoder, watched())) {
+        size += chunk.length;
+        yield chunk;
+      }
+    } catch (error) {
+      // A block that runs into a tail of zeros looks damaged to the decoder.
+      const rest = lastByte === 0 ? await source.peek(1) : undefined;
+      throw rest?.length && await endsInZeros(rest, source) ? new CutOff(ENDS_IN_ZEROS) : error;
     }
     if (size !== (header.contentSize ?? size)) throw new OrderflowError("a zstd frame is damaged");
   }
@@ -223,15 +237,29 @@ const ZERO_TAIL_BYTES = 16;
 
 async function* gunzip(source: PeekableSource): AsyncGenerator<Uint8Array> {
   let zeros = 0;
-  async function* counted(): AsyncGenerator<Uint8Array> {
-    for await (const chunk of allChunks(source)) {
-      const last = chunk.findLastIndex((byte) => byte !== 0);
-      zeros = (last < 0 ? zeros : 0) + chunk.length - 1 - last;
-      yield chunk;
-    }
+  let hasZeroTail = false;
+  function* heldZeros(): Generator<Uint8Array> {
+    for (; zeros > 0; zeros -= Math.min(zeros, 1 << 12)) yield new Uint8Array(Math.min(zeros, 1 << 12));
   }
-  yield* decode(builtin("node:zlib").createGunzip(DECODER_OPTIONS), counted());
-  if (zeros >= ZERO_TAIL_BYTES) throw new CutOff("the compressed data ends in zeros");
+  // Zeros are valid codes, so after a cut they would unpack to invented data. They wait for another byte.
+  async function* withoutZeroTail(): AsyncGenerator<Uint8Array> {
+    for await (const chunk of allChunks(source)) {
+      const length = chunk.findLastIndex((byte) => byte !== 0) + 1;
+      if (length > 0) {
+        yield* heldZeros();
+        yield chunk.subarray(0, length);
+      }
+      zeros += chunk.length - length;
+    }
+    hasZeroTail = zeros >= ZERO_TAIL_BYTES;
+    if (!hasZeroTail) yield* heldZeros();
+  }
+  try {
+    yield* decode(builtin("node:zlib").createGunzip(DECODER_OPTIONS), withoutZeroTail());
+  } catch (error) {
+    if (!(hasZeroTail && error instanceof CutOff)) throw error;
+  }
+  if (hasZeroTail) throw new CutOff(ENDS_IN_ZEROS);
 }
 
 function compressionOf(start: Uint8Array): "gzip" | "zstd" | undefined {

@@ -299,3 +299,16 @@ test("a damaged or cut-off capture is named with the byte of its packet", async 
     ],
   );
 });
+
+test("a feed of two days says that its books are mixed, and a restart within a day does not", async () => {
+  const saidAfter = async (hours: bigint) =>
+    (await read([feed(orders(1, 2)), feed([{ type: "N", id: 9, time: OPEN + hours * 3_600_000_000_000n }])]))
+      .said;
+  assert.match(await saidAfter(15n), /another day.*read each day by itself/);
+  assert.equal(await saidAfter(14n), "Stream 1 has 1 restart of its numbers.");
+});
+
+test("a capture that kept only the start of each packet names that cause", async () => {
+  const { seqs, said } = await read(Buffer.concat([SECTION, RAW, packet(0, DATAGRAM.subarray(0, 50))]));
+  assert.deepEqual([seqs, /only the start of 1 message; capture whole packets/.test(said)], ["", true]);
+});

@@ -1,4 +1,4 @@
-import type { Times } from "../../core/time.ts";
+import { DAY_MS, type Times } from "../../core/time.ts";
 
 // Byte offsets within a record of NSE's multicast tick-by-tick feed; docs/feed.md has the table.
 export const STREAM_AT = 2;
@@ -60,6 +60,11 @@ export const IS_TRADE = typeTable(TRADE_TYPES);
 
 /** 1980-01-01 00:00 on the Indian clock, where exchange times count from. */
 export const EXCHANGE_EPOCH_MS = 315_513_000_000;
+
+const INDIAN_OFFSET_MS = 19_800_000;
+
+/** The day on the Indian clock of a Unix time, counted from 1970. */
+export const indianDayOf = (ms: number): number => Math.floor((ms + INDIAN_OFFSET_MS) / DAY_MS);
 
 export function tokenAt(view: DataView, at: number): number {
   return view.getInt32(at + (IS_TRADE[view.getUint8(at + TYPE_AT)] ? TRADE_TOKEN_AT : ORDER_TOKEN_AT), true);

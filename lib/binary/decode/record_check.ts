@@ -72,6 +72,17 @@ export function checkRecord(view: DataView, at: number, end: number, trailer: nu
 }
 
 /**
+ * Whether a sound order or trade ends as it would if zeros had replaced its last bytes: it has no quantity, or a
+ * receive time of 1970 to 1972 beside an exchange time of today's size.
+ */
+export function looksTorn(view: DataView, at: number, size: number, trailer: number): boolean {
+  const recvAt = at + size - trailer;
+  if (view.getInt32(recvAt - 4, true) === 0) return true;
+  return trailer > 0 && view.getUint8(recvAt + 7) === 0 && view.getBigUint64(recvAt, true) > 0n &&
+    view.getUint8(at + L.TIME_AT + 7) > 0;
+}
+
+/**
  * Whether `count` sound records follow one another from `at`, or undefined if the bytes end too
  * early to tell. One record alone may be chance.
  */

@@ -3,7 +3,7 @@ import { OrderflowError } from "../../core/errors.ts";
 import { joinNs, type Times, timesOf } from "../../core/time.ts";
 import { DEFAULT_REORDER, Reorderer } from "../input/reorder.ts";
 import * as L from "./layout.ts";
-import { checkRecord, startsChain } from "./record_check.ts";
+import { checkRecord, looksTorn, startsChain } from "./record_check.ts";
 import { StreamSequence } from "../input/sequence.ts";
 import { BUFFER_BYTES, RELEASED_AT, RELEASED_END, ScanMemory, SMALL_TOKENS } from "./scan_run.ts";
 import { TokenCounts } from "./token_counts.ts";
@@ -30,8 +30,8 @@ export interface ScanOptions {
   readonly onBreak?: (gap: SequenceBreak) => void;
 }
 
-/** Why a scan stopped before the end of its bytes. */
-export type Stop = { kind: "short"; need: number } | { kind: "damage"; cause: string };
+/** Why a scan stopped before the end of its bytes. `isTorn` marks a record that runs into zeros. */
+export type Stop = { kind: "short"; need: number } | { kind: "damage"; cause: string; isTorn?: boolean };
 
 const { IS_ORDER, IS_TRADE, TYPE_AT, SEQ_AT } = L;
 
@@ -76,6 +76,8 @@ export class FeedScanner {
   #releasedEnd = RELEASED_AT;
   /** The layout that the next record must have. Each file may have its own. */
   #layout: number | undefined = undefined;
+  /** Where the zeros at the end of the buffer begin. */
+  #zerosAt = 0;
 
   constructor(options: ScanOptions) {
     this.#options = options;
@@ -120,12 +122,16 @@ export class FeedScanner {
   /** Scans the buffer up to `end`, and returns how far it got; `stop` or `hasBacklog` says why, if not to the end. */
   scan(end: number, isLast: boolean): number {
     this.#startScan(false);
+    // The record that reaches into the closing zeros may be torn, so the fast loop stops before it.
+    const zerosAt = this.#zerosAt = this.bytes.subarray(0, end).findLastIndex((byte) => byte !== 0) + 1;
     let at = 0;
     while (at < end && this.stop === undefined && !this.hasBacklog) {
       if (this.#isInDamage) at = this.#skipDamage(at, end, isLast);
       else {
         const stream = this.#stream;
-        if (stream !== undefined && this.#reorderer.isClear(stream)) at = this.#scanRun(stream, at, end);
+        if (stream !== undefined && at < zerosAt && this.#reorderer.isClear(stream)) {
+          at = this.#scanRun(stream, at, zerosAt);
+        }
         if (at < end) at = this.#scanOne(at, end, isLast);
         if (this.#reorderer.count > 0 && !this.hasBacklog) this.#release(false);
       }
@@ -202,6 +208,16 @@ export class FeedScanner {
         } else this.stop = verdict;
         return at;
       case "data":
+        if (at + verdict.size > this.#zerosAt && looksTorn(this.view, at, verdict.size, verdict.trailer)) {
+          if (at + verdict.size < end && (isLast || at + verdict.size + L.HEADER_BYTES <= end)) {
+            return this.#passTorn(at, verdict.size);
+          }
+          if (!isLast) {
+            // Only the next header tells whether zeros follow.
+            this.stop = { kind: "short", need: verdict.size + L.HEADER_BYTES };
+            return at;
+          }
+        }
         // The records of one scan have one layout.
         this.hasBacklog = this.count > 0 && verdict.trailer !== (this.trailer ?? verdict.trailer);
         if (this.hasBacklog) return at;
@@ -217,6 +233,17 @@ export class FeedScanner {
         this.others++;
     }
     return at + verdict.size;
+  }
+
+  #passTorn(at: number, size: number): number {
+    if (!this.#options.skipDamage) {
+      this.stop = { kind: "damage", cause: "it ends in zeros", isTorn: true };
+      return at;
+    }
+    this.#isInDamage = true;
+    this.damagedPlaces++;
+    this.damagedBytes += size;
+    return at + size;
   }
 
   #offerData(at: number, size: number): void {

@@ -5,7 +5,6 @@ import type { Selected } from "../decode/selected.ts";
 
 /** Of each scan after the first, this many records are looked at. */
 const SAMPLE = 16;
-const INDIAN_OFFSET_MS = 19_800_000;
 
 /** Tokens are reused, so another day's contract file gives wrong names. This warns of that, once for each sign. */
 export class ContractFit {
@@ -27,7 +26,7 @@ export class ContractFit {
         continue;
       }
       L.readTimes(view, at, 0, times);
-      const day = Math.floor((times.exchangeMs + INDIAN_OFFSET_MS) / DAY_MS);
+      const day = L.indianDayOf(times.exchangeMs);
       const { name, token, stream, expiry } = this.#contracts.get(L.tokenAt(view, at)) ?? {};
       const own = view.getUint16(at + L.STREAM_AT, true);
       if (!this.#fitsDay(day)) {

@@ -4,19 +4,20 @@ import { UsageError } from "../../core/errors.ts";
 import { CutOff, endsInZeros, fileSource, PeekableSource } from "../../host/byte_source.ts";
 import { systemDisk } from "../../host/disk.ts";
 import { explain } from "../../host/runtime.ts";
-import { ORDER_SIDE_AT } from "../decode/layout.ts";
+import { IS_TRADE, ORDER_SIDE_AT, TRADE_TOKEN_AT, TYPE_AT } from "../decode/layout.ts";
 import { checkRecord, startsChain } from "../decode/record_check.ts";
 import { FeedError } from "../feed_error.ts";
 import { ContractFit } from "./contract_fit.ts";
 import { type FeedInput, type FeedOptions, type OneFeedInput, scanOptionsOf } from "./feed_options.ts";
 import { BUFFER_BYTES } from "../decode/scan_run.ts";
-import { FeedScanner, type ScanOptions } from "../decode/scanner.ts";
+import { FeedScanner, type ScanOptions, type Stop } from "../decode/scanner.ts";
 import { absentTokensOf, lossesOf } from "./findings.ts";
 import { Groups } from "./groups.ts";
 import { inputsOf, nameOfInput, type Part, partsOf } from "./parts.ts";
 
-/** A record that zeros have cut short is damaged only if they begin before its side, at this byte. */
-const ZEROS_FROM = ORDER_SIDE_AT;
+/** A record that zeros have cut short breaks a rule only if they begin by this byte, in its ids or its side. */
+const zerosFrom = (record: Uint8Array): number =>
+  IS_TRADE[record[TYPE_AT]] ? TRADE_TOKEN_AT - 1 : ORDER_SIDE_AT;
 
 /** Finds a wrong name among many before the work. */
 function checkFiles(files: readonly OneFeedInput[]): void {
@@ -36,6 +37,12 @@ async function continues(rest: Uint8Array, part: Part, trailer: number | undefin
     startsChain(viewOf(bytes), 0, bytes.length, layout, 1);
   return start.length === 0 ||
     (isChain(start, undefined) !== true && isChain(concatBytes([rest, start]), trailer) !== false);
+}
+
+interface Place {
+  readonly name: string;
+  readonly place: string;
+  readonly position: number;
 }
 
 /** Reads a feed a buffer at a time. After each `next`, `scanner` lists the selected records. */
@@ -65,6 +72,8 @@ export class FeedBatches {
   #consumed = 0;
   #isPartOver = false;
   #ended = false;
+  /** Where the last record that went on in the next part began. */
+  #carried: Place | undefined = undefined;
   /** Why the part ends early. */
   #cutOff: string | undefined = undefined;
   /** It is thrown when the records before it have been given out. */
@@ -132,7 +141,7 @@ export class FeedBatches {
 
   async #scanMore(): Promise<void> {
     const { scanner } = this;
-    if (scanner.stop?.kind === "damage") await this.#passZeros(scanner.stop.cause);
+    if (scanner.stop?.kind === "damage") await this.#passZeros(scanner.stop);
     if (this.#isPartOver && !scanner.hasBacklog) await this.#turnPart();
     if (this.#ended) return;
     scanner.bytes.copyWithin(0, this.#consumed, this.#filled);
@@ -161,14 +170,14 @@ export class FeedBatches {
   }
 
   /** Damage that is followed by nothing but zeros is the end of a preallocated file. Other damage is an error. */
-  async #passZeros(cause: string): Promise<void> {
+  async #passZeros({ cause, isTorn }: Extract<Stop, { kind: "damage" }>): Promise<void> {
     const rest = this.scanner.bytes.subarray(this.#consumed, this.#filled);
     const hasRecords = this.scanner.trailer !== undefined || this.scanner.heartbeats > 0;
-    const isZeros = hasRecords && rest.at(-1) === 0 &&
-      rest.subarray(ZEROS_FROM).every((byte) => byte === 0) &&
-      await endsInZeros(rest.subarray(0, 0), this.#part!.source);
+    const reachesZeros = isTorn ||
+      (hasRecords && rest.at(-1) === 0 && rest.subarray(zerosFrom(rest)).every((byte) => byte === 0));
+    const isZeros = reachesZeros && await endsInZeros(rest.subarray(0, 0), this.#part!.source);
     if (!isZeros) throw this.#damage(cause);
-    this.#cutOff = `the records end at ${this.#place()}, and zeros follow`;
+    this.#cutOff = `the records end at ${this.#where().place}, and zeros follow`;
     this.#filled = this.#consumed;
     this.#isPartOver = true;
     this.scanner.stop = undefined;
@@ -177,10 +186,11 @@ export class FeedBatches {
   /** Goes on to the next part. A record that a plain file's end cuts in two goes on in the next file. */
   async #turnPart(): Promise<void> {
     const { stop, bytes, trailer, heartbeats, others } = this.scanner;
-    const [name, place, position] = [this.#part!.name, this.#place(), this.position];
+    const { name, place, position } = this.#where();
     const rest = bytes.subarray(this.#consumed, this.#filled);
     const next = await this.#nextPart();
     if (next && rest.length > 0 && await continues(rest, next, trailer)) {
+      this.#carried = { name, place, position };
       [this.#before, this.#base] = [this.#before + this.#base + this.#filled, -this.#filled];
       [this.#part, this.#isPartOver] = [next, false];
       return;
@@ -277,6 +287,12 @@ export class FeedBatches {
     (this.#options.onWarning ?? console.warn)(message);
   }
 
+  /** Where the next record begins, which is in an earlier part if it was carried over. */
+  #where(): Place {
+    const { position } = this;
+    return position < 0 ? this.#carried! : { name: this.#part!.name, place: this.#place(), position };
+  }
+
   #place(): string {
     return `byte ${this.position}${this.#part?.isUnpacked ? " of the unpacked data" : ""}`;
   }
@@ -298,10 +314,10 @@ export class FeedBatches {
     if (this.scanner.trailer === undefined) {
       return this.#notAFeed(`in the record at ${this.#place()}, ${cause}`);
     }
+    const { name, place, position } = this.#where();
     return new FeedError(
-      `Cannot read ${this.#name}: the record at ${this.#place()} is damaged: ${cause}. ` +
-        "Use --skip-damage to read past it.",
-      this.position,
+      `Cannot read ${name}: the record at ${place} is damaged: ${cause}. Use --skip-damage to read past it.`,
+      position,
     );
   }
 }

@@ -24,11 +24,18 @@ export function lossesOf(
     const cure = sequence.outOfOrder > 0
       ? " What is out of order can make books wrong; raise --reorder."
       : "";
-    return findings.length > 0 && `Stream ${stream} has ${findings.join(", ")}.${cure}`;
+    const days = sequence.spansDays
+      ? " It begins again on another day, and the earlier day's orders stay in the books; read each day by itself."
+      : "";
+    return findings.length > 0 && `Stream ${stream} has ${findings.join(", ")}.${cure}${days}`;
   });
   return [
     groups.skippedPackets > 0 &&
     `Skipped ${plural(groups.skippedPackets, "packet")} without a whole feed message over IPv4 UDP.`,
+    groups.shortenedPackets > 0 &&
+    `The capture kept only the start of ${
+      plural(groups.shortenedPackets, "message")
+    }; capture whole packets, as with tcpdump -s 0.`,
     damagedPlaces > 0 &&
     `Skipped ${plural(damagedBytes, "damaged byte")} in ${plural(damagedPlaces, "place")}.`,
     ...losses,

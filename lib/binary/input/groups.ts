@@ -124,6 +124,8 @@ export class Groups implements DatagramSink {
   /** The messages so far, in the capture layout. */
   readonly out = new ByteWriter();
   skippedPackets = 0;
+  /** Those of the skipped packets that hold only the start of a message. */
+  shortenedPackets = 0;
   readonly #wanted: readonly { text: string; range: [number, number] }[] | undefined;
   readonly #streams = new Map<number, StreamLanes>();
   /** Every group with messages of a feed, wanted or not. */
@@ -138,6 +140,11 @@ export class Groups implements DatagramSink {
 
   skip(): void {
     this.skippedPackets++;
+  }
+
+  skipShortened(): void {
+    this.skippedPackets++;
+    this.shortenedPackets++;
   }
 
   datagram(view: DataView, start: number, end: number, group: number, timeNs: bigint): void {

@@ -1,6 +1,7 @@
 import { concatBytes, viewOf } from "../../core/byte_writer.ts";
 import { OrderflowError } from "../../core/errors.ts";
 import { CutOff, endsInZeros, type PeekableSource } from "../../host/byte_source.ts";
+import { ORDER_BYTES } from "../decode/layout.ts";
 
 // Packet captures, in the pcap and pcapng formats, down to their UDP datagrams.
 
@@ -12,6 +13,8 @@ const [INTERFACE, OLD_PACKET, SIMPLE_PACKET, PACKET] = [1, 2, 3, 6];
 const [RESOLUTION_OPTION, OFFSET_OPTION] = [9, 14];
 const LONGEST_PACKET = 1 << 18;
 const LONGEST_BLOCK = 16 << 20;
+/** An order with its IP and UDP headers. */
+const SHORTEST_ORDER_PACKET = 28 + ORDER_BYTES;
 const CHUNK_BYTES = 1 << 18;
 const SECOND_NS = 1_000_000_000n;
 
@@ -31,6 +34,8 @@ export interface DatagramSink {
   datagram(view: DataView, at: number, end: number, group: number, timeNs: bigint): void;
   /** A packet that is no whole UDP datagram over IPv4. */
   skip(): void;
+  /** The start of a message whose end the capture did not keep. */
+  skipShortened(): void;
 }
 
 interface Interface {
@@ -56,6 +61,7 @@ function takePacket(
   { link }: Interface,
   timeNs: bigint,
   sink: DatagramSink,
+  isTorn = false,
 ): void {
   if (link === undefined || start + link[1] > end) return sink.skip();
   let at = start + link[1];
@@ -70,7 +76,12 @@ function takePacket(
     return sink.skip();
   }
   const udpEnd = udpAt + view.getUint16(udpAt + 4);
-  if (udpEnd > end) return sink.skip();
+  if (udpEnd > end) {
+    const statesOwnLength = udpAt + 10 <= end && view.getUint16(udpAt + 8, true) === udpEnd - udpAt - 8;
+    return statesOwnLength ? sink.skipShortened() : sink.skip();
+  }
+  // A message is whole if the zeros begin after its quantity, which is its last field.
+  if (isTorn && view.getUint32(udpEnd - 4) === 0) return sink.skip();
   sink.datagram(view, udpAt + 8, udpEnd, view.getUint32(at + 16) * 65536 + view.getUint16(udpAt + 2), timeNs);
 }
 
@@ -88,7 +99,7 @@ class CaptureParser {
   }
 
   /** Returns the record's length, 0 if the bytes end before it does, or -1 if it is damaged. */
-  take(view: DataView, at: number): number {
+  take(view: DataView, at: number, isLast: boolean): number {
     const left = view.byteLength - at;
     if (left < (this.need = 12)) return 0;
     const magic = view.getUint32(at, true);
@@ -114,9 +125,14 @@ class CaptureParser {
     if (length === 0 || length > LONGEST_PACKET) return -1;
     if (left < (this.need = 16 + length)) return 0;
     const from = this.#interfaces[0];
+    const end = at + 16 + length;
+    // Only the next packet's header tells whether this one runs into a tail of zeros.
+    const mayBeTorn = length >= from.link![1] + SHORTEST_ORDER_PACKET && view.getUint32(end - 4) === 0;
+    if (mayBeTorn && !isLast && left < (this.need += 12)) return 0;
+    const isTorn = mayBeTorn && end + 12 <= view.byteLength && view.getUint32(end + 8) === 0;
     const nanos = view.getUint32(at + 4, little) * (from.perSecond === SECOND_NS ? 1 : 1000);
     const timeNs = BigInt(view.getUint32(at, little)) * SECOND_NS + BigInt(nanos);
-    takePacket(view, at + 16, at + 16 + length, from, timeNs, this.#sink);
+    takePacket(view, at + 16, end, from, timeNs, this.#sink, isTorn);
     return 16 + length;
   }
 
@@ -178,10 +194,19 @@ export async function* readPackets(source: PeekableSource, sink: DatagramSink): 
   const parser = new CaptureParser(sink);
   let bytes: Uint8Array = new Uint8Array(CHUNK_BYTES);
   let [offset, filled] = [0, 0];
-  for (let count; (count = await source.read(bytes.subarray(filled))) > 0;) {
+  let cutOff: CutOff | undefined;
+  for (let isLast = false; !isLast;) {
+    let count = 0;
+    try {
+      count = await source.read(bytes.subarray(filled));
+    } catch (error) {
+      if (!(error instanceof CutOff)) throw error;
+      cutOff = error;
+    }
+    isLast = count === 0;
     const view = viewOf(bytes.subarray(0, filled += count));
     let [at, length] = [0, 0];
-    while ((length = parser.take(view, at)) > 0) at += length;
+    while ((length = parser.take(view, at, isLast)) > 0) at += length;
     yield;
     offset += at;
     if (length < 0) {
@@ -196,6 +221,7 @@ export async function* readPackets(source: PeekableSource, sink: DatagramSink): 
     filled -= at;
     if (parser.need > bytes.length) bytes = concatBytes([bytes, new Uint8Array(parser.need)]);
   }
+  if (cutOff) throw cutOff;
   if (filled > 0) {
     throw new CutOff(`the pcap ${offset === 0 ? "header" : `packet at byte ${offset}`} is cut off`);
   }

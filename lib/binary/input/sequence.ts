@@ -1,5 +1,6 @@
 import { LIMITS } from "../../core/limits.ts";
 import { joinNs, type Times } from "../../core/time.ts";
+import { indianDayOf } from "../decode/layout.ts";
 
 /** What one stream's sequence numbers showed, before any filter. */
 export interface StreamReport {
@@ -54,6 +55,8 @@ export class StreamSequence {
   firstNs = 0n;
   /** The late messages that were taken after their place had passed. */
   outOfOrder = 0;
+  /** Whether its numbers began again on a later day. */
+  spansDays = false;
   #holes: Hole[] = [];
   /** The latest restart. */
   #restart: Restart | undefined = undefined;
@@ -86,6 +89,7 @@ export class StreamSequence {
       const firstNs = this.nsInDay({ exchangeMs: ms, exchangeNanosInMs: nanosInMs });
       this.#restart = { lastSeq: this.next - 1, lastNs: this.nsInDay(this.newest), firstSeq: seq, firstNs };
       this.#counts.restarts++;
+      this.spansDays ||= this.newestMs > 0 && indianDayOf(ms) > indianDayOf(this.newestMs);
       this.#begin(seq);
       arrival = "restart";
     } else if (this.#fill(seq)) return "late";
