@@ -10,6 +10,7 @@ import { describeSymbol } from "../../lib/persist/read/describe.ts";
 import { SymbolFolder } from "../../lib/persist/format/folder.ts";
 import { SymbolRows } from "../../lib/persist/read/symbol_rows.ts";
 import { withView } from "../../lib/persist/read/symbol_view.ts";
+import { StoreWriter } from "../../lib/persist/write/store_writer.ts";
 import {
   all,
   csvRows,
@@ -25,6 +26,7 @@ import { fails, output, run } from "../support/cli.ts";
 import {
   brief,
   ID,
+  level,
   NaiveBook,
   plainDepth,
   randomEvents,
@@ -353,4 +355,18 @@ dirTest("replay and book say when they cross a gap", async (dir) => {
     ["53.846", "1", "53.846", "assumed", "100", "assumed", "0", "0"],
   );
   assert.equal(csvRows(await output(["list", "SIM", "--format", "csv", "--root", dir]))[0].gaps, "1");
+});
+
+dirTest("verify's last time is the last event's, though the book is restated after it", async (dir) => {
+  const times = (seconds: bigint) => ({
+    tsRecvNs: T0 + seconds * SECOND,
+    tsExchangeNs: T0 + seconds * SECOND,
+  });
+  await writeStore(dir, [level(1, times(1n)), trade(2, times(2n))]);
+  const writer = new StoreWriter(dir, {});
+  writer.writerOf(ID).rotateIfOver(Infinity);
+  await writer.close();
+  const store = new RollingStore(dir);
+  assert.equal(store.describe(ID.venue, ID.symbol).segments, 2);
+  assert.equal((await store.verify(ID.venue, ID.symbol)).lastNs, T0 + 2n * SECOND);
 });

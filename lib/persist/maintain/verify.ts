@@ -146,7 +146,8 @@ class Verifier {
       if (!row.opening && !row.more) this.#lastSeq = row.seq;
       indexes[next].note(lines, checks);
       if (!row.opening) this.events++;
-      if (row.recvMs > 0) {
+      // A restated book has the time of its last change, and a trade may have come since.
+      if (row.recvMs > 0 && !(row.opening && this.lastNs !== undefined)) {
         this.firstNs ??= joinNs(row.recvMs, row.recvNanosInMs);
         lastMs = row.recvMs;
         lastNanosInMs = row.recvNanosInMs;
