@@ -1,3 +1,4 @@
+import { NOT_IMPORTED } from "../core/added_coverage.ts";
 import { spanOfGap } from "../core/coverage.ts";
 import { compare } from "../core/decimal.ts";
 import type { Gap } from "../core/events.ts";
@@ -69,16 +70,18 @@ export interface GapScope {
   readonly held: Span | undefined;
   /** Whether a gap is about this source, where several share a file. */
   readonly owns: (gap: Gap) => boolean;
+  /** Whether the source has since been given data for a gap, or for a part of it. */
+  readonly hasHealed: (gap: Gap) => boolean;
 }
 
 /**
- * Joins a file's gaps and a source's. A gap that has grown or ended takes the place of what it was.
+ * Joins a file's gaps and a source's. A gap that has grown, ended or healed takes the place of what it was.
  * `outdated` are those that the source no longer has as they are written, and that only force removes.
  */
 export function joinGaps(
   existing: readonly Gap[],
   fresh: readonly Gap[],
-  { day, clock, force, range, held, owns }: GapScope,
+  { day, clock, force, range, held, owns, hasHealed }: GapScope,
 ): { gaps: Gap[]; outdated: Gap[] } {
   const unmatched = Map.groupBy(fresh, textOfGap);
   const gaps: Gap[] = [];
@@ -92,6 +95,10 @@ export function joinGaps(
     const i = added.findIndex((other) => isSameGap(gap, other, clock));
     // The first release filed a whole gap under the day of its start.
     const isUncut = gap.toNs !== undefined && to > startOfDay(day + 1);
+    // What is left of such a gap is among the fresh ones, provided that the range holds all of it.
+    const isHealed = isHeld && from >= range[0] && to <= range[1] + 1n &&
+      (gap.cause === NOT_IMPORTED || hasHealed(gap));
+    if (isHealed) continue;
     if (i < 0) {
       // An open gap that the source lacks has ended with another start, or has turned out to be none.
       // One for lines that a store had lost goes when they are back.

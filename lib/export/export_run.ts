@@ -77,7 +77,8 @@ export class ExportRun {
       gaps: overlapOf(this.#range, spanAround(trades, book)),
     };
     const owns = (gap: Gap): boolean => this.#reader.speaksFor(gap);
-    const scope = { clock: this.#clock, force, range: this.#range, held, owns, onWarning };
+    const hasHealed = (gap: Gap): boolean => this.#outline?.hasHealed(gap) ?? false;
+    const scope = { clock: this.#clock, force, range: this.#range, held, owns, hasHealed, onWarning };
     const [written, emptied] = [[] as SheetFile[], [] as Sheet[]];
     const unstaged = this.#unstaged(held).map((sheet) => [sheet] as const);
     for (const [sheet, file] of [...this.#staged.map((each) => [each.sheet, each] as const), ...unstaged]) {

@@ -20,6 +20,7 @@ export interface Scope {
   /** The part of it in which the source has each table's data. */
   readonly held: Readonly<Record<TableName, Span | undefined>>;
   readonly owns: (gap: Gap) => boolean;
+  readonly hasHealed: (gap: Gap) => boolean;
   readonly onWarning: (message: string) => void;
 }
 

@@ -38,6 +38,8 @@ export interface Outline {
   /** About the count of its events. It changes with each that is added. */
   readonly size: number;
   readonly gaps: readonly Gap[];
+  /** Whether ids prove some of a gap's time whole, in a store that has had lines imported, filled or merged. */
+  hasHealed(gap: Gap): boolean;
 }
 
 /** What each kind of input offers, so that no command or analysis need ask which kind it has. */

@@ -1,7 +1,7 @@
 import type { Depth } from "../book/depth.ts";
 import { Levels } from "../book/levels.ts";
-import type { Coverage } from "../core/coverage.ts";
-import { keyOf, nameOf, type StreamName, STREAMS, type SymbolId } from "../core/events.ts";
+import { concerns, type Coverage, spanOfGap } from "../core/coverage.ts";
+import { type Gap, keyOf, nameOf, type StreamName, STREAMS, type SymbolId } from "../core/events.ts";
 import { forEachRow, type Row, type RowCursor } from "../core/row.ts";
 import { later, type Span } from "../core/spans.ts";
 import { Instant, joinNs, type TimeBase } from "../core/time.ts";
@@ -80,11 +80,23 @@ class StoreSourceReader implements SourceReader {
           (sum, segment) => sum + segment.end("book") + segment.end("trades"),
           0,
         );
+        const coverage = readCoverage(folder);
+        const proved = additionsOf(view).length === 0
+          ? []
+          : STREAMS.flatMap((stream) =>
+            coverage.spans(stream, "exchange").filter(({ evidence }) => evidence === "ids")
+          );
         return {
           id: folder.id,
           spans: { book, trades },
           size: bytes / LINE_BYTES,
-          gaps: readCoverage(folder).gaps,
+          gaps: coverage.gaps,
+          hasHealed: (gap: Gap): boolean => {
+            const [from, to] = spanOfGap(gap, "exchange");
+            return proved.some(({ stream, fromNs, toNs }) =>
+              concerns(gap, stream) && fromNs < to && toNs > from
+            );
+          },
         };
       })
     );
