@@ -1,6 +1,6 @@
 import { every, systemClock } from "../core/clock.ts";
 import { type Exact, higher } from "../core/decimal.ts";
-import { keyOf } from "../core/events.ts";
+import { keyOf, STREAMS } from "../core/events.ts";
 import { describeGap, StoreWriter, type WriteOptions } from "../persist/internal.ts";
 import type { Batch, Envelope } from "./batch.ts";
 import { Bookmark, holdsUpTo } from "./bookmark.ts";
@@ -34,9 +34,14 @@ async function betterStart(
   const startOf = (each: Envelope): Exact =>
     collector.wouldMiss(each) ? higher(each.after.book, each.after.trades) : -1;
   let best: { start: Exact; seq?: number } = { start: startOf(envelope) };
+  // Gaps and additions go ahead of their lines, in batches that start at the same place.
+  let first = { after: envelope.after, seq };
   await new StreamReader(cluster, subjectOf(cluster.stream, id), seq).readHeaders((later, laterSeq) => {
+    if (STREAMS.some((stream) => later.after[stream] !== first.after[stream])) {
+      first = { after: later.after, seq: laterSeq };
+    }
     if (collector.gainsFrom(later) && startOf(later) < best.start) {
-      best = { start: startOf(later), seq: laterSeq };
+      best = { start: startOf(later), seq: first.seq };
     }
   });
   return best.seq;
@@ -60,7 +65,10 @@ export async function collect(options: CollectOptions): Promise<TransferResult> 
           if (!collectors.has(key)) {
             collectors.set(
               key,
-              new SymbolCollector(store.writerOf(batch.id), (gap) => cluster.warn(describeGap(gap))),
+              new SymbolCollector(
+                store.writerOf(batch.id, { isCollector: true }),
+                (gap) => cluster.warn(describeGap(gap)),
+              ),
             );
           }
         } catch (error) {

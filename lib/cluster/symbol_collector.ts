@@ -5,7 +5,14 @@ import { type Gap, nameOf, STREAMS } from "../core/events.ts";
 import type { Message } from "../core/message.ts";
 import type { Row } from "../core/row.ts";
 import { joinNs } from "../core/time.ts";
-import { encodeGap, gapKey, NEVER_COPIED, readGaps, type SymbolWriter } from "../persist/internal.ts";
+import {
+  encodeGap,
+  gapKey,
+  markCollected,
+  NEVER_COPIED,
+  readGaps,
+  type SymbolWriter,
+} from "../persist/internal.ts";
 import { type Batch, type Envelope, holeBefore } from "./batch.ts";
 import { ClusterError } from "./cluster.ts";
 import { readOrigin, writeOrigin } from "./origin.ts";
@@ -85,7 +92,10 @@ export class SymbolCollector {
 
   #checkOrigin({ id, envelope: { origin } }: Batch): void {
     const { folder, lastSeq } = this.#writer;
-    if (this.#origin === undefined && lastSeq < 0) this.#origin = writeOrigin(folder, origin);
+    if (this.#origin === undefined && lastSeq < 0) {
+      markCollected(folder, origin);
+      this.#origin = writeOrigin(folder, origin);
+    }
     if (this.#origin === origin) return;
     throw new ClusterError(
       `"${folder.path}" holds another recording of ${

@@ -134,15 +134,16 @@ function gapsBetween(
   });
 }
 
-/** The claims and gaps of a symbol together with those of what was added to it. */
+/** The claims and gaps of a symbol together with those of what was added to it. No span heals `losses`. */
 export function withAdded(
   id: SymbolId,
   own: { claims: readonly Claim[]; gaps: readonly Gap[] },
   added: readonly AddedSpan[],
+  losses: readonly Gap[] = [],
 ): { claims: readonly Claim[]; gaps: readonly Gap[] } {
-  if (added.length === 0) return own;
+  if (added.length === 0) return { claims: own.claims, gaps: [...own.gaps, ...losses] };
   const spans = STREAMS.flatMap((stream) => joined(added.filter((span) => span.stream === stream)));
-  const gaps = own.gaps.flatMap((gap) => healed(gap, spans));
+  const gaps = [...own.gaps.flatMap((gap) => healed(gap, spans)), ...losses];
   const claims = STREAMS.flatMap((stream) => {
     const all: AddedSpan[] = own.claims.filter((claim) => claim.stream === stream);
     // The stronger evidence speaks for a time that two spans hold.

@@ -11,6 +11,12 @@ import type { SymbolFolder } from "./folder.ts";
 import type { BadLineHandler } from "./gap_log.ts";
 import { Fields } from "./line_parser.ts";
 
+/** The numbers of stored lines that are lost. A loss whose effect lasts has no end yet. */
+export interface LostRange {
+  readonly afterSeq: Exact;
+  readonly untilSeq?: Exact;
+}
+
 /** A run of lines that no recorder received, in order of time. */
 export interface Addition {
   /** Counts from 1. A later line with the same number replaces the earlier one. */
@@ -22,6 +28,10 @@ export interface Addition {
   readonly untilSeq?: Exact;
   /** Set if it was interrupted, and holds only the lines that it had by then. */
   readonly wasCut?: boolean;
+  /** What the store had lost by then. Its spans heal those losses, and no later ones. */
+  readonly knownLosses?: readonly LostRange[];
+  /** Set if its spans rest on trades that the store had already: how far retention had removed by then. */
+  readonly sharesAfterSeq?: Exact;
   readonly extents: Extents;
   readonly spans: readonly AddedSpan[];
 }
@@ -32,7 +42,7 @@ const timesOfSpan = (from: Moment, to: Moment): string =>
 const optional = (key: string, value: unknown): string => value === undefined ? "" : `,"${key}":${value}`;
 
 export function encodeAddition(
-  { number, isLate, afterSeq, untilSeq, wasCut, extents, spans }: Addition,
+  { number, isLate, afterSeq, untilSeq, wasCut, knownLosses = [], sharesAfterSeq, extents, spans }: Addition,
 ): string {
   const lines = Object.entries(extents).flatMap(([stream, ends]) =>
     ends ? `{"stream":"${stream}",${timesOfSpan(...ends)}}` : []
@@ -43,9 +53,14 @@ export function encodeAddition(
       optional("last_day", lastDay)
     }}`
   );
+  const losses = knownLosses.map((lost) =>
+    `{"after_seq":${lost.afterSeq}${optional("until_seq", lost.untilSeq)}}`
+  );
   return `{"schema":1,"addition":${number},"late":${isLate},"after_seq":${afterSeq}${
     optional("until_seq", untilSeq)
   }` +
+    optional("known_losses", losses.length > 0 ? `[${losses}]` : undefined) +
+    optional("shares_after_seq", sharesAfterSeq) +
     `${optional("cut", wasCut || undefined)},"lines":[${lines}],"covers":[${covered}]}`;
 }
 
@@ -59,12 +74,20 @@ export function parseAddition(text: string): Addition {
     return [from, to];
   };
   const streamOf = (span: Fields): StreamName => STREAMS[span.choice("stream", STREAMS)];
-  const untilSeq = fields.optionalInteger("until_seq");
+  const seqOf = (owner: Fields, key: string): Exact | undefined => {
+    const seq = owner.optionalInteger(key);
+    return seq === undefined ? undefined : exact(seq);
+  };
   return {
     number: Number(fields.integer("addition")),
     isLate: fields.flag("late"),
     afterSeq: exact(fields.integer("after_seq")),
-    untilSeq: untilSeq === undefined ? undefined : exact(untilSeq),
+    untilSeq: seqOf(fields, "until_seq"),
+    knownLosses: fields.list("known_losses", []).map((lost) => ({
+      afterSeq: exact(lost.integer("after_seq")),
+      untilSeq: seqOf(lost, "until_seq"),
+    })),
+    sharesAfterSeq: seqOf(fields, "shares_after_seq"),
     wasCut: fields.flag("cut"),
     extents: Object.fromEntries(fields.list("lines").map((span) => [streamOf(span), endsOf(span)])),
     spans: fields.list("covers").map((span) => {

@@ -41,6 +41,7 @@ export class SymbolFolder {
   file(
     name:
       | "additions"
+      | "collected"
       | "commit"
       | "evidence"
       | "gaps.jsonl"

@@ -51,8 +51,8 @@ export class Fields {
     return index >= 0 ? index : this.#wrong(key, choices.join(" or "));
   }
 
-  list(key: string): Fields[] {
-    const value = this.#fields[key];
+  list(key: string, ifAbsent?: []): Fields[] {
+    const value = this.#fields[key] ?? ifAbsent;
     return Array.isArray(value) && value.every(isObject)
       ? value.map((each) => new Fields(each))
       : this.#wrong(key, "a list");

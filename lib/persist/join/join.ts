@@ -104,7 +104,7 @@ async function rehearse(
   coverage: Coverage,
   incoming: Incoming,
   { signal, onWarning, hasSameIds }: JoinOptions,
-): Promise<Pick<Incoming, "extents" | "spans">> {
+): Promise<Pick<Incoming, "extents" | "spans"> & { sharesTrades: boolean }> {
   const finders = { book: new ExtentFinder(), trades: new ExtentFinder() };
   await news.forEach((message) => finders[message.kind === "trade" ? "trades" : "book"].add(message), signal);
   const [name, symbol] = [incoming.name, nameOf(incoming.id)];
@@ -149,7 +149,11 @@ async function rehearse(
       };
     })
   );
-  return { extents: { book: finders.book.extent, trades: finders.trades.extent }, spans };
+  return {
+    extents: { book: finders.book.extent, trades: finders.trades.extent },
+    spans,
+    sharesTrades: news.trades instanceof NewTrades && news.trades.known > 0,
+  };
 }
 
 /** The incoming gaps that tell the store something: not those that it has, or where it has proof. */
@@ -211,9 +215,9 @@ export async function join(
         ));
   };
   const newsOf = (): News => new News(writer, coverage, incoming, meets("trades"));
-  const { extents, spans } = STREAMS.some(meets)
+  const { extents, spans, sharesTrades } = STREAMS.some(meets)
     ? await rehearse(newsOf(), writer, coverage, incoming, options)
-    : incoming;
+    : { extents: incoming.extents, spans: incoming.spans, sharesTrades: false };
   const gaps = newGaps(folder, coverage, incoming.gaps, spans, meets("book"));
   const [first, last] = [
     earliest(Object.values(extents).flatMap((ends) => ends ?? [])),
@@ -225,7 +229,7 @@ export async function join(
   const known = new Set(stored.spans.map(textOf));
   const isNews = hasLines || gaps.length > 0 || spans.some((span) => !known.has(textOf(span)));
   const isLate = hasLines && (first.exchange < last.exchange || first.receive < last.receive);
-  const finish = isNews ? writer.beginAddition({ isLate, extents, spans }, gaps) : undefined;
+  const finish = isNews ? writer.beginAddition({ isLate, extents, spans, sharesTrades }, gaps) : undefined;
   const counts = { trades: 0, bookEvents: 0 };
   const news = newsOf();
   await news.forEach((message) => {

@@ -55,9 +55,9 @@ function held(view: SymbolView, additions: readonly Addition[]): HeldAddition[] 
     const addition = isWhole
       ? stated as HeldAddition
       : cutShort(view, stated, nextSeq < lastSeq ? nextSeq : lastSeq);
-    if (addition.afterSeq >= removedSeq) return addition;
-    if (addition.untilSeq <= removedSeq) return [];
-    // Retention has taken its first lines.
+    if ((addition.sharesAfterSeq ?? addition.afterSeq) >= removedSeq) return addition;
+    if (addition.untilSeq <= removedSeq && addition.afterSeq < removedSeq) return [];
+    // Retention has taken its first lines, or older ones that its spans rest on.
     const spans = addition.spans.filter(({ to }) => to.exchange > floor.exchange)
       .map((span) =>
         span.from.exchange > floor.exchange

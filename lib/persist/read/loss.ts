@@ -14,6 +14,9 @@ export const MISSING = "missing";
 /** The cause of a gap where stored lines cannot be read, or cannot be right. */
 export const DAMAGED = "damaged";
 
+/** The causes of the gaps in which a copy lacks what its source had. */
+export const NEVER_COPIED = ["retention", "expired"];
+
 /** Whether stored events were lost in a gap. The lines around it then need not fit together. */
 export const isLoss = ({ cause }: Gap): boolean => cause === MISSING || cause === DAMAGED;
 

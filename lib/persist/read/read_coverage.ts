@@ -26,7 +26,8 @@ import {
 } from "./additions.ts";
 import { knownRemovedPosition, type LastPosition, lastSeqOf } from "./ends.ts";
 import { findHoles } from "./holes.ts";
-import { isLoss } from "./loss.ts";
+import { isLoss, NEVER_COPIED } from "./loss.ts";
+import { lostRangeOf, placeLoss } from "./lost_additions.ts";
 import type { Landmark } from "./neighbours.ts";
 import { unlessDamaged } from "../persist_error.ts";
 import { placeGaps } from "./place_gaps.ts";
@@ -34,8 +35,6 @@ import { type SymbolView, withView } from "./symbol_view.ts";
 
 /** A line that arrived this long before the first evidence is not the one that gave it. */
 const JUST_BEFORE_NS = 1_000_000_000n;
-/** The causes of the gaps in which a copy lacks what its source had. */
-export const NEVER_COPIED = ["retention", "expired"];
 
 /** What a stream's own lines show. */
 interface Lines {
@@ -175,9 +174,14 @@ function coverageOf(
   const first = trades.first ?? book.first;
   const hasIds = wasCheckedByFirstRelease(folder.id.venue) &&
     [book.first, book.last, trades.first, trades.last].every((line) => !line || line.venueSeq !== undefined);
-  const gaps = [...placeGaps(view, stated, hasIds, first), ...findHoles(view, stated).map(({ gap }) => gap)];
+  const found = [...placeGaps(view, stated, hasIds, first), ...findHoles(view, stated).map(({ gap }) => gap)];
+  const isPlacedAnew = (gap: Gap): boolean => additions.length > 0 && lostRangeOf(gap) !== undefined;
+  const gaps = found.filter((gap) => !isPlacedAnew(gap));
+  const losses = found.filter(isPlacedAnew).flatMap((gap) =>
+    placeLoss(view, gap, additions, (stream) => periods.findLast((period) => period.stream === stream)?.to)
+  );
 
-  const floor = floorOf(removed, gaps, first);
+  const floor = floorOf(removed, [...gaps, ...losses], first);
   const kept = (moment: Moment): Moment => floor ? latest([moment, floor]) : moment;
   const claims = STREAMS.flatMap((stream) =>
     claimsOf(
@@ -196,8 +200,8 @@ function coverageOf(
       lines[stream].lastSeq >= 0 || periods.some((period) => period.stream === stream) ||
       additions.some(({ extents, spans }) => extents[stream] || spans.some((span) => span.stream === stream))
     ),
-    ...withAdded(folder.id, { claims, gaps }, added),
-    bounds: isRecorded ? gaps.flatMap(boundsOf).map(kept) : [],
+    ...withAdded(folder.id, { claims, gaps }, added, losses),
+    bounds: isRecorded ? [...gaps, ...losses].flatMap(boundsOf).map(kept) : [],
     // Earlier releases never asked about silence, and a long time without a trade is no sign of a fault.
     watched: isRecorded || added.length > 0 ? STREAMS : ["book"],
   });

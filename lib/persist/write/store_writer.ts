@@ -8,7 +8,7 @@ import { attempt, ioError } from "../persist_error.ts";
 import { prune, type RetentionPolicy } from "../maintain/retention.ts";
 import type { RotationPolicy } from "./rotation.ts";
 import { sealSegment } from "../maintain/seal.ts";
-import { SymbolWriter } from "./symbol_writer.ts";
+import { SymbolWriter, type WriterOptions } from "./symbol_writer.ts";
 
 /** How a store is written. */
 export interface WriteOptions {
@@ -90,10 +90,11 @@ export class StoreWriter {
   }
 
   /** The symbol's writer, which is opened and locked on first use. */
-  writerOf(id: SymbolId): SymbolWriter {
+  writerOf(id: SymbolId, { isCollector }: Pick<WriterOptions, "isCollector"> = {}): SymbolWriter {
     let writer = this.#writers.get(keyOf(id));
     if (writer) return writer;
     writer = new SymbolWriter(new SymbolFolder(this.#disk, this.#root, id), {
+      isCollector,
       rotateBytes: this.#rotateBytes,
       rotateMs: this.#rotateMs,
       onWarning: (message) => this.#warn(message),

@@ -5,7 +5,8 @@ import { type Gap, type StreamName, STREAMS } from "../../core/events.ts";
 import type { Change, Message } from "../../core/message.ts";
 import { Row } from "../../core/row.ts";
 import { copyTimes } from "../../core/time.ts";
-import { type Addition, appendAddition, readAdditions } from "../format/addition_log.ts";
+import { type Addition, appendAddition, type LostRange, readAdditions } from "../format/addition_log.ts";
+import { refuseCollected } from "../format/collected.ts";
 import type { Commit } from "../format/commit.ts";
 import { EvidenceLog, type Period } from "../format/evidence_log.ts";
 import type { SymbolFolder } from "../format/folder.ts";
@@ -14,10 +15,14 @@ import { LineEncoder } from "../format/line_encoder.ts";
 import { attempt, ioError } from "../persist_error.ts";
 import { lockSymbol, recover, resume, type Resumption } from "../maintain/recovery.ts";
 import type { HeldAddition } from "../read/additions.ts";
+import { knownRemovedPosition } from "../read/ends.ts";
 import { isLoss } from "../read/loss.ts";
+import { lostRangeOf } from "../read/lost_additions.ts";
 import { SegmentWriter } from "./segment_writer.ts";
 
 export interface WriterOptions {
+  /** Set for a collector, whose lines and additions are numbered by another store. */
+  readonly isCollector?: boolean;
   /** Infinity for never. */
   readonly rotateBytes: number;
   readonly rotateMs: number;
@@ -52,6 +57,7 @@ export class SymbolWriter {
   readonly #lastBook: Row;
   /** The highest number of a line that is lost. It must not be given to another event. */
   #lostSeq: Exact = -1;
+  readonly #losses: LostRange[] = [];
   #lastAddition = 0;
   #hasLateLines = false;
   #bufferedMessages = 0;
@@ -72,6 +78,7 @@ export class SymbolWriter {
     this.#unlock = attempt("write to", folder.path, () => lockSymbol(folder));
     let segment: SegmentWriter | undefined;
     try {
+      if (!options.isCollector) refuseCollected(folder);
       const commit = recover(folder, options.onWarning);
       const found = this.found = { ...resume(folder, options.onWarning), commit };
       this.seq = { ...found.reach.seq };
@@ -86,10 +93,13 @@ export class SymbolWriter {
         this.#writeOpening();
       }
       for (const gap of readGaps(folder, (error) => options.onWarning(error.message))) {
+        const lost = lostRangeOf(gap);
+        if (lost) this.#losses.push(lost);
         if (gap.toNs === undefined) this.openGaps.set(gapKey(gap), gap);
         else if (isLoss(gap)) this.#lostSeq = higher(this.#lostSeq, exact(gap.untilSequence ?? 0n));
       }
-      this.#resumeAdditions(found.additions);
+      // The rest of an addition that a collector has in part is still to come.
+      this.#resumeAdditions(options.isCollector ? [] : found.additions);
       for (const id of folder.listSegments().unsealed) options.onClosedSegment(folder, id);
     } catch (error) {
       segment?.close();
@@ -113,13 +123,19 @@ export class SymbolWriter {
 
   /** Says that the lines from here on were not recorded, and returns the call that ends them. */
   beginAddition(
-    facts: Pick<Addition, "isLate" | "extents" | "spans">,
+    { sharesTrades, ...facts }: Pick<Addition, "isLate" | "extents" | "spans"> & { sharesTrades?: boolean },
     gaps: readonly Gap[] = [],
   ): () => void {
     this.flush();
     // The gaps go first, or a kill could leave a claim without them.
     if (gaps.length > 0) this.#guard(() => appendGap(this.folder, gaps[0], gaps.slice(1)));
-    const addition = { ...facts, number: this.#lastAddition + 1, afterSeq: higher(0, this.lastSeq) };
+    const addition = {
+      ...facts,
+      number: this.#lastAddition + 1,
+      afterSeq: higher(0, this.lastSeq),
+      knownLosses: this.#losses,
+      sharesAfterSeq: sharesTrades ? this.#removedSeq() : undefined,
+    };
     this.noteAddition(addition);
     return () => this.noteAddition({ ...addition, untilSeq: higher(0, this.lastSeq) });
   }
@@ -209,6 +225,11 @@ export class SymbolWriter {
       this.#segment.close();
       this.#unlock();
     }
+  }
+
+  #removedSeq(): Exact {
+    const { seq } = knownRemovedPosition(this.folder, this.folder.listSegments().removedUpTo);
+    return higher(0, higher(seq.book, seq.trades));
   }
 
   #storeGap(gap: Gap): void {
