@@ -84,12 +84,19 @@ function mayBeForeign(path: string): boolean {
     .test(String.fromCharCode(...start)) && String.fromCharCode(...start) !== "\n\r\r";
 }
 
+const FOREIGN_ENDING = /\.(zip|(csv|dbn|jsonl)(\.gz|\.zst)?)$/i;
+
 export const FILE: InputKind = {
   async takes(word) {
     const facts = systemDisk.stat(word);
-    if (!facts) return /\.(zip|csv|dbn|jsonl)$/.test(word);
+    if (!facts) return FOREIGN_ENDING.test(word);
     try {
-      if (!facts.isFile || !mayBeForeign(word)) return false;
+      if (!facts.isFile) return false;
+      const isNamedSo = FOREIGN_ENDING.test(word);
+      if (isNamedSo && facts.size === 0) return true;
+      if (!mayBeForeign(word)) return false;
+      // Then the importers say what is wrong with it, and not the feed's reader.
+      if (isNamedSo) return true;
     } catch {
       // The feed's reader tells why it cannot be read.
       return false;

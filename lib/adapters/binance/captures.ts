@@ -1,4 +1,4 @@
-import { OrderflowError } from "../../core/errors.ts";
+import { OrderflowError, UsageError } from "../../core/errors.ts";
 import { isObject, type JsonObject, parseObject } from "../../core/json.ts";
 import { splitQuery } from "../../net/urls.ts";
 import type { CaptureContext, CapturedFrame, CaptureRules, FrameReader } from "../shared/frame_reader.ts";
@@ -73,6 +73,16 @@ class BinanceFrames implements FrameReader {
     // Spot's trades end in M, and its diffs have no pu.
     this.#isFutures ??= isDiff ? payload.pu !== undefined : payload.M === undefined;
     const track = this.#trackOf(name.toUpperCase());
+    // Without an address, the market is the user's word. The rules of the wrong one would find only gaps.
+    if (isDiff && url === "" && !track.hasAskedStore && this.#isFutures !== (payload.pu !== undefined)) {
+      throw new UsageError(
+        `The capture of ${name.toUpperCase()} is of ${
+          this.#isFutures
+            ? "a spot market; name BINANCE or BINANCE_US"
+            : "a futures market; name BINANCE_USDM or BINANCE_COINM"
+        } with --as.`,
+      );
+    }
     if (isDiff) return this.#onDiff(track, payload, venueMs);
     const key = channel === "trade" ? "t" : "a";
     if (!track.tradeKey) {

@@ -89,6 +89,8 @@ export class UnreadLevels {
 export function peekDepthFrame(frame: string): { stream: string; data: JsonObject } | undefined {
   const head = HEAD.exec(frame);
   if (!head) return undefined;
+  // A `pu` that follows the levels would be missed.
+  if (head[5] === undefined && !frame.endsWith("]}}") && frame.includes('"pu"')) return undefined;
   const b = new UnreadLevels(frame, head[0].length);
   return {
     stream: head[1],

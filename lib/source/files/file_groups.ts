@@ -12,10 +12,9 @@ export type Unit =
 
 const importerOf = (file: InputFile): Importer | undefined => IMPORTERS.find((each) => each.recognizes(file));
 
-/** Whether a path is for the importers: they know its format, or it is a zip, which nothing else reads. */
+/** Whether the importers know a file's format. */
 export function isForeign(path: string): Promise<boolean> {
-  const isZip = /\.zip$/i.test(path);
-  return openInput(path).then((files) => isZip || files.some(importerOf), () => isZip);
+  return openInput(path).then((files) => files.some(importerOf), () => false);
 }
 
 export const nameOfUnit = ({ files }: Unit): string =>

@@ -54,6 +54,11 @@ export class Naming {
         : oneOf("The market", market, keys);
       this.hint = { provider: name, market: key ?? (owner?.provider === name ? owner.market : undefined) };
       this.#marketVenue = markets[key ?? ""]?.venue;
+      if (market !== undefined && owner && owner.venue !== this.#marketVenue) {
+        throw new UsageError(
+          `--market ${key} is the venue ${this.#marketVenue}, and --as names ${owner.venue}; leave out the one that is wrong.`,
+        );
+      }
     }
     this.#chosen = symbols;
     this.#mayLackMarket = mayLackMarket;
@@ -78,6 +83,12 @@ export class Naming {
     }
     if (this.#marketVenue && facts.venue && facts.venue !== this.#marketVenue && !this.#venue) {
       throw new UsageError(`${label} is of ${facts.venue}, not of ${this.#marketVenue}; leave out --market.`);
+    }
+    if (!this.hasOneSymbol && this.#venue && this.#venue.toUpperCase() === facts.symbol?.toUpperCase()) {
+      const example = facts.venue ?? facts.likelyVenues?.[0] ?? "VENUE";
+      throw new UsageError(
+        `--as ${this.#venue} names the symbol of ${label}, and no venue; write it as in --as ${example}/${facts.symbol}.`,
+      );
     }
     const venue = this.#venue ?? facts.venue ?? this.#marketVenue;
     const symbol = this.#symbol ?? facts.symbol;
