@@ -14,9 +14,12 @@ import {
 import { type Gap, STREAMS, type SymbolId } from "./events.ts";
 import { type AddedSpan, boundsOfGap, gapBetween, ID_SLACK_NS } from "./incoming.ts";
 import { earlier, later, Spans } from "./spans.ts";
+import { DAY_MS, joinNs, msOf } from "./time.ts";
 
 /** The cause of the gap between two stretches of data, one of which was imported. */
 export const NOT_IMPORTED = "not-imported";
+/** The cause of the gap from the last event of a file that is cut off to the end of its days. */
+export const CUT_OFF = "cut-off";
 
 const byStart = (a: Claim, b: Claim): number => Number(a.from.exchange - b.from.exchange);
 
@@ -95,6 +98,23 @@ export function healed(gap: Gap, spans: readonly AddedSpan[]): Gap[] {
   return parts.every(({ isUntouched }) => isUntouched) ? [gap] : parts.flatMap(({ rest }) => rest);
 }
 
+/**
+ * A cut-off gap less what other files have brought since. It tells of one copy of a file and not of the venue, so
+ * assumed data lifts it too. The spans must not be joined, as a file's own span ends where its cut-off gap begins.
+ */
+export function restOfCutOff(gap: Gap, spans: readonly AddedSpan[]): Gap[] {
+  if (gap.cause !== CUT_OFF) return [gap];
+  const fromMs = msOf(spanOfGap(gap, "exchange")[0]);
+  return spans.filter(({ stream, evidence, to }) =>
+    stream === gap.stream && evidence === "assumed" && msOf(to.exchange) > fromMs
+  ).reduce((gaps, span) => {
+    // A file of whole days also speaks for the time after its last event.
+    const endNs = span.lastDay === undefined ? 0n : joinNs((span.lastDay + 1) * DAY_MS, 0);
+    const to = latest([span.to, { exchange: endNs, receive: endNs }]);
+    return gaps.flatMap((each) => restOfGap(each, { ...span, to }));
+  }, [gap]);
+}
+
 /** The parts of a span that another claim does not hold. */
 function spanOutside(span: AddedSpan, { from, to }: Pick<Claim, "from" | "to">): AddedSpan[] {
   if (to.exchange < span.from.exchange || from.exchange > span.to.exchange) return [span];
@@ -143,7 +163,8 @@ export function withAdded(
 ): { claims: readonly Claim[]; gaps: readonly Gap[] } {
   if (added.length === 0) return { claims: own.claims, gaps: [...own.gaps, ...losses] };
   const spans = STREAMS.flatMap((stream) => joined(added.filter((span) => span.stream === stream)));
-  const gaps = [...own.gaps.flatMap((gap) => healed(gap, spans)), ...losses];
+  const uncut = own.gaps.flatMap((gap) => restOfCutOff(gap, added));
+  const gaps = [...uncut.flatMap((gap) => healed(gap, spans)), ...losses];
   const claims = STREAMS.flatMap((stream) => {
     const all: AddedSpan[] = own.claims.filter((claim) => claim.stream === stream);
     // The stronger evidence speaks for a time that two spans hold.

@@ -1,3 +1,4 @@
+import { CUT_OFF } from "../core/added_coverage.ts";
 import type { Gap, StreamName, SymbolId } from "../core/events.ts";
 import { gapBetween, momentOfTimes } from "../core/incoming.ts";
 import { dateOfDay, DAY_MS, type Times } from "../core/time.ts";
@@ -31,5 +32,5 @@ export function gapBetweenEvents(
 export function cutOffGap(stream: StreamName, last: Times, lastDay: number): Omit<Gap, keyof SymbolId> {
   const endMs = (lastDay + 1) * DAY_MS;
   const end = { exchangeMs: endMs, exchangeNanosInMs: 0, recvMs: endMs, recvNanosInMs: 0 };
-  return gapBetweenEvents(stream, "cut-off", last, end);
+  return gapBetweenEvents(stream, CUT_OFF, last, end);
 }

@@ -33,6 +33,8 @@ export interface SymbolFacts {
   readonly tradeIds: TradeIds;
   /** Set if the trades come in their right order and each once, whatever their ids. */
   readonly isOrdered?: boolean;
+  /** The levels of each side, if the file has only the top of the book. */
+  readonly bookLevels?: number;
   /** The first and the last UTC day, counted from 1970, if the file is meant to hold whole days. */
   readonly days?: readonly [first: number, last: number];
 }

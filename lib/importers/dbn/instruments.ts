@@ -1,3 +1,4 @@
+import { CUT_OFF } from "../../core/added_coverage.ts";
 import { grouped, quote } from "../../core/errors.ts";
 import { dateOfDay, DAY_MS } from "../../core/time.ts";
 import type { Intake } from "../importer.ts";
@@ -10,6 +11,8 @@ import { SymbolMap } from "./symbol_map.ts";
 import { SymbolOutput } from "./symbol_output.ts";
 
 const MAX_SYMBOLS = 100_000;
+
+const LEVELS_OF_SCHEMA: Readonly<Record<string, number>> = { "mbp-1": 1, tbbo: 1, "mbp-10": 10 };
 
 /** Leads each record of a file to the symbol that it belongs to. */
 export class Instruments {
@@ -64,7 +67,7 @@ export class Instruments {
     for (const instrument of this.#bySymbol.values()) {
       instrument.finish({ isCutOff, isInSnapshot: this.#isInSnapshot });
       // Only a file of whole days claims anything after its last record.
-      if (isCutOff && days) instrument.output.interrupt("cut-off");
+      if (isCutOff && days) instrument.output.interrupt(CUT_OFF);
       instrument.output.finish(endOfDays);
     }
   }
@@ -108,7 +111,14 @@ export class Instruments {
         "Ask Databento for fewer symbols in a file.",
       );
     }
-    const intake = this.#intake.symbol({ venue: dataset || undefined, symbol, tradeIds: "none", days });
+    const bookLevels = LEVELS_OF_SCHEMA[this.#file.header.schema];
+    const intake = this.#intake.symbol({
+      venue: dataset || undefined,
+      symbol,
+      tradeIds: "none",
+      days,
+      ...bookLevels && { bookLevels },
+    });
     return new SymbolOutput({ venue: dataset, symbol }, intake);
   }
 }

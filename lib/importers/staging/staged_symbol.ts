@@ -1,3 +1,4 @@
+import { CUT_OFF } from "../../core/added_coverage.ts";
 import { loadChange, loadMessage } from "../../core/convert.ts";
 import {
   concerns,
@@ -55,6 +56,11 @@ export class StagedSymbol implements SymbolIntake {
 
   get bookRows(): number {
     return this.#book.count;
+  }
+
+  /** How many levels of each side the book is sure to have. One that starts without a snapshot has none. */
+  get bookLevels(): number {
+    return this.#gaps.some(({ cause }) => cause === "partial-book") ? 0 : this.#facts.bookLevels ?? Infinity;
   }
 
   trade(row: Row): void {
@@ -117,7 +123,13 @@ export class StagedSymbol implements SymbolIntake {
       }
       // What is proved lifts the gaps that it reaches into, so it must not reach into its own.
       if (claim.evidence === "ids") return claimOutside(claim, stated);
-      return [{ ...claim, firstDay: this.#facts.days?.[0], lastDay: this.#facts.days?.[1] }];
+      // Any data lifts a cut-off gap, so this file's own stays out of it.
+      const parts = claimOutside(claim, stated.filter(({ cause }) => cause === CUT_OFF));
+      return parts.map((part, at) => ({
+        ...part,
+        firstDay: at === 0 ? this.#facts.days?.[0] : undefined,
+        lastDay: at === parts.length - 1 ? this.#facts.days?.[1] : undefined,
+      }));
     });
     return {
       id: this.id,

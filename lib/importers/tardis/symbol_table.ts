@@ -138,10 +138,16 @@ export abstract class SymbolTable<State extends SymbolState> implements Table {
   }
 
   /** Announces the row's symbol, with the gaps that are stated for it. */
-  protected announce(tradeIds: TradeIds): SymbolIntake {
+  protected announce(tradeIds: TradeIds, bookLevels?: number): SymbolIntake {
     const { intake, origin: { days } } = this.reading;
     const symbol = this.isOwn ? unescaped(this.symbol) : this.symbol;
-    const taker = intake.symbol({ ...venueOf(this.exchange), symbol, tradeIds, days });
+    const taker = intake.symbol({
+      ...venueOf(this.exchange),
+      symbol,
+      tradeIds,
+      days,
+      ...bookLevels && { bookLevels },
+    });
     for (const { exchange, gap } of [symbol, EVERY_SYMBOL].flatMap((name) => this.#gaps.get(name) ?? [])) {
       if (exchange === this.exchange && concerns(gap, this.stream)) taker.gap(gap);
     }

@@ -89,7 +89,7 @@ export class TopLevelsTable extends SymbolTable<TopState> {
   }
 
   protected newState(): TopState {
-    return new TopState(this.announce("none"));
+    return new TopState(this.announce("none", this.#slots.length / 2));
   }
 
   row(cells: Cells): void {

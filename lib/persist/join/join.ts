@@ -1,5 +1,5 @@
 import { isSameBook } from "../../book/levels.ts";
-import { healed } from "../../core/added_coverage.ts";
+import { healed, restOfCutOff } from "../../core/added_coverage.ts";
 import { yieldToEventLoop } from "../../core/clock.ts";
 import { nextMessage } from "../../core/convert.ts";
 import {
@@ -97,6 +97,22 @@ class News {
   }
 }
 
+/** Whether what was left out of an incoming book is more than a second copy of the stored one. */
+function isOtherBook(
+  incoming: NewBook,
+  folder: SymbolFolder,
+  coverage: Coverage,
+  hasNewTrades: boolean,
+): boolean {
+  const { leftOutAt, lastLeftOut } = incoming;
+  if (!leftOutAt || !coverage.coversInstant("book", "exchange", leftOutAt.ns)) return false;
+  const { ns, levels } = leftOutAt;
+  const stored = withView(folder, (view) => [ns, ns - 1n].map((at) => bookAt(view, at, "exchange").book));
+  if (lastLeftOut && !hasNewTrades) return !stored.some((book) => isSameBook(book, lastLeftOut));
+  // Two recordings of one book differ in their deepest levels, so only quite another depth counts here.
+  return stored.every(({ count }) => Math.max(count, levels) > 2 * Math.min(count, levels));
+}
+
 /** Goes through data that meets what is stored, without writing, and refuses it if the two cannot be joined. */
 async function rehearse(
   news: News,
@@ -127,17 +143,13 @@ async function rehearse(
       );
     }
   }
-  const leftOut = news.book?.lastLeftOut;
-  if (leftOut && finders.trades.count === 0 && coverage.coversInstant("book", "exchange", leftOut.ns)) {
-    const stored = withView(
-      folder,
-      (view) => [leftOut.ns, leftOut.ns - 1n].map((ns) => bookAt(view, ns, "exchange").book),
+  if (news.book && isOtherBook(news.book, folder, coverage, finders.trades.count > 0)) {
+    const outcome = finders.book.count === 0
+      ? "none of this one is stored"
+      : `this one is stored without ${plural(news.book.known, "message")}`;
+    onWarning(
+      `${symbol} has another book for the time of ${name}, and two books cannot be mixed, so ${outcome}. ${wayRound}`,
     );
-    if (!stored.some((book) => isSameBook(book, leftOut.book))) {
-      onWarning(
-        `${symbol} has another book for the time of ${name}, and two books cannot be mixed, so none of this one is stored. ${wayRound}`,
-      );
-    }
   }
   const spans = incoming.spans.flatMap((span) =>
     span.stream === "trades" || !news.book ? span : news.book.stretches.flatMap(({ from, to }) => {
@@ -168,7 +180,10 @@ function newGaps(
     `${gap.stream} ${gap.cause} ${
       spanOfGap(gap, "exchange").map((ns) => ns / 1_000_000n)
     } ${gap.firstMissingId}`;
-  const stated = new Set(readGaps(folder).map(sameness));
+  // An export states a gap without its missing ids.
+  const stated = new Set(
+    readGaps(folder).flatMap((gap) => [gap, { ...gap, firstMissingId: undefined }]).map(sameness),
+  );
   const proved = STREAMS.flatMap((stream) =>
     coverage.spans(stream, "exchange").filter(({ evidence }) => evidence !== "assumed")
       .map(({ fromNs, toNs }): AddedSpan => ({
@@ -218,7 +233,8 @@ export async function join(
   const { extents, spans, sharesTrades } = STREAMS.some(meets)
     ? await rehearse(newsOf(), writer, coverage, incoming, options)
     : { extents: incoming.extents, spans: incoming.spans, sharesTrades: false };
-  const gaps = newGaps(folder, coverage, incoming.gaps, spans, meets("book"));
+  const stillMissing = incoming.gaps.flatMap((gap) => restOfCutOff(gap, stored.spans));
+  const gaps = newGaps(folder, coverage, stillMissing, spans, meets("book"));
   const [first, last] = [
     earliest(Object.values(extents).flatMap((ends) => ends ?? [])),
     latest(Object.values(stored.extents).flatMap((ends) => ends ?? [])),

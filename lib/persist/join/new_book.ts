@@ -41,14 +41,15 @@ export class NewBook {
   known = 0;
   /** The times that it has passed on, which reach back to the stored book where the one continues the other. */
   readonly stretches: { from: Moment; to: Moment }[] = [];
-  /** The incoming book where the last message was left out, with that message's exchange time. */
-  lastLeftOut: { book: Levels; ns: bigint } | undefined;
+  /** The final incoming book, if all of its messages were left out. */
+  lastLeftOut: Levels | undefined;
+  /** The exchange time of the last message that was left out, and how many levels the incoming book then had. */
+  leftOutAt: { ns: bigint; levels: number } | undefined;
   readonly #rows: RowIterator;
   readonly #vacancies: Vacancy[];
   readonly #storedBook: () => Levels;
   readonly #book = new Levels();
   #isInside = false;
-  #leftOutNs: bigint | undefined;
 
   /** `storedBook` gives the book that the next message will be applied to. */
   constructor(folder: SymbolFolder, coverage: Coverage, incoming: Incoming, storedBook: () => Levels) {
@@ -73,10 +74,10 @@ export class NewBook {
       }
       this.#applied(message);
       this.known++;
-      this.#leftOutNs = at.exchange;
+      this.leftOutAt = { ns: at.exchange, levels: this.#book.count };
     }
-    if (this.#leftOutNs !== undefined && this.stretches.length === 0) {
-      this.lastLeftOut = { book: this.#book, ns: this.#leftOutNs };
+    if (this.leftOutAt && this.stretches.length === 0) {
+      this.lastLeftOut = this.#book;
     }
   }
 

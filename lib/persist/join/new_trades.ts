@@ -1,4 +1,4 @@
-import { NOT_IMPORTED } from "../../core/added_coverage.ts";
+import { CUT_OFF, NOT_IMPORTED } from "../../core/added_coverage.ts";
 import { concerns, type Coverage, spanOfGap } from "../../core/coverage.ts";
 import { type Exact, shortest } from "../../core/decimal.ts";
 import type { Gap } from "../../core/events.ts";
@@ -59,7 +59,9 @@ export class NewTrades implements RowIterator {
     for (const { evidence, fromNs, toNs } of coverage.spans("trades", "exchange")) {
       if (evidence !== "assumed") this.#whole.stored.add([fromNs, toNs]);
     }
-    this.#gaps = coverage.gaps.filter((gap) => concerns(gap, "trades") && gap.cause !== NOT_IMPORTED)
+    this.#gaps = coverage.gaps.filter((gap) =>
+      concerns(gap, "trades") && ![NOT_IMPORTED, CUT_OFF].includes(gap.cause)
+    )
       .sort((a, b) => Number(spanOfGap(b, "exchange")[0] - spanOfGap(a, "exchange")[0]));
     const range = { fromNs: later(0n, from.exchange - marginNs), toNs: to.exchange + marginNs };
     this.#stored = rowsInTime(folder, { ...range, timeBase: "exchange", streams: ["trades"] });

@@ -60,11 +60,19 @@ function storedBookOf(folder: SymbolFolder, ns: bigint): Message | undefined {
 const startOf = ({ extents }: Incoming): bigint =>
   earliest(Object.values(extents).flatMap((ends) => ends ?? [])).exchange;
 
+/** What one file has of one symbol. */
+interface Piece {
+  readonly incoming: Incoming;
+  readonly bookLevels: number;
+  readonly bookRows: number;
+}
+
 /** One symbol's pieces in order of time, with trades and a book that came apart made one. */
-function paired(pieces: readonly { incoming: Incoming; bookRows: number }[]): Incoming[] {
+function paired(pieces: readonly Piece[]): Incoming[] {
   const minuteOf = (incoming: Incoming): bigint => startOf(incoming) / 60_000_000_000n;
-  // Of several books for one time, the fullest is stored.
+  // Of several books for one time, the first is stored. Rows only break a tie, as a shallow book may have more of them.
   const left = pieces.toSorted((a, b) =>
+    Number(a.bookLevels < b.bookLevels) - Number(a.bookLevels > b.bookLevels) ||
     Number(minuteOf(a.incoming) - minuteOf(b.incoming)) || b.bookRows - a.bookRows
   )
     .map(({ incoming }) => incoming);
@@ -94,7 +102,7 @@ function paired(pieces: readonly { incoming: Incoming; bookRows: number }[]): In
 export class FileStaging {
   readonly #options: StagingOptions;
   readonly #spool: Spool;
-  readonly #pieces: { incoming: Incoming; bookRows: number }[] = [];
+  readonly #pieces: Piece[] = [];
   readonly #notes = new Map<string, ImportNote>();
   #runsRoot: string | undefined;
 
@@ -143,7 +151,7 @@ export class FileStaging {
     else await this.#readRuns(unit, intake);
     for (const symbol of staged) {
       const incoming = await symbol.finish(name);
-      if (incoming) this.#pieces.push({ incoming, bookRows: symbol.bookRows });
+      if (incoming) this.#pieces.push({ incoming, bookLevels: symbol.bookLevels, bookRows: symbol.bookRows });
     }
     for (const kind of ["skipped", "noted"] as const) {
       for (const [what, count] of counts[kind]) {
@@ -174,6 +182,7 @@ export class FileStaging {
       if (id) {
         this.#pieces.push({
           incoming: incomingOf(new SymbolFolder(systemDisk, root, own), id, nameOfUnit(unit)),
+          bookLevels: Infinity,
           bookRows: 0,
         });
       }
