@@ -118,6 +118,10 @@ export const format: ExportFormat = {
       writeSpan(table, gap, "exchange");
       if (gap.detail) table.text(gap.detail);
       else table.empty();
+      for (const id of [gap.firstMissingId, gap.lastMissingId]) {
+        if (id === undefined) table.empty();
+        else table.integer(exact(id));
+      }
       table.endRow();
     }
     finish();
@@ -142,6 +146,7 @@ export const format: ExportFormat = {
     const lines: string[] = [];
     await forEachGzipLine(path, (line) => lines.push(line));
     const nsOf = (us?: string): bigint | undefined => us ? BigInt(us) * 1000n : undefined;
+    const idOf = (text?: string): bigint | undefined => text ? BigInt(text) : undefined;
     return parse<Record<string, string>>(lines.join("\n"), { columns: true }).map((cells) => ({
       venue,
       symbol,
@@ -152,6 +157,8 @@ export const format: ExportFormat = {
       fromExchangeNs: nsOf(cells.from_exchange_timestamp),
       toExchangeNs: nsOf(cells.to_exchange_timestamp),
       detail: cells.detail || undefined,
+      firstMissingId: idOf(cells.first_missing_id),
+      lastMissingId: idOf(cells.last_missing_id),
     }));
   },
 };

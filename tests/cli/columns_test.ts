@@ -214,8 +214,8 @@ dirTest("the columns of a Tardis export", async (dir) => {
   assert.deepEqual(
     file("gaps"),
     lines(`
-    exchange,symbol,from_timestamp,to_timestamp,stream,cause,from_exchange_timestamp,to_exchange_timestamp,detail
-    xv,ABC,1767571208654321,1767571272654322,both,disconnect,1767571206123456,1767571270123457,a reset`),
+    exchange,symbol,from_timestamp,to_timestamp,stream,cause,from_exchange_timestamp,to_exchange_timestamp,detail,first_missing_id,last_missing_id
+    xv,ABC,1767571208654321,1767571272654322,both,disconnect,1767571206123456,1767571270123457,a reset,906,909`),
   );
 });
 

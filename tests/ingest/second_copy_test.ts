@@ -74,11 +74,14 @@ dirTest("an export's own trades do not lift the cut-off gap between them", async
   assert.deepEqual(copy.gaps(), gaps);
 });
 
-dirTest("a store's own export doubles none of its gaps", async (dir) => {
+dirTest("a store's own export brings its gaps with their ids, and doubles none", async (dir) => {
   const shown = new Shown(`${dir}/store`);
   await shown.import(fileIn(dir, "ABC-aggTrades-2024-03-01.csv", [aggRow(1), aggRow(4)]));
-  await shown.import(await exported(shown, `${dir}/out`));
-  assert.deepEqual(shown.gaps(), ["trades skipped-trade-id 1000 4000 ids 2-3"]);
+  const [files, fresh] = [await exported(shown, `${dir}/out`), new Shown(`${dir}/fresh`)];
+  for (const store of [shown, fresh]) {
+    await store.import(files);
+    assert.deepEqual(store.gaps(), ["trades skipped-trade-id 1000 4000 ids 2-3"]);
+  }
 });
 
 dirTest(

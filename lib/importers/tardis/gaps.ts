@@ -22,6 +22,8 @@ export const GAP_COLUMNS = [
   "from_exchange_timestamp",
   "to_exchange_timestamp",
   "detail",
+  "first_missing_id",
+  "last_missing_id",
 ];
 const STREAMS = ["book", "trades", "both"] as const;
 const MOST_GAPS = 1_000_000;
@@ -38,19 +40,26 @@ export const unescaped = (text: string): string =>
 
 const nsOf = (cells: Cells): bigint => BigInt(cells.integer()) * 1000n;
 const optionalNsOf = (cells: Cells): bigint | undefined => cells.skipEmpty() ? undefined : nsOf(cells);
+const optionalIdOf = (cells: Cells): bigint | undefined =>
+  cells.skipEmpty() ? undefined : BigInt(cells.integer());
 
 /** The rows of a gaps file. */
 export async function readGaps(file: InputFile, head: Head, intake: Intake): Promise<StatedGap[]> {
   const gaps: StatedGap[] = [];
   // The first release wrote only the columns up to the cause.
   const isShort = !head.cells.includes("from_exchange_timestamp");
-  const columns = isShort ? GAP_COLUMNS.slice(0, GAP_COLUMNS.indexOf("cause") + 1) : GAP_COLUMNS;
+  const hasIds = head.cells.includes("first_missing_id");
+  const columns = GAP_COLUMNS.slice(
+    0,
+    hasIds ? undefined : GAP_COLUMNS.indexOf(isShort ? "cause" : "detail") + 1,
+  );
   function row(cells: Cells): void {
     const [exchange, symbol] = [cells.name(), unescaped(cells.name())];
     const [fromNs, toNs] = [nsOf(cells), optionalNsOf(cells)];
     const [streamName, cause] = [cells.name(), unescaped(cells.name())];
     const [fromExchangeNs, toExchangeNs] = isShort ? [] : [optionalNsOf(cells), optionalNsOf(cells)];
     const detail = isShort ? undefined : unescaped(cells.name()) || undefined;
+    const [firstMissingId, lastMissingId] = hasIds ? [optionalIdOf(cells), optionalIdOf(cells)] : [];
     if (!cells.end()) return;
     const stream = STREAMS.find((name) => name === streamName.toLowerCase());
     if (!exchange || !symbol || !stream || !cause) {
@@ -61,11 +70,13 @@ export async function readGaps(file: InputFile, head: Head, intake: Intake): Pro
     for (const [from = 0n, to = from] of [[fromNs, toNs], [fromExchangeNs, toExchangeNs]]) {
       if (to < from || to >= U64_END) throw new BadRow(`the gap's times are impossible; ${USE_ORIGINAL}`);
     }
+    const ids = firstMissingId !== undefined && lastMissingId !== undefined &&
+      { firstMissingId, lastMissingId };
     if (gaps.length === MOST_GAPS) throw new BadRow("there are over a million gaps; split the file");
     gaps.push({
       exchange,
       symbol,
-      gap: { stream, cause, fromNs, toNs, fromExchangeNs, toExchangeNs, detail },
+      gap: { stream, cause, fromNs, toNs, fromExchangeNs, toExchangeNs, detail, ...ids },
     });
   }
   if (await readCsv(file, intake, { head, hasHeader: true, columns, row }) === "cut-off") {
