@@ -168,7 +168,7 @@ dirTest("a released gap that lag made too short is corrected, and every reader a
   const { files } = await exportSource(source, { format: "tardis", out: join(dir, ".out") });
   assert.equal(
     gunzipSync(readFileSync(files.find((path) => path.includes("_gaps_"))!)).toString().split("\n")[1],
-    "binance,ABC,1767571310000000,1767571341000000,book,disconnect,1767571210000000,1767571241000000,",
+    "binance,ABC,1767571310000000,1767571341000000,book,disconnect,1767571210000000,1767571241000000,,,",
   );
   assert.equal(textOf(dir, "BINANCE/ABC/gaps.jsonl"), before);
 });
