@@ -1,7 +1,9 @@
 export const isDeno = "Deno" in globalThis;
 
-/** Loads a `node:` module on first use: on Deno, `node:zlib` alone takes longer than start-up. */
-export const builtin: typeof process.getBuiltinModule = process.getBuiltinModule;
+/** Loads a `node:` module on first use. On Deno, merely touching `process` takes as long as start-up. */
+export const builtin: typeof process.getBuiltinModule = (name: string): never =>
+  // The overloads of getBuiltinModule give each caller its module's type.
+  process.getBuiltinModule(name) as never;
 
 const UNCODED = {
   ENOENT: /^NotFound /,
