@@ -1,4 +1,3 @@
-import process from "node:process";
 import { OrderflowError } from "../core/errors.ts";
 import { isDeno, isPermitted } from "./runtime.ts";
 
