@@ -65,7 +65,7 @@ const jsonLines: CaptureFormat = {
   readerOf: () => (line) => {
     const { t, kind, url, body = "", status = 200 } = parseObject(line);
     const isKnown = kind === "ws" || kind === "binary" || kind === "opened" || kind === "closed" ||
-      (kind === "http" && status === 200);
+      kind === "sent" || (kind === "http" && status === 200);
     if (!isKnown) return undefined;
     const text = textOr(body) ?? JSON.stringify(body);
     const frame = { ns: nsOfSeconds(t), url: textOr(url) ?? "" };

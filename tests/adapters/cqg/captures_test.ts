@@ -1,8 +1,13 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { writeFileSync } from "node:fs";
 import { test } from "node:test";
 import { captures } from "../../../lib/adapters/cqg/captures.ts";
 import { encode } from "../../../lib/adapters/cqg/protobuf.ts";
 import { ServerMsg } from "../../../lib/adapters/cqg/schema.ts";
+import { importFiles } from "../../../lib/ingest/import_files.ts";
+import { contentOf } from "../../recorder/frames_support.ts";
+import { dirTest } from "../../support/basics.ts";
 import { quote } from "../../support/fake_cqg.ts";
 import { at } from "../../support/frames.ts";
 import { captured } from "../captured.ts";
@@ -181,4 +186,25 @@ test("the server's time and the quotes' times set the venue's clock", () => {
   report(10, 1, 7, "EPH", { marketDataDelay: 100 });
   data(20, [{ ...quote(TRADE, 9, 2), quoteUtcTime: 700 }]);
   assert.deepEqual(outputs.get("CQG/EPH")!.evidence.trades.last, { elapsedMs: 20, venueMs: at(800) });
+});
+
+dirTest("a kept part without its run's beginning is stored under the name that was recorded", async (dir) => {
+  const binary = (message: object) => ({
+    kind: "binary",
+    body: Buffer.from(encode(ServerMsg, message)).toString("base64"),
+  });
+  const contractMetadata = { contractId: 7, contractSymbol: "F.US.EPH27", correctPriceScale: 1 };
+  const lines = [
+    { kind: "header", version: 1, provider: "cqg", run: "r", part: 3 },
+    binary({ logonResult: { baseTime } }),
+    { kind: "sent", body: '{"id":1,"symbol":"EP"}' },
+    binary({ informationReports: [{ id: 1, symbolResolutionReport: { contractMetadata } }] }),
+    binary({ realTimeMarketData: [{ contractId: 7, quotes: [quote(TRADE, 9, 2)] }] }),
+  ].map((line, i) => `${JSON.stringify({ t: String(at(0) / 1000 + i), ...line })}\n`);
+  writeFileSync(`${dir}/part.jsonl`, lines.join(""));
+  await importFiles([`${dir}/part.jsonl`], { root: `${dir}/store`, onWarning() {} });
+  assert.deepEqual(
+    contentOf(`${dir}/store`).map(({ id, events }) => [id, events.map(({ price }) => price)]),
+    [[{ venue: "CQG", symbol: "EP" }, [9n]]],
+  );
 });
