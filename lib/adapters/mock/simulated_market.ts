@@ -39,9 +39,9 @@ export class SimulatedMarket {
       const side = this.#below(2);
       const depth = Math.floor(this.#random() ** 2 * DEPTH);
       const tick = this.#tickAt(side, depth);
-      const old = this.#sides[side].get(tick) ?? 0;
+      const old = this.#sides[side].get(tick)!;
       const isWall = old > 9000 && this.#random() < 0.995;
-      const size = isWall || (old > 0 && this.#random() < 0.9)
+      const size = isWall || this.#random() < 0.9
         ? old * (0.95 + this.#random() / 10)
         : this.#freshSize(depth);
       this.#set(side, tick, Math.ceil(size));

@@ -1,17 +1,21 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { ContractHandler, venueMsOf } from "../../../lib/adapters/cqg/market_data.ts";
+import { ContractHandler, serverMsOf, venueMsOf } from "../../../lib/adapters/cqg/market_data.ts";
 import { Shortfalls } from "../../../lib/adapters/cqg/shortfalls.ts";
 import { LagWatch } from "../../../lib/adapters/shared/lag_watch.ts";
 import { TRADE } from "../../../lib/binary/decode/layout.ts";
+import { SymbolOutput } from "../../../lib/adapters/shared/symbol_output.ts";
+import { STREAMS } from "../../../lib/core/events.ts";
 import { ASK, BID } from "../../../lib/core/row.ts";
 import { quote } from "../../support/fake_cqg.ts";
 import { at, Frames } from "../../support/frames.ts";
 
 const [TRADE, BEST_BID, BEST_ASK, BID, ASK] = [0, 1, 2, 3, 4];
 
-function contract({ depth = undefined as number | undefined, ...metadata } = {}) {
+function contract({ depth = undefined as number | undefined, streams = STREAMS, ...metadata } = {}) {
   const frames = new Frames({ book: "liveness", trades: "liveness" });
+  const { id, proofs } = frames.output;
+  Object.assign(frames, { output: new SymbolOutput(id, frames.outbox, frames.timeline, proofs, streams) });
   const warnings: string[] = [];
   const lag = new LagWatch(frames.timeline);
   const shortfalls = new Shortfalls(frames.output, (text) => warnings.push(text));
@@ -191,4 +195,54 @@ test("collapsing is a gap in the book, from level 3 in the trades too, and a dep
     "book collapsed 0..30 0..30",
     "both collapsed 10..30 10..30",
   ]);
+});
+
+test("a new depth limit cuts or extends a book of depth at once, and no other", () => {
+  const levels = [quote(BID, 9, 1), quote(BID, 8, 2), quote(BID, 7, 3)];
+  const setDepth = ({ handler, frames }, depth: number) => {
+    let calls = 0;
+    handler.setDepth(depth, () => 70 + ++calls);
+    return [...frames.take(), calls];
+  };
+  const whole = contract({ correctPriceScale: 0.5 });
+  whole.snapshot(10, levels);
+  assert.deepEqual([1, 1, 3].map((depth) => setDepth(whole, depth)), [
+    ["diff #71 @10 B4x0 B3.5x0", 1],
+    [0],
+    ["diff #71 @10 B4x2 B3.5x3", 1],
+  ]);
+  const early = contract();
+  assert.deepEqual([setDepth(early, 1), early.snapshot(10, levels)], [[0], ["snapshot @10 B9x1"]]);
+  const best = contract();
+  best.snapshot(10, [quote(BEST_BID, 9, 1)]);
+  assert.deepEqual(setDepth(best, 1), [0]);
+});
+
+test("where only trades are wanted, a level without depth is enough, and book quotes are not judged", () => {
+  const { warnings, grant, apply } = contract({ streams: ["trades"] });
+  assert.deepEqual(apply(5, [quote(BEST_BID, 9, 1), { type: BID }]), []);
+  assert.deepEqual([grant(10, 1), warnings], [[], []]);
+  assert.deepEqual(
+    [grant(20, 5), warnings],
+    [["trades no-depth 5.. 5.."], ["CQG granted level 5 for TEST, not 4: it has no book and no trades"]],
+  );
+});
+
+test("each sales condition has its aggressor", () => {
+  const quotes = [0, 1, 2, 3, 4, 5].map((salesCondition) => ({ salesCondition, ...quote(TRADE, 1, 1) }));
+  assert.equal(contract().apply(1, quotes).map((line) => line.split(" ")[2][0]).join(""), "UBAUAB");
+});
+
+test("a message's time is that of its last live quote, plus the delay, or the server's own", () => {
+  const { handler } = contract({ marketDataDelay: 3 });
+  assert.deepEqual([{ quotes: [{ quoteUtcTime: 5 }] }, {}].map((data) => handler.sentMsOf(data, 100)), [
+    108,
+    undefined,
+  ]);
+  assert.deepEqual(
+    [{ pong: { pongUtcTime: 5 } }, { logonResult: { serverTime: 7 } }, {}].map((each) =>
+      serverMsOf(each, 100)
+    ),
+    [105, 107, undefined],
+  );
 });

@@ -266,3 +266,36 @@ test("frames without a total are judged by serial and time, and lots without one
   volume.restore("12 x3 4x");
   assert.equal(volume.save(), "12  ");
 });
+
+test("an earlier trade in REST's quote confirms ours, unless the connection broke since", () => {
+  const { frames, handler, trade } = handled();
+  const [earlier, same] = [5, 10].map((ms) => ({ id: at(ms) * 1000, venueMs: at(ms) }));
+  assert.deepEqual(handler.interpret(earlier), earlier);
+  trade(10, { volume: 1 });
+  assert.deepEqual([handler.interpret(earlier), handler.interpret(same)], [{ id: same.id }, same]);
+  frames.output.doubtTrades("cut");
+  assert.deepEqual(handler.interpret(earlier), earlier);
+});
+
+test("a note may lack the contract, and a jump after a break names the break", () => {
+  const { frames, trade } = handled();
+  trade(10, { volume: 1, serial: 3 });
+  assert.equal(frames.output.evidence.trades.resume(), ` 1 3 ${at(10) * 1000}`);
+  frames.output.doubtTrades("cut");
+  assert.match(trade(20, { volume: 4 })[0], /shows 2 more than was received, after a break: cut\)$/);
+});
+
+test("a serial that falls begins a new count only together with a known total", () => {
+  const count = (volume: RunningVolume, serial: number, timeUs?: number, total?: number) => [
+    volume.count({ serial, timeUs, volume: total, sizes: [1] }),
+    volume.hasBegunAgain,
+  ];
+  for (const [first, second] of [[5, undefined], [undefined, 0]]) {
+    const volume = new RunningVolume();
+    count(volume, 9, 1, first);
+    assert.deepEqual(count(volume, 1, 2, second), [{ repeats: 0, missing: undefined }, false]);
+  }
+  const volume = new RunningVolume();
+  count(volume, 9);
+  assert.deepEqual(count(volume, 9, 1), [{ repeats: 0, missing: undefined }, false]);
+});

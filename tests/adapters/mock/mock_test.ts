@@ -172,3 +172,88 @@ test("the fixed bursts arrive half a millisecond after they happen, until a dept
   await adapter.connect();
   assert.equal(adapter.poll().length, 5);
 });
+
+test("MockAdapter lists its subscriptions, and its iteration lasts until it is disposed of", async () => {
+  const adapter = new MockAdapter();
+  await adapter.connect();
+  for (const symbol of ["B", "TEST", "A"]) await adapter.subscribe({ symbol });
+  assert.deepEqual(await adapter.subscribe({ symbol: "B", depthLevels: 0 }), { venue: "SIM", symbol: "B" });
+  assert.deepEqual(adapter.subscribed, [ID, { venue: "SIM", symbol: "A" }]);
+  const events = adapter[Symbol.asyncIterator]();
+  const first = events.next();
+  adapter.pushEvent(trade(1));
+  assert.deepEqual((await first).value, trade(1));
+  await adapter[Symbol.asyncDispose]();
+  assert.equal((await events.next()).done, true);
+});
+
+test("a burst has at most two levels a side around its symbol's price, and a trade by its number", async () => {
+  const network = new SimulatedNetwork(new SimulatedClock(), {});
+  const config = { provider: "x", endpoint: "mock://a", appName: "desk" };
+  const adapter = new BurstAdapter(config, network, "V", 0, { wire: "w" });
+  const info = (count: number) =>
+    "provider=x;wire=w;mode=mock;endpoint=mock://a;app_name=desk;uptime_ms=0;reconnect_attempt=0;" +
+    `subscribed=${count};last_message_age_ms=0;last_heartbeat_age_ms=0;rejected=0`;
+  network.clock.time = 7;
+  assert.equal(adapter.health().protocolInfo, info(0));
+  await adapter.connect();
+  await adapter.subscribe({ symbol: "mNq", depthLevels: 1 });
+  await adapter.subscribe({ symbol: "ES" });
+  assert.deepEqual(
+    adapter.poll().slice(0, 8).map((event) =>
+      `${event.venue} ${event.sequence} ${event.side ?? event.aggressor} ${event.price}x${event.size}`
+    ),
+    [
+      "V 1 Bid 1780000x5",
+      "V 2 Ask 1780025x4",
+      "V 3 Bid 1780075x4",
+      "V 4 Bid 505000x5",
+      "V 5 Bid 504975x6",
+      "V 6 Ask 505025x4",
+      "V 7 Ask 505050x5",
+      "V 8 Ask 505000x1",
+    ],
+  );
+  assert.equal(adapter.health().protocolInfo, info(2));
+  await adapter.close();
+});
+
+test("the simulated market runs at 200 steps a second by default, until a depth of 0 or a close", async () => {
+  for (
+    const end of [(adapter) => adapter.subscribe({ symbol: "A", depthLevels: 0 }), (each) => each.close()]
+  ) {
+    const run = await new Driven({ provider: "mock", endpoint: "mock://market" }, {}).start("A");
+    const count = run.events.length;
+    assert.deepEqual([run.events.at(-1)!.sequence, run.events[0].venue], [60n, "SIM"]);
+    await end(run.adapter);
+    await run.adapter.connect();
+    assert.equal((await run.pass()).events.length, count);
+  }
+  assert.throws(() => createAdapter({ provider: "mock", endpoint: "mock://?rate=Infinity" }), /is like/);
+});
+
+test("the simulated market's sizes grow with depth, walls stand deep and last, and most changes are small", () => {
+  const openings = Array.from({ length: 40 }, (_, seed) => new SimulatedMarket(seed).opening());
+  const levels = openings.flatMap((changes) => changes.map(({ size }, i) => ({ size, depth: i % 60 })));
+  const [walls, plain] = [true, false].map((isWall) => levels.filter(({ size }) => size > 9000 === isWall));
+  // One in 50 of the 40 x 2 x 53 levels that are deep enough is 85.
+  assert.ok(walls.length > 55 && walls.length < 115, `${walls.length} walls`);
+  assert.equal(Math.min(...walls.map(({ depth }) => depth)), 7);
+  assert.ok(walls.every(({ size }) => size >= 12_000 && size < 32_000));
+  assert.ok(plain.every(({ size, depth }) => size >= 300 && size < 1800 + 40 * depth));
+  assert.ok(plain.some(({ size }) => size > 4000));
+
+  const market = new SimulatedMarket(3);
+  const sizes = new Map(market.opening().map(({ price, size }) => [price, size]));
+  const changes = { wall: [], plain: [] };
+  for (let i = 0; i < 6000; i++) {
+    const { trade, levels } = market.step();
+    for (const { price, size } of levels) {
+      const old = sizes.get(price)!;
+      if (!trade) changes[old > 9000 ? "wall" : "plain"].push(Math.abs(size - old) <= old / 20 + 1);
+      sizes.set(price, size);
+    }
+  }
+  const [wall, other] = Object.values(changes).map((each) => each.filter(Boolean).length / each.length);
+  assert.ok(wall > 0.97 && other > 0.88 && other < 0.93, `${wall} ${other}`);
+});
