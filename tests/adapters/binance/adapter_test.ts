@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { BeyondHistory } from "../../../lib/adapters/shared/trade_history.ts";
 import { Driven } from "../../support/driven.ts";
 import { brief } from "../../support/events.ts";
 import { FakeBinance } from "../../support/fake_binance.ts";
@@ -192,6 +193,139 @@ test("a stream that has stopped gets a new socket", async () => {
       [[
         `BTCUSDT is active, but its ${name} stream is silent. Replacing its connection.`,
       ], 2],
+    );
+  }
+});
+
+test("past trades are asked for a thousand at most, without a connection, and too old is its own error", async () => {
+  const { venue, run, adapter } = driven({ market: "usdm" });
+  const page = (count: number) => run.clock.finish(adapter.history.page("A&B", 7n, count));
+  venue.intercept = () => ({ body: [{ a: 7, p: "1", q: "2", m: true, T: 5 }] });
+  for (const count of [3, 1001]) assert.deepEqual((await page(count)).map(({ venueSeq }) => venueSeq), [7]);
+  assert.deepEqual(
+    venue.requests.map((url) => url.pathname + url.search),
+    [3, 1000].map((limit) => `/fapi/v1/aggTrades?symbol=A%26B&fromId=7&limit=${limit}`),
+  );
+  for (const [body, isOld] of [['{"code" : -4166}', true], ['{"code":-1130}', false], ["", false]]) {
+    venue.intercept = () => ({ status: 400, body });
+    await assert.rejects(page(1), (error) => error instanceof BeyondHistory === isOld);
+  }
+  await run.clock.finish(adapter.close());
+  assert.deepEqual(await page(1), []);
+});
+
+test("no levels end a subscription under any spelling, and other levels refresh it", async () => {
+  const { venue, run, adapter, asked, subscribe } = driven();
+  await run.start("BTCUSDT");
+  for (const depthLevels of [100, undefined]) {
+    await subscribe({ symbol: "BTCUSDT", depthLevels });
+    await run.pass(300);
+  }
+  assert.deepEqual(asked("depth").map((url) => url.searchParams.get("limit")), ["1000", "100"]);
+  assert.match(adapter.health().protocolInfo, /subscribed=1/);
+  venue.markets.delete("BTCUSDT");
+  await run.pass(1000);
+  assert.deepEqual((await run.clock.finish(adapter.listInstruments())).map(({ symbol }) => symbol), [
+    "ETHUSDT",
+  ]);
+  for (const [typed, symbol] of [["btc-usdt", "BTCUSDT"], ["eth/usdt", "ETHUSDT"], ["no", "no"]]) {
+    assert.deepEqual(await subscribe({ symbol: typed, depthLevels: 0 }), { venue: "BINANCE", symbol });
+  }
+  assert.match(adapter.health().protocolInfo, /subscribed=0/);
+});
+
+test("a close at any moment of connecting leaves no socket", async () => {
+  for (const ms of [1, 3, 5]) {
+    const { run, adapter } = driven();
+    const connecting = adapter.connect().catch(() => {});
+    await run.clock.run(ms);
+    await run.clock.finish(Promise.all([adapter.close(), connecting]));
+    await run.clock.run(100);
+    assert.deepEqual([adapter.health().connected, run.network.peers.size, run.clock.pending], [false, 0, 0]);
+  }
+});
+
+test("an adapter confirms while a socket that is up has streams without an answer", async () => {
+  const { run, adapter, subscribe } = driven({ market: "usdm" });
+  await run.start();
+  assert.equal(adapter.isConfirming, false);
+  run.peer.lagMs = 500;
+  await subscribe({ symbol: "BTCUSDT" });
+  await run.pass(100);
+  assert.equal(adapter.isConfirming, true);
+  await run.pass(500);
+  assert.equal(adapter.isConfirming, false);
+  run.network.isRefusing = true;
+  run.peer.drop();
+  await run.pass(600);
+  assert.equal(adapter.isConfirming, false);
+});
+
+test("a missing book is a lock-out at once under a ban, and after a minute of other failures", async () => {
+  for (
+    const [status, streams, expected] of [[403, ["book"], [true, true]], [500, ["book"], [undefined, true]]]
+  ) {
+    const { venue, run, adapter } = driven({ streams });
+    venue.intercept = (url) => url.search.includes("symbol=ETH") ? { status, body: {} } : undefined;
+    await run.start("BTCUSDT", "ETHUSDT");
+    const lockedOut = async (ms: number) => (await run.pass(ms), adapter.health().lockedOut);
+    assert.deepEqual([await lockedOut(1000), await lockedOut(60_000)], expected);
+    await adapter.unsubscribe({ venue: "BINANCE", symbol: "ETHUSDT" });
+    assert.equal(await lockedOut(0), undefined);
+  }
+  const { run, adapter, asked } = driven({ streams: ["trades"] });
+  await run.start("BTCUSDT");
+  assert.deepEqual([adapter.health().degraded, asked("depth")], [false, []]);
+});
+
+test("a refused stream is found by halving, and its symbol is refused until all its streams flow", async () => {
+  const { venue, run, adapter } = driven();
+  const { onFrame } = venue;
+  venue.onFrame = (peer, frame) =>
+    frame.includes("ethusdt@aggTrade")
+      ? peer.send({ code: 2, msg: "No", id: JSON.parse(frame).id })
+      : onFrame.call(venue, peer, frame);
+  const state = () => [adapter.health().refused, adapter.health().lastError, run.warnings];
+  const why = "Binance refused a request with code 2: No";
+  await run.start("BTCUSDT", "ETHUSDT");
+  assert.deepEqual(state(), [["BTCUSDT", "ETHUSDT"], why, []]);
+  await run.pass(5000);
+  const alone = `${why} (for ethusdt@aggTrade)`;
+  assert.deepEqual(state(), [["ETHUSDT"], alone, [`${alone}. Trying again.`]]);
+  venue.onFrame = onFrame;
+  await run.pass(10_000);
+  assert.deepEqual(
+    [
+      adapter.health().refused,
+      venue.frames.findLast(({ params }) => params).params,
+      run.network.dialed.length,
+    ],
+    [undefined, ["ethusdt@aggTrade"], 1],
+  );
+});
+
+test("a book is busy from its hundredth message, and a route that cannot be reached is reported", async () => {
+  const unchecked = "The trade stream is silent for BTCUSDT, and REST does not tell whether that is right " +
+    "(Binance answered /aggTrades with HTTP 500). Such time counts as covered only once the stream's ids continue.";
+  // The snapshot is a message too. The second question leaves at 23 s.
+  for (
+    const [diffs, atMs, isBusy] of [[99, 20_000, true], [98, 20_000, false], [99, 17_000, false]] as const
+  ) {
+    const { venue, run } = driven({ market: "coinm" });
+    venue.intercept = (url) => url.pathname.endsWith("aggTrades") ? { status: 500, body: {} } : undefined;
+    await run.start("BTCUSDT");
+    await run.pass(atMs);
+    for (let i = 0; i < diffs; i++) venue.diff();
+    run.network.isRefusing = true;
+    await run.pass(24_000 - atMs);
+    assert.deepEqual(
+      run.warnings,
+      isBusy
+        ? [
+          "BTCUSDT is active, but its trade stream is silent. Trying the address ws://binance.invalid/market/stream.",
+          "That address does not work either: cannot connect to ws://binance.invalid/market/stream: refused.",
+        ]
+        : [unchecked],
     );
   }
 });

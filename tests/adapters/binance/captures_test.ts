@@ -225,3 +225,12 @@ test("each answer of exchangeInfo adds to the scales that are known", () => {
     assert.equal(frames.output.priceScale, priceScale);
   }
 });
+
+test("without a limit, only the longer side of a large snapshot is cut off", () => {
+  const { frames, ws, http } = reading("spot");
+  const side = (from: number, count: number, size: string) =>
+    Array.from({ length: count }, (_, i) => [String(from + i), size]);
+  http("/depth?symbol=AB", depth(1, { bids: side(1, 1001, "1").reverse(), asks: side(2000, 1000, "1") }));
+  ws(diff(2, { b: [], a: side(2000, 1000, "0") }));
+  assert.equal(frames.output.hasOpenGap, false);
+});

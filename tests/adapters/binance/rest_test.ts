@@ -224,3 +224,87 @@ test("the last id is asked for by the lightest call, and for a book only if it h
     "depth?symbol=A%26B&limit=5@0",
   ]);
 });
+
+test("a refusal may pass if it is a limit, an outage or a false success, and only some are a ban", async () => {
+  for (
+    const [status, retryAfterMs, isBanned] of [
+      [299, 0, false],
+      [300, undefined, false],
+      [400, undefined, false],
+      [403, 9000, true],
+      [418, 9000, true],
+      [429, 9000, false],
+      [500, 9000, false],
+    ]
+  ) {
+    const { clock, rest } = served(() => ({ status, headers: { "retry-after": "9" }, body: {} }));
+    await assert.rejects(clock.finish(rest.get("/a", 1)), { status, retryAfterMs });
+    await clock.finish(rest.get("/a", 1).catch(() => {}));
+    assert.deepEqual([rest.isBanned, clock.time], [isBanned, status < 400 ? 0 : 9000]);
+  }
+});
+
+test("trades for a gap wait while a snapshot does, however little they weigh", async () => {
+  const { clock, log, rest } = served();
+  await clock.finish(
+    Promise.all([rest.get("/a", 400), rest.get("/b", 400), rest.get("/fill", 1, { purpose: "fill" })]),
+  );
+  assert.deepEqual(log, ["a@0", "b@60000", "fill@60000"]);
+});
+
+test("a minute of failures locks out a missing book until a snapshot is used, and never a live one", async () => {
+  let reply = { status: 500, body: {} };
+  const { clock, handler, calls } = calling(() => reply);
+  const after = async (ms: number) => (await clock.run(ms), calls.isLockedOut);
+  await clock.run(500);
+  calls.fetchSnapshots();
+  assert.deepEqual([await after(59_999), await after(1)], [false, true]);
+  reply = depth(1);
+  assert.equal(await after(30_000), false);
+  reply = { status: 500, body: {} };
+  handler.book.limit = 500;
+  calls.fetchSnapshots();
+  assert.deepEqual([await after(100_000), handler.book.wantsSnapshot], [false, true]);
+});
+
+test("a snapshot of a limit that has changed meanwhile is not used, and refreshes do not back off", async () => {
+  let id = 7;
+  const { clock, log, handler, heard, calls, times } = calling(() => {
+    if (log.length === 1 && !handler.book.isLive) handler.book.limit = 500;
+    return depth(id++);
+  });
+  await clock.finish(calls.fetchSnapshots());
+  assert.deepEqual(
+    [log.splice(0), handler.book.reached],
+    [["depth?symbol=A%26B&limit=100@0", "depth?symbol=A%26B&limit=500@0"], 8],
+  );
+  for (const limit of [100, 500, 100]) {
+    handler.book.limit = limit;
+    await clock.finish(calls.fetchSnapshots());
+  }
+  assert.deepEqual(times(), [0, 0, 0]);
+  id = 2;
+  handler.book.limit = 500;
+  await clock.finish(calls.fetchSnapshots());
+  assert.deepEqual(heard, Array(6).fill("the snapshot of A&B does not join its diffs"));
+});
+
+test("an audit is dropped if the book, its limit or its subscription changes while the call is out", async () => {
+  for (
+    const [meanwhile, reply, reached] of [
+      [({ handler }) => handler.book.reset(), depth(1), undefined],
+      [({ handler }) => handler.book.limit = 500, depth(1), 1],
+      [({ calls }) => calls.close(), { status: 500, body: {} }, 1],
+    ] as const
+  ) {
+    const state = calling(() => state.log.length === 1 ? depth(1) : (meanwhile(state), reply));
+    const { clock, handler: { book }, calls } = state;
+    await clock.finish(calls.fetchSnapshots());
+    await clock.run(600_000);
+    for (const ms of [0, 600_000]) await clock.run(ms), await clock.finish(calls.auditIfDue(clock.time));
+    assert.deepEqual(
+      [state.log.length, book.reached, book.auditedAt.elapsedMs, book.wantsSnapshot, state.heard],
+      [2, reached, 0, reply.status === undefined, []],
+    );
+  }
+});

@@ -11,18 +11,20 @@ import { at } from "../../support/frames.ts";
 async function sharded(...streams: string[]) {
   const clock = new SimulatedClock();
   const [sent, heard] = [[] as string[], [] as string[]];
-  const venue = { answers: true };
+  const venue = { answers: true, refuses: [] as string[] };
   const network = new SimulatedNetwork(clock, {
     onFrame(peer, frame) {
       const { method, params = [], id } = JSON.parse(frame as string);
       sent.push(`${id} ${method} ${params.length > 3 ? params.length : params} @${clock.time - 1}`);
-      if (venue.answers) peer.send({ result: null, id });
+      if (params.some((name) => venue.refuses.includes(name))) peer.send({ code: 2, msg: "No", id });
+      else if (venue.answers) peer.send({ result: null, id });
     },
   });
   network.latencyMs = () => 0;
   const listener = {
     onPayload: ({ n }, stream) => heard.push(`${stream} ${n}`),
     onSubscribed: (names) => heard.push(`flowing ${names.length > 3 ? names.length : names}`),
+    onRefused: (names) => heard.push(`refused ${names}`),
     onDown: ({ message }) => heard.push(`down: ${message}`),
     onUnusable: ({ message }) => heard.push(`unusable: ${message}`),
   };
@@ -182,7 +184,90 @@ test("each socket is replaced after 23.5 hours, and a backlog of 50,000 payloads
   await pass(20_000);
   shard.replace();
   await pass(10);
-  for (let n = 0; n < 50_000; n++) data(1, n);
+  for (let n = 0; n < 50_000; n++) (data(1, n), clock.runAtOnce(0));
   clock.runAtOnce(1);
   assert.equal((await pass(0)).length, 50_001);
+});
+
+test("a refused request is halved until its culprit stands alone, which is asked for again on demand", async () => {
+  const { venue, sent, shard, data, pass } = await sharded("a", "b", "c");
+  venue.refuses = ["b"];
+  assert.deepEqual(
+    [await pass(1100), shard.isSettled],
+    [["refused a,b,c", "flowing a", "refused b,c", "refused b"], false],
+  );
+  assert.deepEqual([await pass(1000), shard.isSettled], [["flowing c"], true]);
+  for (const name of ["a", "b", "b"]) shard.retry(name);
+  assert.deepEqual(await pass(1000), ["refused b"]);
+  shard.retry("b");
+  data(0, 1, "b");
+  assert.deepEqual(await pass(1000), ["flowing b", "b 1"]);
+  assert.deepEqual(sent.map((line) => line.split(" ")[2]).slice(0, 6), ["a,b,c", "a", "b,c", "b", "c", "b"]);
+});
+
+test("a refusal of streams that have sent data meanwhile is ignored", async () => {
+  const { venue, shard, peers, data, pass } = await sharded("a");
+  venue.answers = false;
+  await pass(5);
+  data(0, 1);
+  peers()[0].send({ code: 2, id: 1 });
+  assert.deepEqual([await pass(20_000), shard.isSettled], [["flowing a", "a 1"], true]);
+});
+
+test("a new socket takes over with a refused stream only if the old one lacks it too", async () => {
+  for (const isOld of [true, false]) {
+    const { network, venue, shard, peers, pass } = await sharded("a", "b");
+    venue.refuses = isOld ? ["b"] : [];
+    await pass(1000);
+    const [old] = peers();
+    venue.refuses = ["b"];
+    shard.replace();
+    assert.deepEqual(
+      [await pass(5700), peers().map((peer) => peer === old), network.dialed.length],
+      isOld ? [["flowing a"], [false], 2] : [[], [true, false], 3],
+    );
+  }
+});
+
+test("a new socket holds its payloads until all its streams flow, and keeps those without a time", async () => {
+  const { venue, shard, peers, data, pass } = await sharded("a", "b");
+  await pass(10);
+  venue.answers = false;
+  shard.replace();
+  await pass(10);
+  data(0, 5);
+  peers()[1].send({ stream: "a", data: { n: 1 } });
+  assert.deepEqual([await pass(5000), peers().length], [["a 5"], 2]);
+  data(1, 2, "b");
+  assert.deepEqual([await pass(2000), peers().length], [["flowing a,b", "a 1", "b 2"], 1]);
+});
+
+test("a socket that takes over with a subscription unanswered vouches for nothing yet", async () => {
+  const { venue, shard, peers, pass } = await sharded("a");
+  await pass(10);
+  shard.replace();
+  await pass(10);
+  venue.answers = false;
+  shard.streams.add("b");
+  shard.update();
+  assert.deepEqual([await pass(2000), peers().length, shard.isSettled], [[], 1, false]);
+});
+
+test("a socket that is down when its day ends is left to reconnect, and a notice to a new one ends that", async () => {
+  const { clock, network, shard, peers, pass } = await sharded("a");
+  await pass(10);
+  clock.freeze(23.5 * 3_600_000 - 5000);
+  await pass(23.5 * 3_600_000 - 110);
+  peers()[0].drop();
+  await pass(10_000);
+  assert.deepEqual(network.dialed.map(({ atMs }) => atMs), [0, 23.5 * 3_600_000 + 150]);
+  shard.replace();
+  await pass(10);
+  const [old, next] = peers();
+  next.send({ data: { e: "serverShutdown" } });
+  await pass(4999);
+  assert.deepEqual([peers(), network.dialed.length], [[old], 3]);
+  await pass(1);
+  assert.equal(network.dialed.length, 4);
+  await clock.finish(shard.close());
 });

@@ -297,3 +297,54 @@ test("a book that REST confirms is covered, and one that has stopped waits until
   answer("book", 4000, 6);
   assert.deepEqual(calls, ["book stopped", "book quiet"]);
 });
+
+test("a refresh that is ahead of the diffs waits for them, unless the limit changes again", () => {
+  const { frames, book, diff, snapshot } = handled();
+  snapshot(0, 1, "9:1");
+  const wants = [100, 500].map((limit) => (book.limit = limit, book.wantsSnapshot));
+  snapshot(10, 2, "9:2");
+  wants.push(book.wantsSnapshot);
+  book.limit = 1000;
+  diff(20, 2, 2, "9:2");
+  assert.deepEqual(
+    [wants, book.wantsSnapshot, frames.take().slice(1)],
+    [[false, true, false], true, ["diff #2 @20 B9x2"]],
+  );
+});
+
+test("a diff without a time gives up a snapshot by our clock alone", () => {
+  const { frames, handler, book, snapshot } = handled();
+  snapshot(0, 900, "9:1");
+  const isLive = [15_000, 15_001].map((ms, i) => {
+    frames.timeline.heardAtMs = frames.ms = ms;
+    handler.onDepth({ U: i + 1, u: i + 1, b: [], a: [] }, at(ms));
+    return book.isLive;
+  });
+  assert.deepEqual(isLive, [true, false]);
+});
+
+test("a new listing's first trades are a gap, with ids unless they are too high for a new count", () => {
+  const why = "(the symbol began to trade before it was seen in the venue's list)";
+  for (const [id, ids] of [[1], [2, " ids 1-1"], [999_999, " ids 1-999998"], [1_000_000, ""]] as const) {
+    const { frames, handler, trade } = handled();
+    handler.beginAsNewListing(frames.hear(5));
+    assert.deepEqual(frames.evidence("trades"), [5, 5, 5]);
+    assert.deepEqual(trade(10, id), [
+      ...ids === undefined ? [] : [`trades not-recorded 5..10 5..9${ids} ${why}`],
+      `trade #${id} @9 B5x2`,
+    ]);
+  }
+  const { frames, handler } = handled();
+  frames.output.streams = ["book"];
+  handler.beginAsNewListing(frames.hear(5));
+  assert.equal(frames.output.evidence.trades.first, undefined);
+});
+
+test("a skipped id is no gap only among the single trades of futures", () => {
+  for (const [isFutures, key, gaps] of [[true, "t", 0], [true, "a", 1], [false, "t", 1]] as const) {
+    const { frames, handler } = handled({ isFutures });
+    frames.hear(0);
+    for (const id of [1, 3]) handler.onTrade({ [key]: id, p: "5", q: "2", m: true }, at(0), key);
+    assert.equal(frames.take().length, 2 + gaps);
+  }
+});

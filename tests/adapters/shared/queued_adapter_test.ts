@@ -5,7 +5,12 @@ import { AdapterError } from "../../../lib/adapters/contract.ts";
 import { Acknowledgement } from "../../../lib/adapters/shared/acknowledgement.ts";
 import { iterate } from "../../../lib/adapters/shared/iterate.ts";
 import { QueuedAdapter } from "../../../lib/adapters/shared/queued_adapter.ts";
-import { requireEndpoint, requireLogin, requireSecret } from "../../../lib/adapters/shared/settings.ts";
+import {
+  requireEndpoint,
+  requireLogin,
+  requireSecret,
+  streamsOf,
+} from "../../../lib/adapters/shared/settings.ts";
 import { SimulatedClock } from "../../simulation/clock.ts";
 import { SimulatedNetwork } from "../../simulation/network.ts";
 import { all } from "../../support/basics.ts";
@@ -176,4 +181,63 @@ test("a subscription that is not answered fails after 15 s", async () => {
   const clock = new SimulatedClock();
   await assert.rejects(clock.finish(new Acknowledgement(clock, "It").done), /It was not answered in 15 s/);
   assert.equal(clock.time, 15_000);
+});
+
+test("streams come once each in the usual order, and none is an error", () => {
+  assert.deepEqual(streamsOf(["trades", "book", "trades"]), ["book", "trades"]);
+  assert.throws(() => streamsOf([]), /Name a stream/);
+});
+
+test("an adapter's own iterator lasts from its connect to its close", async () => {
+  const { adapter } = bare();
+  await assert.rejects(all(adapter), { message: "The adapter is not connected; call connect() first." });
+  await adapter.connect();
+  const output = adapter.outputOf(ID);
+  const events = adapter[Symbol.asyncIterator]();
+  const next = events.next();
+  output.publish(output.message("trade", 7, [{ side: 0, price: 5, size: 1, rank: 0 }], 0));
+  assert.equal((await next).value?.kind, "trade");
+  await adapter[Symbol.asyncDispose]();
+  assert.equal((await events.next()).done, true);
+});
+
+test("a refused symbol is asked for again only while connected, and a refused reconnect is a lock-out", async () => {
+  const { clock, warnings, adapter } = bare();
+  adapter.resubscribe = ({ id }) => adapter.log.push(`again ${id.symbol}`);
+  await adapter.connect();
+  const [a, b] = ["A", "B"].map((symbol) => adapter.outputOf({ venue: "SIM", symbol }));
+  b.prove("book", b.timeline.at());
+  adapter.noteRefusal([a, b], "not for abcd");
+  assert.deepEqual(
+    [a.whyNoBook, b.whyNoBook, warnings, adapter.health().refused],
+    ["not for ***", undefined, ["Not for ***. Trying again."], ["A", "B"]],
+  );
+  await adapter.unsubscribe(b.id);
+  adapter.isConnected = false;
+  adapter.noteDisconnect(new Error("cut"));
+  await clock.run(3000);
+  assert.deepEqual([adapter.log, adapter.health().lockedOut], [["open", "remove B"], undefined]);
+  adapter.noteFailedReconnect(new Error("go away"));
+  assert.equal(adapter.health().lockedOut, true);
+  adapter.isConnected = true;
+  await clock.run(2000);
+  const { lockedOut, degraded } = adapter.health();
+  assert.deepEqual([adapter.log.slice(2), lockedOut, degraded], [["again A", "again A"], undefined, true]);
+  await adapter.close();
+  adapter.noteFailedReconnect(new Error("go away"));
+  assert.deepEqual([adapter.health().lockedOut, adapter.health().degraded], [undefined, false]);
+});
+
+test("an output that was replaced is not dropped in its successor's place", async () => {
+  const { adapter } = bare();
+  await adapter.connect();
+  const old = adapter.outputOf(ID);
+  adapter.dropOutput(old);
+  const next = adapter.outputOf({ ...ID });
+  adapter.dropOutput(old);
+  assert.deepEqual([adapter.drain(), old.hasEnded], [[{ id: ID, isEnd: true }], true]);
+  assert.equal(adapter.findOutput({ ...ID }), next);
+  await adapter.close();
+  assert.equal(next.hasEnded, true);
+  assert.throws(() => adapter.drain(), { kind: "Disconnected", retryAfterMs: 0 });
 });

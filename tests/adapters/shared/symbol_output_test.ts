@@ -222,3 +222,63 @@ test("the queue offers small batches between polls, but not while an overload wa
   outbox.onBatch = undefined;
   assert.deepEqual([outbox.isFull, outbox.take().length, outbox.isFull], [true, 26, false]);
 });
+
+test("a detail names each cause once, and takes a third only within 500 characters", () => {
+  const long = (length: number) => "x".repeat(length);
+  for (
+    const [causes, detail] of [
+      [["a. b.", "c.", "c", "b."], "a. b; then c."],
+      [["a. b", "a. b."], "a. b"],
+      [["a", long(600)], `a; then ${long(600)}`],
+      [["a", "b", long(484)], `a; then b; then ${long(484)}`],
+      [["a", "b", long(485)], "a; then b"],
+    ] as const
+  ) {
+    const [, output] = proved();
+    for (const why of causes) output.doubtTrades(why);
+    assert.equal(output.evidence.trades.doubt, detail);
+  }
+});
+
+test("an outage explains the gaps of a disconnect, and a missing book those of the book", () => {
+  const [frames, output] = proved();
+  output.openGap({ stream: "book", cause: "x" });
+  output.disconnect("trades", undefined);
+  output.disconnect("trades", undefined);
+  assert.deepEqual(frames.take(), ["book x 10.. 10..", "trades disconnect 20.. 20.."]);
+  for (let i = 0; i < 2; i++) output.explainOutage("down");
+  output.explainMissingBook("banned");
+  assert.deepEqual(
+    [frames.take(), output.whyNoBook, output.evidence.trades.doubt],
+    [["trades disconnect 20.. 20.. (down)", "book x 10.. 10.. (banned)"], "banned", undefined],
+  );
+  output.doubtTrades("cut");
+  output.disconnect("trades", "again");
+  assert.deepEqual(
+    [frames.take(), output.evidence.trades.doubt],
+    [["trades disconnect 20.. 20.. (down; then again)"], "cut; then again"],
+  );
+});
+
+test("an explanation is not announced during an overload, and is not lost", () => {
+  const [frames, output] = proved({ limit: 4 });
+  output.openGap({ stream: "book", cause: "before" });
+  publish(frames, "trade", 1, [0, 9, 1]);
+  output.openGap({ stream: "book", cause: "within" });
+  output.explainMissingBook("banned");
+  assert.deepEqual(frames.take().filter((line) => line.startsWith("book")), [
+    "book before 10.. 10..",
+    "book within 10.. 10.. (banned)",
+  ]);
+  output.closeGaps("before");
+  assert.deepEqual(frames.take(), ["book before 10..50 10..50 (banned)"]);
+});
+
+test("a stream that is not wanted has no messages and no gaps", () => {
+  const [frames, output] = proved();
+  output.streams = ["book"];
+  publish(frames, "trade", 1, [0, 9, 1]);
+  output.openGap({ stream: "trades", cause: "x" });
+  output.noteGap({ stream: "trades", cause: "y" });
+  assert.deepEqual([frames.take(), output.messages, output.hasOpenGap], [[], 0, false]);
+});
