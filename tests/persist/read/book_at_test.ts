@@ -129,3 +129,15 @@ dirTest("the book of a moment is that of the last line in time, whether recorded
     assert.equal(bookAt(view, ns(4)).book.count, 0);
   });
 });
+
+dirTest("late runs are tried from the latest in time, however they are stored", (dir) => {
+  const times = [30, 2, 36, 1, 20];
+  const folder = stored(dir, {
+    book: [book(1, 10), ...times.map((at, i) => book(i + 2, at))],
+    additions: logOf(...times.map((at, i) => addition(i + 1, i + 2, { book: [at, at] }))),
+  });
+  assert.deepEqual(
+    [1, 2, 19, 29, 35, 39].map((at) => withView(folder, (view) => bookAt(view, ns(at), "exchange").last.seq)),
+    [5, 3, 1, 6, 2, 4],
+  );
+});

@@ -246,3 +246,12 @@ dirTest(
     }
   },
 );
+
+dirTest("behind a segment that cannot be read, only its index can show that lines are absent", (dir) => {
+  for (const [lost, expected] of [[undefined, []], [[], ["trades 1-4 1-5s file 3"]]]) {
+    const folder = copyOf(dir, { "1.trades": "1", "2.trades": "2", trades: "5", lost });
+    rmSync(folder.closedStream(2, "trades"));
+    writeFileSync(`${folder.closedStream(2, "trades")}.zst`, "damaged");
+    assert.deepEqual(holesOf(folder), expected);
+  }
+});

@@ -148,3 +148,29 @@ dirTest("where a reader comes from other lines than the stored ones, it gets a s
   });
   assert.equal(read(opened, {}, show), "s1:1x1 2:2x2 3:3x3");
 });
+
+dirTest("late runs that follow one another are read in one pass, which begins only when it is due", (dir) => {
+  const watch = watchedDisk();
+  const runs = [[20, 30], [30, 40], [41, 50], [45, 46]];
+  const folder = stored(dir, {
+    trades: [10, 90, ...runs.flat()].map((at, i) => trade(i + 1, at)),
+    additions: logOf(...runs.map((ends, i) => addition(2 * i + 2, 2 * i + 4, { trades: ends }))),
+  }, watch.disk);
+  const { open } = watch.disk;
+  let passes;
+  watch.disk.open = (path, mode) => {
+    if (path.endsWith("trades.jsonl")) passes++;
+    return open(path, mode);
+  };
+  for (
+    const [query, expected] of [
+      [{}, "1/1 3/2 4/2 5/2 6/2 7/2 9/3 10/3 8/3 2/3"],
+      [{ fromNs: ns(51) }, "2/1"],
+    ]
+  ) {
+    const rows = rowsInTime(folder, query);
+    passes = 0;
+    assert.equal(drain(rows, (row) => `${row.seq}/${passes}`), expected);
+    rows.close();
+  }
+});
