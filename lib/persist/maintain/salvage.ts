@@ -69,8 +69,12 @@ class Sieve {
     if (!last || venueSeq === undefined || last.line.venueSeq === undefined || seq > last.line.seq) {
       return this.keep(message);
     }
-    this.why ??= `seq ${seq} is out of order or repeated`;
-    if (seq === last.line.seq || seq <= (this.#beforeLast?.line.seq ?? Infinity)) return;
+    const why = this.why ??= `seq ${seq} is out of order or repeated`;
+    if (seq === last.line.seq || seq <= (this.#beforeLast?.line.seq ?? Infinity)) {
+      // A line that arrived after the last kept one repeats none of them, so dropping it loses an event.
+      if (message.line.receive > last.line.receive) this.lose(() => why);
+      return;
+    }
     this.kept.at(-1)![1] = last.start;
     this.#last = this.#beforeLast;
     this.keep(message);

@@ -314,3 +314,20 @@ dirTest(
     );
   },
 );
+
+dirTest("lines that a repair drops for their numbers are a gap, unless they are repeats", async (dir) => {
+  // Each line is its number and the second at which it arrived.
+  for (
+    const [lines, kept, gaps] of [
+      [[[91, 1], [2, 2], [3, 3]], "91", ["1-3"]],
+      [[[1, 1], [2, 2], [2, 3], [4, 4]], "1 2 4", ["2-4"]],
+      [[[1, 1], [2, 2], [1, 1], [2, 2], [3, 3]], "1 2 3", []],
+    ]
+  ) {
+    const folder = symbolOf(dir, { [TRADES]: lines.map(([seq, second]) => trade(second, { seq })) });
+    await repairSymbol(folder, () => {});
+    const report = await verifySymbol(folder);
+    const spans = report.gaps.map(({ fromNs, toNs }) => `${secondOf(fromNs)}-${secondOf(toNs)}`);
+    assert.deepEqual([numbersIn(textOf(folder.path, TRADES)), spans, report.damage], [kept, gaps, []]);
+  }
+});
