@@ -289,7 +289,7 @@ test("a refused stream is found by halving, and its symbol is refused until all 
   const why = "Binance refused a request with code 2: No";
   await run.start("BTCUSDT", "ETHUSDT");
   assert.deepEqual(state(), [["BTCUSDT", "ETHUSDT"], why, []]);
-  await run.pass(5000);
+  for (let i = 0; i < 25; i++) assert.ok((await run.pass(200), adapter.health().refused.includes("ETHUSDT")));
   const alone = `${why} (for ethusdt@aggTrade)`;
   assert.deepEqual(state(), [["ETHUSDT"], alone, [`${alone}. Trying again.`]]);
   venue.onFrame = onFrame;
@@ -328,4 +328,81 @@ test("a book is busy from its hundredth message, and a route that cannot be reac
         : [unchecked],
     );
   }
+});
+
+test("a missing book's gap tells why, and an unsubscribe ends its calls", async () => {
+  const { venue, run, adapter, asked } = driven();
+  await run.start("BTCUSDT");
+  let reply = { body: { lastUpdateId: 1, bids: [], asks: [] } };
+  venue.intercept = (url) => url.pathname.endsWith("depth") ? reply : undefined;
+  for (const isLost of [true, false]) venue.diff("BTCUSDT", { isLost });
+  await run.pass(100);
+  assert.deepEqual(
+    [adapter.health().lastError, run.warnings],
+    ["the snapshot of BTCUSDT does not join its diffs", []],
+  );
+  reply = { status: 500, body: {} };
+  await run.pass(1000);
+  await adapter.unsubscribe({ venue: "BINANCE", symbol: "BTCUSDT" });
+  const calls = asked("depth").length;
+  await run.pass(5000);
+  assert.deepEqual(
+    [asked("depth").length, run.gaps.map(({ cause, detail }) => [cause, detail])],
+    [calls, [["lost-diff", "Binance answered /depth with HTTP 500"]]],
+  );
+});
+
+test("a ban is no lock-out while every book is live, and a book that is slow to join degrades", async () => {
+  const { venue, run, adapter, asked } = driven();
+  venue.intercept = (url) =>
+    url.pathname.endsWith("aggTrades")
+      ? { status: 403, body: {} }
+      : url.search.includes("ETH") && { body: { lastUpdateId: 900, bids: [], asks: [] } };
+  await run.start("BTCUSDT", "ETHUSDT");
+  await run.pass(6000);
+  const state = () => [adapter.health().lockedOut, adapter.health().degraded];
+  assert.deepEqual([asked("aggTrades").length, state()], [2, [undefined, false]]);
+  venue.diff("ETHUSDT");
+  await run.pass();
+  assert.deepEqual(state(), [undefined, true]);
+});
+
+test("only a symbol that opened after the first list has a gap for its first trades", async () => {
+  const { venue, run, subscribe } = driven();
+  await run.start();
+  await run.pass(61_000);
+  venue.list("NEW");
+  for (const symbol of ["NEW", "BTCUSDT"]) await subscribe({ symbol });
+  await run.pass(500);
+  for (const symbol of ["NEW", "BTCUSDT"]) {
+    for (const isLost of [true, false]) venue.trade(symbol, { isLost });
+  }
+  await run.pass();
+  assert.deepEqual(
+    run.gaps.map((
+      { symbol, cause, firstMissingId, lastMissingId },
+    ) => [symbol, cause, firstMissingId, lastMissingId]),
+    [["NEW", "not-recorded", 1n, 1n]],
+  );
+  venue.trade("BTCUSDT", { fields: { a: 2, q: "9" } });
+  await run.pass();
+  assert.match(run.warnings.join(), /^BTCUSDT has a new trade under the id 2,/);
+});
+
+test("a list needs no connection, and keeps the session's calls where there is one", async () => {
+  const { run, adapter, asked } = driven();
+  const list = async () => (await run.clock.finish(adapter.listInstruments())).map(({ symbol }) => symbol);
+  assert.deepEqual(await list(), ["BTCUSDT", "ETHUSDT"]);
+  await run.start();
+  assert.deepEqual([await list(), asked("Info").length], [["BTCUSDT", "ETHUSDT"], 2]);
+});
+
+test("a socket whose streams are all refused ends, and its symbols count as refused", async () => {
+  const { venue, run, adapter } = driven({ streams: ["trades"] });
+  venue.onFrame = (peer, frame) => peer.send({ code: 2, msg: "No", id: JSON.parse(frame).id });
+  await run.start("BTCUSDT");
+  assert.deepEqual(
+    [adapter.health().refused, run.warnings],
+    [["BTCUSDT"], ["Lost a connection to Binance: Binance refused a request with code 2: No. Reconnecting."]],
+  );
 });
