@@ -149,12 +149,7 @@ export class Reorderer {
           (sequence.next === 0 || waiting.keys.has(base + seq)));
     if (!restarts) return seq < sequence.next ? undefined : base + seq;
     const lastNs = waiting.keys.size > 0 ? waiting.newestNs : sequence.nsInDay(sequence.newest);
-    waiting.restart = {
-      lastSeq: Math.max(waiting.highestKey - base, sequence.next - 1),
-      lastNs,
-      firstSeq: seq,
-      firstNs: ns,
-    };
+    waiting.restart = { lastNs, firstSeq: seq, firstNs: ns };
     return base + RESTART_STEP + seq;
   }
 

@@ -33,7 +33,6 @@ interface Hole {
 
 /** The newest message seen before a restart, and the first one seen after it. Times are those of `nsInDay`. */
 export interface Restart {
-  readonly lastSeq: number;
   readonly lastNs: number;
   readonly firstSeq: number;
   readonly firstNs: number;
@@ -58,8 +57,8 @@ export class StreamSequence {
   /** Whether its numbers began again on a later day. */
   spansDays = false;
   #holes: Hole[] = [];
-  /** The latest restart. */
-  #restart: Restart | undefined = undefined;
+  /** The latest restart, with the last number before it. */
+  #restart: (Restart & { readonly lastSeq: number }) | undefined = undefined;
   /** The last number that is in a recovery snapshot, until a later one has come. */
   #snapshotSeq = 0;
   #baseMs = 0;
