@@ -183,3 +183,20 @@ test("a feed of heartbeats alone is read, and warnings go to the console by defa
   }
   assert.deepEqual(said, ["Stream 1 has 1 duplicate (kept)."]);
 });
+
+test("a feed without any of the groups asked for is refused", async () => {
+  assert.deepEqual(await outcome(feed(orders(1)), { groups: ["239.1.1.1"] }), [
+    "1",
+    "undefined: Cannot read the feed: it has no messages for the group 239.1.1.1; only a packet capture has groups, so leave out --group.",
+  ]);
+});
+
+test("a cut-off record does not go on past an empty capture or snapshot", async () => {
+  const bytes = feed(orders(1, 2));
+  for (const empty of [captureOf([]), snapshotOf(2, 0, [])]) {
+    const [seqs, ...said] = await outcome([bytes.subarray(0, 67), empty, bytes.subarray(67)], {
+      skipDamage: true,
+    });
+    assert.deepEqual([seqs, /at byte 47, is cut off/.test(said[0])], ["1", true]);
+  }
+});

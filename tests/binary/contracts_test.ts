@@ -199,3 +199,8 @@ dirTest(
     );
   },
 );
+
+dirTest("a quotation mark within a field is part of it", async (dir) => {
+  const contracts = await read(dir, 'FinInstrmId,TckrSymb,FinInstrmNm\n1,A,The "A" Company');
+  assert.equal(contracts.get(1)!.fullName, 'The "A" Company');
+});

@@ -20,7 +20,7 @@ function follow(steps: string, sequence = new StreamSequence(3)) {
 }
 
 test("a message precedes a restart by its time, or by a number too high for its time", () => {
-  const restart = { lastSeq: 50, lastNs: 100, firstSeq: 3, firstNs: 200 };
+  const restart = { lastNs: 100, firstSeq: 3, firstNs: 200 };
   assert.deepEqual(
     [[1, 100], [1, 101], [3, 199], [4, 199], [4, 200]].map(([seq, ns]) => precedes(seq, ns, restart)),
     [true, false, false, true, false],
@@ -147,6 +147,13 @@ for (
     ["a crowded queue goes on without one stream", "1 3 2:1 2:2 2:3 2", "1 - - 2:1,2:2 2:3 2,3 -", 1, 2],
     ["a stream set aside comes back", "1 3 2:1 2:2 2 5 2:3", "1 - - 2:1,2:2 2,3 - - 5,2:3", 1, 2],
     ["a stream set aside is taken at the end", "1 3 2:1 2:2 4", "1 - - 2:1,2:2 - 3,4", 0, 2],
+    [
+      "the queue keeps no record that has left it",
+      "2:2 2:1 1 3 2:3 2:4 2:5",
+      "- 2:1,2:2 1 - - 2:3,2:4 2:5 3",
+      0,
+      2,
+    ],
     ["a late start holds up other streams briefly", "5 2:1 2:2", "- - 5,2:1,2:2 -", 0, 2],
     ["a heartbeat without news is taken", "z7 1 z1", "z7 1 z1 -", 0],
     ["a heartbeat waits behind the number that it names", "1 z2 3 2", "1 - - 2,z2,3 -", 1],
@@ -176,4 +183,32 @@ test("heartbeats that wait are bounded by three times the limit and a thousand",
     !reorderer.release(false) && reorderer.count < 2000
   );
   assert.equal(reorderer.count, 1006);
+});
+
+test("a stream's next record is taken at once, unless it or the queue waits", () => {
+  const [reorderer, one, two] = [new Reorderer(2), new StreamSequence(1), new StreamSequence(2)];
+  const times = timesOf(0n, 0n);
+  const offer = (sequence: StreamSequence, seq: number) =>
+    reorderer.offer(viewOf(record({ type: "N", seq })), 0, 47, sequence, times, false);
+  assert.equal(offer(one, 1), "take");
+  one.accept(1, 0, 0);
+  assert.deepEqual(
+    [offer(one, 2), offer(one, 3), offer(two, 1), offer(two, 1)],
+    ["take", "kept", "kept", "repeat"],
+  );
+  offer(two, 2);
+  for (const seq of [1, 2]) {
+    assert.equal(viewOf(reorderer.release(false)!).getUint32(4, true), seq);
+    two.accept(seq, 0, 0);
+  }
+  assert.deepEqual([reorderer.count, reorderer.isClear(one), reorderer.isClear(two)], [1, false, true]);
+});
+
+test("a long queue of two streams keeps its order", () => {
+  const [reorderer, times] = [new Reorderer(100_000), timesOf(0n, 0n)];
+  const sequences = [0, 1].map((id) => new StreamSequence(id));
+  const sent = Array.from({ length: 9000 }, (_, i) => ({ type: "N", stream: +(i % 7 === 0), seq: i + 2 }));
+  for (const tick of sent) reorderer.offer(viewOf(record(tick)), 0, 47, sequences[tick.stream], times, false);
+  for (const { seq } of sent) assert.equal(viewOf(reorderer.release(true)!).getUint32(4, true), seq);
+  assert.deepEqual([reorderer.release(true), reorderer.count], [undefined, 0]);
 });

@@ -291,3 +291,51 @@ test("one stream may come on 256 groups", () => {
   for (let address = 0; address < 256; address++) send(groups, address, order(1));
   assert.throws(() => send(groups, 256, order(1)), /more than 256 streams and groups/);
 });
+
+test("groups that share many messages are twins, and a contract record is no message", () => {
+  const groups = new Groups(undefined);
+  const ticks = Array.from({ length: 5000 }, (_, i) => order(i + 1, { id: i }));
+  send(groups, 1, ...ticks, hex("09000100 00000000 45"));
+  send(groups, 2, ticks[4500], ticks[4501]);
+  send(groups, 3, ticks[4502]);
+  assert.deepEqual(groups.reports(() => 0).map(({ messages, supplied }) => [messages, supplied]), [
+    [5000, 5000],
+    [2, 0],
+    [1, 0],
+  ]);
+  send(groups, 4, order(4504, { id: 1 }));
+  assert.throws(
+    () => groups.check(true),
+    /--group 239.0.0.1:9,239.0.0.2:9,239.0.0.3:9 \(.*; --group 239.0.0.4:9 \(/,
+  );
+});
+
+test("of messages long past, the first 4,096 and every 4,096th are still compared", () => {
+  const clashes = [4096, 4097, 8192].map((seq) => {
+    const groups = new Groups(undefined);
+    send(
+      groups,
+      1,
+      ...Array.from({ length: 4097 }, (_, i) => order(i + 1)),
+      order(8192),
+      order(seq + 2 ** 17),
+    );
+    send(groups, 2, order(seq, { price: 1 }));
+    return groups.out.length === 4099 * 47;
+  });
+  assert.deepEqual(clashes, [true, false, true]);
+});
+
+test("a packet that ends in zeros is passed on as soon as the next header is there", async () => {
+  const frame = hex(udp(38) + "01".repeat(34) + "00000000");
+  const source = new PeekableSource(chunkSource([pcap(101, frame, frame).subarray(0, 106 + 12)]));
+  let count = 0;
+  const packets = readPackets(source, {
+    datagram: () => count++,
+    skip: assert.fail,
+    skipShortened: assert.fail,
+  });
+  await packets.next();
+  assert.equal(count, 1);
+  await packets.return(undefined);
+});

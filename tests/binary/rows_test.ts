@@ -26,6 +26,9 @@ test("a trade's aggressor follows from its ids, the orders' ages and the last or
       [[], [0, 0], "Unknown"],
       [[buy], [1, 0], "Bid"],
       [[sell], [0, 2], "Ask"],
+      [[], [1, 0], "Bid"],
+      [[], [0, 2], "Ask"],
+      [[{ ...buy, ...now }], [1, 0], "Bid"],
       [[], [1, 2], "Unknown"],
       [[buy], [1, 2], "Bid"],
       [[sell], [1, 2], "Ask"],
@@ -151,6 +154,7 @@ dirTest("the end of a file is counted alone only where it is plain", async (dir)
     const ticks of [orders(1, 2, 2), [...orders(1, 2), restart], [...orders(1), { type: "Z", lastSeq: 1 }]]
   ) assert.equal(await tailOf(feed(ticks)), undefined);
   const damaged = Buffer.concat([feed(orders(1, 2)), Buffer.alloc(20, 0xee)]);
+  assert.equal(await tailOf(damaged), undefined);
   assert.equal(await tailOf(damaged, { skipDamage: true }), undefined);
 });
 

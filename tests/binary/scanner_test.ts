@@ -231,3 +231,12 @@ Busiest tokens, of 11:
 ${[1, 2, 3, 4, 5, 6, 7, 8, 9].map((token) => `     10  token ${token}\n`).join("")}`,
   );
 });
+
+test("the fast loop selects the same tokens as the first record's check", () => {
+  const ticks = Array.from({ length: 12 }, (_, i) => ({ type: "N", token: 1 + i % 4 }));
+  assert.deepEqual(scan(scannerOf({ tokens: [2] }), [feed(ticks)])[1], [2, 6, 10]);
+  const halves = [0, 1].map((half) => scan(scannerOf({ half }), [feed(ticks)])[1]);
+  assert.deepEqual(halves.flat().sort((a, b) => a - b), ticks.map((_, i) => i + 1));
+  const flagged = record({ type: "N", seq: 2 }).fill(1, 46);
+  assert.deepEqual(scan(scannerOf(), [feed(orders(1)), flagged]), [94, [1, 2], undefined]);
+});

@@ -180,3 +180,18 @@ dirTest("a packet is sent once it has 8,192 records", async (dir) => {
     );
   }
 });
+
+dirTest("a second thread starts only at a record within 512 bytes of the last quarter", async (dir) => {
+  const path = join(dir, "feed.bin");
+  for (const [padding, starts] of [[511, [4700 + 511]], [512, []]]) {
+    // The last quarter of 6,267 bytes begins at byte 4,700.
+    const bytes = Buffer.alloc(6267, " ");
+    bytes.set(run(1, 100));
+    bytes.set(run(101, 120), 4700 + padding);
+    writeFileSync(path, bytes);
+    const tasks = await tasksOf(async () =>
+      assert.equal((await summarize(path, { threads: 2 })).totalOrders, 120)
+    );
+    assert.deepEqual(tasks.map(({ start }) => start), starts);
+  }
+});
