@@ -285,3 +285,15 @@ dirTest("a reader that does not ask for gaps is warned of the holes in its range
   });
   assert.deepEqual(counts, [1, 1, 0, 0, 0]);
 });
+
+dirTest("looking at the ends of closed segments leaves none of their files open", (dir) => {
+  const watch = watchedDisk();
+  withView(stored(dir, { "1.book": [book(1)], "2.trades": [trade(2)] }, watch.disk), (view) => {
+    assert.deepEqual(
+      [view.lastPosition().seq, view.segments[0].end("book"), view.openSegment.file("book"), watch.openFiles],
+      [{ book: 1, trades: 2 }, book(1).length + 1, undefined, 0],
+    );
+  });
+  const unreadable = damage(indexed(stored(dir, { "1.book": [book(0)] })), 1, "book");
+  assert.deepEqual(withView(unreadable, (view) => view.lastPosition().seq), { book: 0, trades: -1 });
+});
