@@ -297,3 +297,14 @@ dirTest("looking at the ends of closed segments leaves none of their files open"
   const unreadable = damage(indexed(stored(dir, { "1.book": [book(0)] })), 1, "book");
   assert.deepEqual(withView(unreadable, (view) => view.lastPosition().seq), { book: 0, trades: -1 });
 });
+
+dirTest("a reader holds one closed file at a time, in order or not, and none at the end", (dir) => {
+  for (const [seqs, expected] of [[[1, 2, 3], [1, 1, 1, 0]], [[3, 1, 2], [1, 1, 1]]]) {
+    const watch = watchedDisk();
+    const files = Object.fromEntries(seqs.map((seq, i) => [`${i + 1}.trades`, [trade(seq)]]));
+    const rows = new SymbolRows(stored(dir, files, watch.disk), {});
+    rows.refresh();
+    assert.deepEqual(expected.map(() => (rows.next(), watch.openFiles)), expected);
+    rows.close();
+  }
+});
