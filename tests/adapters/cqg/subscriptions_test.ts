@@ -254,3 +254,16 @@ test("noted logons are put in order, and one that lies ahead counts as just made
   allowance.restore("odd", clock);
   assert.deepEqual([allowance.save(clock), allowance.waitMs(50)], ["", 0]);
 });
+
+test("a logon alone is healthy, and a close ends each wait", async () => {
+  const { venue, run, adapter, health } = driven();
+  await run.start();
+  assert.deepEqual([health().degraded, health().lagsMs], [false, [0]]);
+  venue.isMute = true;
+  const waiting = Promise.allSettled(["A", "A"].map((symbol) => adapter.subscribe({ symbol })));
+  await run.clock.finish(adapter.close());
+  assert.deepEqual(
+    (await run.clock.finish(waiting, 1)).map(({ reason }) => reason.message),
+    Array(2).fill("The adapter was closed."),
+  );
+});

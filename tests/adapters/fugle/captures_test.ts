@@ -70,7 +70,7 @@ test("the market, or else the address, tells a stock from a future", () => {
 
 test("each kind of frame is used, passed over, counted or refused", () => {
   const asks = [{ price: 6, size: 1 }];
-  const spoiled = (why: string) => [`A book bad-message 10.. 10.. (${why})`, `failed: ${why}`];
+  const spoiled = (why: string, ms = 10) => [`A book bad-message ${ms}.. ${ms}.. (${why})`, `failed: ${why}`];
   for (
     const [body, lines, kind = "ws"] of [
       [frame("books", { ...BOOK, asks }), ["A diff #2 @20 A6x1"]],
@@ -82,6 +82,9 @@ test("each kind of frame is used, passed over, counted or refused", () => {
       [{ event: "pong" }, []],
       [frame("candles", {}), ["skipped frames of other channels than books and trades"]],
       [frame("trades", { symbol: undefined }), ["failed: it names no symbol"]],
+      // A frame that can be read is a sign of life, so the book was whole until it came.
+      [frame("books", { bids: 1 }), spoiled("its levels are not a list", 20)],
+      [frame("trades", { price: "x", size: 1 }), ["failed: a price or size is not a number"]],
       [{ event: "data" }, spoiled("it has no data or no channel")],
       [{ event: "subscribed", data: {} }, spoiled("an acknowledgement has no id or no symbol")],
     ]

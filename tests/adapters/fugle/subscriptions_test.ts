@@ -224,7 +224,7 @@ test("a connection limit locks the adapter out, and a key that has turned bad en
   }
 });
 
-test("a socket is replaced if it stays behind, or if a symbol trades unheard, but not again at once", async () => {
+test("a socket is replaced if it stays behind, or if a symbol trades unheard", async () => {
   const late = driven({ streams: ["book"] });
   await late.run.start("A");
   for (let i = 0; i < 40 && late.health().connected; i++) {
@@ -244,4 +244,34 @@ test("a socket is replaced if it stays behind, or if a symbol trades unheard, bu
   assert.deepEqual(venue.asked.slice(0, 2), ["stock/intraday/quote/A6", "stock/intraday/quote/B6"]);
   assert.equal(run.network.dialed.length, 2);
   assert.match(run.warnings.join(), /A is trading, but its stream is silent/);
+});
+
+test("data of an unknown symbol is dropped, and data of one channel does not grant the other", async () => {
+  const { venue, run, send, health } = driven();
+  venue.quote = () => ({ body: { symbol: "A" } });
+  await run.start("A");
+  await send("trades", "Z", { price: 1, size: 1 });
+  assert.deepEqual(
+    [run.events, run.warnings, health().connected, health().rejectedMessages],
+    [[], [], true, 0],
+  );
+  venue.acknowledges = ["trades"];
+  run.peer.drop();
+  await run.pass(20_000);
+  await send("trades", "A", { price: 1, size: 1 });
+  assert.deepEqual(health().refused, ["A"]);
+  await send("books", "A");
+  assert.equal(health().refused, undefined);
+});
+
+test("a stream that stays silent costs a connection ever more seldom", async () => {
+  const { venue, run, send } = driven();
+  const time = () => Math.floor(run.clock.now()) * 1000;
+  await run.start("A");
+  await send("trades", "A", { price: 1, size: 1, time: time() });
+  venue.quote = () => ({ body: { symbol: "A", lastTrade: { time: time() - 1e6 } } });
+  await run.pass(600_000);
+  // Pauses of at least 10, 20, 40, 80 and 160 s leave room for six replacements.
+  const replacements = run.network.dialed.length - 1;
+  assert.ok(replacements >= 2 && replacements <= 6, `${replacements} replacements`);
 });

@@ -256,3 +256,27 @@ test("a book by level starts afresh after a reconnect, and trades do not touch i
     /^The bridge reports: \*\*\* is odd\nLost the connection: rithmic live error\.\nThe book of RITHMIC\/S is crossed/,
   );
 });
+
+test("a symbol that is subscribed anew has no levels of before, and none is proved after its end", async () => {
+  const { run, adapter, send } = await bridged({ bookBy: "level" });
+  const id = { venue: "RITHMIC", symbol: "S" };
+  const ended = adapter.findOutput(id);
+  await adapter.unsubscribe(id);
+  await send({ type: "heartbeat" });
+  assert.equal(ended.evidence.trades.last, undefined);
+  for (const price of [5, 6]) {
+    await adapter.subscribe(id);
+    await send({ price });
+    await adapter.unsubscribe(id);
+  }
+  assert.deepEqual(run.events.map(brief), ["Upsert Bid 5 x 2", "Upsert Bid 6 x 2"]);
+});
+
+test("the app's name is the user's, and a socket that stays behind is replaced", async () => {
+  const { run, adapter, send } = await bridged({ appName: "desk" });
+  assert.match(adapter.health().protocolInfo, /;app_name=desk;/);
+  for (let i = 0; i < 40 && adapter.health().connected; i++) {
+    await send({ ts_exchange_ns: `${Math.floor(run.clock.now()) - (i && 7000)}000000` }, 1000);
+  }
+  assert.match(run.warnings.join(), /lags by 7.* and does not catch up/);
+});
