@@ -217,3 +217,28 @@ dirTest("a long join stops when it is told to", async (dir) => {
   await assert.rejects(joined(dir, [[]], [events], { signal }), /stopped/);
   assert.equal(jsonLines(textOf(dir, `${stores - 1}`, "SIM/TEST/trades.jsonl")).length, 4096);
 });
+
+dirTest("a join of many messages needs no signal", async (dir) => {
+  const events = Array.from({ length: 4097 }, (_, i) => tradeAt(i, i));
+  assert.deepEqual((await joined(dir, [[]], [events])).result, { ...NONE, trades: 4097 });
+});
+
+dirTest("a book goes between two stored ones, but never among lines that nothing covers", async (dir) => {
+  const [lines, claims] = STORED_BOOK;
+  const stored = [[...lines, ...snapshotAt(50, 4), bidAt(60, 3)], [...claims, span("book", 50, 60)]];
+  const between = await joined(dir, stored, [[...lines, bidAt(35, 6), bidAt(55, 5)], [span("book", 20, 55)]]);
+  assert.deepEqual([between.result.knownBookMessages, between.covers], [3, ["book 30/30 50/50 - -"]]);
+
+  for (const [times, known] of [
+    [{}, 2],
+    [{ tsRecvNs: ns(31) }, 1],
+    [{ tsExchangeNs: ns(29), tsRecvNs: ns(31) }, 2],
+  ]) {
+    const { result, warnings } = await joined(
+      dir,
+      [lines],
+      [[...snapshotAt(25, 1), bidAt(30, 2, times), bidAt(35, 3)]],
+    );
+    assert.deepEqual([result.knownBookMessages, warnings], [known, []]);
+  }
+});
