@@ -120,3 +120,16 @@ test("a sheet's facts tell its restated and promoted rows again", async () => {
   assert.deepEqual(await readWith(undefined), inFile);
   assert.equal(new SheetRows(listOf(spool, []), listOf(spool, lists[2])).facts.promoted, false);
 });
+
+test("rows whose times step back and forth over midnight each join their own day", async () => {
+  const [first, late] = [["1 bid 5x1 #1 snapshot", "2 bid 5x4 #4"], `${at(1, 1)} buy 5x1 #5`];
+  const sheets = await sheetsOf(
+    cutterOf([first[0], `${at(3, 1)} bid 5x2`, `${at(2, 1)} bid 5x3`, first[1], late]),
+  );
+  assert.deepEqual([sheets["TEST book 0"], sheets["TEST trades 1"]], [first, [late]]);
+  // Day 3 is begun by a trade, and has its first book row only after day 2 has had one.
+  const rows = [`${at(3, 1)} buy 5x1`, first[0], `${at(2, 1)} bid 5x2`, `${at(3, 2)} bid 5x3`, late];
+  assert.deepEqual((await sheetsOf(cutterOf(rows)))["TEST book 1"], [
+    `${at(1, 1)} bid 5x1 #4 snapshot opening`,
+  ]);
+});

@@ -155,3 +155,10 @@ test("rows that only restate a book count for its extent, though they are no eve
     );
   }
 });
+
+test("a file's event outside the source's stretch is not covered, though the source restates its book there", async () => {
+  const restated = ["5 bid 5x1 snapshot opening", "40 bid 5x1 snapshot opening"];
+  for (const event of ["10 ask 7x1", "30 ask 7x1"]) {
+    assert.equal((await join([event], restated, [15, 25], "book")).verdict, "same news");
+  }
+});

@@ -295,3 +295,25 @@ filesTest(
     await assert.rejects(failing(stop, new AbortController().signal).existing(sheetOf()), Unreadable);
   },
 );
+
+filesTest("one symbol's scale does not widen another's", async (files) => {
+  const [fine, usual] = ["A", "B"].map((symbol) => sheetOf("trades", 0, symbol));
+  await files.apply({
+    written: [await stage(files, fine, trades(1), {}, 12), await stage(files, usual, trades(1))],
+    emptied: [],
+  });
+  assert.deepEqual(
+    [(await files.existing(fine))!.decimals, (await files.existing(usual))!.decimals],
+    [12, 9],
+  );
+});
+
+filesTest(
+  "a conflict names its second, and a staged file that covers the old one is used as it is",
+  async (files) => {
+    await plant(files, sheetOf(), trades(1e9, 3.5e9), {});
+    const staged = await stage(files, sheetOf(), trades(1e9, 3.6e9));
+    await assert.rejects(joinSheet(files, sheetOf(), staged, scopeOf()), /from 2026-01-05.00:00:03/);
+    assert.equal(await joinSheet(files, sheetOf(), staged, scopeOf({ force: true })), staged);
+  },
+);
