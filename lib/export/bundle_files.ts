@@ -21,6 +21,7 @@ function normalizeRow(row: Row): void {
   [row.price, row.priceScale] = shortest(row.price, row.priceScale);
   [row.size, row.sizeScale] = shortest(row.isDelete ? 0 : row.size, row.sizeScale);
   if (row.isTrade) row.level = 0;
+  row.tradeId = undefined;
 }
 
 /**

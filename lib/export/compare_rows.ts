@@ -27,6 +27,11 @@ function hashOf(row: Row): number {
   floats[8] = row.side | +row.isDelete << 2 | row.priceScale << 3 | row.sizeScale << 11;
   let a = 1;
   let b = 2;
+  const { tradeId } = row;
+  if (tradeId !== undefined) {
+    a = ~tradeId.length;
+    for (let i = 0; i < tradeId.length; i++) a = Math.imul(a ^ tradeId.charCodeAt(i), 0x01000193);
+  }
   for (let i = 0; i < words.length; i++) {
     a = Math.imul(a ^ words[i], 0x9e3779b1);
     a ^= a >>> 15;

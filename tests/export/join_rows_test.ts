@@ -44,6 +44,7 @@ test("every value of a row tells it from another, but its snapshot mark does not
     ),
     { venueSeq: 0 },
     { venueSeq: 1 },
+    ...["", "a1", "b1", "a2", "1a"].map((tradeId) => ({ tradeId })),
     { exchangeMs: exchangeMs + 1 },
     { recvMs: recvMs + 1 },
     { exchangeNanosInMs: 6 },

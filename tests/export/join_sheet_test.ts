@@ -317,3 +317,10 @@ filesTest(
     assert.equal(await joinSheet(files, sheetOf(), staged, scopeOf({ force: true })), staged);
   },
 );
+
+filesTest("a trade's text id, which Parquet does not keep, is no conflict with a bundle", async (files) => {
+  const staged = await stage(files, sheetOf(), [rowOf("20 buy 1x1", { tradeId: "a1" })]);
+  await files.apply({ written: [staged], emptied: [] });
+  files.forget();
+  assert.equal(await joinSheet(files, sheetOf(), staged, scopeOf()), "unchanged");
+}, BundleFiles);
