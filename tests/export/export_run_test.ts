@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { OrderflowError } from "../../lib/core/errors.ts";
@@ -155,5 +156,21 @@ dirTest("a stop, or an error that is not ours, ends an export of several sources
   await assert.rejects(
     exportSource(sources, { ...options, signal: stop.signal, onProgress }),
     (error) => error === reason,
+  );
+});
+
+test("a quiet symbol's book is written only where the range begins within a day", async () => {
+  const rows = [rowOf("5 bid 1x1 snapshot opening")];
+  assert.deepEqual((await run({ rows }, { fromNs: at(0, 5) })).staged, ["book 0"]);
+  assert.deepEqual((await run({ rows }, { fromNs: at(0) })).staged, []);
+});
+
+dirTest("a folder that gets the other partition while an export reads is refused", async (dir) => {
+  await writeStore(join(dir, "data"), [trade(1)]);
+  const out = join(dir, "out");
+  const onProgress = () => void mkdirSync(join(out, "book/venue=SIM/date=2026-01-05"), { recursive: true });
+  await assert.rejects(
+    exportSource({ root: join(dir, "data"), ...ID }, { format: "parquet", out, onProgress }),
+    /is partitioned by date/,
   );
 });
