@@ -271,3 +271,24 @@ test("a socket that is down when its day ends is left to reconnect, and a notice
   assert.equal(network.dialed.length, 4);
   await clock.finish(shard.close());
 });
+
+test("a removal goes out before the halves of a refused request, and loses none of them", async () => {
+  const { venue, shard, pass } = await sharded("a", "b", "c");
+  venue.refuses = ["c"];
+  assert.deepEqual(await pass(10), ["refused a,b,c"]);
+  venue.refuses = [];
+  shard.streams.delete("c");
+  assert.deepEqual([await pass(2000), shard.isSettled], [["flowing a", "flowing b"], true]);
+  shard.streams.add("d");
+  assert.equal(shard.isSettled, false, "a stream that has yet to be asked for");
+});
+
+test("a refused stream that flows after all is not given up for a new socket", async () => {
+  const { venue, shard, peers, data, pass } = await sharded("a", "b");
+  venue.refuses = ["b"];
+  await pass(1000);
+  const [old] = peers();
+  data(0, 1, "b");
+  shard.replace();
+  assert.deepEqual([await pass(4000), peers()], [["flowing b", "b 1"], [old]]);
+});

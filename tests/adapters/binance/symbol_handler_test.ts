@@ -348,3 +348,10 @@ test("a skipped id is no gap only among the single trades of futures", () => {
     assert.equal(frames.take().length, 2 + gaps);
   }
 });
+
+test("a snapshot keeps its time where the next diff is no earlier", () => {
+  const { frames, diff, snapshot } = handled();
+  diff(21, 5, 5, "9:2", "", { E: at(20) * 1000 + 500 });
+  snapshot(30, 4, "9:1", "", { E: at(20) });
+  assert.deepEqual(frames.take(), ["snapshot #4 @20 B9x1", "diff #5 @20.5 B9x2"]);
+});

@@ -241,3 +241,18 @@ test("an output that was replaced is not dropped in its successor's place", asyn
   assert.equal(next.hasEnded, true);
   assert.throws(() => adapter.drain(), { kind: "Disconnected", retryAfterMs: 0 });
 });
+
+test("a new session starts healthy and without the last one's outage, and catches up only while connected", async () => {
+  const { warnings, adapter } = bare();
+  let polls = 0;
+  adapter.beforePoll = () => polls++;
+  await adapter.close();
+  assert.throws(() => adapter.poll(), { kind: "Disconnected" });
+  await adapter.connect();
+  assert.deepEqual([adapter.poll(), polls, adapter.health().degraded], [[], 1, false]);
+  adapter.noteFailedReconnect(new Error("go away"));
+  await adapter.close();
+  await adapter.connect();
+  adapter.isConnected = false;
+  assert.deepEqual([adapter.health().lockedOut, warnings], [undefined, ["Cannot reconnect: go away."]]);
+});
