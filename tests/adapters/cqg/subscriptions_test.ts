@@ -267,3 +267,24 @@ test("a logon alone is healthy, and a close ends each wait", async () => {
     Array(2).fill("The adapter was closed."),
   );
 });
+
+test("before its logon's result a session takes no message, and a close sends no logoff", async () => {
+  const { venue, run, adapter, send, sent } = driven();
+  venue.isMute = true;
+  const connecting = adapter.connect().catch(() => {});
+  await run.pass();
+  await send({ userMessages: [{ messageType: 1, text: "Early" }] });
+  await run.clock.finish(Promise.all([adapter.close(), connecting]));
+  await run.pass();
+  assert.deepEqual([run.warnings, sent().flatMap(Object.keys)], [[], ["logon"]]);
+});
+
+test("the answer to a ping is as old as the ping", async () => {
+  const { venue, run, adapter, send } = await subscribed({ silenceTimeoutMs: 30_000 });
+  while (!venue.received.some(({ ping }) => ping)) await run.pass(100);
+  const { pingUtcTime } = venue.received[0].ping;
+  await run.pass(3000);
+  await send({ pong: {} });
+  const { reach } = adapter.findOutput({ venue: "CQG", symbol: "EP" }).evidence.trades;
+  assert.equal(reach.elapsedMs, pingUtcTime);
+});

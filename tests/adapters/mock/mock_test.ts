@@ -257,3 +257,11 @@ test("the simulated market's sizes grow with depth, walls stand deep and last, a
   const [wall, other] = Object.values(changes).map((each) => each.filter(Boolean).length / each.length);
   assert.ok(wall > 0.97 && other > 0.88 && other < 0.93, `${wall} ${other}`);
 });
+
+test("the simulated market's trend tilts the aggressors, but seldom leaves one side alone for long", () => {
+  const market = new SimulatedMarket(5);
+  const sides = Array.from({ length: 3000 }, () => market.step().trade?.side ?? []).flat();
+  // With a tilt of about 0.14, two trades in a row differ in about 46 cases of 100.
+  const turns = sides.filter((side, i) => i > 0 && side !== sides[i - 1]).length / sides.length;
+  assert.ok(turns > 0.3 && turns < 0.55, String(turns));
+});
