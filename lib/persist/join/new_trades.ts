@@ -102,10 +102,9 @@ export class NewTrades implements RowIterator {
     while (gaps.length > 0 && spanOfGap(gaps.at(-1)!, "exchange")[1] < ns) gaps.pop();
     const gap = gaps.at(-1);
     if (!gap || msOf(spanOfGap(gap, "exchange")[0]) > row.exchangeMs) return row;
-    const { firstMissingId: first, lastMissingId: last } = gap;
     // An id far from the missing ones is of another kind.
     if (
-      first !== undefined && !(first <= row.venueSeq! && row.venueSeq! <= last!) &&
+      gap.firstMissingId !== undefined &&
       !gaps.some((each) => each.firstMissingId! <= row.venueSeq! && row.venueSeq! <= each.lastMissingId!)
     ) {
       this.#contradict(row.exchangeMs);

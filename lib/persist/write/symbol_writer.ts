@@ -234,7 +234,7 @@ export class SymbolWriter {
 
   #storeGap(gap: Gap): void {
     const key = gapKey(gap);
-    const lastSeq = BigInt(this.lastSeq < 0 ? 0 : this.lastSeq);
+    const lastSeq = BigInt(higher(0, this.lastSeq));
     const opened = this.openGaps.get(key);
     const afterSequence = opened?.afterSequence ?? gap.afterSequence ?? lastSeq;
     if (gap.toNs === undefined) {

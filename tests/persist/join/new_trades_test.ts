@@ -4,7 +4,7 @@ import { joinNs } from "../../../lib/core/time.ts";
 import { NewTrades } from "../../../lib/persist/join/new_trades.ts";
 import { dirTest } from "../../support/basics.ts";
 import { ID } from "../../support/events.ts";
-import { ns, tradeLine, watchedDisk, writeFiles } from "../../support/store_files.ts";
+import { bookLine, ns, tradeLine, watchedDisk, writeFiles } from "../../support/store_files.ts";
 import { gapIn, incomingOf, secondOf, span, tradeAt } from "./support.ts";
 
 /** What passes, each as its two times, and what was found out. A stored trade is its second, id and other keys. */
@@ -140,4 +140,10 @@ dirTest("no trade is forgotten too soon in a long overlap", (dir) => {
   const stored = Array.from({ length: 4300 }, (_, i) => [i, i]);
   const events = stored.filter(([id]) => id !== 4100).map((each) => tradeAt(...each));
   check(dir, [[{ stored, events, spans: [span("trades", 0, 4300)] }, { known: 4299 }]]);
+});
+
+dirTest("stored trades are found by the exchange's clock, and a level is never taken for one", (dir) => {
+  writeFiles(dir, { "book.jsonl": [bookLine(20, { venue_seq: 8, side: "Ask", size: 1 })] });
+  const stored = [[20, 7, { ts_recv_ns: ns(500) }]];
+  check(dir, [[{ stored, events: [tradeAt(20, 7), tradeAt(20, 8)] }, { known: 1, passed: [20] }]]);
 });

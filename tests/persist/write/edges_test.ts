@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { loadEvent } from "../../../lib/core/convert.ts";
+import { loadEvent, nextMessage } from "../../../lib/core/convert.ts";
 import { Row } from "../../../lib/core/row.ts";
 import { readAdditions } from "../../../lib/persist/format/addition_log.ts";
 import { readCommit } from "../../../lib/persist/format/commit.ts";
@@ -156,4 +156,19 @@ test("a segment is a day or 256 MiB, or a quarter of a smaller bound, unless it 
     ].map(rotationOf),
     [usual, usual, { maxBytes: 3, everyMs: 10 }, { maxBytes: 70, everyMs: 80 }],
   );
+});
+
+dirTest("a clock that steps back does not shorten a segment's period", async (dir) => {
+  const { store, append } = opened(dir, { rotation: { everyMs: 10_000 } });
+  append(trade(11), trade(12, { tsRecvNs: ns(5) }), trade(13));
+  assert.deepEqual(store.writerOf(ID).folder.listSegments().closed, []);
+  await store.close();
+});
+
+dirTest("a message without changes takes no line and no number", async (dir) => {
+  const { store } = opened(dir);
+  const writer = store.writerOf(ID);
+  const message = nextMessage({ next: () => loadEvent(new Row(ID), level(1)) });
+  assert.deepEqual([writer.appendMessage({ ...message, changes: [] }, 5), writer.lastSeq], [0, -1]);
+  await store.close();
 });
