@@ -308,3 +308,11 @@ test("an audit is dropped if the book, its limit or its subscription changes whi
     );
   }
 });
+
+test("a snapshot without a time that outlives its socket is dropped, and is no failure", async () => {
+  const { clock, handler, heard, calls } = calling(
+    () => (handler.checks.book.onUnsubscribed(), depth(1, {})),
+  );
+  await clock.finish(calls.fetchSnapshots());
+  assert.deepEqual([handler.book.isLive, heard], [false, []]);
+});
