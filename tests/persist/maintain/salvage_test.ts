@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { copyFileSync, readdirSync, writeFileSync } from "node:fs";
+import { copyFileSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { readRange, readText } from "../../../lib/host/disk.ts";
 import { readGaps } from "../../../lib/persist/format/gap_log.ts";
 import { repairSymbol } from "../../../lib/persist/maintain/repair.ts";
@@ -201,6 +201,10 @@ dirTest("reading past damage in the open segment follows the recorder, and ends 
   ];
   writeFiles(dir, { [TRADES]: [...lines, trade(4)] }, folder.id);
   assert.deepEqual(seen(), ["1 3 4", undefined]);
+  assert.deepEqual(
+    [folder.openStream("trades"), folder.file("commit")].map((path) => skipping.disk.stat(path)),
+    [{ size: 3 * (trade(1).length + 1), modifiedMs: 0, isFile: true, isDirectory: false }, undefined],
+  );
   assert.throws(() => skipping.disk.open(folder.file("commit"), "read"), { code: "ENOENT" });
   assert.deepEqual(readGaps(skipping).map(brief), ["trades 1-3 #1-2", "book 5-6 #7-8"]);
   writeFiles(dir, { [closed(1, TRADES)]: lines, [TRADES]: [trade(5)] }, folder.id);
@@ -255,6 +259,7 @@ dirTest("a mark that cannot be read is written anew from the lines after it", as
     const [i, [files, book_seq, trades_seq, time]] of [
       [{ [BOOK]: [opening(4), book(7)], [closed(1, TRADES)]: [tradeLine(1)] }, 4, 6, ns(4)],
       [{ [BOOK]: [book(7)] }, 6, 6, ns(7)],
+      [{ [closed(3, TRADES)]: [trade(5)], [TRADES]: [trade(6)] }, 4, 4, ns(5)],
       [{ [TRADES]: [trade(7)] }, 6, 6, ns(7)],
       [{ commit: "1 1 closed 3 0 0 9\n" }, 9, 9, 0],
       [{}, -1, -1, 0],
@@ -330,4 +335,16 @@ dirTest("lines that a repair drops for their numbers are a gap, unless they are 
     const spans = report.gaps.map(({ fromNs, toNs }) => `${secondOf(fromNs)}-${secondOf(toNs)}`);
     assert.deepEqual([numbersIn(textOf(folder.path, TRADES)), spans, report.damage], [kept, gaps, []]);
   }
+});
+
+dirTest("a repair tells of a link that leads nowhere, and of each gap for a wrong line", async (dir) => {
+  const files = { [closed(1, TRADES)]: [trade(1)], [TRADES]: [trade(2, { size: -1 }), trade(3)] };
+  const [folder, warnings] = [symbolOf(dir, files), []];
+  symlinkSync("nowhere", folder.closedStream(1, "book"));
+  await repairSymbol(folder, (text) => warnings.push(text));
+  assert.match(warnings[0], /00000001.book.1.damaged": it is no file\.$/);
+  assert.match(
+    warnings.at(-1),
+    /a gap in trades .*: damaged \(the lines before seq 2 are incomplete or wrong\)/,
+  );
 });
