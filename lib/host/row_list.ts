@@ -9,7 +9,18 @@ import { type Ends, HEADER_BYTES, LINK_BYTES, type Spool, WRITE_BYTES } from "./
 const ROW_BYTES = 64;
 const [TRADE_FLAG, DELETE_FLAG, SNAPSHOT_FLAG, OPENING_FLAG] = [1, 2, 4, 8];
 const [VENUE_SEQ_FLAG, MORE_FLAG, FILLED_FLAG, TRADE_ID_FLAG] = [16, 32, 64, 128];
+/** Half the size holds a trade of an archive, which has one time and no number of ours. The disk is most of such a file's cost. */
+const SHORT_ROW_BYTES = 32;
+/** In the byte of the side. */
+const SHORT_FLAG = 128;
 const decoder = new TextDecoder();
+
+const isInt32 = (value: Exact): value is number => typeof value === "number" && (value | 0) === value;
+
+const fitsShortRow = (row: Row): boolean =>
+  row.seq === 0 && row.level === 0 && row.recvMs === row.exchangeMs &&
+  row.recvNanosInMs === row.exchangeNanosInMs &&
+  typeof row.venueSeq === "number" && isInt32(row.price) && isInt32(row.size);
 
 /** Rows of one symbol that wait in a spool. */
 export class RowList implements Ends {
@@ -42,25 +53,10 @@ export class RowList implements Ends {
         +(row.venueSeq !== undefined) * VENUE_SEQ_FLAG | +row.more * MORE_FLAG | +row.isFilled * FILLED_FLAG |
         +(row.tradeId !== undefined) * TRADE_ID_FLAG,
     );
-    view.setUint8(at + 1, row.side);
     view.setUint8(at + 2, row.priceScale);
     view.setUint8(at + 3, row.sizeScale);
-    view.setInt32(at + 4, row.level, true);
-    view.setInt32(at + 8, row.exchangeNanosInMs, true);
-    view.setInt32(at + 12, row.recvNanosInMs, true);
-    view.setFloat64(at + 16, row.exchangeMs, true);
-    view.setFloat64(at + 24, row.recvMs, true);
-    out.length += ROW_BYTES;
-    const { seq, venueSeq = 0, price, size } = row;
-    if (
-      typeof seq === "number" && typeof venueSeq === "number" && typeof price === "number" &&
-      typeof size === "number"
-    ) {
-      view.setFloat64(at + 32, seq, true);
-      view.setFloat64(at + 40, venueSeq, true);
-      view.setFloat64(at + 48, price, true);
-      view.setFloat64(at + 56, size, true);
-    } else [seq, venueSeq, price, size].forEach((value, i) => putExact(out, at + 32 + 8 * i, value));
+    if (fitsShortRow(row)) putShortRow(out, view, row);
+    else putLongRow(out, view, row);
     if (row.tradeId !== undefined) out.text(`${encodeURIComponent(row.tradeId)} `);
     if (this.count === 0) this.startsWithSnapshot = row.snapshot;
     if (row.opening) {
@@ -108,6 +104,38 @@ export class RowList implements Ends {
   }
 }
 
+function putShortRow(out: ByteWriter, view: DataView, row: Row): void {
+  const at = out.length;
+  view.setUint8(at + 1, row.side | SHORT_FLAG);
+  view.setInt32(at + 4, row.exchangeNanosInMs, true);
+  view.setFloat64(at + 8, row.exchangeMs, true);
+  view.setFloat64(at + 16, row.venueSeq as number, true);
+  view.setInt32(at + 24, row.price as number, true);
+  view.setInt32(at + 28, row.size as number, true);
+  out.length += SHORT_ROW_BYTES;
+}
+
+function putLongRow(out: ByteWriter, view: DataView, row: Row): void {
+  const at = out.length;
+  view.setUint8(at + 1, row.side);
+  view.setInt32(at + 4, row.level, true);
+  view.setInt32(at + 8, row.exchangeNanosInMs, true);
+  view.setInt32(at + 12, row.recvNanosInMs, true);
+  view.setFloat64(at + 16, row.exchangeMs, true);
+  view.setFloat64(at + 24, row.recvMs, true);
+  out.length += ROW_BYTES;
+  const { seq, venueSeq = 0, price, size } = row;
+  if (
+    typeof seq === "number" && typeof venueSeq === "number" && typeof price === "number" &&
+    typeof size === "number"
+  ) {
+    view.setFloat64(at + 32, seq, true);
+    view.setFloat64(at + 40, venueSeq, true);
+    view.setFloat64(at + 48, price, true);
+    view.setFloat64(at + 56, size, true);
+  } else [seq, venueSeq, price, size].forEach((value, i) => putExact(out, at + 32 + 8 * i, value));
+}
+
 function putExact(out: ByteWriter, at: number, value: Exact): void {
   out.room(0).setFloat64(at, typeof value === "number" ? value : NaN, true);
   if (typeof value === "bigint") out.text(`${value} `);
@@ -131,19 +159,40 @@ class ChunkReader {
     const chunk = this.#chunk;
     const at = this.#next;
     if (at >= chunk.length) return undefined;
-    const view = this.#view;
     const row = this.#row;
     const flags = chunk[at];
-    this.#next += ROW_BYTES;
     row.isTrade = (flags & TRADE_FLAG) !== 0;
     row.isDelete = (flags & DELETE_FLAG) !== 0;
     row.snapshot = (flags & SNAPSHOT_FLAG) !== 0;
     row.opening = (flags & OPENING_FLAG) !== 0;
     row.more = (flags & MORE_FLAG) !== 0;
     row.isFilled = (flags & FILLED_FLAG) !== 0;
-    row.side = chunk[at + 1];
+    row.side = chunk[at + 1] & ~SHORT_FLAG;
     row.priceScale = chunk[at + 2];
     row.sizeScale = chunk[at + 3];
+    if (chunk[at + 1] & SHORT_FLAG) this.#readShortRow(at);
+    else this.#readLongRow(at, flags);
+    row.tradeId = flags & TRADE_ID_FLAG ? decodeURIComponent(this.#word()) : undefined;
+    this.#next = this.#next + 3 & ~3;
+    return row;
+  }
+
+  #readShortRow(at: number): void {
+    const view = this.#view;
+    const row = this.#row;
+    this.#next += SHORT_ROW_BYTES;
+    row.seq = row.level = 0;
+    row.recvNanosInMs = row.exchangeNanosInMs = view.getInt32(at + 4, true);
+    row.recvMs = row.exchangeMs = view.getFloat64(at + 8, true);
+    row.venueSeq = view.getFloat64(at + 16, true);
+    row.price = view.getInt32(at + 24, true);
+    row.size = view.getInt32(at + 28, true);
+  }
+
+  #readLongRow(at: number, flags: number): void {
+    const view = this.#view;
+    const row = this.#row;
+    this.#next += ROW_BYTES;
     row.level = view.getInt32(at + 4, true);
     row.exchangeNanosInMs = view.getInt32(at + 8, true);
     row.recvNanosInMs = view.getInt32(at + 12, true);
@@ -154,9 +203,6 @@ class ChunkReader {
     row.venueSeq = flags & VENUE_SEQ_FLAG ? venueSeq : undefined;
     row.price = this.#exactAt(at + 48);
     row.size = this.#exactAt(at + 56);
-    row.tradeId = flags & TRADE_ID_FLAG ? decodeURIComponent(this.#word()) : undefined;
-    this.#next = this.#next + 3 & ~3;
-    return row;
   }
 
   #exactAt(at: number): Exact {
