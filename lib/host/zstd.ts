@@ -90,15 +90,15 @@ function optionsFor(content: Uint8Array, level: number): import("node:zlib").Zst
 
 /** One standard frame and its CRC frame, made off the main thread. */
 export async function compressFrame(content: Uint8Array, level: number): Promise<Uint8Array> {
-  const options = optionsFor(content, level);
-  const frame = await new Promise<Uint8Array>((resolve, reject) =>
-    builtin("node:zlib").zstdCompress(
-      content,
-      options,
-      (error, bytes) => error ? reject(error) : resolve(bytes),
-    )
+  // The stream shows its output buffers, which `zstdCompress` would keep until a full garbage collection.
+  const stream = builtin("node:zlib").createZstdCompress(optionsFor(content, level));
+  const chunks: Uint8Array[] = [];
+  await new Promise((resolve, reject) =>
+    stream.on("data", (chunk) => chunks.push(chunk)).on("error", reject).on("close", resolve).end(content)
   );
-  return withCrc(frame, content);
+  const checked = withCrc(concatBytes(chunks), content);
+  for (const chunk of chunks) discard(chunk);
+  return checked;
 }
 
 /** The same on this thread, for little content. */
