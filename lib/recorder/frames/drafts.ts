@@ -16,6 +16,10 @@ const FRAME_BYTES = 16 << 20;
 const LEVEL = 1;
 const KEPT_CAPACITY = 4 << 20;
 const [QUOTE, BACKSLASH, SPACE] = [0x22, 0x5c, 0x20];
+const NEEDS_BACKSLASH = Uint8Array.from(
+  { length: 256 },
+  (_, byte) => +(byte === QUOTE || byte === BACKSLASH),
+);
 
 /** Collects the drafts of lines. */
 export class Drafts {
@@ -58,7 +62,9 @@ function writeEscaped(out: ByteWriter, drafts: Uint8Array, from: number, to: num
   for (let at = from; at < to; at++) {
     const byte = drafts[at];
     if (byte >= SPACE) {
-      if (byte === QUOTE || byte === BACKSLASH) bytes[length++] = BACKSLASH;
+      // Quotes come too irregularly for a branch, so the backslash is always written, and mostly written over.
+      bytes[length] = BACKSLASH;
+      length += NEEDS_BACKSLASH[byte];
       bytes[length++] = byte;
       continue;
     }
@@ -70,6 +76,8 @@ function writeEscaped(out: ByteWriter, drafts: Uint8Array, from: number, to: num
   out.length = length;
 }
 
+/** A new buffer for each chunk would bring on full garbage collections. */
+const lineBuffer = new ByteWriter();
 const encoder = new TextEncoder();
 const [SAME_TURN, BODY, BODY_END, END] = ['"same":true,', ',"body":"', '"}\n', "}\n"]
   .map((text) => encoder.encode(text));
@@ -77,7 +85,7 @@ const [SAME_TURN, BODY, BODY_END, END] = ['"same":true,', ',"body":"', '"}\n', "
 /** The lines of what `Drafts.take` gave, as zstd frames. */
 export function finishDrafts(drafts: Uint8Array): Uint8Array {
   const view = viewOf(drafts);
-  const out = new ByteWriter(2 * drafts.length);
+  const out = drafts.length < KEPT_CAPACITY ? lineBuffer : new ByteWriter();
   let fields = drafts.subarray(0, 0);
   for (let at = 0; at < drafts.length;) {
     const stamp = {

@@ -5,6 +5,8 @@ import { InputClock, type Stamp } from "./input_clock.ts";
 const SIMULTANEOUS_MS = 0.25;
 const READING_ATTEMPTS = 5;
 
+type Receiver<T> = (value: T) => void;
+
 /**
  * Hands a live adapter its inputs in an order that can be repeated. Runtimes differ in how many promise
  * jobs they run between two frames, so each input is stamped as it arrives and then waits for a timer.
@@ -14,29 +16,35 @@ export class InputQueue {
   readonly clock: InputClock;
   readonly #realClock: Clock;
   readonly #onTick: () => void;
-  #waiting: { stamp: Stamp; deliver(): void }[] = [];
+  readonly #beforeEach: () => void;
+  // What waits here survives garbage collections, so an input has no object of its own.
+  #receivers: Receiver<never>[] = [];
+  #values: unknown[] = [];
+  /** The wall clock and the monotonic one of each input, in turn. */
+  #readingsUs: number[] = [];
   #offsetUs = NaN;
   #wakeAtUs = Infinity;
   #cancelWake: Cancel = () => {};
   #isClosed = false;
 
-  /** `onTick` is the input that fires the timers. */
-  constructor(realClock: Clock, onTick: () => void) {
+  /** `onTick` is the input that fires the timers. `beforeEach` runs before any input, with the clock at its time. */
+  constructor(realClock: Clock, beforeEach: () => void, onTick: () => void) {
+    this.#beforeEach = beforeEach;
     this.#realClock = realClock;
     this.#onTick = onTick;
     this.clock = new InputClock(this.#read());
     this.clock.onEarlierTimer = () => this.#wakeBy(this.clock.nextDueUs);
   }
 
-  push(deliver: () => void): void {
+  push<T>(receiver: Receiver<T>, value: T): void {
     if (this.#isClosed) return;
-    this.#waiting.push({ stamp: this.#read(), deliver });
+    this.#add(receiver, value, this.#read());
     this.#wakeBy(-Infinity);
   }
 
   /** The time for an input that cannot wait. It must not pass those that do. */
   presentStamp(): Stamp {
-    return this.#waiting.length > 0 ? this.clock.stamp : this.#read();
+    return this.#receivers.length > 0 ? this.clock.stamp : this.#read();
   }
 
   close(): void {
@@ -52,15 +60,22 @@ export class InputQueue {
     this.#cancelWake = this.#realClock.after(delayMs, () => this.#runTurn());
   }
 
+  #add(receiver: Receiver<never>, value: unknown, { wallUs, elapsedUs }: Stamp): void {
+    this.#receivers.push(receiver);
+    this.#values.push(value);
+    this.#readingsUs.push(wallUs, elapsedUs);
+  }
+
   #runTurn(): void {
-    const inputs = this.#waiting;
     const stamp = this.#read();
-    this.#waiting = [];
+    if (this.clock.nextDueUs <= stamp.elapsedUs) this.#add(this.#onTick, undefined, stamp);
+    const [receivers, values, readingsUs] = [this.#receivers, this.#values, this.#readingsUs];
+    [this.#receivers, this.#values, this.#readingsUs] = [[], [], []];
     this.#wakeAtUs = Infinity;
-    if (this.clock.nextDueUs <= stamp.elapsedUs) inputs.push({ stamp, deliver: this.#onTick });
-    for (const input of inputs) {
-      this.clock.stamp = input.stamp;
-      input.deliver();
+    for (let i = 0; i < receivers.length; i++) {
+      this.clock.stamp = { wallUs: readingsUs[2 * i], elapsedUs: readingsUs[2 * i + 1] };
+      this.#beforeEach();
+      receivers[i](values[i] as never);
     }
     this.#wakeBy(this.clock.nextDueUs);
   }

@@ -95,8 +95,7 @@ export class FrameKeeper {
       this.fault = new OrderflowError(`${why} The later frames of ${name} were not kept.`);
       onError(`${why} The recording goes on without them.`);
     };
-    this.#queue = new InputQueue(network.clock, () => {
-      this.#noteInput();
+    this.#queue = new InputQueue(network.clock, () => this.#noteInput(), () => {
       this.#log.input({ kind: "tick" });
       this.#queue.clock.tick();
     });
@@ -104,8 +103,7 @@ export class FrameKeeper {
     const folder = [name, market?.toLowerCase().replace(/\W/g, "")].filter(Boolean).join("-");
     const place = { ...options, onFailure: this.#onFailure };
     const log = this.#log = new FrameLog(place, network.clock, clock, folder, header);
-    const enqueue = (deliver: () => void): void => this.#enqueue(deliver);
-    this.#network = new KeptNetwork(network, { clock, log, secrets, rules, seed, enqueue });
+    this.#network = new KeptNetwork(network, { clock, log, secrets, rules, seed, queue: this.#queue });
     const inner = provider.create({ ...source, provider: name, onWarning }, this.#network);
     if (!(inner instanceof QueuedAdapter)) throw ownAdapterRefusal(source);
     this.inner = inner;
@@ -146,7 +144,7 @@ export class FrameKeeper {
   }
 
   #enqueue(deliver: () => void): void {
-    this.#queue.push(() => (this.#noteInput(), deliver()));
+    this.#queue.push(deliver, undefined);
   }
 
   #now(line: RecorderInput, stamp = this.#queue.presentStamp()): void {

@@ -11,6 +11,7 @@ import { AwaitedAnswer } from "./awaited_answer.ts";
 import type { FrameLog } from "./frame_log.ts";
 import { type Input, toBase64 } from "./lines.ts";
 import type { Secrets } from "./secrets.ts";
+import type { InputQueue } from "./input_queue.ts";
 
 /** Any other header may hold a cookie, and no rule reads one. */
 const KEPT_HEADER = /^(date|retry-after)$|used-weight|rate-?limit/;
@@ -26,8 +27,8 @@ export interface NetworkHost {
   readonly secrets: Secrets;
   readonly rules: KeepingRules;
   readonly seed: number;
-  /** Runs `deliver` in the adapter's next turn, with the clock at this moment. */
-  enqueue(deliver: () => void): void;
+  /** Hands each input over in the adapter's next turn, with the clock at the moment when it came. */
+  readonly queue: InputQueue;
 }
 
 interface Socket {
@@ -55,15 +56,18 @@ export class KeptNetwork implements Network {
   }
 
   dial(address: string, listener: WireListener): Wire {
-    const { log, secrets, enqueue } = this.#host;
+    const { log, secrets, queue } = this.#host;
     const names = { socket: ++this.#sockets, url: secrets.fromUrl(safeUrl(address)) };
     const textFields = JSON.stringify({ kind: "ws", ...names }).slice(1, -1);
     let isOver = false;
-    const later = (deliver: () => void): void => enqueue(() => isOver || deliver());
+    const later = (deliver: () => void): void => queue.push(() => isOver || deliver(), undefined);
+    const deliverFrame = (frame: Frame): void => {
+      if (!isOver) this.#keepFrame(names, textFields, frame), listener.onFrame(frame);
+    };
     const end = (): void => (isOver = true, log.forgetSocket(names.socket));
     const wire = this.#dialReal(address, {
       onOpen: () => later(() => (log.input({ kind: "opened", ...names }), listener.onOpen())),
-      onFrame: (frame) => later(() => (this.#keepFrame(names, textFields, frame), listener.onFrame(frame))),
+      onFrame: (frame) => queue.push(deliverFrame, frame),
       onClose: (code, reason) =>
         later(() => {
           log.input({ kind: "closed", ...names, code, reason: secrets.fromProse(reason) });
@@ -85,9 +89,10 @@ export class KeptNetwork implements Network {
   }
 
   get(address: string, options: GetOptions): Promise<HttpAnswer> {
-    const { log, secrets, enqueue } = this.#host;
+    const { log, secrets, queue } = this.#host;
     const names = { request: ++this.#requests, url: secrets.fromUrl(address) };
     const awaited = new AwaitedAnswer(options.signal);
+    const enqueue = (deliver: () => void): void => queue.push(deliver, undefined);
     log.memo({ kind: "asked", ...names });
     httpGet(this.#real, address, options).then(
       (answer) => enqueue(() => (this.#keepAnswer(names, answer), awaited.settle(answer))),

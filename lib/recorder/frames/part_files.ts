@@ -4,6 +4,7 @@ import type { Disk, OpenFile } from "../../host/disk.ts";
 import { type CalledThread, startCalledThread, type ThreadModule } from "../../host/thread.ts";
 import { Drafts, finishDrafts } from "./drafts.ts";
 import type { Stamp } from "./input_clock.ts";
+import { discard } from "../../host/zstd.ts";
 
 const FLUSH_MS = 500;
 const CHUNK_BYTES = 1 << 20;
@@ -80,6 +81,7 @@ export class PartFiles {
       const frames = await finishing ?? finishDrafts(chunk);
       this.#guard(part, () => this.#append(part, frames));
       this.#backlogBytes -= chunk.length;
+      discard(chunk);
     });
   }
 
