@@ -33,8 +33,9 @@ const MAY_IMPORT = {
   source: [...BELOW, "recorder"],
   ingest: WITH_SOURCE,
   analytics: WITH_SOURCE,
-  export: WITH_SOURCE,
-  view: WITH_SOURCE,
+  // Bars and quotes are written as Parquet too.
+  export: [...WITH_SOURCE, "analytics"],
+  view: [...WITH_SOURCE, "analytics"],
   cluster: BELOW,
   recorder: BELOW,
   testing: ["core", "net", "fugle", "adapters"],

@@ -12,8 +12,10 @@ import {
 import type { SymbolId } from "../core/events.ts";
 import type { Row, Scale } from "../core/row.ts";
 import { earlier, later, type Span } from "../core/spans.ts";
-import { copyTimes, joinNs, type Times, timesOf } from "../core/time.ts";
+import { copyTimes, joinNs, nsOn, type Times, timesOf } from "../core/time.ts";
 import { Flow, FlowByPrice, type PriceVolumes, type Volumes } from "./flow.ts";
+import type { Calendar } from "../core/calendar.ts";
+import type { Intervals } from "../core/intervals.ts";
 
 /** One bar. Prices are in units of `priceScale`, and volumes of `sizeScale`. */
 export interface Bar extends SymbolId, Volumes {
@@ -27,7 +29,7 @@ export interface Bar extends SymbolId, Volumes {
   readonly low: bigint;
   /** The last. */
   readonly close: bigint;
-  /** The sum of the deltas so far, this bar's included. */
+  /** The sum of the deltas so far, this bar's included. It starts again with each session. */
   readonly cumulativeDelta: bigint;
   /** The mean price by volume: exact sums, divided and rounded once, 8 decimals past the price's own. */
   readonly vwap: Decimal;
@@ -42,7 +44,8 @@ export interface Bar extends SymbolId, Volumes {
 }
 
 export interface BarRule {
-  readonly intervalMs?: number;
+  readonly intervals?: Intervals;
+  readonly calendar: Calendar;
   readonly trades?: number;
   readonly volume?: Decimal;
   readonly footprint: boolean;
@@ -58,6 +61,8 @@ const LATENESS_MS = 60_000;
 class OpenBar {
   readonly ms: number = 0;
   readonly nanosInMs: number = 0;
+  /** Where its interval ends, or else its session. */
+  endMs = Infinity;
   readonly flow = new Flow();
   readonly byPrice: FlowByPrice | undefined;
   open: Exact;
@@ -113,6 +118,8 @@ export class BarBuilder implements Scale {
   #cumulativeDelta: Exact = 0;
   /** The times of the last trade of the bar that was finished last. */
   #previous: Times | undefined;
+  /** The day of that bar's session. */
+  #sessionDay = NaN;
 
   constructor(id: SymbolId, rule: BarRule, coverage: Coverage, emit: (bar: Bar) => void) {
     this.#id = id;
@@ -123,28 +130,19 @@ export class BarBuilder implements Scale {
 
   add(row: Row): void {
     if (row.priceScale > this.priceScale || row.sizeScale > this.sizeScale) this.#widen(row);
-    const { byExchange, intervalMs } = this.#rule;
+    const { byExchange, intervals } = this.#rule;
     const price = shift(row.price, this.priceScale - row.priceScale);
     const ms = byExchange ? row.exchangeMs : row.recvMs;
     let bar = this.#open[this.#open.length - 1];
-    if (intervalMs !== undefined) {
-      if (bar === undefined || ms < bar.ms || ms >= bar.ms + intervalMs) {
-        bar = this.#otherTimeBar(ms, price, intervalMs);
-      }
-    } else if (bar === undefined) {
-      this.#open.push(
-        bar = new OpenBar(
-          ms,
-          byExchange ? row.exchangeNanosInMs : row.recvNanosInMs,
-          price,
-          this.#rule.footprint,
-        ),
-      );
+    if (intervals !== undefined) {
+      if (bar === undefined || ms < bar.ms || ms >= bar.endMs) bar = this.#otherTimeBar(ms, price, intervals);
+    } else if (bar === undefined || ms >= bar.endMs) {
+      bar = this.#nextCountedBar(ms, byExchange ? row.exchangeNanosInMs : row.recvNanosInMs, price);
     }
     if (bar.flow.trades === 0) copyTimes(row, bar.first);
     copyTimes(row, bar.last);
     bar.add(price, row.side, shift(row.size, this.sizeScale - row.sizeScale));
-    if (intervalMs === undefined && this.#isFull(bar)) this.finish();
+    if (intervals === undefined && this.#isFull(bar)) this.finish();
   }
 
   /** Emits the bars that are still open. */
@@ -153,23 +151,40 @@ export class BarBuilder implements Scale {
   }
 
   /** Whether every trade of the time that a bar stands for is there. */
-  #isCovered({ ms, first, last }: OpenBar): boolean {
-    const { byExchange, hasOnlyExchangeCoverage, intervalMs } = this.#rule;
-    const asksByExchange = byExchange || hasOnlyExchangeCoverage;
-    const timeOf = (times: Times, isExchange = asksByExchange): bigint =>
-      isExchange
-        ? joinNs(times.exchangeMs, times.exchangeNanosInMs)
-        : joinNs(times.recvMs, times.recvNanosInMs);
-    let span: Span;
-    if (intervalMs === undefined) {
-      // Trades lost since the last bar's end would have been in this one.
-      const from = this.#previous ? earlier(timeOf(first), timeOf(this.#previous) + 1n) : timeOf(first);
-      span = [earlier(from, timeOf(last)), later(timeOf(first), timeOf(last))];
-    } else {
-      const skewAt = (times: Times): bigint => timeOf(times) - timeOf(times, byExchange);
-      span = [joinNs(ms, 0) + skewAt(first), joinNs(ms + intervalMs, 0) + skewAt(last)];
+  #isCovered(bar: OpenBar, beginsSession: boolean): boolean {
+    const { ms, endMs, first, last } = bar;
+    const { byExchange, hasOnlyExchangeCoverage, intervals, calendar } = this.#rule;
+    const clock = byExchange || hasOnlyExchangeCoverage ? "exchange" : "receive";
+    const skewAt = (times: Times): bigint =>
+      nsOn(clock, times) - nsOn(byExchange ? "exchange" : "receive", times);
+    const hasAll = (span: Span): boolean => this.#coverage.hasEveryTrade(clock, span);
+    if (intervals !== undefined) {
+      return calendar.sessionsWithin([joinNs(ms, 0), joinNs(endMs, 0) - 1n])
+        .every(([from, to]) => hasAll([from + skewAt(first), to + 1n + skewAt(last)]));
     }
-    return this.#coverage.hasEveryTrade(asksByExchange ? "exchange" : "receive", span);
+    // Trades lost since the last bar's end would have been in this one, and so would those up to its session's end.
+    const since = !this.#previous
+      ? nsOn(clock, first)
+      : beginsSession
+      ? joinNs(calendar.sessionOf(this.#sessionDay)[0], 0) + skewAt(first)
+      : nsOn(clock, this.#previous) + 1n;
+    const until = calendar.hasSession && !this.#isFull(bar)
+      ? joinNs(endMs, 0) + skewAt(last)
+      : nsOn(clock, last);
+    return hasAll([
+      earlier(earlier(since, nsOn(clock, first)), nsOn(clock, last)),
+      later(nsOn(clock, first), until),
+    ]);
+  }
+
+  /** A bar by count or by volume ends with its session at the latest. */
+  #nextCountedBar(ms: number, nanosInMs: number, price: Exact): OpenBar {
+    const { calendar, footprint } = this.#rule;
+    this.finish();
+    const bar = new OpenBar(ms, nanosInMs, price, footprint);
+    if (calendar.hasSession) [, bar.endMs] = calendar.sessionOf(calendar.dayAt(ms));
+    this.#open.push(bar);
+    return bar;
   }
 
   #isFull({ flow }: OpenBar): boolean {
@@ -180,19 +195,20 @@ export class BarBuilder implements Scale {
   }
 
   /** Finds or opens the bar of a trade that is not in the newest one. */
-  #otherTimeBar(ms: number, price: Exact, intervalMs: number): OpenBar {
+  #otherTimeBar(ms: number, price: Exact, intervals: Intervals): OpenBar {
     const open = this.#open;
-    let startMs = Math.floor(ms / intervalMs) * intervalMs;
+    let [startMs, endMs] = intervals.around(ms);
     if (startMs <= this.#finishedMs) {
-      startMs = open[0].ms;
+      ({ ms: startMs, endMs } = open[0]);
       this.lateTrades++;
     }
     const index = open.findLastIndex((each) => each.ms <= startMs);
     const before: OpenBar | undefined = open[index];
     if (before?.ms === startMs) return before;
     const bar = new OpenBar(startMs, 0, price, this.#rule.footprint);
+    bar.endMs = endMs;
     open.splice(index + 1, 0, bar);
-    while (open[0].ms + intervalMs + LATENESS_MS < startMs) this.#finishOldest();
+    while (open[0].endMs + LATENESS_MS < startMs) this.#finishOldest();
     return bar;
   }
 
@@ -212,6 +228,9 @@ export class BarBuilder implements Scale {
     const mean = flow.volume > 0
       ? divideRounded(shift(bar.notional, VWAP_DIGITS), flow.volume)
       : shift(bar.close, VWAP_DIGITS);
+    const { calendar } = this.#rule;
+    const beginsSession = calendar.hasSession && calendar.dayAt(bar.ms) !== this.#sessionDay;
+    if (beginsSession) [this.#sessionDay, this.#cumulativeDelta] = [calendar.dayAt(bar.ms), 0];
     this.#finishedMs = bar.ms;
     this.#cumulativeDelta = add(this.#cumulativeDelta, subtract(flow.bought, flow.sold));
     this.#emit({
@@ -227,7 +246,7 @@ export class BarBuilder implements Scale {
       vwap: { units: BigInt(mean), scale: priceScale + VWAP_DIGITS },
       priceScale,
       sizeScale,
-      hasGap: !this.#isCovered(bar),
+      hasGap: !this.#isCovered(bar, beginsSession),
       footprint: bar.byPrice?.levels(),
     });
     this.#previous = bar.last;

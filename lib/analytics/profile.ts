@@ -3,8 +3,9 @@ import { UsageError } from "../core/errors.ts";
 import type { SymbolId } from "../core/events.ts";
 import { forEachRow, type Scale } from "../core/row.ts";
 import { FlowByPrice, type PriceVolumes } from "./flow.ts";
-import { readerOf } from "../source/readers.ts";
 import type { Source, SourceOptions } from "../source/source.ts";
+import { type TradesInRange, tradesOf } from "./trades.ts";
+import type { TimeBase } from "../core/time.ts";
 
 /** One symbol's volume by price. */
 export interface VolumeProfile extends SymbolId {
@@ -51,15 +52,41 @@ function valueArea(
 }
 
 /** The volume profile of each symbol that traded. A range goes by exchange time unless told otherwise. */
-export async function volumeProfiles(source: Source, options: ProfileOptions = {}): Promise<VolumeProfile[]> {
+export async function volumeProfiles(
+  source: Source | readonly Source[],
+  options: ProfileOptions = {},
+): Promise<VolumeProfile[]> {
   const { valueAreaPercent = 70, timeBase = "exchange" } = options;
   if (!Number.isInteger(valueAreaPercent) || valueAreaPercent < 1 || valueAreaPercent > 100) {
     throw new UsageError("The value area is a whole percentage from 1 to 100.");
   }
+  const profiles: VolumeProfile[][] = [];
+  for await (const trades of tradesOf(source, options)) {
+    profiles.push(await profilesOf(trades, timeBase, valueAreaPercent));
+  }
+  return profiles.flat();
+}
+
+/** Whether trades may be missing from the range, within its sessions. */
+function lacksTrades(
+  { coverage, calendar, hasOnlyExchangeCoverage, fromNs, toNs }: TradesInRange,
+  clock: TimeBase,
+): boolean {
+  if (hasOnlyExchangeCoverage && clock === "receive") return coverage.lacksTrades("exchange");
+  const extent = coverage.extent(clock);
+  if (!calendar.hasSession || !extent) return coverage.lacksTrades(clock, fromNs, toNs);
+  return calendar.sessionsWithin([fromNs ?? extent[0], toNs ?? extent[1]]).some((span) =>
+    coverage.lacksTrades(clock, ...span)
+  );
+}
+
+async function profilesOf(
+  trades: TradesInRange,
+  clock: TimeBase,
+  valueAreaPercent: number,
+): Promise<VolumeProfile[]> {
   const symbols = new Map<SymbolId, Scale & { flows: FlowByPrice }>();
-  const reader = readerOf(source);
-  const { rows, coverage } = reader.trades({ ...options, timeBase });
-  await forEachRow(rows, (row) => {
+  await forEachRow(trades.rows, (row) => {
     let symbol = symbols.get(row.id);
     if (!symbol) symbols.set(row.id, symbol = { priceScale: 0, sizeScale: 0, flows: new FlowByPrice() });
     const priceDigits = Math.max(0, row.priceScale - symbol.priceScale);
@@ -73,9 +100,7 @@ export async function volumeProfiles(source: Source, options: ProfileOptions = {
       shift(row.size, symbol.sizeScale - row.sizeScale),
     );
   });
-  const hasGap = reader.hasOnlyExchangeCoverage && timeBase === "receive"
-    ? coverage.lacksTrades("exchange")
-    : coverage.lacksTrades(timeBase, options.fromNs, options.toNs);
+  const hasGap = lacksTrades(trades, clock);
   return Array.from(symbols, ([{ venue, symbol }, { priceScale, sizeScale, flows }]) => {
     const levels = flows.levels();
     return { venue, symbol, levels, ...valueArea(levels, valueAreaPercent), priceScale, sizeScale, hasGap };

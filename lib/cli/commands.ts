@@ -37,6 +37,10 @@ export const COMMANDS: Record<string, Entry> = {
     load: () => import("./commands/verify.ts"),
   },
   bars: { summary: "Build bars, footprints or a volume profile", load: () => import("./commands/bars.ts") },
+  quotes: {
+    summary: "Print best bid and ask, spread and imbalance over time",
+    load: () => import("./commands/quotes.ts"),
+  },
   export: { summary: "Write Parquet or Tardis CSV", load: () => import("./commands/export.ts") },
   view: { summary: "Open a liquidity heatmap in the browser", load: () => import("./commands/view.ts") },
   fugle: { summary: "Ask Fugle about Taiwan's markets", load: () => import("./commands/fugle.ts") },

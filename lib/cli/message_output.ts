@@ -3,6 +3,7 @@ import { messageColumns, type MessageOptions, writeMessages } from "../export/me
 import { createTable } from "../output/create_table.ts";
 import type { Format } from "../output/table.ts";
 import { print } from "./terminal.ts";
+import { TimeZone } from "../core/zone.ts";
 
 /** Prints a feed's selected messages. */
 export async function printMessages(
@@ -11,7 +12,7 @@ export async function printMessages(
   format: Format,
 ): Promise<void> {
   const columns = messageColumns(options);
-  const table = createTable(format, columns, print);
+  const table = createTable(format, columns, print, { zone: TimeZone.of(options.timeZone) });
   // A raw time counts from 1980, so as a date it would be ten years early.
   if (options.hasRawTimes && format === "text") {
     table.time = (ms, nanosInMs) => table.integer(joinNs(ms, nanosInMs));

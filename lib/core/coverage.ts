@@ -231,6 +231,14 @@ export class Coverage {
     return this.spans(stream, base).some(({ fromNs, toNs }) => fromNs <= ns && ns <= toNs);
   }
 
+  /** How far a stream is whole, without a break, from an instant on; undefined if that instant is not covered. */
+  coveredUntil(stream: StreamName, base: TimeBase, ns: bigint): bigint | undefined {
+    // Lines without times cannot be placed, so only a stated gap speaks against them.
+    const claimedNs = this.extent(base) ? this.#claimed[stream][base].endAround(ns) : U64_END;
+    const gapNs = this.#missing[stream][base].startAfter(ns) ?? U64_END;
+    return claimedNs === undefined || gapNs < ns ? undefined : earlier(claimedNs, gapNs);
+  }
+
   /**
    * Whether every trade of a span is there. Where no id or volume proves that, trouble in the book
    * casts doubt on the trades as well.

@@ -57,6 +57,10 @@ export function shift(value: Exact, digits: number): Exact {
 
 /** `a / b` to the nearest integer, halves away from zero; `b` is positive. */
 export function divideRounded(a: Exact, b: Exact): Exact {
+  if (typeof a === "number" && typeof b === "number" && 2 * Math.abs(a) + 2 * b <= MAX_SAFE) {
+    const doubled = 2 * a + (a < 0 ? -b : b);
+    return (doubled - doubled % (2 * b)) / (2 * b);
+  }
   const [top, bottom] = [BigInt(a), BigInt(b)];
   return exact((2n * top + (top < 0n ? -bottom : bottom)) / (2n * bottom));
 }

@@ -12,6 +12,7 @@ export const LIMITS = {
   liveOrders: 16_000_000,
   decompressedBytes: 64 << 20,
   textFileBytes: 128 << 20,
+  quoteLevels: 1000,
   nameBytes: 240,
 } as const;
 

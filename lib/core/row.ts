@@ -14,6 +14,9 @@ export interface Scale {
   sizeScale: number;
 }
 
+/** Shows the stored integers as they are. */
+export const RAW_SCALE: Scale = { priceScale: 0, sizeScale: 0 };
+
 /** One event as hot loops see it. A cursor reuses its row, so copy what must outlive the step. */
 export class Row implements Times, Scale {
   id: SymbolId;
@@ -56,18 +59,20 @@ export interface RowIterator {
  * Rows in order, from a store or a feed:
  * `while (await cursor.fill()) for (let row; (row = cursor.next());) ...`
  */
-export interface RowCursor {
+export interface Cursor<T> {
   /** Readies the next rows; false at the end. */
   fill(): Promise<boolean>;
   /** The next ready row, or undefined when it is time to `fill`. */
-  next(): Row | undefined;
+  next(): T | undefined;
   close(): void | Promise<void>;
 }
 
+export type RowCursor = Cursor<Row>;
+
 /** Calls `visit` with each row until it returns false, then closes the cursor. */
-export async function forEachRow(
-  cursor: RowCursor,
-  visit: (row: Row) => boolean | void,
+export async function forEachRow<T>(
+  cursor: Cursor<T>,
+  visit: (row: T) => boolean | void,
 ): Promise<void> {
   try {
     while (await cursor.fill()) {

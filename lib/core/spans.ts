@@ -6,6 +6,11 @@ export const later = (a: bigint, b: bigint): bigint => a > b ? a : b;
 export const lengthOf = (spans: readonly Span[]): bigint =>
   spans.reduce((sum, [from, to]) => sum + to - from, 0n);
 
+/** The least span that has all of these. */
+export function spanAround(...spans: (Span | undefined)[]): Span | undefined {
+  return spans.reduce((a, b) => a && b ? [earlier(a[0], b[0]), later(a[1], b[1])] : a ?? b, undefined);
+}
+
 /** A set of times, kept as sorted spans that neither overlap nor touch. */
 export class Spans {
   readonly #spans: Span[] = [];
@@ -32,6 +37,18 @@ export class Spans {
   holds([from, to]: Span): boolean {
     const span = this.#spans[this.#firstEndingAtOrAfter(to)];
     return span !== undefined && span[0] <= from;
+  }
+
+  /** The end of the span that has an instant; undefined if the set lacks it. */
+  endAround(ns: bigint): bigint | undefined {
+    const span = this.#spans[this.#firstEndingAtOrAfter(ns)];
+    return span && span[0] <= ns ? span[1] : undefined;
+  }
+
+  /** The start of the first span that ends after an instant, or that is this very instant. */
+  startAfter(ns: bigint): bigint | undefined {
+    const start = this.#spans[this.#firstEndingAtOrAfter(ns + 1n)]?.[0];
+    return this.#instants.has(ns) ? earlier(ns, start ?? ns) : start;
   }
 
   /** The parts of a span that lie outside the set. */

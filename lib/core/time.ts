@@ -1,5 +1,6 @@
 import { parseDecimal } from "./decimal.ts";
 import { quote, UsageError } from "./errors.ts";
+import { TimeZone } from "./zone.ts";
 
 /** Which of an event's two times a question is about. */
 export type TimeBase = "receive" | "exchange";
@@ -49,6 +50,16 @@ export function copyTimes(from: Times, to: Times): void {
   to.recvNanosInMs = from.recvNanosInMs;
 }
 
+export const msOn = (clock: TimeBase, times: Times): number =>
+  clock === "exchange" ? times.exchangeMs : times.recvMs;
+export const nanosInMsOn = (clock: TimeBase, times: Times): number =>
+  clock === "exchange" ? times.exchangeNanosInMs : times.recvNanosInMs;
+export const nsOn = (clock: TimeBase, times: Times): bigint =>
+  joinNs(msOn(clock, times), nanosInMsOn(clock, times));
+/** Negative if `a` is earlier than `b`. */
+export const compareOn = (clock: TimeBase, a: Times, b: Times): number =>
+  msOn(clock, a) - msOn(clock, b) || nanosInMsOn(clock, a) - nanosInMsOn(clock, b);
+
 /** A point in time that events can be compared with cheaply. */
 export class Instant {
   readonly ms: number;
@@ -71,28 +82,63 @@ export class Instant {
 
 /** ISO 8601 in UTC, with as many groups of three decimals as the value needs. */
 export function formatTime(ns: bigint): string {
-  const nanosInMs = String(nanosInMsOf(ns)).padStart(6, "0").replace(/(000)+$/, "");
-  return `${new Date(msOf(ns)).toISOString().slice(0, -1)}${nanosInMs}Z`;
+  return formatTimeIn(ns, TimeZone.UTC);
 }
+
+/** The same as a zone's clocks show it, with their offset. */
+export function formatTimeIn(ns: bigint, zone: TimeZone): string {
+  const nanosInMs = String(nanosInMsOf(ns)).padStart(6, "0").replace(/(000)+$/, "");
+  return formatWallTime(msOf(ns), zone) + nanosInMs + zone.suffixAt(msOf(ns));
+}
+
+/** `YYYY-MM-DDTHH:MM:SS.mmm` by a zone's clocks. */
+export const formatWallTime = (ms: number, zone: TimeZone): string =>
+  formatMs(ms + zone.offsetMsAt(ms)).slice(0, -1);
 
 export const formatMs = (ms: number): string => new Date(ms).toISOString();
 /** `YYYY-MM-DD` of a day that counts from 1970. */
 export const dateOfDay = (day: number): string => formatMs(day * DAY_MS).slice(0, 10);
 
 const ISO =
-  /^(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)?\s*(?:Z|UTC|([+-])(\d\d)(?::?(\d\d))?)?$/i;
+  /^(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)?\s*(Z|UTC|([+-])(\d\d)(?::?(\d\d))?)?$/i;
 
-function parseIso(text: string): bigint | undefined {
+/** A time as it was written. Only one that names its offset has `offsetMs`. */
+interface WrittenTime {
+  readonly wallMs: number;
+  readonly nanos: number;
+  readonly offsetMs: number | undefined;
+  readonly isDate: boolean;
+}
+
+function parseIso(text: string): WrittenTime | undefined {
   const match = ISO.exec(text.replace(/^((?:19|20)\d\d)(\d\d)(\d\d)$/, "$1-$2-$3"));
   if (!match) return undefined;
-  const [year, month, day, hour, minute, second, , , zoneHour, zoneMinute] = match.slice(1)
+  const [year, month, day, hour, minute, second, , , , zoneHour, zoneMinute] = match.slice(1)
     .map((part) => Number(part ?? 0));
   const date = new Date(Date.UTC(year, month - 1, day, hour, minute, second));
   const real = date.getUTCFullYear() === year && date.getUTCMonth() === month - 1 &&
     date.getUTCDate() === day && minute < 60 && second < 60 && zoneHour < 24 && zoneMinute < 60;
   if (!real) return undefined;
-  const zoneMs = (zoneHour * 60 + zoneMinute) * 60_000 * (match[8] === "-" ? -1 : 1);
-  return joinNs(date.getTime() - zoneMs, Number((match[7] ?? "").padEnd(9, "0")));
+  return {
+    wallMs: date.getTime(),
+    nanos: Number((match[7] ?? "").padEnd(9, "0")),
+    offsetMs: match[8] ? (zoneHour * 60 + zoneMinute) * 60_000 * (match[9] === "-" ? -1 : 1) : undefined,
+    isDate: match[4] === undefined,
+  };
+}
+
+/** When the clocks change, a time of day may not exist, or exist twice. Neither is guessed. */
+function nsOfWritten({ wallMs, nanos, offsetMs, isDate }: WrittenTime, zone: TimeZone, text: string): bigint {
+  if (offsetMs !== undefined) return joinNs(wallMs - offsetMs, nanos);
+  const times = isDate ? [zone.firstTimeOf(wallMs)] : zone.timesOf(wallMs);
+  if (times.length === 1) return joinNs(times[0], nanos);
+  throw new UsageError(
+    times.length === 0
+      ? `The clocks of ${zone.name} skip ${quote(text)}; give a time before or after the change.`
+      : `The clocks of ${zone.name} show ${quote(text)} twice; add ${
+        times.map((ms) => zone.suffixAt(ms)).join(" or ")
+      } to it.`,
+  );
 }
 
 function parseUnix(text: string): bigint | undefined {
@@ -115,18 +161,25 @@ function parseUnix(text: string): bigint | undefined {
  * ```
  */
 export function parseTime(text: string): bigint {
-  const ns = parseIso(text.trim()) ?? parseUnix(text.trim());
+  return parseTimeIn(text, TimeZone.UTC);
+}
+
+/** The same, but a time that names no offset is in `zone`. */
+export function parseTimeIn(text: string, zone: TimeZone): bigint {
+  const written = parseIso(text.trim());
+  const ns = written ? nsOfWritten(written, zone, text) : parseUnix(text.trim());
   if (ns !== undefined && ns >= 0n && ns < U64_END) return ns;
   throw new UsageError(
     `${quote(text)} is not a time; write it like 2026-01-05T09:15:00Z, 2026-01-05 or 1767604500.`,
   );
 }
 
-/** Reads a date, and returns the first and the last nanosecond of that UTC day. */
-export function parseDay(text: string): [fromNs: bigint, toNs: bigint] {
-  const fromNs = /^[\d/-]+$/.test(text.trim()) ? parseIso(text.trim()) : undefined;
-  if (fromNs !== undefined && fromNs >= 0n && fromNs + DAY_NS <= U64_END) {
-    return [fromNs, fromNs + DAY_NS - 1n];
+/** Reads a date, and returns the first and the last nanosecond of that day in a zone. */
+export function parseDay(text: string, zone: TimeZone): [fromNs: bigint, toNs: bigint] {
+  const written = /^[\d/-]+$/.test(text.trim()) ? parseIso(text.trim()) : undefined;
+  if (written && written.offsetMs === undefined) {
+    const [fromNs, endNs] = [0, DAY_MS].map((ms) => joinNs(zone.firstTimeOf(written.wallMs + ms), 0));
+    if (fromNs >= 0n && endNs <= U64_END) return [fromNs, endNs - 1n];
   }
   throw new UsageError(`${quote(text)} is not a date; write it like 2026-01-05.`);
 }

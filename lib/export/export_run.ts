@@ -2,7 +2,7 @@ import { spanOfGap } from "../core/coverage.ts";
 import { plural } from "../core/errors.ts";
 import { type Gap, keyOf, type SymbolId } from "../core/events.ts";
 import { forEachRow } from "../core/row.ts";
-import type { Span } from "../core/spans.ts";
+import { type Span, spanAround } from "../core/spans.ts";
 import { DAY_NS, type TimeBase } from "../core/time.ts";
 import type { Outline, SourceReader } from "../source/source_reader.ts";
 import { DayCutter } from "./day_cutter.ts";
@@ -19,7 +19,7 @@ import {
   type TableName,
 } from "./exporter.ts";
 import { joinSheet, type Scope } from "./join_sheet.ts";
-import { ALL_TIME, daysOf, overlapOf, Plan, spanAround } from "./plan.ts";
+import { ALL_TIME, daysOf, overlapOf, Plan } from "./plan.ts";
 import type { Changes, SheetFile, SheetFiles } from "./sheet_files.ts";
 import type { Spool } from "../host/spool.ts";
 

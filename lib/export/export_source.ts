@@ -1,6 +1,8 @@
 import { OrderflowError, plural, UsageError } from "../core/errors.ts";
 import { oneOf } from "../core/suggest.ts";
-import { readerOf, withStoredCopies } from "../source/readers.ts";
+import { spanAround } from "../core/spans.ts";
+import { openSources } from "../source/open_sources.ts";
+import { readerOf } from "../source/readers.ts";
 import type { Source } from "../source/source.ts";
 import { BundleFiles } from "./bundle_files.ts";
 import type { ExportOptions, ExportResult } from "./export_options.ts";
@@ -9,6 +11,7 @@ import type { ExportFormat } from "./exporter.ts";
 import * as FORMATS from "./formats.ts";
 import { type Changes, SheetFiles } from "./sheet_files.ts";
 import { exclusively, Staging } from "./staging.ts";
+import { ALL_TIME, overlapOf } from "./plan.ts";
 
 export const FORMAT_NAMES = Object.keys(FORMATS) as ExportOptions["format"][];
 
@@ -67,11 +70,21 @@ async function exportTogether(
  * files change only when all of them are ready. Of several sources, one that fails is a warning at once
  * and an error at the end, and the others are written.
  */
-export function exportSource(
+export async function exportSource(
   source: Source | readonly Source[],
   options: ExportOptions,
 ): Promise<ExportResult> {
-  return withStoredCopies([source].flat(), options, (sources) => exportEach(sources, options));
+  using open = await openSources(source, options);
+  const { sources, readers, calendar, options: fixed } = open;
+  if (!calendar.hasSession) return await exportEach(sources, fixed);
+  // Each session is a range of its own, so it starts with a snapshot and leaves other hours as they are.
+  const extent = spanAround(...await Array.fromAsync(readers, (reader) => reader.extent(fixed)));
+  const range = overlapOf([fixed.fromNs ?? ALL_TIME[0], fixed.toNs ?? ALL_TIME[1]], extent);
+  const results: ExportResult[] = [];
+  for (const [fromNs, toNs] of range ? calendar.sessionsWithin(range) : []) {
+    results.push(await exportEach(sources, { ...fixed, fromNs, toNs }));
+  }
+  return sumOf(results);
 }
 
 async function exportEach(sources: readonly Source[], options: ExportOptions): Promise<ExportResult> {
@@ -98,6 +111,10 @@ async function exportEach(sources: readonly Source[], options: ExportOptions): P
       }, ${failed.length} could not be exported (${names}); the warnings say why.`,
     );
   }
+  return sumOf(results);
+}
+
+function sumOf(results: readonly ExportResult[]): ExportResult {
   const sum = (key: Exclude<keyof ExportResult, "files">): number =>
     results.reduce((total, result) => total + result[key], 0);
   return {

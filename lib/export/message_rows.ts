@@ -2,13 +2,16 @@ import * as L from "../binary/decode/layout.ts";
 import { TimeWindow } from "../binary/decode/time_window.ts";
 import { FeedBatches } from "../binary/input/feed_batches.ts";
 import type { FeedInput, FeedOptions } from "../binary/input/feed_options.ts";
-import { Instant, timesOf } from "../core/time.ts";
+import { Instant, msOn, timesOf } from "../core/time.ts";
 import type { Table } from "../output/table.ts";
-import type { SourceOptions } from "../source/source.ts";
+import type { RangeOptions, SourceOptions } from "../source/source.ts";
+import { timeExtentOf } from "../binary/decode/time_extent.ts";
+import { Calendar } from "../core/calendar.ts";
+import { withFixedRange } from "../source/time_range.ts";
 
 /** Which of a feed's messages to write, and how. */
 export interface MessageOptions
-  extends FeedOptions, Pick<SourceOptions, "fromNs" | "toNs" | "timeBase" | "signal"> {
+  extends FeedOptions, RangeOptions, Pick<SourceOptions, "timeBase" | "signal"> {
   /** Stops after this many. */
   readonly limit?: number;
   /** Gives the exchange's times as the feed has them, counted from 1980. */
@@ -59,10 +62,18 @@ export async function writeMessages(
   onRows?: (count: number) => void,
 ): Promise<number> {
   const { contracts, limit = Infinity, hasRawTimes = false, timeBase = "exchange", signal } = options;
-  const [from, to] = [options.fromNs, options.toNs].map((ns) =>
-    ns === undefined ? undefined : new Instant(ns, timeBase)
+  const { fromNs, toNs } = await withFixedRange(
+    options,
+    async () => [await timeExtentOf(feed, options, timeBase)],
   );
-  const window = new TimeWindow(from, to, options.tokens);
+  const calendar = new Calendar(options);
+  const [from, to] = [fromNs, toNs].map((ns) => ns === undefined ? undefined : new Instant(ns, timeBase));
+  const window = new TimeWindow(
+    from,
+    to,
+    options.tokens,
+    calendar.hasSession ? (times) => calendar.holds(msOn(timeBase, times)) : undefined,
+  );
   const hasLastSeq = hasHeartbeats(options);
   let written = 0;
   await new FeedBatches(feed, options).run((scanner) => {

@@ -7,3 +7,4 @@ export type { ExportOptions, ExportResult } from "./export_options.ts";
 export { exportSource } from "./export_source.ts";
 export { exportMessages, type MessageExportOptions } from "./export_messages.ts";
 export type { MessageOptions } from "./message_rows.ts";
+export { exportBars, exportQuotes, type ParquetOptions } from "./export_analytics.ts";

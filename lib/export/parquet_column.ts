@@ -19,6 +19,16 @@ export interface Pages {
   readonly statistics: ColumnMetaData["statistics"];
 }
 
+/** A value has more decimals than its column. */
+export class FinerValue extends OrderflowError {
+  readonly missingDecimals: number;
+
+  constructor(missingDecimals: number) {
+    super("A value has more decimals than its Parquet column.");
+    this.missingDecimals = missingDecimals;
+  }
+}
+
 function putVarint(out: ByteWriter, value: number): void {
   const bytes = [];
   for (; value > 127; value >>>= 7) bytes.push(value & 127 | 128);
@@ -95,17 +105,18 @@ export class ColumnBuffer {
     this.#addEntry(value);
   }
 
-  /** The column's scale must hold the value. */
+  /** Throws `FinerValue` if the column's scale does not hold the value. */
   decimal(units: Exact, scale: number): void {
     const digits = this.element.scale! - scale;
     const quick = typeof units === "number" && digits >= 0 ? units * POWERS[digits] : NaN;
     if (Math.abs(quick) < 2 ** 53) return this.#addDecimal(quick);
+    if (digits < 0 && BigInt(units) % 10n ** BigInt(-digits) !== 0n) throw new FinerValue(-digits);
     const scaled = digits < 0
       ? BigInt(units) / 10n ** BigInt(-digits)
       : BigInt(units) * 10n ** BigInt(digits);
     if (scaled < LIMIT && scaled > -LIMIT) return this.#addDecimal(exact(scaled));
     throw new OrderflowError(
-      `A price or size has more than Parquet's ${PRECISION} digits; use --format tardis.`,
+      `A price or size has more than Parquet's ${PRECISION} digits; choose another --format.`,
     );
   }
 

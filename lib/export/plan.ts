@@ -1,6 +1,6 @@
 import { spanOfGap } from "../core/coverage.ts";
 import type { Gap } from "../core/events.ts";
-import { earlier, later, type Span } from "../core/spans.ts";
+import { earlier, later, type Span, spanAround } from "../core/spans.ts";
 import { type TimeBase, U64_END } from "../core/time.ts";
 import { hashOf } from "../persist/internal.ts";
 import type { Outline } from "../source/source_reader.ts";
@@ -16,10 +16,6 @@ export const ALL_TIME: Span = [0n, U64_END];
 
 export const overlapOf = (a: Span, b: Span | undefined): Span | undefined =>
   b && a[0] <= b[1] && b[0] <= a[1] ? [later(a[0], b[0]), earlier(a[1], b[1])] : undefined;
-
-export function spanAround(...spans: (Span | undefined)[]): Span | undefined {
-  return spans.reduce((a, b) => a && b ? [earlier(a[0], b[0]), later(a[1], b[1])] : a ?? b, undefined);
-}
 
 export function daysOf(span: Span | undefined): number[] {
   if (!span) return [];

@@ -48,7 +48,9 @@ function writeSpan(table: Table, gap: Gap, base: TimeBase): void {
 
 function openTable(append: Append, sheet: Sheet, { facts }: FileHead): [Table, finish: () => void] {
   const file = new GzipFile(append, JSON.stringify(facts));
-  const table = createTable("csv", COLUMNS[sheet.table], (bytes) => file.write(bytes), FLUSH_BYTES);
+  const table = createTable("csv", COLUMNS[sheet.table], (bytes) => file.write(bytes), {
+    flushBytes: FLUSH_BYTES,
+  });
   return [table, () => (table.flush(), file.finish())];
 }
 

@@ -2,7 +2,8 @@ import { eastAsianWidth } from "get-east-asian-width";
 import { type Exact, formatFixed } from "../core/decimal.ts";
 import { printable } from "../core/errors.ts";
 import type { Sink, Table } from "./table.ts";
-import { formatMs } from "../core/time.ts";
+import { formatWallTime } from "../core/time.ts";
+import type { TimeZone } from "../core/zone.ts";
 
 /** Terminal columns that a text takes: Chinese characters take two. */
 function displayWidth(text: string): number {
@@ -15,6 +16,7 @@ function displayWidth(text: string): number {
 /** Aligns a page of rows at a time, so that endless output needs no endless memory. */
 export class TextTable implements Table {
   readonly #sink: Sink;
+  readonly #zone: TimeZone;
   readonly #widths: number[];
   readonly #isNumeric: boolean[] = [];
   #header: string[] | undefined;
@@ -23,7 +25,8 @@ export class TextTable implements Table {
   #lastMs = NaN;
   #lastTime = "";
 
-  constructor(columns: readonly string[], sink: Sink) {
+  constructor(columns: readonly string[], sink: Sink, zone: TimeZone) {
+    this.#zone = zone;
     this.#sink = sink;
     this.#header = columns.map((name) => printable(name).replace(/^ts_(\w+)_ns$/, "$1_time"));
     this.#widths = columns.map(() => 0);
@@ -44,8 +47,8 @@ export class TextTable implements Table {
 
   time(ms: number, nanosInMs: number): void {
     if (ms === 0 && nanosInMs === 0) return this.empty();
-    if (ms !== this.#lastMs) [this.#lastMs, this.#lastTime] = [ms, formatMs(ms).slice(0, -1)];
-    this.#row.push(`${this.#lastTime}${String(nanosInMs).padStart(6, "0")}Z`);
+    if (ms !== this.#lastMs) [this.#lastMs, this.#lastTime] = [ms, formatWallTime(ms, this.#zone)];
+    this.#row.push(this.#lastTime + String(nanosInMs).padStart(6, "0") + this.#zone.suffixAt(ms));
   }
 
   text(value: string): void {

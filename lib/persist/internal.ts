@@ -21,7 +21,7 @@ export { LineCursor } from "./read/line_cursor.ts";
 export { DAMAGED, isLoss, NEVER_COPIED } from "./read/loss.ts";
 export { landmarkOf } from "./read/neighbours.ts";
 export { readCoverage } from "./read/read_coverage.ts";
-export { ReplayCursor } from "./read/replay_cursor.ts";
+export { ReplayCursor, type ReplayOptions } from "./read/replay_cursor.ts";
 export type { StoreSegment } from "./read/segment.ts";
 export { readStoredBook, type StoredBook } from "./read/stored_book.ts";
 export { SymbolRows } from "./read/symbol_rows.ts";

@@ -1,16 +1,10 @@
-import { applyRecord } from "../binary/books/book_rules.ts";
-import { bookTypesOf, buildBooks } from "../binary/books/build_books.ts";
-import { CANCEL, readRawTimes, readTimes, tokenAt, TRADE, TYPE_AT } from "../binary/decode/layout.ts";
-import { TimeWindow } from "../binary/decode/time_window.ts";
+import { buildBooks } from "../binary/books/build_books.ts";
 import { priceScaleOf } from "../binary/market_segment.ts";
-import { forEachSelected } from "../binary/decode/selected.ts";
 import type { Depth, Level } from "../book/depth.ts";
-import { Levels } from "../book/levels.ts";
-import { OrderBooks } from "../book/order_books.ts";
 import { plural } from "../core/errors.ts";
-import { type Instant, timesOf } from "../core/time.ts";
+import type { Instant } from "../core/time.ts";
 import type { FeedSource } from "./source.ts";
-import type { BookQuery, BookVisitor } from "./source_reader.ts";
+import type { BookQuery } from "./source_reader.ts";
 
 export const priceScaleOfFeed = ({ segment, contracts }: FeedSource): number =>
   priceScaleOf(segment ?? contracts?.segment);
@@ -18,7 +12,7 @@ export const priceScaleOfFeed = ({ segment, contracts }: FeedSource): number =>
 export const tokenName = ({ contracts }: FeedSource, token: number): string =>
   contracts?.get(token)?.name ?? String(token);
 
-function warnOfLateStart(unknownOrders: number, warn: BookQuery["onWarning"]): void {
+export function warnOfLateStart(unknownOrders: number, warn: BookQuery["onWarning"]): void {
   if (unknownOrders === 0) return;
   warn(
     `${
@@ -26,38 +20,6 @@ function warnOfLateStart(unknownOrders: number, warn: BookQuery["onWarning"]): v
     } named an order that the feed had not added. A few are released stop-loss orders; ` +
       "many mean that the feed starts in mid-day, and that its books lack older orders.",
   );
-}
-
-export async function forEachFeedBook(
-  source: FeedSource,
-  { onWarning, onProgress, hasRawTimes }: BookQuery,
-  visit: BookVisitor,
-  until?: Instant,
-): Promise<void> {
-  const options = { ...source, onWarning, onProgress };
-  const orders = new OrderBooks();
-  const books = orders.books();
-  const empty = new Levels();
-  const scale = { priceScale: priceScaleOfFeed(source), sizeScale: 0 };
-  const times = timesOf(0n, 0n);
-  const window = new TimeWindow(undefined, until, source.tokens);
-  await forEachSelected(source.feed, options, bookTypesOf(options), (selected) => {
-    const { view, offsets, trailer } = selected;
-    const count = window.keep(selected);
-    for (let i = 0; i < count; i++) {
-      const at = offsets[i];
-      const type = view.getUint8(at + TYPE_AT);
-      applyRecord(orders, view, at);
-      const book = books.get(tokenAt(view, at));
-      // A token has a book from its first order on.
-      if (book === undefined && (type === CANCEL || type === TRADE)) continue;
-      if (hasRawTimes) readRawTimes(view, at, trailer!, times);
-      else readTimes(view, at, trailer!, times);
-      visit(times, book ?? empty, scale);
-    }
-    return !window.isPast;
-  });
-  warnOfLateStart(orders.unknownOrders, onWarning);
 }
 
 export async function readFeedBooks(

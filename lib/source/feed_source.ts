@@ -4,9 +4,9 @@ import type { Depth } from "../book/depth.ts";
 import { Coverage } from "../core/coverage.ts";
 import { UsageError } from "../core/errors.ts";
 import type { Gap } from "../core/events.ts";
-import type { RowCursor } from "../core/row.ts";
+import type { Cursor, RowCursor } from "../core/row.ts";
 import { Instant } from "../core/time.ts";
-import { forEachFeedBook, priceScaleOfFeed, readFeedBooks, tokenName } from "./feed_books.ts";
+import { priceScaleOfFeed, readFeedBooks, tokenName } from "./feed_books.ts";
 import { feedSourceOf, namesFeed } from "./feed_choices.ts";
 import type { InputKind } from "./input_kind.ts";
 import { RowsFrom } from "./rows_from.ts";
@@ -15,10 +15,15 @@ import type { FeedSource, SourceOptions } from "./source.ts";
 import {
   beforeEachBatch,
   type BookQuery,
-  type BookVisitor,
   type IndexedSymbol,
   type SourceReader,
+  type StepQuery,
+  type Trades,
 } from "./source_reader.ts";
+import { timeExtentOf } from "../binary/decode/time_extent.ts";
+import type { Span } from "../core/spans.ts";
+import type { BookStep } from "./book_steps.ts";
+import { FeedSteps } from "./feed_steps.ts";
 
 /** Reads an NSE feed. Its books are built straight from the bytes, which is much faster than from rows. */
 class FeedSourceReader implements SourceReader {
@@ -43,22 +48,26 @@ class FeedSourceReader implements SourceReader {
     return this.#rows(options, { isByToken: order === "within-symbols" });
   }
 
-  trades(options: SourceOptions): { rows: RowCursor; coverage: Coverage } {
+  extent({ timeBase = this.defaultTimeBase, onProgress, signal }: SourceOptions): Promise<Span | undefined> {
+    return timeExtentOf(this.#source.feed, { ...this.#source, onProgress, signal }, timeBase);
+  }
+
+  trades(options: SourceOptions): Trades[] {
     const coverage = new Coverage({ venue: "", symbol: "" }, { streams: ["trades"], claims: [], gaps: [] });
     const onGap = (gap: Gap): void => (coverage.addGap(gap), options.onGap?.(gap));
     const rows = this.#rows(
       { ...options, onGap },
       { tradesOnly: true, onClaim: (claim) => coverage.addClaim(claim) },
     );
-    return { coverage, rows };
+    return [{ coverage, rows }];
   }
 
   books(depth: number, query: BookQuery): Promise<Iterable<[string, Depth]>> {
     return readFeedBooks(this.#source, depth, query, this.#instantOf(query.toNs, query));
   }
 
-  forEachBook(query: BookQuery, visit: BookVisitor): Promise<void> {
-    return forEachFeedBook(this.#source, query, visit, this.#instantOf(query.toNs, query));
+  bookSteps(query: StepQuery): Cursor<BookStep> {
+    return new FeedSteps(this.#source, query, this.#instantOf(query.toNs, query));
   }
 
   indexed(options: SourceOptions): Promise<IndexedSymbol> {

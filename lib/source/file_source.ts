@@ -1,26 +1,24 @@
 // The importers are many, so they load only when a file needs them.
 
 import type { Depth } from "../book/depth.ts";
-import { Coverage } from "../core/coverage.ts";
 import { UsageError } from "../core/errors.ts";
-import type { RowCursor } from "../core/row.ts";
+import type { Cursor, RowCursor } from "../core/row.ts";
 import { readRange, systemDisk, withFile } from "../host/disk.ts";
 import { type InputKind, refuseFeedChoices } from "./input_kind.ts";
-import type { FileSource, SourceOptions, StoreSource } from "./source.ts";
-import type { BookQuery, BookVisitor, IndexedSymbol, SourceReader, StoredCopy } from "./source_reader.ts";
-import { STORE } from "./store_source.ts";
+import type { FileSource, SourceOptions } from "./source.ts";
+import {
+  type BookQuery,
+  type IndexedSymbol,
+  lazily,
+  type SourceReader,
+  type StepQuery,
+  type StoredCopy,
+  type Trades,
+} from "./source_reader.ts";
+import type { Span } from "../core/spans.ts";
+import type { BookStep } from "./book_steps.ts";
 
 const load = (): Promise<typeof import("./files/file_reader.ts")> => import("./files/file_reader.ts");
-
-/** A cursor that is opened by its first `fill`. */
-function lazily(open: () => Promise<RowCursor>): RowCursor {
-  let rows: RowCursor | undefined;
-  return {
-    fill: async () => (rows ??= await open()).fill(),
-    next: () => rows?.next(),
-    close: () => rows?.close(),
-  };
-}
 
 /** Reads files of a foreign format, as if they had been imported. */
 class FileSourceReader implements SourceReader {
@@ -46,25 +44,24 @@ class FileSourceReader implements SourceReader {
     );
   }
 
-  trades(options: SourceOptions): { rows: RowCursor; coverage: Coverage } {
-    const coverage = new Coverage(this.gapSymbol, { streams: ["trades"], claims: [], gaps: [] });
-    return {
-      coverage,
-      rows: lazily(async () => (await load()).tradesOfFiles(this.#source, options, coverage)),
-    };
+  async extent(options: SourceOptions): Promise<Span | undefined> {
+    const { reader, discard } = await (await load()).oneStored(this.#source, options);
+    return await reader.extent(options).finally(discard);
   }
 
-  async books(depth: number, query: BookQuery): Promise<[string, Depth][]> {
-    const { sources, discard } = await this.stored(query);
-    const books = async (
-      source: StoreSource,
-    ): Promise<[string, Depth][]> => [...await STORE.readerOf(source)!.books(depth, query)];
-    return (await Promise.all(sources.map(books)).finally(discard)).flat();
+  async *trades(options: SourceOptions): AsyncGenerator<Trades> {
+    yield* (await load()).tradesOfFiles(this.#source, options);
   }
 
-  async forEachBook(query: BookQuery, visit: BookVisitor): Promise<void> {
+  async books(depth: number, query: BookQuery): Promise<Iterable<[string, Depth]>> {
     const { reader, discard } = await (await load()).oneStored(this.#source, query);
-    await reader.forEachBook(query, visit).finally(discard);
+    return await Promise.try(() => reader.books(depth, query)).finally(discard);
+  }
+
+  bookSteps(query: StepQuery): Cursor<BookStep> {
+    return lazily(async () =>
+      (await load()).cursorInStore(this.#source, query, (reader) => reader.bookSteps(query))
+    );
   }
 
   async indexed(options: SourceOptions): Promise<IndexedSymbol> {

@@ -1,8 +1,9 @@
 import { Levels } from "../book/levels.ts";
 import { subtract } from "../core/decimal.ts";
 import type { SymbolId } from "../core/events.ts";
-import { Row, type RowCursor } from "../core/row.ts";
+import { Row, type RowCursor, type Scale } from "../core/row.ts";
 import { copyTimes, type Instant } from "../core/time.ts";
+import type { Change } from "../core/message.ts";
 
 /**
  * Leaves out the rows before an instant, and restates each symbol's book as a snapshot before its first row.
@@ -60,22 +61,24 @@ export class RowsFrom implements RowCursor {
 
   #snapshotOf(id: SymbolId, next: Row): Row[] {
     const book = this.#books.get(id) ?? new Levels();
-    const { priceScale, sizeScale } = book;
-    return book.snapshot().map(({ side, price, size, rank: level }, i) => {
-      const row = Object.assign(new Row(id), {
-        side,
-        price,
-        size,
-        level,
-        priceScale,
-        sizeScale,
-        snapshot: true,
-        opening: true,
-      });
-      row.seq = next.seq > 0 ? subtract(next.seq, 1) : 0;
-      row.more = i < book.count - 1;
-      copyTimes(next, row);
-      return row;
-    });
+    return restatementOf(next, book, book.snapshot(), id);
   }
+}
+
+/** Levels as one snapshot message that comes just before a row, and is no new event. */
+export function restatementOf(
+  next: Row,
+  { priceScale, sizeScale }: Scale,
+  levels: readonly Change[],
+  id: SymbolId = next.id,
+): Row[] {
+  return levels.map(({ side, price, size, rank: level }, i) => {
+    const row = Object.assign(new Row(id), { side, price, size, level, priceScale, sizeScale });
+    row.isDelete = size === 0;
+    row.snapshot = row.opening = true;
+    row.seq = next.seq > 0 ? subtract(next.seq, 1) : 0;
+    row.more = i < levels.length - 1;
+    copyTimes(next, row);
+    return row;
+  });
 }

@@ -34,12 +34,24 @@ export interface FileSource {
 /** Where events come from. */
 export type Source = StoreSource | FeedSource | FileSource;
 
-/** Which part of a source to read, and who hears about it. */
-export interface SourceOptions {
+/** Which times to read, as traders say them. */
+export interface RangeOptions {
   /** The earliest time, in Unix nanoseconds. */
   readonly fromNs?: bigint;
   /** The latest time, in Unix nanoseconds. */
   readonly toNs?: bigint;
+  /** One whole day of `timeZone`, such as `2026-01-05`, in place of `fromNs` and `toNs`. */
+  readonly date?: string;
+  /** In place of `fromNs`: this long before the last event of all the sources, or before `toNs` if that is earlier. */
+  readonly lastMs?: number;
+  /** Keeps these hours of each day, such as `09:15-15:30`. It has its start but not its end, and may cross midnight. */
+  readonly session?: string;
+  /** Where days begin and what the session's hours mean: `Asia/Kolkata`, `+05:30` or `local`. UTC by default. */
+  readonly timeZone?: string;
+}
+
+/** Which part of a source to read, and who hears about it. */
+export interface SourceOptions extends RangeOptions {
   /** Which time counts. By default it is the receive time in a store, and the exchange's in a feed. */
   readonly timeBase?: TimeBase;
   /** Hears of each gap. A feed's gaps are in exchange time, and have the symbol `*`. */

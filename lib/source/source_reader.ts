@@ -1,22 +1,32 @@
 import type { Depth } from "../book/depth.ts";
-import type { Levels } from "../book/levels.ts";
 import type { Coverage } from "../core/coverage.ts";
 import type { Gap, StreamName, SymbolId } from "../core/events.ts";
-import type { RowCursor, Scale } from "../core/row.ts";
+import type { Cursor, Row, RowCursor } from "../core/row.ts";
 import type { Span } from "../core/spans.ts";
-import type { TimeBase, Times } from "../core/time.ts";
+import type { TimeBase } from "../core/time.ts";
 import type { SymbolFolder } from "../persist/internal.ts";
 import type { SourceOptions, StoreSource } from "./source.ts";
+import type { BookStep } from "./book_steps.ts";
 
 /** Which books to read: those at `toNs`, or at the end. */
 export interface BookQuery extends Omit<SourceOptions, "fromNs" | "signal"> {
   readonly onWarning: (message: string) => void;
+}
+
+/** Which messages to read a book after. Some from before `fromNs` come too, so that the book at that time is known. */
+export interface StepQuery extends SourceOptions {
+  readonly onWarning: (message: string) => void;
+  /** Asks for a step after each trade too, which in a store changes no level. */
+  readonly withTrades?: boolean;
   /** Asks for a feed's times as they are on the wire. */
   readonly hasRawTimes?: boolean;
 }
 
-/** Hears of a book after each whole message. The arguments are valid only during the call. */
-export type BookVisitor = (times: Times, book: Levels, scale: Scale) => void;
+/** Trades of one symbol or several, and their coverage as far as they have been read. */
+export interface Trades {
+  readonly rows: RowCursor;
+  readonly coverage: Coverage;
+}
 
 /** One symbol in a store, which may be a temporary one. */
 export interface IndexedSymbol {
@@ -60,11 +70,13 @@ export interface SourceReader {
   outline?(clock: TimeBase): Outline | undefined;
   /** Its book and trade events. With `fromNs`, they begin with a snapshot of the book at that time. */
   rows(options: SourceOptions, order?: "as-sent" | "within-symbols"): RowCursor;
-  /** Its trades, and their coverage as far as they have been read. */
-  trades(options: SourceOptions): { rows: RowCursor; coverage: Coverage };
+  /** From its first event to its last; undefined if it has none. A source that cannot seek is read for this. */
+  extent(options: SourceOptions): Promise<Span | undefined>;
+  /** Its trades, in parts that each have a coverage of their own. Read and close each before the next. */
+  trades(options: SourceOptions): Iterable<Trades> | AsyncIterable<Trades>;
   /** The book of each symbol, with `depth` levels a side. */
   books(depth: number, query: BookQuery): Promise<Iterable<[symbol: string, depth: Depth]>>;
-  forEachBook(query: BookQuery, visit: BookVisitor): Promise<void>;
+  bookSteps(query: StepQuery): Cursor<BookStep>;
   /** The source with an index, which a picture needs in order to zoom. */
   indexed(options: SourceOptions): Promise<IndexedSymbol>;
   /** Only a source whose symbols are unknown until it is read has this. */
@@ -80,6 +92,42 @@ export function beforeEachBatch(rows: RowCursor, action: (done: number) => void)
       return rows.fill();
     },
     next: () => (done++, rows.next()),
+    close: () => rows.close(),
+  };
+}
+
+/** A cursor that is opened by its first `fill`. */
+export function lazily<T>(open: () => Promise<Cursor<T>>): Cursor<T> {
+  let rows: Cursor<T> | undefined;
+  return {
+    fill: async () => (rows ??= await open()).fill(),
+    next: () => rows?.next(),
+    close: () => rows?.close(),
+  };
+}
+
+/** The same cursor, which calls `discard` when it has been closed. */
+export function discarding<T>(rows: Cursor<T>, discard: () => void): Cursor<T> {
+  return {
+    fill: () => rows.fill(),
+    next: () => rows.next(),
+    async close() {
+      try {
+        await rows.close();
+      } finally {
+        discard();
+      }
+    },
+  };
+}
+
+/** Leaves out the rows that are not wanted. */
+export function rowsWhere(rows: RowCursor, isWanted: (row: Row) => boolean): RowCursor {
+  return {
+    fill: () => rows.fill(),
+    next(): Row | undefined {
+      for (let row; (row = rows.next());) if (isWanted(row)) return row;
+    },
     close: () => rows.close(),
   };
 }

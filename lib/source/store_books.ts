@@ -1,15 +1,17 @@
 import { isRoutineWait, LAG_LIMIT_MS, spanOfGap } from "../core/coverage.ts";
 import { OrderflowError, plural } from "../core/errors.ts";
 import { nameOf } from "../core/events.ts";
-import { formatTime, type TimeBase } from "../core/time.ts";
+import { formatTimeIn, type TimeBase } from "../core/time.ts";
 import { formatDuration } from "../core/units.ts";
 import { describeGap, readStoredBook, type StoredBook, type SymbolFolder } from "../persist/internal.ts";
 import type { BookQuery } from "./source_reader.ts";
+import { TimeZone } from "../core/zone.ts";
 
 function warnOfCoverage(
   { gaps, isStale }: StoredBook,
   atNs: bigint | undefined,
   base: TimeBase,
+  zone: TimeZone,
   warn: BookQuery["onWarning"],
 ): void {
   const faults = gaps.filter((gap) => !isRoutineWait(gap))
@@ -17,10 +19,12 @@ function warnOfCoverage(
   const last = faults.at(-1);
   if (!isStale) {
     if (last) {
-      warn(`This book comes after ${plural(faults.length, "gap")}. The latest: ${describeGap(last, base)}`);
+      warn(
+        `This book comes after ${plural(faults.length, "gap")}. The latest: ${describeGap(last, base, zone)}`,
+      );
     }
   } else if (last && (atNs === undefined || spanOfGap(last, base)[1] >= atNs)) {
-    warn(`This book lies in a gap, and may be wrong. ${describeGap(last, base)}`);
+    warn(`This book lies in a gap, and may be wrong. ${describeGap(last, base, zone)}`);
   } else {
     warn(
       "This book lies in a gap, and may be wrong: no evidence shows that it was current at that time.",
@@ -36,17 +40,19 @@ function isCrossed({ bids, asks }: StoredBook): boolean {
 export function readBookWithWarnings(
   folder: SymbolFolder,
   depth: number,
-  { toNs: atNs, timeBase, onWarning: warn }: BookQuery,
+  { toNs: atNs, timeBase, timeZone, onWarning: warn }: BookQuery,
 ): StoredBook {
-  const { id } = folder;
+  const [{ id }, zone] = [folder, TimeZone.of(timeZone)];
   const book = readStoredBook(folder, { atNs, timeBase, depth });
   if (book.sequence === undefined && atNs !== undefined) {
     throw new OrderflowError(
-      `${nameOf(id)} has no book at ${formatTime(atNs)}; \`orderflow list\` shows the time that it covers.`,
+      `${nameOf(id)} has no book at ${
+        formatTimeIn(atNs, zone)
+      }; \`orderflow list\` shows the time that it covers.`,
     );
   }
   if (book.sequence === undefined) warn(`${nameOf(id)} has no book events.`);
-  warnOfCoverage(book, atNs, timeBase ?? "receive", warn);
+  warnOfCoverage(book, atNs, timeBase ?? "receive", zone, warn);
   if (!book.isStale && book.lateMs >= LAG_LIMIT_MS) {
     warn(
       `Data was arriving ${
@@ -62,7 +68,7 @@ export function readBookWithWarnings(
   if (book.isPastEnd) {
     warn(
       `The data of ${nameOf(id)} ends before that time, so this is its last book, of ${
-        formatTime(book.tsRecvNs!)
+        formatTimeIn(book.tsRecvNs!, zone)
       }.`,
     );
   }

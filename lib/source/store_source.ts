@@ -1,10 +1,9 @@
 import type { Depth } from "../book/depth.ts";
-import { Levels } from "../book/levels.ts";
-import { concerns, type Coverage, spanOfGap } from "../core/coverage.ts";
-import { type Gap, keyOf, nameOf, type StreamName, STREAMS, type SymbolId } from "../core/events.ts";
-import { forEachRow, type Row, type RowCursor } from "../core/row.ts";
-import { later, type Span } from "../core/spans.ts";
-import { Instant, joinNs, type TimeBase } from "../core/time.ts";
+import { concerns, spanOfGap } from "../core/coverage.ts";
+import { type Gap, nameOf, type StreamName, STREAMS, type SymbolId } from "../core/events.ts";
+import type { Cursor, RowCursor } from "../core/row.ts";
+import { later, type Span, spanAround } from "../core/spans.ts";
+import { Instant, nsOn, type TimeBase } from "../core/time.ts";
 import { systemDisk } from "../host/disk.ts";
 import {
   additionsOf,
@@ -17,6 +16,7 @@ import {
   ReplayCursor,
   skippingDamage,
   SymbolFolder,
+  type SymbolView,
   unlessDamaged,
   withView,
 } from "../persist/internal.ts";
@@ -26,12 +26,15 @@ import type { SourceOptions, StoreSource } from "./source.ts";
 import {
   beforeEachBatch,
   type BookQuery,
-  type BookVisitor,
   type IndexedSymbol,
   type Outline,
   type SourceReader,
+  type StepQuery,
+  type Trades,
 } from "./source_reader.ts";
 import { readBookWithWarnings } from "./store_books.ts";
+import type { BookStep } from "./book_steps.ts";
+import { StoreSteps } from "./store_steps.ts";
 
 /** The usual length of a line. */
 const LINE_BYTES = 200;
@@ -44,10 +47,13 @@ class StoreSourceReader implements SourceReader {
   readonly gapSymbol: SymbolId;
   readonly hasOnlyExchangeCoverage = false;
   readonly #folder: SymbolFolder;
+  readonly #root: string;
   readonly #skipsDamage: boolean;
+  #wasLookedFor = false;
 
   constructor(source: StoreSource) {
     this.name = nameOf(source);
+    this.#root = source.root;
     this.#folder = new SymbolFolder(systemDisk, source.root, source);
     this.gapSymbol = this.#folder.id;
     this.#skipsDamage = source.skipDamage ?? false;
@@ -59,23 +65,9 @@ class StoreSourceReader implements SourceReader {
 
   outline(clock: TimeBase): Outline | undefined {
     const folder = this.#folder;
-    const timeOf = (row: Row): bigint =>
-      clock === "exchange"
-        ? joinNs(row.exchangeMs, row.exchangeNanosInMs)
-        : joinNs(row.recvMs, row.recvNanosInMs);
     // Damage at either end must not stop the reading of a range that is sound.
     return unlessDamaged(() =>
       withView(folder, (view) => {
-        const [book, trades] = STREAMS.map((stream): Span | undefined => {
-          if (additionsOf(view).some(({ isLate }) => isLate)) {
-            const ends = extentOfStream(view, stream);
-            return ends && [ends[0][clock], ends[1][clock]];
-          }
-          const first = firstRowOf(view, stream, (row) => !row.opening);
-          if (!first) return undefined;
-          const from = timeOf(first);
-          return [from, later(from, timeOf(newestRowOf(view, stream) ?? first))];
-        });
         const bytes = view.segments.reduce(
           (sum, segment) => sum + segment.end("book") + segment.end("trades"),
           0,
@@ -88,7 +80,7 @@ class StoreSourceReader implements SourceReader {
           );
         return {
           id: folder.id,
-          spans: { book, trades },
+          spans: spansOf(view, clock),
           size: bytes / LINE_BYTES,
           gaps: coverage.gaps,
           hasHealed: (gap: Gap): boolean => {
@@ -113,12 +105,20 @@ class StoreSourceReader implements SourceReader {
     return withProgress(folder, rows, options, true);
   }
 
-  trades(options: SourceOptions): { rows: RowCursor; coverage: Coverage } {
+  extent(options: SourceOptions): Promise<Span | undefined> {
+    const spans = withView(
+      this.#folderFor(options),
+      (view) => spansOf(view, options.timeBase ?? this.defaultTimeBase),
+    );
+    return Promise.resolve(spanAround(spans.book, spans.trades));
+  }
+
+  trades(options: SourceOptions): Trades[] {
     const folder = this.#folderFor(options);
-    return {
+    return [{
       coverage: readCoverage(folder),
       rows: withProgress(folder, replayOf(folder, options, ["trades"]), options, false),
-    };
+    }];
   }
 
   books(depth: number, query: BookQuery): Promise<[string, Depth][]> {
@@ -126,23 +126,48 @@ class StoreSourceReader implements SourceReader {
     return Promise.resolve([[folder.id.symbol, readBookWithWarnings(folder, depth, query)]]);
   }
 
-  forEachBook(query: BookQuery, visit: BookVisitor): Promise<void> {
-    const book = new Levels();
-    return forEachRow(replayOf(this.#folderFor(query), query), (row) => {
-      if (!row.isTrade) book.applyRow(row);
-      if (!row.more) visit(row, book, book);
-    });
+  bookSteps(query: StepQuery): Cursor<BookStep> {
+    return new StoreSteps(this.#folderFor(query), query, query.timeBase ?? this.defaultTimeBase);
   }
 
   indexed({ onWarning }: SourceOptions): Promise<IndexedSymbol> {
     return Promise.resolve({ folder: this.#folderFor({ onWarning }), discard() {} });
   }
 
+  /** An absent symbol reads as an empty one, as in of_persist, but a wrong path must not pass for a quiet market. */
+  #warnIfAbsent({ onWarning = console.warn }: SourceOptions): void {
+    if (this.#wasLookedFor) return;
+    this.#wasLookedFor = true;
+    if (systemDisk.stat(this.#folder.path)) return;
+    const root = this.#root;
+    onWarning(
+      systemDisk.stat(root)
+        ? `The store "${root}" has no ${this.name}, so nothing is read; \`orderflow list\` shows what it holds.`
+        : `The store "${root}" does not exist, so nothing is read of ${this.name}; check the path.`,
+    );
+  }
+
   #folderFor(options: SourceOptions): SymbolFolder {
+    this.#warnIfAbsent(options);
     return this.#skipsDamage
       ? skippingDamage(this.#folder, options, options.onWarning ?? console.warn)
       : this.#folder;
   }
+}
+
+/** From the first event of each stream to the last. */
+function spansOf(view: SymbolView, clock: TimeBase): Outline["spans"] {
+  const [book, trades] = STREAMS.map((stream): Span | undefined => {
+    if (additionsOf(view).some(({ isLate }) => isLate)) {
+      const ends = extentOfStream(view, stream);
+      return ends && [ends[0][clock], ends[1][clock]];
+    }
+    const first = firstRowOf(view, stream, (row) => !row.opening);
+    if (!first) return undefined;
+    const from = nsOn(clock, first);
+    return [from, later(from, nsOn(clock, newestRowOf(view, stream) ?? first))];
+  });
+  return { book, trades };
 }
 
 function replayOf(folder: SymbolFolder, options: SourceOptions, streams?: StreamName[]): RowCursor {
@@ -168,7 +193,7 @@ export const STORE: InputKind = {
   takes: () => true,
   sourcesNamed(words, choices) {
     const { store, skipDamage } = choices;
-    const ids = [...new Map(words.flatMap((word) => store.find(word)).map((id) => [keyOf(id), id])).values()];
+    const ids = store.findAll(words);
     refuseFeedChoices(choices, "this is a stored symbol");
     return Promise.resolve(ids.map((id) => ({ root: store.root, ...id, skipDamage })));
   },

@@ -10,15 +10,19 @@ import { Row } from "../../lib/core/row.ts";
 import { all, dirTest } from "../support/basics.ts";
 import { ID, T0, trade, writeStore } from "../support/events.ts";
 import { since } from "../support/frames.ts";
+import { Calendar } from "../../lib/core/calendar.ts";
+import { Intervals } from "../../lib/core/intervals.ts";
 
 const ns = (ms: number) => T0 + BigInt(ms * 1e6);
 
 /** Trades are exchange time, price, size and more; each is received 100 ms later. */
-function built(rule: object, trades, hasEveryTrade = (..._) => true) {
+function built({ intervalMs, ...rule }: Record<string, unknown>, trades, hasEveryTrade = (..._) => true) {
   const bars = [];
+  const calendar = new Calendar({});
+  const intervals = intervalMs && new Intervals({ unit: "ms", count: intervalMs }, calendar);
   const builder = new BarBuilder(
     ID,
-    { footprint: false, byExchange: true, ...rule },
+    { footprint: false, byExchange: true, calendar, intervals, ...rule },
     { hasEveryTrade },
     (bar) => bars.push(bar),
   );

@@ -18,7 +18,7 @@ import { buildBooks } from "../../lib/binary/books/build_books.ts";
 import { checkRecord } from "../../lib/binary/decode/record_check.ts";
 import { FeedScanner } from "../../lib/binary/decode/scanner.ts";
 import { SCAN_RUN_WASM } from "../../lib/binary/decode/scan_run_wasm.ts";
-import { forEachSelected } from "../../lib/binary/decode/selected.ts";
+import { selectedBatches } from "../../lib/binary/decode/selected.ts";
 import { decodeMessage } from "../../lib/binary/decode/feed_message.ts";
 import { assemble } from "../../scripts/kernel.ts";
 import { all, dirTest } from "../support/basics.ts";
@@ -392,15 +392,13 @@ dirTest("two threads give what one does", async (dir) => {
       const results = [
         await summaryOf(path, options).catch(String),
         await buildBooks(path, options).catch(String),
-        await forEachSelected(
-          path,
-          { ...options, tokens: [26000] },
-          "NMXT",
-          ({ view, offsets, count, trailer }) => {
+        await Array.fromAsync(
+          selectedBatches(path, { ...options, tokens: [26000] }, "NMXT"),
+          ({ view, offsets, count, trailer, breaks }) => {
             for (let i = 0; i < count; i++) selected.push(decodeMessage(view, offsets[i], trailer!));
-            return true;
+            return breaks;
           },
-        ).catch(String),
+        ).then((breaks) => breaks.flat(), String),
       ];
       return { results, said, selected };
     }));

@@ -10,7 +10,7 @@ import { summarizeTail } from "../../lib/binary/decode/summarize.ts";
 import { FeedReader } from "../../lib/binary/feed_reader.ts";
 import { isWorthAHelper } from "../../lib/binary/helper.ts";
 import { StreamSequence } from "../../lib/binary/input/sequence.ts";
-import { readSource } from "../../lib/source/readers.ts";
+import { readSource } from "../../lib/source/open_sources.ts";
 import { all, dirTest } from "../support/basics.ts";
 import { brief } from "../support/events.ts";
 import { EPOCH_NS, feed, OPEN, orders, record } from "../support/feeds.ts";

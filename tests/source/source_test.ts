@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { addRow, loadEvent } from "../../lib/core/convert.ts";
 import { Row } from "../../lib/core/row.ts";
-import { readSource } from "../../lib/source/readers.ts";
+import { readSource } from "../../lib/source/open_sources.ts";
 import { serveView } from "../../lib/view/view.ts";
 import { all, dirTest } from "../support/basics.ts";
 import { fails } from "../support/cli.ts";
@@ -49,11 +49,11 @@ test("the rows of a message are brought to its finest scale", () => {
   ]);
 });
 
-dirTest("a word must name one source, and a flag must suit it", async (dir) => {
+dirTest("a word must name a source, and a flag must suit it", async (dir) => {
   await writeStore(dir, ["A", "B"].map((symbol) => level(1, { symbol })));
   for (
     const [words, code, why] of [
-      ["SIM", 1, /"SIM" may mean SIM\/A or SIM\/B/],
+      ["SIM/C*", 1, /Nothing in the store .* matches "SIM\/C\*"/],
       ["A --depth 0", 2, /--depth: it must be 1 or more/],
       ["A --segment zz", 2, /--segment is for feed files/],
       ["x.bin --segment zz", 2, /--segment cannot be "zz"/],

@@ -20,6 +20,13 @@ export const EVERY_TOKEN: SymbolId = { venue: FEED_VENUE, symbol: "*" };
 
 const detailOf = (stream: number): string => `stream ${stream}`;
 
+export const gapOfBreak = ({ stream, ...gap }: SequenceBreak): Gap => ({
+  ...EVERY_TOKEN,
+  ...gap,
+  stream: "both",
+  detail: detailOf(stream),
+});
+
 export interface FeedRowOptions extends FeedOptions {
   readonly priceScale: number;
   readonly nameOf: (token: number) => string;
@@ -63,8 +70,7 @@ export class FeedRows implements RowCursor {
   #annulled = 0;
 
   constructor(input: FeedInput, options: FeedRowOptions) {
-    const onBreak = ({ stream, ...gap }: SequenceBreak): void =>
-      options.onGap?.({ ...EVERY_TOKEN, ...gap, stream: "both", detail: detailOf(stream) });
+    const onBreak = (each: SequenceBreak): void => options.onGap?.(gapOfBreak(each));
     this.#batches = new FeedBatches(input, options, { types: `${BOOK_TYPES}C`, onBreak });
     this.#options = options;
     this.#window = new TimeWindow(undefined, options.until, options.tokens);

@@ -1,11 +1,12 @@
 import { grouped, plural } from "../../core/errors.ts";
-import { formatTime, joinNs, timesOf } from "../../core/time.ts";
+import { formatTimeIn, joinNs, timesOf } from "../../core/time.ts";
 import { formatDuration } from "../../core/units.ts";
 import type { FeedBatches } from "../input/feed_batches.ts";
 import type { GroupReport } from "../input/groups.ts";
 import * as L from "./layout.ts";
 import type { FeedScanner } from "./scanner.ts";
 import type { StreamReport } from "../input/sequence.ts";
+import { TimeZone } from "../../core/zone.ts";
 
 /** What a feed holds. The filters apply to all of it but `streams` and `damagedBytes`. */
 export interface FeedSummary {
@@ -90,6 +91,14 @@ export function summaryOf(
 
 /** The summary for people. It starts with OrderPulse's three totals. */
 export function formatSummary(summary: FeedSummary, nameOf?: (token: number) => string | undefined): string {
+  return formatSummaryIn(TimeZone.UTC, summary, nameOf);
+}
+
+export function formatSummaryIn(
+  zone: TimeZone,
+  summary: FeedSummary,
+  nameOf?: (token: number) => string | undefined,
+): string {
   const { firstNs, lastNs } = summary;
   const width = grouped(Math.max(summary.tokens[0]?.messages ?? 0, ...Object.values(summary.types))).length;
   const counted = (count: number, what: string): string => `  ${grouped(count).padStart(width)}  ${what}`;
@@ -100,7 +109,7 @@ export function formatSummary(summary: FeedSummary, nameOf?: (token: number) => 
     "",
     summary.layout && `Layout: ${summary.layout}`,
     firstNs !== undefined && lastNs !== undefined
-      ? `Time span: ${formatTime(firstNs)} to ${formatTime(lastNs)} ` +
+      ? `Time span: ${formatTimeIn(firstNs, zone)} to ${formatTimeIn(lastNs, zone)} ` +
         `(${formatDuration(Math.abs(Number(lastNs - firstNs)) / 1e6)})`
       : undefined,
     summary.otherRecords > 0 ? `Other records: ${grouped(summary.otherRecords)}` : undefined,

@@ -1,4 +1,4 @@
-import { type Instant, timesOf } from "../../core/time.ts";
+import { type Instant, type Times, timesOf } from "../../core/time.ts";
 import * as L from "./layout.ts";
 import type { Selected } from "./selected.ts";
 
@@ -9,13 +9,21 @@ import type { Selected } from "./selected.ts";
 export class TimeWindow {
   readonly #from: Instant | undefined;
   readonly #to: Instant | undefined;
+  readonly #isWanted: ((times: Times) => boolean) | undefined;
   readonly #tokenCount: number;
   readonly #pastTokens = new Set<number>();
   readonly #times = timesOf(0n, 0n);
   /** By stream, whether its last order or trade was in the span. A heartbeat has no time, and goes with that. */
   readonly #isInside = new Map<number, boolean>();
 
-  constructor(from: Instant | undefined, to: Instant | undefined, tokens: readonly number[] | undefined) {
+  /** `isWanted` can leave out more times within the span. */
+  constructor(
+    from: Instant | undefined,
+    to: Instant | undefined,
+    tokens: readonly number[] | undefined,
+    isWanted?: (times: Times) => boolean,
+  ) {
+    this.#isWanted = isWanted;
     this.#from = from;
     this.#to = to;
     this.#tokenCount = tokens ? new Set(tokens).size : Infinity;
@@ -28,7 +36,7 @@ export class TimeWindow {
 
   /** Moves the offsets of the records in the span to the front, and returns their count. */
   keep({ view, offsets, count, trailer }: Selected): number {
-    if (!this.#from && !this.#to) return count;
+    if (!this.#from && !this.#to && !this.#isWanted) return count;
     let kept = 0;
     for (let i = 0; i < count; i++) if (this.#holds(view, offsets[i], trailer!)) offsets[kept++] = offsets[i];
     return kept;
@@ -36,13 +44,16 @@ export class TimeWindow {
 
   #holds(view: DataView, at: number, trailer: number): boolean {
     const stream = view.getUint16(at + L.STREAM_AT, true);
-    if (view.getUint8(at + L.TYPE_AT) === L.HEARTBEAT) return this.#isInside.get(stream) ?? !this.#from;
+    if (view.getUint8(at + L.TYPE_AT) === L.HEARTBEAT) {
+      return this.#isInside.get(stream) ?? !(this.#from ?? this.#isWanted);
+    }
     const token = L.tokenAt(view, at);
     L.readTimes(view, at, trailer, this.#times);
     const isLater = this.#to !== undefined && this.#to.offsetOf(this.#times) > 0;
     // A snapshot's orders are in no order of time.
     if (isLater && view.getUint32(at + L.SEQ_AT, true) > 0) this.#pastTokens.add(token);
-    const holds = !isLater && !this.#pastTokens.has(token) && (this.#from?.offsetOf(this.#times) ?? 0) >= 0;
+    const holds = !isLater && !this.#pastTokens.has(token) && (this.#from?.offsetOf(this.#times) ?? 0) >= 0 &&
+      (this.#isWanted?.(this.#times) ?? true);
     this.#isInside.set(stream, holds);
     return holds;
   }

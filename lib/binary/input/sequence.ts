@@ -56,6 +56,8 @@ export class StreamSequence {
   outOfOrder = 0;
   /** Whether its numbers began again on a later day. */
   spansDays = false;
+  /** Whether it began with a recovery snapshot. */
+  hasSnapshot = false;
   #holes: Hole[] = [];
   /** The latest restart, with the last number before it. */
   #restart: (Restart & { readonly lastSeq: number }) | undefined = undefined;
@@ -134,6 +136,7 @@ export class StreamSequence {
   /** Begins at a recovery snapshot, which has every message up to `lastSeq`. */
   startAfter(lastSeq: number): void {
     if (lastSeq === 0) return;
+    this.hasSnapshot = true;
     this.#snapshotSeq = lastSeq;
     this.next = this.#counts.firstSeq = lastSeq + 1;
   }

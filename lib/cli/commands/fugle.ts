@@ -8,10 +8,9 @@ import { camelCase, type Endpoint, ENDPOINTS } from "../../fugle/endpoints.ts";
 import { MarketDataError } from "../../fugle/errors.ts";
 import { RestClient } from "../../fugle/rest_client.ts";
 import { RetryPolicy } from "../../fugle/retry.ts";
-import type { Format } from "../../output/table.ts";
 import type { Arguments, Command } from "../command.ts";
-import { FORMAT_FLAG, formatOf } from "../flags.ts";
-import { PagePrinter, printObject, printRows } from "../json_table.ts";
+import { FORMAT_FLAG, formatOf, ZONE_FLAG, zoneOf } from "../flags.ts";
+import { type JsonStyle, PagePrinter, printObject, printRows } from "../json_table.ts";
 import { warn } from "../terminal.ts";
 
 /** An endpoint goes by the last word of its path; only `candles` needs telling apart. */
@@ -66,9 +65,9 @@ async function printAllTrades(
   client: RestClient,
   { segments }: Endpoint,
   params: JsonObject,
-  format: Format,
+  style: JsonStyle,
 ): Promise<void> {
-  const printer = new PagePrinter(format, (fields) => fields.includes("volume") ? ["bid", "ask"] : []);
+  const printer = new PagePrinter(style, (fields) => fields.includes("volume") ? ["bid", "ask"] : []);
   const options: PagingOptions = {
     onPage: () => printer.flush(),
     onWait: (ms) => warn(`Fugle's rate limit is reached; going on in ${formatDuration(ms)}.`),
@@ -121,6 +120,7 @@ export const command: Command = {
     "key-env": { value: "NAME", help: "The variable that holds the API key" },
     "rest-endpoint": { value: "URL", help: "The REST address" },
     endpoint: { value: "URL", help: "The stream address, whose host serves if --rest-endpoint is absent" },
+    ...ZONE_FLAG,
     ...FORMAT_FLAG,
   },
   examples: [
@@ -135,11 +135,11 @@ export const command: Command = {
     if (typed === undefined || extra !== undefined) {
       throw new UsageError("Say what to ask for and one symbol, as in `orderflow fugle quote 2330`.");
     }
-    const [word, symbol, market, format] = [
+    const [word, symbol, market, style] = [
       oneOf("The question", typed, WORDS),
       given?.trim().toUpperCase(),
       args.choice("market"),
-      formatOf(args),
+      { format: formatOf(args), zone: zoneOf(args) },
     ];
     const endpoint = endpointOf(word, symbol, market);
     if (word !== "trades") args.refuse(["all"], "is for trades only");
@@ -155,10 +155,10 @@ export const command: Command = {
     });
     const params = paramsOf(args, endpoint, symbol, market);
     try {
-      if (args.has("all")) return await printAllTrades(client, endpoint, params, format);
+      if (args.has("all")) return await printAllTrades(client, endpoint, params, style);
       const answer = await ask(client, endpoint, params);
-      if (!Array.isArray(answer.data)) return printObject(answer, format);
-      printRows(answer.data, format);
+      if (!Array.isArray(answer.data)) return printObject(answer, style);
+      printRows(answer.data, style);
       if (answer.data.length === 0) warn(NO_ROWS);
     } catch (error) {
       throw error instanceof MarketDataError && error.kind.startsWith("Invalid")

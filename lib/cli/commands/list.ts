@@ -1,20 +1,29 @@
 import { grouped } from "../../core/errors.ts";
 import { createTable } from "../../output/create_table.ts";
-import { formatMs, msOf, nanosInMsOf, type TimeBase } from "../../core/time.ts";
+import { formatWallTime, msOf, nanosInMsOf, type TimeBase } from "../../core/time.ts";
 import { formatSize } from "../../core/units.ts";
 import { describeSymbol, PersistError, type SymbolInfo } from "../../persist/internal.ts";
 import { emptyStore, SymbolFinder } from "../../source/find_symbols.ts";
 import type { Command } from "../command.ts";
-import { COVERAGE_CLOCK_FLAG, FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
+import {
+  COVERAGE_CLOCK_FLAG,
+  FORMAT_FLAG,
+  formatOf,
+  ROOT_FLAG,
+  rootOf,
+  ZONE_FLAG,
+  zoneOf,
+} from "../flags.ts";
 import { folderAt, writePercent } from "../store_source.ts";
 import { print, report } from "../terminal.ts";
+import type { TimeZone } from "../../core/zone.ts";
 
-const FOR_PEOPLE = [
+const forPeople = ({ name }: TimeZone): string[] => [
   "venue",
   "symbol",
   "streams",
-  "from (UTC)",
-  "to (UTC)",
+  `from (${name})`,
+  `to (${name})`,
   "events",
   "size",
   "gaps",
@@ -28,18 +37,18 @@ export const command: Command = {
   usage: "[VENUE[/SYMBOL]] [FLAGS]",
   about:
     "Shows each stored symbol's streams, time span, events, size, gaps and coverage, without reading whole files.",
-  flags: { ...COVERAGE_CLOCK_FLAG, ...FORMAT_FLAG, ...ROOT_FLAG },
+  flags: { ...COVERAGE_CLOCK_FLAG, ...ZONE_FLAG, ...FORMAT_FLAG, ...ROOT_FLAG },
   examples: ["list", "list BINANCE --format csv"],
   run(args) {
-    const [root, format] = [rootOf(args), formatOf(args)];
+    const [root, format, zone] = [rootOf(args), formatOf(args), zoneOf(args)];
     const ids = new SymbolFinder(root).find(args.only());
-    const table = createTable(format, format === "text" ? FOR_PEOPLE : FOR_PROGRAMS, print);
+    const table = createTable(format, format === "text" ? forPeople(zone) : FOR_PROGRAMS, print);
     const write = (info: SymbolInfo): void => {
       const events = info.bookEvents + info.trades;
       for (const text of [info.venue, info.symbol, info.streams.join(" ")]) table.text(text);
       for (const ns of [info.firstNs, info.lastNs]) {
         if (ns === undefined) table.empty();
-        else if (format === "text") table.text(formatMs(msOf(ns)).slice(0, 19).replace("T", " "));
+        else if (format === "text") table.text(formatWallTime(msOf(ns), zone).slice(0, 19).replace("T", " "));
         else table.time(msOf(ns), nanosInMsOf(ns));
       }
       if (format === "text") {

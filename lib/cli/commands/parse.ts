@@ -1,12 +1,19 @@
 import { type MessageSelection, SELECTION_NAMES } from "../../binary/input/feed_options.ts";
 import { summarize } from "../../binary/decode/summarize.ts";
-import { type FeedSummary, formatSummary } from "../../binary/decode/summary.ts";
+import { type FeedSummary, formatSummaryIn } from "../../binary/decode/summary.ts";
 import { plural, UsageError } from "../../core/errors.ts";
-import type { Format } from "../../output/table.ts";
 import { feedSourceOf } from "../../source/feed_choices.ts";
 import { type Command, wholeNumber } from "../command.ts";
 import { feedChoicesOf } from "../feed_choices.ts";
-import { clockFlag, FEED_FLAGS, RANGE_FLAGS, rangeOf } from "../flags.ts";
+import {
+  clockFlag,
+  DESTINATION_FLAGS,
+  destinationOf,
+  FEED_FLAGS,
+  RANGE_FLAGS,
+  rangeOf,
+  zoneOf,
+} from "../flags.ts";
 import { progressBar } from "../progress.ts";
 import { print, report, untilStopped, warn } from "../terminal.ts";
 
@@ -58,11 +65,7 @@ export const command: Command = {
     ...RANGE_FLAGS,
     ...clockFlag("exchange"),
     raw: { help: "Give the exchange's times as the feed has them, counted from 1980" },
-    format: {
-      value: ["text", "jsonl", "csv", "parquet"],
-      help: "The output (default: text); parquet needs --out",
-    },
-    out: { value: "FILE", help: "The Parquet file to write" },
+    ...DESTINATION_FLAGS,
   },
   examples: [
     "parse feed.bin --summary",
@@ -73,13 +76,10 @@ export const command: Command = {
   async run(args) {
     const feed = args.positionals;
     if (feed.length === 0) throw new UsageError("Name a feed file, or - for standard input.");
-    const [format, out] = [args.choice<Format | "parquet">("format") ?? "text", args.text("out")];
-    if ((format === "parquet") !== (out !== undefined)) {
-      throw new UsageError("--format parquet and --out FILE go together.");
-    }
+    const { format, out } = destinationOf(args);
     if (args.has("summary")) {
       args.refuse(
-        ["limit", "from", "to", "date", "clock", "raw", "out"],
+        ["limit", "from", "to", "date", "last", "session", "clock", "raw", "out"],
         "does not go with --summary, which counts the whole feed",
       );
     }
@@ -98,7 +98,7 @@ export const command: Command = {
     };
     if (format === "parquet") {
       const { exportMessages } = await import("../../export/export_messages.ts");
-      const count = await untilStopped((signal) => exportMessages(feed, { ...options, out: out!, signal }));
+      const count = await untilStopped((signal) => exportMessages(feed, { ...options, out, signal }));
       return report("info", `Wrote ${plural(count, "message")} to "${out}".`);
     }
     if (!args.has("summary")) {
@@ -110,7 +110,7 @@ export const command: Command = {
       print(
         format === "jsonl"
           ? summaryAsJson(summary)
-          : formatSummary(summary, (token) => source.contracts?.get(token)?.name),
+          : formatSummaryIn(zoneOf(args), summary, (token) => source.contracts?.get(token)?.name),
       );
     }
   },

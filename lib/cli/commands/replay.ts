@@ -3,22 +3,24 @@ import { type Row, type RowCursor, SIDE_NAMES } from "../../core/row.ts";
 import { createTable } from "../../output/create_table.ts";
 import type { Table } from "../../output/table.ts";
 import { yieldToEventLoop } from "../../core/clock.ts";
-import { ReplayCursor, skippingDamage } from "../../persist/internal.ts";
-import { sourcesNamed, withStoredCopies } from "../../source/readers.ts";
-import type { StoreSource } from "../../source/source.ts";
+import type { Gap } from "../../core/events.ts";
+import { commonClockOf, openSources } from "../../source/open_sources.ts";
+import { readerOf, sourcesNamed } from "../../source/readers.ts";
+import { replayOf } from "../../source/replay.ts";
 import { type Command, wholeNumber } from "../command.ts";
 import {
   clockFlag,
+  FEED_FLAGS,
   FORMAT_FLAG,
   formatOf,
   RANGE_FLAGS,
   rangeOf,
   RAW_FLAG,
   ROOT_FLAG,
-  SKIP_DAMAGE_FLAG,
+  zoneOf,
 } from "../flags.ts";
 import { choicesOf } from "../sources.ts";
-import { folderAt, warnOfGap } from "../store_source.ts";
+import { warnOfGap } from "../store_source.ts";
 import { print, untilStopped, warn } from "../terminal.ts";
 
 const COLUMNS =
@@ -62,7 +64,7 @@ function writeReadyRows(rows: RowCursor, table: Table, isRaw: boolean, limit: nu
 }
 
 export const command: Command = {
-  usage: "VENUE/SYMBOL|FILE... [FLAGS]",
+  usage: "SOURCE... [FLAGS]",
   about:
     "Prints stored events in order; several symbols merge by time. Each gap that it crosses gets a warning.\n" +
     "A trade's side is its aggressor: Ask is a buy, Bid a sell.",
@@ -70,12 +72,11 @@ export const command: Command = {
     "from-seq": { value: "N", help: "The first sequence number" },
     "to-seq": { value: "N", help: "The last sequence number" },
     ...RANGE_FLAGS,
-    ...clockFlag("receive"),
+    ...clockFlag("receive, or exchange with a feed"),
     speed: { value: "10x", help: "Keep the recorded pace, times this" },
     follow: { help: "Go on from history into live data" },
     limit: { value: "N", help: "Stop after N events" },
-    token: { value: "NAME,...", help: "Only these symbols of a file" },
-    ...SKIP_DAMAGE_FLAG,
+    ...FEED_FLAGS,
     ...FORMAT_FLAG,
     ...RAW_FLAG,
     ...ROOT_FLAG,
@@ -85,12 +86,12 @@ export const command: Command = {
     "replay BINANCE/BTCUSDT BINANCE/ETHUSDT --follow --format jsonl",
   ],
   async run(args) {
-    const table = createTable(formatOf(args), COLUMNS, print, 1 << 18);
+    const table = createTable(formatOf(args), COLUMNS, print, { flushBytes: 1 << 18, zone: zoneOf(args) });
     const [fromSequence, toSequence] = [args.read("from-seq", wholeNumber), args.read("to-seq", wholeNumber)];
     if ((fromSequence ?? 0n) > (toSequence ?? Infinity)) {
       throw new UsageError("--from-seq is above --to-seq; swap them.");
     }
-    const options = {
+    const given = {
       ...rangeOf(args),
       fromSequence,
       toSequence,
@@ -103,21 +104,14 @@ export const command: Command = {
     }
     const sources = await sourcesNamed(args.positionals, choicesOf(args));
     if (sources.some((source) => "feed" in source)) {
-      throw new UsageError(
-        "A feed's messages are printed by `orderflow parse`; to replay them, import the feed first.",
-      );
+      args.refuse(["speed", "from-seq", "to-seq"], "does not go with a feed; import the feed first");
     }
-    if (sources.some((source) => "file" in source)) args.refuse(["follow"], "is for stored symbols");
-    const replay = async (stored: StoreSource[], signal?: AbortSignal): Promise<void> => {
-      const folders = stored.map((source) => folderAt(source.root, source)).map((folder) =>
-        args.has("skip-damage") ? skippingDamage(folder, options, warn) : folder
-      );
-      const rows = new ReplayCursor(folders, {
-        ...options,
-        signal,
-        onWarning: warn,
-        onGap: (gap) => (table.flush(), warnOfGap(gap, options.timeBase)),
-      });
+    if (sources.some((source) => !("root" in source))) args.refuse(["follow"], "is for stored symbols");
+    const timeBase = commonClockOf(sources.map(readerOf), given);
+    using open = await openSources(sources, { ...given, timeBase, onWarning: warn });
+    const onGap = (gap: Gap): void => (table.flush(), warnOfGap(gap, timeBase, open.calendar.zone));
+    const replay = async (signal?: AbortSignal): Promise<void> => {
+      const rows = replayOf(open, { ...open.options, signal, onGap });
       try {
         while (left > 0 && await rows.fill()) {
           left -= writeReadyRows(rows, table, args.has("raw"), left);
@@ -125,15 +119,10 @@ export const command: Command = {
           await yieldToEventLoop();
         }
       } finally {
-        rows.close();
+        await rows.close();
         table.flush();
       }
     };
-    await withStoredCopies(sources, { onWarning: warn }, (all) => {
-      const stored = all as StoreSource[];
-      return options.follow || options.speed
-        ? untilStopped((signal) => replay(stored, signal))
-        : replay(stored);
-    });
+    await (given.follow || given.speed ? untilStopped(replay) : replay());
   },
 };

@@ -13,7 +13,15 @@ import {
 } from "../../persist/internal.ts";
 import { emptyStore, SymbolFinder } from "../../source/find_symbols.ts";
 import type { Command } from "../command.ts";
-import { COVERAGE_CLOCK_FLAG, FORMAT_FLAG, formatOf, ROOT_FLAG, rootOf } from "../flags.ts";
+import {
+  COVERAGE_CLOCK_FLAG,
+  FORMAT_FLAG,
+  formatOf,
+  ROOT_FLAG,
+  rootOf,
+  ZONE_FLAG,
+  zoneOf,
+} from "../flags.ts";
 import { progressBar } from "../progress.ts";
 import { folderAt, writePercent } from "../store_source.ts";
 import { print, report, warn } from "../terminal.ts";
@@ -50,16 +58,17 @@ export const command: Command = {
     strict: { help: "Exit with 1 on crossed books too, and on any gap but the wait for a first book" },
     repair: { help: "First set damage aside, store it as gaps and rebuild indexes; no data is deleted" },
     ...COVERAGE_CLOCK_FLAG,
+    ...ZONE_FLAG,
     ...FORMAT_FLAG,
     ...ROOT_FLAG,
   },
   examples: ["verify", "verify BINANCE/BTCUSDT --strict", "verify --repair"],
   async run(args) {
-    const [root, format] = [rootOf(args), formatOf(args)];
+    const [root, format, zone] = [rootOf(args), formatOf(args), zoneOf(args)];
     const base = args.choice<TimeBase>("clock");
     const ids = new SymbolFinder(root).find(args.only());
     if (ids.length === 0) throw new OrderflowError(emptyStore(root));
-    const table = createTable(format, COLUMNS, print);
+    const table = createTable(format, COLUMNS, print, { zone });
     const reports: VerifyReport[] = [];
     let hasFailed = false;
     for (const id of ids) {
@@ -95,7 +104,9 @@ export const command: Command = {
         ? [`${nameOf(found)} has ${plural(gaps.length - SHOWN_GAPS, "earlier gap")}, in gaps.jsonl.`]
         : [];
       if (format === "text") {
-        for (const line of [...earlier, ...gaps.slice(-SHOWN_GAPS).map((gap) => describeGap(gap, base))]) {
+        for (
+          const line of [...earlier, ...gaps.slice(-SHOWN_GAPS).map((gap) => describeGap(gap, base, zone))]
+        ) {
           print(`${line}\n`);
         }
       }

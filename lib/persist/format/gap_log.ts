@@ -1,7 +1,7 @@
 import { spanOfGap } from "../../core/coverage.ts";
 import { messageOf, printable } from "../../core/errors.ts";
 import { type Gap, nameOf, type SymbolId } from "../../core/events.ts";
-import { formatTime, type TimeBase } from "../../core/time.ts";
+import { formatTimeIn, type TimeBase } from "../../core/time.ts";
 import { formatDuration } from "../../core/units.ts";
 import { readRange, replaceFile, withFile } from "../../host/disk.ts";
 import { openPlain } from "./data_file.ts";
@@ -9,6 +9,7 @@ import type { SymbolFolder } from "./folder.ts";
 import { Fields } from "./line_parser.ts";
 import { attempt, badLine, type PersistError } from "../persist_error.ts";
 import { wholeEnd } from "./whole_end.ts";
+import { TimeZone } from "../../core/zone.ts";
 
 // A gap gets its one line in gaps.jsonl when it ends. Until then it stands in gaps.open, so that
 // readers know of it, and so that a crash cannot lose it.
@@ -131,15 +132,17 @@ export function appendGap(folder: SymbolFolder, gap: Gap, more: readonly Gap[] =
 }
 
 /** A gap in one sentence, with its times on one clock. */
-export function describeGap(gap: Gap, base: TimeBase = "receive"): string {
+export function describeGap(gap: Gap, base: TimeBase = "receive", zone: TimeZone = TimeZone.UTC): string {
   const what = gap.stream === "both" ? "book and trades" : gap.stream;
   const [fromNs, toNs] = spanOfGap(gap, base);
   const span = gap.toNs === undefined
     ? "and it has not ended"
-    : `to ${formatTime(toNs)} (${formatDuration(Number(toNs - fromNs) / 1e6)})`;
+    : `to ${formatTimeIn(toNs, zone)} (${formatDuration(Number(toNs - fromNs) / 1e6)})`;
   const ids = gap.firstMissingId === undefined ? "" : `, ids ${gap.firstMissingId} to ${gap.lastMissingId}`;
   const detail = gap.detail ? ` (${gap.detail})` : "";
   return printable(
-    `${nameOf(gap)} has a gap in ${what} from ${formatTime(fromNs)} ${span}: ${gap.cause}${ids}${detail}.`,
+    `${nameOf(gap)} has a gap in ${what} from ${
+      formatTimeIn(fromNs, zone)
+    } ${span}: ${gap.cause}${ids}${detail}.`,
   );
 }

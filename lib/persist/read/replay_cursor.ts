@@ -39,6 +39,7 @@ export class ReplayCursor implements RowCursor {
   readonly #ready = new Heap<Lane>((a, b) => this.#isBefore(a, b));
   readonly #options: ReplayOptions;
   readonly #byExchange: boolean;
+  readonly #isWanted: ((row: Row) => boolean) | undefined;
   /** The lane whose head was handed out last. */
   #given: Lane | undefined = undefined;
   #budget = 0;
@@ -48,7 +49,11 @@ export class ReplayCursor implements RowCursor {
   /** Clock time minus recorded time over speed. Every wait is measured from this, so none adds drift. */
   #paceOffsetMs: number | undefined = undefined;
 
-  constructor(folders: readonly SymbolFolder[], options: ReplayOptions & RowQuery) {
+  /** Rows that fail `isWanted` are left out, and a paced replay does not wait through their time. */
+  constructor(
+    folders: readonly SymbolFolder[],
+    options: ReplayOptions & RowQuery & { isWanted?(row: Row): boolean },
+  ) {
     if (options.speed !== undefined && !(options.speed > 0)) {
       throw new UsageError("The speed must be above 0, such as 10.");
     }
@@ -58,6 +63,7 @@ export class ReplayCursor implements RowCursor {
       head: undefined,
     }));
     this.#options = options;
+    this.#isWanted = options.isWanted;
     this.#byExchange = options.timeBase === "exchange";
   }
 
@@ -98,7 +104,7 @@ export class ReplayCursor implements RowCursor {
     for (const lane of this.#lanes) {
       if (lane.head) continue;
       lane.rows.refresh();
-      lane.head = lane.rows.next();
+      lane.head = this.#nextOf(lane);
       if (lane.head) this.#ready.add(lane);
     }
     this.#isStarted = true;
@@ -109,9 +115,15 @@ export class ReplayCursor implements RowCursor {
     const given = this.#given;
     this.#given = undefined;
     if (given === undefined) return;
-    given.head = given.rows.next();
+    given.head = this.#nextOf(given);
     if (given.head === undefined) this.#ready.removeFirst();
     else this.#ready.firstChanged();
+  }
+
+  #nextOf({ rows }: Lane): Row | undefined {
+    let row = rows.next();
+    for (; row && this.#isWanted && !this.#isWanted(row); row = rows.next()) this.#paceOffsetMs = undefined;
+    return row;
   }
 
   #earliest(): Lane | undefined {

@@ -1,19 +1,26 @@
 import { withAdded } from "../../core/added_coverage.ts";
-import { concerns, type Coverage, spanOfGap } from "../../core/coverage.ts";
+import { concerns, Coverage, spanOfGap } from "../../core/coverage.ts";
 import { grouped, listOf, OrderflowError } from "../../core/errors.ts";
-import { type Gap, keyOf, type SymbolId } from "../../core/events.ts";
-import type { Row, RowCursor, RowIterator } from "../../core/row.ts";
+import { keyOf, type SymbolId } from "../../core/events.ts";
+import type { Cursor, Row, RowCursor, RowIterator } from "../../core/row.ts";
 import { Instant, U64_END } from "../../core/time.ts";
 import { removeTree, systemDisk } from "../../host/disk.ts";
 import { makeTemporaryDirectory } from "../../host/process.ts";
 import { listAll, SymbolFolder } from "../../persist/internal.ts";
 import type { FileSource, SourceOptions } from "../source.ts";
-import type { IndexedSymbol, SourceReader, StoredCopy } from "../source_reader.ts";
+import {
+  discarding,
+  type IndexedSymbol,
+  type SourceReader,
+  type StoredCopy,
+  type Trades,
+} from "../source_reader.ts";
 import { STORE } from "../store_source.ts";
-import { groupFiles } from "./file_groups.ts";
+import { groupFiles, type Unit } from "./file_groups.ts";
 import { FileStaging, type ImportNote, type StagingOptions } from "./file_staging.ts";
 import { Naming } from "./naming.ts";
 import { storeFiles } from "./store_files.ts";
+import type { Incoming } from "../../core/incoming.ts";
 
 const ROWS_IN_BATCH = 1 << 14;
 /** A temporary store is read once, so sealing it would be wasted. */
@@ -68,19 +75,14 @@ export async function storeOfFiles(source: FileSource, options: SourceOptions): 
 }
 
 /** A cursor over a temporary store, which lasts until the cursor is closed. */
-export async function cursorInStore(
+export async function cursorInStore<T>(
   source: FileSource,
   options: SourceOptions,
-  open: (reader: SourceReader) => RowCursor,
-): Promise<RowCursor> {
+  open: (reader: SourceReader) => Cursor<T>,
+): Promise<Cursor<T>> {
   const { reader, discard } = await oneStored(source, options);
   try {
-    const rows = open(reader);
-    return {
-      fill: () => rows.fill(),
-      next: () => rows.next(),
-      close: async () => (await rows.close(), discard()),
-    };
+    return discarding(open(reader), discard);
   } catch (error) {
     discard();
     throw error;
@@ -115,58 +117,63 @@ function inRange(rows: RowIterator, { fromNs, toNs, timeBase = "receive" }: Sour
   };
 }
 
-/** The trades of files, whose claims and gaps go to `coverage`. One file needs no store, which makes that far quicker. */
-export async function tradesOfFiles(
+/** The trades of one staged symbol, with the coverage that they would have in a store. */
+function tradesOfStaged({ id, spans, gaps, rows: rowsOf }: Incoming, options: SourceOptions): Trades {
+  const coverage = new Coverage(id, { streams: ["trades"], ...withAdded(id, { claims: [], gaps }, spans) });
+  const range = [options.fromNs ?? 0n, options.toNs ?? U64_END];
+  for (const gap of coverage.gaps.filter((each) => concerns(each, "trades"))) {
+    const [from, to] = spanOfGap(gap, options.timeBase ?? "receive");
+    if (to >= range[0] && from <= range[1]) options.onGap?.(gap);
+  }
+  const staged = inRange(rowsOf("trades"), options);
+  let [left, hasEnded] = [0, false];
+  const rows: RowCursor = {
+    fill: () => (options.signal?.throwIfAborted(), left = ROWS_IN_BATCH, Promise.resolve(!hasEnded)),
+    next(): Row | undefined {
+      if (left-- <= 0) return undefined;
+      const row = staged.next();
+      if (!row) hasEnded = true;
+      return row;
+    },
+    close() {},
+  };
+  return { rows, coverage };
+}
+
+/** The trades of one file without a store, which is far quicker. Returns false if the file needs a store after all. */
+async function* tradesOfUnit(
+  unit: Unit,
   source: FileSource,
   options: SourceOptions,
-  coverage: Coverage,
-): Promise<RowCursor> {
-  const learn = ({ claims, gaps }: Pick<Coverage, "claims"> & { gaps: readonly Gap[] }): void => {
-    for (const claim of claims) coverage.addClaim(claim);
-    for (const gap of gaps) coverage.addGap(gap);
-  };
-  const fromStore = (): Promise<RowCursor> =>
-    cursorInStore(source, options, (reader) => {
-      const stored = reader.trades(options);
-      learn(stored.coverage);
-      return stored.rows;
-    });
-  const [unit, ...others] = (await groupFiles(pathsOf(source), false)).flat();
-  if (others.length > 0 || unit.kind !== "format") return await fromStore();
+): AsyncGenerator<Trades, boolean> {
   const scratch = makeTemporaryDirectory("orderflow-files-");
   const stagingOptions = stagingOptionsOf(source, options);
   const staging = new FileStaging({ ...stagingOptions, scratch, streams: ["trades"] });
-  const close = (): void => (staging.close(), removeTree(systemDisk, scratch));
   try {
     await staging.read(unit);
     stagingOptions.naming.checkChoice();
     const incomings = staging.incomings.filter(({ extents }) => extents.trades);
-    if (incomings.length !== 1 && new Set(incomings.map(({ id }) => keyOf(id))).size < 2) {
-      return close(), await fromStore();
+    // Only a store joins several pieces of one symbol.
+    if (incomings.length === 0 || new Set(incomings.map(({ id }) => keyOf(id))).size < incomings.length) {
+      return false;
     }
-    onlyOne(source, incomings.map(({ id }) => id));
-    const [{ id, spans, gaps, rows: rowsOf }] = incomings;
     warnOfSkipped(staging.notes, options);
-    learn(withAdded(id, { claims: [], gaps }, spans));
-    const range = [options.fromNs ?? 0n, options.toNs ?? U64_END];
-    for (const gap of coverage.gaps.filter((each) => concerns(each, "trades"))) {
-      const [from, to] = spanOfGap(gap, options.timeBase ?? "receive");
-      if (to >= range[0] && from <= range[1]) options.onGap?.(gap);
-    }
-    const rows = inRange(rowsOf("trades"), options);
-    let [left, hasEnded] = [0, false];
-    return {
-      fill: () => (options.signal?.throwIfAborted(), left = ROWS_IN_BATCH, Promise.resolve(!hasEnded)),
-      next(): Row | undefined {
-        if (left-- <= 0) return undefined;
-        const row = rows.next();
-        if (!row) hasEnded = true;
-        return row;
-      },
-      close,
-    };
-  } catch (error) {
-    close();
-    throw error;
+    for (const incoming of incomings) yield tradesOfStaged(incoming, options);
+    return true;
+  } finally {
+    staging.close();
+    removeTree(systemDisk, scratch);
+  }
+}
+
+/** The trades of each symbol of the files. */
+export async function* tradesOfFiles(source: FileSource, options: SourceOptions): AsyncGenerator<Trades> {
+  const [unit, ...others] = (await groupFiles(pathsOf(source), false)).flat();
+  if (others.length === 0 && unit.kind === "format" && (yield* tradesOfUnit(unit, source, options))) return;
+  const { sources, discard } = await storeOfFiles(source, options);
+  try {
+    for (const stored of sources) yield* STORE.readerOf(stored)!.trades(options);
+  } finally {
+    discard();
   }
 }
