@@ -8,6 +8,7 @@ import { recordSpeed, sealedSize } from "./record.ts";
 import { barSpeed, replaySpeed, seekSpeed } from "./store.ts";
 import { importMemory, importSpeed } from "./ingest.ts";
 import { manySymbolsSpeed } from "./symbols.ts";
+import { quoteSpeed } from "./quotes.ts";
 
 async function startSpeed(): Promise<void> {
   const empty = await prepared("empty.ts", (path) => Deno.writeTextFile(path, ""));
@@ -25,6 +26,7 @@ const SUITES: Record<string, (() => Promise<void>)[]> = {
   store: [replaySpeed, seekSpeed],
   record: [recordSpeed, sealedSize],
   analytics: [barSpeed],
+  quotes: [quoteSpeed],
   import: [importSpeed, importMemory],
   cluster: [clusterSpeed],
   memory: [recordMemory, readMemory, feedMemory, frameMemory],

@@ -1,5 +1,5 @@
 import type { SymbolId } from "../core/events.ts";
-import { formatTimeIn, joinNs } from "../core/time.ts";
+import { formatPartsIn } from "../core/time.ts";
 import type { TimeZone } from "../core/zone.ts";
 import type { Table } from "../output/table.ts";
 
@@ -18,7 +18,7 @@ export const withVenue = (columns: readonly string[], { hasVenue }: TableStyle):
 
 /** The column `time`. People get no more decimals than it has. */
 export function writeTime(table: Table, ms: number, nanosInMs: number, { textZone }: TableStyle): void {
-  if (textZone) table.text(formatTimeIn(joinNs(ms, nanosInMs), textZone));
+  if (textZone) table.text(formatPartsIn(ms, nanosInMs, textZone));
   else table.time(ms, nanosInMs);
 }
 

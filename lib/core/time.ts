@@ -87,13 +87,27 @@ export function formatTime(ns: bigint): string {
 
 /** The same as a zone's clocks show it, with their offset. */
 export function formatTimeIn(ns: bigint, zone: TimeZone): string {
-  const nanosInMs = String(nanosInMsOf(ns)).padStart(6, "0").replace(/(000)+$/, "");
-  return formatWallTime(msOf(ns), zone) + nanosInMs + zone.suffixAt(msOf(ns));
+  return formatPartsIn(msOf(ns), nanosInMsOf(ns), zone);
 }
 
+/** The same for a time as hot loops have it. */
+export function formatPartsIn(ms: number, nanosInMs: number, zone: TimeZone): string {
+  const digits = nanosInMs === 0 ? "" : String(1e6 + nanosInMs).slice(1, nanosInMs % 1000 === 0 ? 4 : 7);
+  return formatWallTime(ms, zone) + digits + zone.suffixAt(ms);
+}
+
+/** The second that was formatted last. A `Date` for each row would be most of a text table's time. */
+const lastSecond = { wallMs: NaN, text: "" };
+
 /** `YYYY-MM-DDTHH:MM:SS.mmm` by a zone's clocks. */
-export const formatWallTime = (ms: number, zone: TimeZone): string =>
-  formatMs(ms + zone.offsetMsAt(ms)).slice(0, -1);
+export function formatWallTime(ms: number, zone: TimeZone): string {
+  const wallMs = ms + zone.offsetMsAt(ms);
+  const secondMs = Math.floor(wallMs / 1000) * 1000;
+  if (secondMs !== lastSecond.wallMs) {
+    Object.assign(lastSecond, { wallMs: secondMs, text: formatMs(secondMs).slice(0, -4) });
+  }
+  return lastSecond.text + String(1000 + wallMs - secondMs).slice(1);
+}
 
 export const formatMs = (ms: number): string => new Date(ms).toISOString();
 /** `YYYY-MM-DD` of a day that counts from 1970. */

@@ -9,6 +9,7 @@ export class TimeZone {
   readonly name: string;
   // The offset that was asked for last, and the span in which it holds. Asking the platform takes microseconds.
   #offsetMs = 0;
+  #suffix = "Z";
   #fromMs: number;
   #untilMs: number;
 
@@ -42,15 +43,14 @@ export class TimeZone {
     const justAfter = zoned.add({ nanoseconds: 1 });
     this.#fromMs = justAfter.getTimeZoneTransition("previous")?.epochMilliseconds ?? -Infinity;
     this.#untilMs = zoned.getTimeZoneTransition("next")?.epochMilliseconds ?? Infinity;
+    this.#suffix = zoned.offset;
     return this.#offsetMs = zoned.offsetNanoseconds / 1e6;
   }
 
   /** The offset as ISO 8601 writes it after a time. */
   suffixAt(ms: number): string {
-    if (this === TimeZone.UTC) return "Z";
-    const offsetMs = this.offsetMsAt(ms);
-    return (offsetMs < 0 ? "-" : "+") +
-      new Date(Math.abs(offsetMs)).toISOString().slice(11, 19).replace(/:00$/, "");
+    this.offsetMsAt(ms);
+    return this.#suffix;
   }
 
   /** The Unix times at which the clocks show a wall time: none where they skip it, and two where they repeat it. */

@@ -5,31 +5,48 @@ import type { Sink, Table } from "./table.ts";
 import { formatWallTime } from "../core/time.ts";
 import type { TimeZone } from "../core/zone.ts";
 
+const PLAIN = /^[ -~]*$/;
+const encoder = new TextEncoder();
+
 /** Terminal columns that a text takes: Chinese characters take two. */
 function displayWidth(text: string): number {
-  if (/^[ -~]*$/.test(text)) return text.length;
   let width = 0;
   for (const char of text) width += /\p{M}/u.test(char) ? 0 : eastAsianWidth(char.codePointAt(0)!);
   return width;
+}
+
+const PAGE_ROWS = 1000;
+const SPACES = Array.from({ length: 64 }, (_, count) => " ".repeat(count));
+const spaces = (count: number): string => SPACES[count] ?? " ".repeat(count);
+
+/** A column, with the cell that it had last. Most cells repeat the one above, and are not formatted again. */
+class Column {
+  width = 0;
+  isNumeric = false;
+  /** The value of that cell; for a number, with its scale. */
+  value: string | Exact | undefined = undefined;
+  scale = -1;
+  text = "";
+  textWidth = 0;
 }
 
 /** Aligns a page of rows at a time, so that endless output needs no endless memory. */
 export class TextTable implements Table {
   readonly #sink: Sink;
   readonly #zone: TimeZone;
-  readonly #widths: number[];
-  readonly #isNumeric: boolean[] = [];
-  #header: string[] | undefined;
-  #page: string[][] = [];
-  #row: string[] = [];
-  #lastMs = NaN;
-  #lastTime = "";
+  readonly #columns: Column[];
+  /** The page's cells, row by row, and the width of each. */
+  #cells: string[] = [];
+  #cellWidths: number[] = [];
+  #column = 0;
+  #rows = 0;
 
   constructor(columns: readonly string[], sink: Sink, zone: TimeZone) {
     this.#zone = zone;
     this.#sink = sink;
-    this.#header = columns.map((name) => printable(name).replace(/^ts_(\w+)_ns$/, "$1_time"));
-    this.#widths = columns.map(() => 0);
+    this.#columns = columns.map(() => new Column());
+    for (const name of columns) this.text(name.replace(/^ts_(\w+)_ns$/, "$1_time"));
+    this.#column = 0;
   }
 
   integer(value: Exact): void {
@@ -37,8 +54,15 @@ export class TextTable implements Table {
   }
 
   decimal(units: Exact, scale: number): void {
-    this.#isNumeric[this.#row.length] = true;
-    this.#row.push(formatFixed(units, scale));
+    const column = this.#columns[this.#column];
+    if (column.value !== units || column.scale !== scale) {
+      column.isNumeric = true;
+      column.value = units;
+      column.scale = scale;
+      column.text = formatFixed(units, scale);
+      column.textWidth = column.text.length;
+    }
+    this.#add(column.text, column.textWidth);
   }
 
   decimals(units: readonly Exact[], scales: readonly number[]): void {
@@ -47,40 +71,64 @@ export class TextTable implements Table {
 
   time(ms: number, nanosInMs: number): void {
     if (ms === 0 && nanosInMs === 0) return this.empty();
-    if (ms !== this.#lastMs) [this.#lastMs, this.#lastTime] = [ms, formatWallTime(ms, this.#zone)];
-    this.#row.push(this.#lastTime + String(nanosInMs).padStart(6, "0") + this.#zone.suffixAt(ms));
+    const text = formatWallTime(ms, this.#zone) + String(nanosInMs).padStart(6, "0") +
+      this.#zone.suffixAt(ms);
+    this.#add(text, text.length);
   }
 
   text(value: string): void {
-    this.#row.push(printable(value));
+    const column = this.#columns[this.#column];
+    if (column.value !== value) {
+      const isPlain = PLAIN.test(value);
+      column.value = value;
+      column.text = isPlain ? value : printable(value);
+      column.textWidth = isPlain ? value.length : displayWidth(column.text);
+    }
+    this.#add(column.text, column.textWidth);
   }
 
   boolean(value: boolean): void {
-    this.#row.push(value ? "yes" : "no");
+    this.text(value ? "yes" : "no");
   }
 
   empty(): void {
-    this.#row.push("");
+    this.#add("", 0);
   }
 
   endRow(): void {
-    this.#page.push(this.#row);
-    this.#row = [];
-    if (this.#page.length >= 1000) this.flush();
+    while (this.#column < this.#columns.length) this.empty();
+    this.#column = 0;
+    if (++this.#rows >= PAGE_ROWS) this.flush();
   }
 
+  /** A table without rows has no header either. */
   flush(): void {
-    if (this.#page.length === 0) return;
-    const rows = this.#header ? [this.#header, ...this.#page] : this.#page;
-    [this.#header, this.#page] = [undefined, []];
-    const widths = rows.map((row) => row.map(displayWidth));
-    for (const row of widths) row.forEach((w, i) => this.#widths[i] = Math.max(this.#widths[i], w));
-    const lines = rows.map((row, r) =>
-      row.map((cell, i) => {
-        const padding = " ".repeat(this.#widths[i] - widths[r][i]);
-        return this.#isNumeric[i] ? padding + cell : cell + padding;
-      }).join("  ").trimEnd()
-    );
-    this.#sink(new TextEncoder().encode(`${lines.join("\n")}\n`));
+    if (this.#rows === 0) return;
+    const [cells, widths, columns] = [this.#cells, this.#cellWidths, this.#columns];
+    const whole = cells.length - this.#column;
+    let page = "";
+    for (let at = 0; at < whole;) {
+      // Spaces wait for a cell that follows them, so that no line ends in any.
+      let owed = 0;
+      for (let i = 0; i < columns.length; i++, at++) {
+        const padding = columns[i].width - widths[at];
+        const before = columns[i].isNumeric ? padding : 0;
+        if (cells[at] === "") owed += padding + 2;
+        else {
+          page += spaces(owed + before) + cells[at];
+          owed = padding - before + 2;
+        }
+      }
+      page += "\n";
+    }
+    [this.#cells, this.#cellWidths, this.#rows] = [cells.slice(whole), widths.slice(whole), 0];
+    this.#sink(encoder.encode(page));
+  }
+
+  #add(text: string, width: number): void {
+    const column = this.#columns[this.#column++];
+    if (width > column.width) column.width = width;
+    this.#cells.push(text);
+    this.#cellWidths.push(width);
   }
 }
