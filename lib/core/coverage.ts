@@ -54,10 +54,12 @@ export const momentOf = (timeOn: (base: TimeBase) => bigint): Moment => ({
 });
 
 function extreme(moments: readonly Moment[], pick: (a: bigint, b: bigint) => bigint): Moment {
-  return momentOf((base) => {
-    const known = moments.map((moment) => moment[base]).filter((ns) => ns > 0n);
-    return known.reduce(pick, known[0] ?? 0n);
-  });
+  let [receive, exchange] = [0n, 0n];
+  for (const moment of moments) {
+    if (moment.receive > 0n) receive = receive === 0n ? moment.receive : pick(receive, moment.receive);
+    if (moment.exchange > 0n) exchange = exchange === 0n ? moment.exchange : pick(exchange, moment.exchange);
+  }
+  return { receive, exchange };
 }
 
 export const earliest = (moments: readonly Moment[]): Moment => extreme(moments, earlier);
