@@ -10,6 +10,8 @@ import { readCoverage } from "../../lib/persist/read/read_coverage.ts";
 import { rowsInTime } from "../../lib/persist/read/timed_rows.ts";
 import { withView } from "../../lib/persist/read/symbol_view.ts";
 import { EPOCH_MS, type Level, LevelMap } from "./market.ts";
+import { Calendar } from "../../lib/core/calendar.ts";
+import { Intervals } from "../../lib/core/intervals.ts";
 
 export const CLOCKS = ["exchange", "receive"] as const;
 const EPOCH_NS = BigInt(EPOCH_MS) * 1_000_000n;
@@ -51,10 +53,12 @@ export class Stored {
 
   constructor(private folder: SymbolFolder, intervalMs: number) {
     this.coverage = readCoverage(folder);
+    const calendar = new Calendar({});
+    const intervals = new Intervals({ unit: "ms", count: intervalMs }, calendar);
     const builders = CLOCKS.map((base) =>
       new BarBuilder(
         folder.id,
-        { intervalMs, footprint: false, byExchange: base === "exchange", hasOnlyExchangeCoverage: false },
+        { intervals, calendar, footprint: false, byExchange: base === "exchange", hasOnlyExchangeCoverage: false },
         this.coverage,
         ({ timeNs, volume, sizeScale, hasGap }) => {
           const span = [msOf(timeNs), msOf(timeNs) + intervalMs] as const;
