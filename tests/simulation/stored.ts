@@ -58,7 +58,13 @@ export class Stored {
     const builders = CLOCKS.map((base) =>
       new BarBuilder(
         folder.id,
-        { intervals, calendar, footprint: false, byExchange: base === "exchange", hasOnlyExchangeCoverage: false },
+        {
+          intervals,
+          calendar,
+          footprint: false,
+          byExchange: base === "exchange",
+          hasOnlyExchangeCoverage: false,
+        },
         this.coverage,
         ({ timeNs, volume, sizeScale, hasGap }) => {
           const span = [msOf(timeNs), msOf(timeNs) + intervalMs] as const;

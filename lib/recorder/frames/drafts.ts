@@ -1,7 +1,8 @@
 import { ByteWriter, concatBytes, viewOf } from "../../core/byte_writer.ts";
+import { Literal, putInteger, putLiteral } from "../../core/digits.ts";
 import { compressFrameNow } from "../../host/zstd.ts";
 import type { Stamp } from "./input_clock.ts";
-import { startOfLine } from "./lines.ts";
+import { writeEscaped } from "./json_escape.ts";
 
 // Escaping and compressing a frame costs half as much as recording it. So the recorder only drafts each
 // line, by copying its parts behind this head, and another thread can finish it.
@@ -15,11 +16,6 @@ const LINE_BYTES = 100;
 const FRAME_BYTES = 16 << 20;
 const LEVEL = 1;
 const KEPT_CAPACITY = 4 << 20;
-const [QUOTE, BACKSLASH, SPACE] = [0x22, 0x5c, 0x20];
-const NEEDS_BACKSLASH = Uint8Array.from(
-  { length: 256 },
-  (_, byte) => +(byte === QUOTE || byte === BACKSLASH),
-);
 
 /** Collects the drafts of lines. */
 export class Drafts {
@@ -56,31 +52,30 @@ export class Drafts {
   }
 }
 
-function writeEscaped(out: ByteWriter, drafts: Uint8Array, from: number, to: number): void {
-  out.room(2 * (to - from));
-  let { bytes, length } = out;
-  for (let at = from; at < to; at++) {
-    const byte = drafts[at];
-    if (byte >= SPACE) {
-      // Quotes come too irregularly for a branch, so the backslash is always written, and mostly written over.
-      bytes[length] = BACKSLASH;
-      length += NEEDS_BACKSLASH[byte];
-      bytes[length++] = byte;
-      continue;
-    }
-    out.length = length;
-    out.text(JSON.stringify(String.fromCharCode(byte)).slice(1, -1));
-    out.room(2 * (to - at));
-    ({ bytes, length } = out);
-  }
-  out.length = length;
-}
-
 /** A new buffer for each chunk would bring on full garbage collections. */
 const lineBuffer = new ByteWriter();
-const encoder = new TextEncoder();
-const [SAME_TURN, BODY, BODY_END, END] = ['"same":true,', ',"body":"', '"}\n', "}\n"]
-  .map((text) => encoder.encode(text));
+const [START, ELAPSED_KEY, COMMA, SAME_TURN, BODY, BODY_END, END] = [
+  '{"t":"',
+  '","e":',
+  ",",
+  ',"same":true,',
+  ',"body":"',
+  '"}\n',
+  "}\n",
+]
+  .map((text) => new Literal(text));
+/** More than a line has beside its fields and its body. */
+const FIXED_BYTES = 128;
+
+/** `t` is Unix seconds with six decimals, as text. */
+function putStamp(line: DataView, at: number, wallUs: number, elapsedUs: number): number {
+  const seconds = Math.floor(wallUs / 1e6);
+  const point = putInteger(line, putLiteral(line, at, START), seconds);
+  // The leading 1 keeps the fraction's zeros, and the point takes its place.
+  const end = putInteger(line, point, 1e6 + wallUs - seconds * 1e6);
+  line.setUint8(point, ".".charCodeAt(0));
+  return putInteger(line, putLiteral(line, end, ELAPSED_KEY), elapsedUs);
+}
 
 /** The lines of what `Drafts.take` gave, as zstd frames. */
 export function finishDrafts(drafts: Uint8Array): Uint8Array {
@@ -88,22 +83,24 @@ export function finishDrafts(drafts: Uint8Array): Uint8Array {
   const out = drafts.length < KEPT_CAPACITY ? lineBuffer : new ByteWriter();
   let fields = drafts.subarray(0, 0);
   for (let at = 0; at < drafts.length;) {
-    const stamp = {
-      wallUs: view.getFloat64(at + WALL, true),
-      elapsedUs: view.getFloat64(at + ELAPSED, true),
-    };
     const fieldsBytes = view.getInt32(at + FIELDS_BYTES, true);
     const bodyBytes = view.getInt32(at + BODY_BYTES, true);
-    out.text(startOfLine(stamp));
-    if (drafts[at + IS_SAME_TURN]) out.raw(SAME_TURN);
+    const line = out.room(FIXED_BYTES);
+    const stampEnd = putStamp(
+      line,
+      out.length,
+      view.getFloat64(at + WALL, true),
+      view.getFloat64(at + ELAPSED, true),
+    );
+    out.length = putLiteral(line, stampEnd, drafts[at + IS_SAME_TURN] ? SAME_TURN : COMMA);
     at += HEAD_BYTES;
     if (fieldsBytes !== NONE) fields = drafts.subarray(at, at += fieldsBytes);
     out.raw(fields);
     if (bodyBytes !== NONE) {
-      out.raw(BODY);
-      writeEscaped(out, drafts, at, at += bodyBytes);
+      out.length = putLiteral(out.room(FIXED_BYTES), out.length, BODY);
+      writeEscaped(out, view, at, at += bodyBytes);
     }
-    out.raw(bodyBytes === NONE ? END : BODY_END);
+    out.length = putLiteral(out.room(FIXED_BYTES), out.length, bodyBytes === NONE ? END : BODY_END);
   }
   const lines = out.take();
   const frames: Uint8Array[] = [];

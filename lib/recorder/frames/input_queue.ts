@@ -23,6 +23,7 @@ export class InputQueue {
   /** The wall clock and the monotonic one of each input, in turn. */
   #readingsUs: number[] = [];
   #offsetUs = NaN;
+  #lookedAtMs = -Infinity;
   #wakeAtUs = Infinity;
   #cancelWake: Cancel = () => {};
   #isClosed = false;
@@ -83,9 +84,11 @@ export class InputQueue {
   /** The wall clock is taken as the monotonic one plus an offset, so that rounding cannot make the two disagree. */
   #read(): Stamp {
     const clock = this.#realClock;
-    let elapsedMs = 0;
-    for (let attempt = 1; attempt <= READING_ATTEMPTS; attempt++) {
-      elapsedMs = clock.elapsed();
+    let elapsedMs = clock.elapsed();
+    // In a burst, one look at the wall clock serves the inputs that come at the same moment.
+    const isKnown = elapsedMs - this.#lookedAtMs < SIMULTANEOUS_MS;
+    for (let attempt = 1; !isKnown && attempt <= READING_ATTEMPTS; attempt++) {
+      elapsedMs = this.#lookedAtMs = clock.elapsed();
       const offsetMs = clock.now() - elapsedMs;
       if (Math.abs(offsetMs - this.#offsetUs / 1000) < SIMULTANEOUS_MS) break;
       if (clock.elapsed() - elapsedMs >= SIMULTANEOUS_MS / 2 && attempt < READING_ATTEMPTS) continue;

@@ -113,12 +113,6 @@ export const toBase64 = (bytes: Uint8Array): string =>
 
 export const fromBase64 = (text: string): Uint8Array => new Uint8Array(Buffer.from(text, "base64"));
 
-/** A line's opening brace and its times, with the comma after them. */
-export function startOfLine({ wallUs, elapsedUs }: Stamp): string {
-  const seconds = Math.floor(wallUs / 1e6);
-  return `{"t":"${seconds}.${String(wallUs - seconds * 1e6).padStart(6, "0")}","e":${elapsedUs},`;
-}
-
 export function stampOf({ t, e }: JsonObject): Stamp {
   if (!isText(t) || !/^\d{1,10}\.\d{6}$/.test(t)) throw new OrderflowError('its "t" is missing or wrong');
   if (!isCount(e)) throw new OrderflowError('its "e" is missing or wrong');
