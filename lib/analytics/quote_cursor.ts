@@ -10,6 +10,7 @@ const BATCH_ROWS = 8192;
 export class QuoteCursor implements Cursor<QuoteRow> {
   readonly #steps: Cursor<BookStep>;
   readonly #rule: QuoteRule;
+  readonly #signal: AbortSignal | undefined;
   readonly #builders = new Map<SymbolId, QuoteBuilder>();
   #builder: QuoteBuilder | undefined = undefined;
   /** The message that waits until the grid has reached it. */
@@ -19,12 +20,14 @@ export class QuoteCursor implements Cursor<QuoteRow> {
   #needsSteps = true;
   #budget = 0;
 
-  constructor(steps: Cursor<BookStep>, rule: QuoteRule) {
+  constructor(steps: Cursor<BookStep>, rule: QuoteRule, signal?: AbortSignal) {
+    this.#signal = signal;
     this.#steps = steps;
     this.#rule = rule;
   }
 
   async fill(): Promise<boolean> {
+    this.#signal?.throwIfAborted();
     this.#budget = BATCH_ROWS;
     if (this.#needsSteps && !await this.#steps.fill()) this.#ending = [...this.#builders.values()].reverse();
     this.#needsSteps = false;

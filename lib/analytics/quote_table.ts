@@ -53,7 +53,7 @@ export async function writeQuotes(
   let count = 0;
   for (const cursor of quoteCursorsOf(open)) {
     await forEachRow(cursor, (row) => {
-      if (++count % 8192 === 0) open.options.signal?.throwIfAborted();
+      count++;
       writeQuote(table, row, style);
     });
   }

@@ -71,7 +71,11 @@ export function* quoteCursorsOf(
   };
   for (const reader of readers) {
     const { hasOnlyExchangeCoverage } = reader;
-    yield new QuoteCursor(reader.bookSteps({ ...options, onWarning }), { ...rule, hasOnlyExchangeCoverage });
+    yield new QuoteCursor(
+      reader.bookSteps({ ...options, onWarning }),
+      { ...rule, hasOnlyExchangeCoverage },
+      options.signal,
+    );
   }
 }
 

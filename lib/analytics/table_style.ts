@@ -11,6 +11,8 @@ export interface TableStyle {
   readonly isRaw?: boolean;
   /** Adds the column `venue`, which rows of several sources need. */
   readonly hasVenue: boolean;
+  /** Is told the symbol of each row. */
+  readonly onRow?: (id: SymbolId) => void;
 }
 
 export const withVenue = (columns: readonly string[], { hasVenue }: TableStyle): string[] =>
@@ -22,7 +24,8 @@ export function writeTime(table: Table, ms: number, nanosInMs: number, { textZon
   else table.time(ms, nanosInMs);
 }
 
-export function endRow(table: Table, { venue }: SymbolId, { hasVenue }: TableStyle): void {
-  if (hasVenue) table.text(venue);
+export function endRow(table: Table, id: SymbolId, { hasVenue, onRow }: TableStyle): void {
+  onRow?.(id);
+  if (hasVenue) table.text(id.venue);
   table.endRow();
 }

@@ -7,6 +7,7 @@ import type { Source } from "../source/source.ts";
 import type { Arguments } from "./command.ts";
 import { feedChoicesOf } from "./feed_choices.ts";
 import { rootOf } from "./flags.ts";
+import { looseName } from "../core/suggest.ts";
 import { isPattern } from "../core/pattern.ts";
 
 /** The flags that tell what the words of a command line name. */
@@ -41,13 +42,23 @@ export async function sourcesOf(args: Arguments): Promise<Source[]> {
   return await sourcesNamed(words, choices);
 }
 
-/** The sources of a command that takes several. `isMany` says that its rows must name their venue. */
-export async function namedSources(args: Arguments): Promise<{ sources: Source[]; isMany: boolean }> {
+interface NamedSources {
+  readonly sources: Source[];
+  /** Whether rows must name their venue. */
+  readonly isMany: boolean;
+  /** Whether a word names a whole venue, which may have one symbol today and more tomorrow. */
+  readonly hasVenueName: boolean;
+}
+
+/** The sources of a command that takes several. */
+export async function namedSources(args: Arguments): Promise<NamedSources> {
   const words = args.positionals;
   if (words.length === 0) throw new UsageError("Name a source: VENUE/SYMBOL, a venue, a pattern, or files.");
   const sources = await sourcesNamed(words, choicesOf(args));
   // The columns of a pattern's rows must not depend on how many symbols it happens to match.
   const hasPattern = words.some((word) => isPattern(word) && !namesFile(word));
   const hasFiles = sources.some((source) => "file" in source && [source.file].flat().length > 1);
-  return { sources, isMany: sources.length > 1 || hasPattern || hasFiles };
+  const venues = new Set(sources.flatMap((source) => "root" in source ? [looseName(source.venue)] : []));
+  const hasVenueName = words.some((word) => venues.has(looseName(word)));
+  return { sources, isMany: sources.length > 1 || hasPattern || hasFiles, hasVenueName };
 }

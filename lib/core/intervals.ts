@@ -62,7 +62,8 @@ export class Intervals {
   startFrom(ms: number): number {
     const calendar = this.#calendar;
     for (;;) {
-      if (!calendar.holds(ms)) ms = calendar.sessionOf(calendar.dayAt(ms) + 1)[0];
+      // The next session may be empty too, where the clocks skip all of its hours.
+      while (!calendar.holds(ms)) ms = calendar.sessionOf(calendar.dayAt(ms) + 1)[0];
       const [startMs, endMs] = this.around(ms);
       if (startMs === ms) return ms;
       ms = endMs;

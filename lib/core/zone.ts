@@ -2,6 +2,47 @@ import { quote, UsageError } from "./errors.ts";
 import { didYouMean } from "./suggest.ts";
 
 const HOUR_MS = 3_600_000;
+const AREAS = ["Africa", "America", "Asia", "Australia", "Europe", "Pacific"];
+
+/** What traders may mean by an abbreviation. It can stand for several zones, or for half of one's year. */
+const ABBREVIATIONS: readonly [RegExp, string][] = [
+  [/^E[SD]?T$/i, "America/New_York"],
+  [/^CST$/i, "America/Chicago or Asia/Shanghai"],
+  [/^CD?T$/i, "America/Chicago"],
+  [/^M[SD]?T$/i, "America/Denver"],
+  [/^P[SD]?T$/i, "America/Los_Angeles"],
+  [/^BST$/i, "Europe/London"],
+  [/^CEST$/i, "Europe/Berlin"],
+  [/^IST$/i, "Asia/Kolkata"],
+  [/^SGT$/i, "Asia/Singapore"],
+  [/^HKT$/i, "Asia/Hong_Kong"],
+  [/^JST$/i, "Asia/Tokyo"],
+  [/^KST$/i, "Asia/Seoul"],
+];
+
+/** The platform's name for a zone or an offset; undefined if it has none. */
+function platformName(name: string): string | undefined {
+  try {
+    return new Temporal.ZonedDateTime(0n, name).timeZoneId;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Turns an offset such as `UTC+5:30` or `-5` into `+05:30` or `-05:00`, and leaves other text as it is. */
+function withIsoOffset(text: string): string {
+  const [, sign, hours, minutes = "00"] = /^(?:UTC|GMT)?\s*([+-])(\d\d?)(?::?(\d\d))?$/i.exec(text) ?? [];
+  return sign === undefined ? text : `${sign}${hours.padStart(2, "0")}:${minutes}`;
+}
+
+function suggestZone(typed: string): string {
+  const city = typed.split("/").at(-1)!.replaceAll(" ", "_");
+  // The platform's list has some cities only by an old name, such as Calcutta, so the areas are tried too.
+  const same = AREAS.map((area) => platformName(`${area}/${city}`)).find(Boolean);
+  const names = Intl.supportedValuesOf("timeZone");
+  const meant = same ?? names.find((each) => each.toLowerCase().endsWith(`/${city.toLowerCase()}`));
+  return meant ? ` Did you mean ${meant}?` : didYouMean(typed, names);
+}
 
 /** A time zone, by the platform's rules. A "wall" time is what its clocks show, counted like Unix milliseconds. */
 export class TimeZone {
@@ -23,17 +64,14 @@ export class TimeZone {
     const typed = name.trim();
     if (/^(utc|z)$/i.test(typed)) return TimeZone.UTC;
     if (typed.toLowerCase() === "local") return new TimeZone(Temporal.Now.timeZoneId());
-    try {
-      return new TimeZone(new Temporal.ZonedDateTime(0n, typed).timeZoneId);
-    } catch {
-      const names = Intl.supportedValuesOf("timeZone");
-      const city = typed.split("/").at(-1)!.replaceAll(" ", "_").toLowerCase();
-      const same = names.find((each) => each.toLowerCase().endsWith(`/${city}`));
-      throw new UsageError(
-        `${quote(name)} is not a time zone; write it like Asia/Kolkata, America/New_York, +05:30 or local.` +
-          (same ? ` Did you mean ${same}?` : didYouMean(typed, names)),
-      );
-    }
+    // The platform takes EST as -05:00 all year, which would move a New York session by an hour in summer.
+    const meant = ABBREVIATIONS.find(([pattern]) => pattern.test(typed))?.[1];
+    const known = meant ? undefined : platformName(withIsoOffset(typed));
+    if (known !== undefined) return new TimeZone(known);
+    throw new UsageError(
+      `${quote(name)} is not a time zone; write it like Asia/Kolkata, America/New_York, +05:30 or local.` +
+        (meant ? ` Did you mean ${meant}?` : suggestZone(typed)),
+    );
   }
 
   /** How far the zone's clocks are ahead of UTC at a Unix time. */

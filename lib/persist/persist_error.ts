@@ -45,7 +45,7 @@ export function attempt<T>(what: string, path: string, action: () => T): T {
 
 /** The ways out of damage, for the end of a message. */
 export const DAMAGE_CURE =
-  "run `orderflow verify --repair`, which sets the damage aside; replay, book, bars, export and view read past it with --skip-damage.";
+  "run `orderflow verify --repair`, which sets the damage aside; replay, book, bars, quotes, export and view read past it with --skip-damage.";
 
 export function badLine(path: string, line: number, why: string): PersistError {
   const message = `Cannot read line ${line} of "${path}": ${why}. Correct the line, or ${DAMAGE_CURE}`;

@@ -49,6 +49,9 @@ export class SymbolFinder {
       const found = (this.#byRule[i] ??= Map.groupBy(all, ofId)).get(ofWord(word));
       if (found) return found;
     }
+    // `record --symbol` takes a list with commas, so people write one here too.
+    const parts = word.split(",").map((part) => part.trim()).filter(Boolean);
+    if (word.includes(",") && parts.length > 0) return this.findAll(parts);
     if (isPattern(word)) return this.#matching(word);
     const nearest = didYouMean(word, all.map(nameOf)) ||
       didYouMean(word, all.flatMap(({ venue, symbol }) => [venue, symbol]));

@@ -27,6 +27,8 @@ export class StoreSteps implements Cursor<BookStep> {
   readonly #until: Instant | undefined;
   /** Whether the book from before the range has yet to be given. */
   #hasOpening: boolean;
+  readonly #onProgress: StepQuery["onProgress"];
+  #rowsRead = 0;
   #isInMessage = false;
   #isPast = false;
 
@@ -52,6 +54,7 @@ export class StoreSteps implements Cursor<BookStep> {
       onWarning,
     });
     this.#until = toNs === undefined ? undefined : new Instant(toNs, timeBase);
+    this.#onProgress = query.onProgress;
     this.#hasOpening = last !== undefined;
     this.#step = {
       id: folder.id,
@@ -66,6 +69,7 @@ export class StoreSteps implements Cursor<BookStep> {
   }
 
   async fill(): Promise<boolean> {
+    this.#onProgress?.(this.#rowsRead, undefined);
     return this.#hasOpening || (!this.#isPast && await this.#rows.fill());
   }
 
@@ -78,6 +82,7 @@ export class StoreSteps implements Cursor<BookStep> {
         if (this.#isPast) break;
         step.rank = NO_CHANGE;
       }
+      this.#rowsRead++;
       if (!row.isTrade) step.rank = Math.min(step.rank, step.book.applyRow(row));
       this.#isInMessage = row.more;
       if (row.more) continue;

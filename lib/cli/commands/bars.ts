@@ -15,6 +15,7 @@ import {
   ROOT_FLAG,
   zoneHintOf,
 } from "../flags.ts";
+import { MissingRows } from "../missing_rows.ts";
 import { progressBar } from "../progress.ts";
 import { namedSources } from "../sources.ts";
 import { outputTable, styleOf } from "../table_output.ts";
@@ -67,8 +68,9 @@ export const command: Command = {
       valueAreaPercent: args.read("value-area", (text) => positiveNumber(text.replace(/%$/, ""))),
       onWarning: warn,
     };
-    const { sources, isMany } = await namedSources(args);
-    const style = styleOf(args, isMany);
+    const { sources, isMany, hasVenueName } = await namedSources(args);
+    const missing = new MissingRows();
+    const style = { ...styleOf(args, isMany || hasVenueName), onRow: missing.onRow };
     const options = { ...given, onProgress: progressBar(readerOf(sources[0]).progressUnit) };
     const [columns, write] = args.has("profile")
       ? [profileColumns(style), writeProfiles]
@@ -80,5 +82,6 @@ export const command: Command = {
       (table, own) => write(table, sources, own, style),
     );
     if (count === 0) warn(`There are no trades there, so there are no bars.${zoneHintOf(args)}`);
+    missing.warn(sources, "trades", given, given.timeBase ?? "exchange");
   },
 };

@@ -1,6 +1,7 @@
 import { quoteColumns, writeQuotes } from "../../analytics/quote_table.ts";
 import { openForQuotes } from "../../analytics/quotes.ts";
 import { parseInterval } from "../../core/intervals.ts";
+import { commonClockOf } from "../../source/open_sources.ts";
 import { readerOf } from "../../source/readers.ts";
 import { type Command, positiveNumber } from "../command.ts";
 import {
@@ -14,6 +15,7 @@ import {
   ROOT_FLAG,
   zoneHintOf,
 } from "../flags.ts";
+import { MissingRows } from "../missing_rows.ts";
 import { progressBar } from "../progress.ts";
 import { namedSources } from "../sources.ts";
 import { outputTable, styleOf } from "../table_output.ts";
@@ -46,15 +48,18 @@ export const command: Command = {
       every: args.read("every", (text) => (parseInterval(text), text)),
       onWarning: warn,
     };
-    const { sources, isMany } = await namedSources(args);
-    const style = styleOf(args, isMany);
+    const { sources, isMany, hasVenueName } = await namedSources(args);
+    const missing = new MissingRows();
+    const style = { ...styleOf(args, isMany || hasVenueName), onRow: missing.onRow };
     const options = { ...given, onProgress: progressBar(readerOf(sources[0]).progressUnit) };
     const count = await outputTable(args, quoteColumns(options, style), options, async (table, own) => {
       using open = await openForQuotes(sources, own);
       return await writeQuotes(table, open, style);
     });
     if (count === 0) {
-      warn(`There is no book there, or no change of it, so there are no quotes.${zoneHintOf(args)}`);
+      const reason = args.has("every") ? " at any step of --every" : ", or no change of it";
+      warn(`There is no book there${reason}, so there are no quotes.${zoneHintOf(args)}`);
     }
+    missing.warn(sources, "book", given, commonClockOf(sources.map(readerOf), given));
   },
 };

@@ -132,7 +132,7 @@ async function readCapture(
         ? `${labelOf(files[0])} can be read only with the files of its run before it; name those too.`
         : `${labelOf(files[0])} does not say whose frames it has; add --provider ${
           known.join("|")
-        }, and --market.`,
+        }, and --market. Only \`orderflow import\` takes those flags.`,
     );
   }
   if (foreign > 0) intake.count("skipped", "frames from an unknown address", foreign);
