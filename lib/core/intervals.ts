@@ -16,6 +16,7 @@ const LONGEST = { ms: 1000 * 365 * DAY_MS, week: 52_000, month: 12_000 };
 
 /** Reads a duration, or whole calendar weeks (`1w`) or months (`1M`, `3mo`). As on Binance, `1m` is a minute. */
 export function parseInterval(text: string): Interval {
+  if (typeof text !== "string") throw new UsageError(`An interval is text with a unit, such as "${text}ms".`);
   const [, digits, word] = /^(\d+(?:\.\d+)?)\s*([a-z]+)$/i.exec(text.trim()) ?? [];
   const isMonths = word === "M" || /^(mo|months?)$/i.test(word);
   const isWeeks = /^(w|weeks?)$/i.test(word) && Number.isInteger(Number(digits));

@@ -233,3 +233,9 @@ export function realPath(path: string): string {
     `${realPath(dirname(whole))}/${basename(whole)}`;
   return real.replaceAll("\\", "/").replace(/\/$/, "");
 }
+
+/** Whether a path is a folder, not a link to one, and has the same owner as another path. */
+export function isFolderOfSameOwner(path: string, other: string): boolean {
+  const [facts, others] = [path, other].map((each) => builtin("node:fs").lstatSync(each));
+  return facts.isDirectory() && facts.uid === others.uid;
+}

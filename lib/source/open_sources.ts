@@ -1,5 +1,6 @@
 import { Calendar } from "../core/calendar.ts";
 import { eventsOf } from "../core/convert.ts";
+import { quote, UsageError } from "../core/errors.ts";
 import type { MarketEvent } from "../core/events.ts";
 import type { RowCursor } from "../core/row.ts";
 import type { TimeBase } from "../core/time.ts";
@@ -28,6 +29,10 @@ export async function openSources<Options extends SourceOptions>(
   options: Options,
   wanted: "everything" | "trades" = "everything",
 ): Promise<OpenSources<Options>> {
+  // Programs in plain JavaScript have no compiler to catch a misspelt clock.
+  if (![undefined, "receive", "exchange"].includes(options.timeBase)) {
+    throw new UsageError(`timeBase cannot be ${quote(String(options.timeBase))}; use receive or exchange.`);
+  }
   const calendar = new Calendar(options);
   const needsCopies = wanted === "everything" || options.lastMs !== undefined;
   const copies: StoredCopy[] = [];

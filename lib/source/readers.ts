@@ -1,4 +1,4 @@
-import { UsageError } from "../core/errors.ts";
+import { quote, UsageError } from "../core/errors.ts";
 import { FEED } from "./feed_source.ts";
 import { FILE } from "./file_source.ts";
 import type { InputKind, SourceChoices } from "./input_kind.ts";
@@ -10,6 +10,11 @@ import { STORE } from "./store_source.ts";
 const KINDS: readonly InputKind[] = [FILE, FEED, STORE];
 
 export function readerOf(source: Source): SourceReader {
+  if (typeof source === "string") {
+    throw new UsageError(
+      `${quote(source)} is a name, not a source; findSources(root, name) gives its sources.`,
+    );
+  }
   for (const kind of KINDS) {
     const reader = kind.readerOf(source);
     if (reader) return reader;

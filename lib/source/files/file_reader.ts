@@ -4,8 +4,8 @@ import { grouped, listOf, OrderflowError } from "../../core/errors.ts";
 import { keyOf, type SymbolId } from "../../core/events.ts";
 import type { Cursor, Row, RowCursor, RowIterator } from "../../core/row.ts";
 import { Instant, U64_END } from "../../core/time.ts";
-import { removeTree, systemDisk } from "../../host/disk.ts";
-import { makeTemporaryDirectory } from "../../host/process.ts";
+import { systemDisk } from "../../host/disk.ts";
+import { makeScratch } from "./scratch.ts";
 import { listAll, SymbolFolder } from "../../persist/internal.ts";
 import type { FileSource, SourceOptions } from "../source.ts";
 import {
@@ -56,8 +56,7 @@ function onlyOne<T extends SymbolId>(source: FileSource, symbols: readonly T[]):
 
 /** Imports files into a temporary store. */
 export async function storeOfFiles(source: FileSource, options: SourceOptions): Promise<StoredCopy> {
-  const root = makeTemporaryDirectory("orderflow-files-");
-  const discard = (): void => removeTree(systemDisk, root);
+  const { path: root, discard } = makeScratch();
   try {
     await storeFiles(pathsOf(source), root, {
       ...stagingOptionsOf(source, options),
@@ -146,7 +145,7 @@ async function* tradesOfUnit(
   source: FileSource,
   options: SourceOptions,
 ): AsyncGenerator<Trades, boolean> {
-  const scratch = makeTemporaryDirectory("orderflow-files-");
+  const { path: scratch, discard } = makeScratch();
   const stagingOptions = stagingOptionsOf(source, options);
   const staging = new FileStaging({ ...stagingOptions, scratch, streams: ["trades"] });
   try {
@@ -162,7 +161,7 @@ async function* tradesOfUnit(
     return true;
   } finally {
     staging.close();
-    removeTree(systemDisk, scratch);
+    discard();
   }
 }
 

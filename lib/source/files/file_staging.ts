@@ -4,8 +4,8 @@ import { keyOf, type StreamName, STREAMS } from "../../core/events.ts";
 import type { Incoming } from "../../core/incoming.ts";
 import type { Message } from "../../core/message.ts";
 import { timesOf } from "../../core/time.ts";
-import { removeTree, systemDisk } from "../../host/disk.ts";
-import { makeTemporaryDirectory } from "../../host/process.ts";
+import { systemDisk } from "../../host/disk.ts";
+import { makeScratch, type Scratch } from "./scratch.ts";
 import { Spool } from "../../host/spool.ts";
 import { headerOf } from "../../importers/captures/capture_lines.ts";
 import type { Intake, SymbolIntake } from "../../importers/importer.ts";
@@ -104,7 +104,7 @@ export class FileStaging {
   readonly #spool: Spool;
   readonly #pieces: Piece[] = [];
   readonly #notes = new Map<string, ImportNote>();
-  #runsRoot: string | undefined;
+  #runs: Scratch | undefined;
 
   constructor(options: StagingOptions) {
     this.#options = options;
@@ -163,14 +163,14 @@ export class FileStaging {
 
   close(): void {
     this.#spool.close();
-    if (this.#runsRoot) removeTree(systemDisk, this.#runsRoot);
+    this.#runs?.discard();
   }
 
   /** Lets the recorder live through its runs again, into a store of their own. */
   async #readRuns(unit: Unit, intake: Intake): Promise<void> {
     const { naming, signal, onWarning } = this.#options;
     const { replayRuns } = await import("../../recorder/frames/replay.ts");
-    const root = this.#runsRoot = makeTemporaryDirectory("orderflow-frames-");
+    const root = (this.#runs = makeScratch()).path;
     const parts = unit.files.map((file) => ({
       path: file.path,
       header: headerOf(file)!,
