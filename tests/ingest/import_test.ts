@@ -333,7 +333,7 @@ dirTest("a file is a source for every command, with no store and no market", asy
     csv("replay", zip, book),
     csv("bars", both, "--token", "XYZ"),
     run(["import", zip, sum, "--as", "BINANCE", "--root", "store"], options),
-    fails(["bars", both], 1, /several symbols.*ABC, XYZ. Choose one with --token/, options),
+    csv("bars", both).then((rows) => assert.deepEqual(rows.map(({ symbol }) => symbol), ["ABC", "XYZ"])),
     fails(["bars", zip, "--reorder", "5"], 2, /--reorder is for feed files/, options),
     fails(["import", zip, "--strict"], 2, /--strict is for NSE feeds/, options),
     output(["export", both, "--format", "tardis", "--out", "out"], options),
