@@ -116,7 +116,7 @@ export class ColumnBuffer {
       : BigInt(units) * 10n ** BigInt(digits);
     if (scaled < LIMIT && scaled > -LIMIT) return this.#addDecimal(exact(scaled));
     throw new OrderflowError(
-      `A price or size has more than Parquet's ${PRECISION} digits; choose another --format.`,
+      `A price or size has more than Parquet's ${PRECISION} digits; use --format tardis for an export, or else csv.`,
     );
   }
 
