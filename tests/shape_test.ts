@@ -154,8 +154,8 @@ test("every export is used by another file", () => {
       file,
       words: new Set(codeOf(file).match(/\w+/g)),
     }));
-  // The page takes all of draw.ts as text.
-  const unused = SOURCES.filter((file) => !file.endsWith("page/draw.ts")).flatMap((file) =>
+  // The page takes all that its modules export as text.
+  const unused = SOURCES.filter((file) => !file.startsWith("lib/view/page/")).flatMap((file) =>
     Array.from(
       codeOf(file).matchAll(/^export (?:async )?(?:function\*?|const|let|(?:abstract )?class) (\w+)/gm),
       ([, name]) => name,

@@ -1,8 +1,8 @@
-import { OrderflowError, quote, UsageError } from "../core/errors.ts";
+import { OrderflowError, UsageError } from "../core/errors.ts";
 import { namesFeed } from "../source/feed_choices.ts";
 import { emptyStore, SymbolFinder } from "../source/find_symbols.ts";
 import type { SourceChoices } from "../source/input_kind.ts";
-import { readerOf, sourcesNamed } from "../source/readers.ts";
+import { sourcesNamed } from "../source/readers.ts";
 import type { Source } from "../source/source.ts";
 import type { Arguments } from "./command.ts";
 import { feedChoicesOf } from "./feed_choices.ts";
@@ -16,20 +16,6 @@ export function choicesOf(args: Arguments): SourceChoices {
 }
 
 const namesFile = (word: string): boolean => namesFeed(word) || /\.(zip|csv|dbn|jsonl)$/.test(word);
-
-/** The one SOURCE of a command. Several files are one. */
-export async function sourceOf(args: Arguments): Promise<Source> {
-  const words = args.positionals;
-  if (words.length === 0) throw new UsageError("Name a source: VENUE/SYMBOL, or files.");
-  if (!words.every(namesFile)) args.only();
-  const sources = await sourcesNamed(words, choicesOf(args));
-  if (sources.length === 1) return sources[0];
-  if (words.length > 1) {
-    throw new UsageError("A feed and files of another format are not one source; name one or the other.");
-  }
-  const names = sources.slice(0, 5).map((source) => readerOf(source).name);
-  throw new OrderflowError(`${quote(words[0])} may mean ${names.join(" or ")}; name one as VENUE/SYMBOL.`);
-}
 
 /** Every source that a command's words name, each once. Without a word, that is the whole store. */
 export async function sourcesOf(args: Arguments): Promise<Source[]> {

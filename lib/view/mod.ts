@@ -1,5 +1,5 @@
 /**
- * A liquidity heatmap of a store or a feed, served on loopback or saved as one page.
+ * A liquidity heatmap and a footprint chart of any source, served on loopback or saved as one page.
  *
  * @module
  */

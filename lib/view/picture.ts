@@ -1,3 +1,6 @@
+import type { SpanMs } from "../core/calendar.ts";
+import type { TimeBase } from "../core/time.ts";
+
 /** One side's best levels, as exact decimal text. */
 export type LadderSide = [price: string, size: string][];
 
@@ -13,11 +16,28 @@ export interface Column {
   other: number;
   /** The mean prices of those three. */
   prices: [number, number, number];
+  /** Bought minus sold at the column's end, since the start of its session or else of the data. */
+  cumulativeDelta: number;
+}
+
+/** A time zone, as the Unix milliseconds from which each of its offsets holds. */
+export interface Zone {
+  name: string;
+  offsets: [fromMs: number, offsetMs: number][];
+}
+
+/** The times that a chart shades. */
+export interface Shades {
+  gaps: { fromMs: number; toMs: number; cause: string }[];
+  /** The hours outside the session. */
+  closed: SpanMs[];
 }
 
 /** A span of a symbol, reduced to the size of a screen. It goes to the page as JSON. */
-export interface Picture {
+export interface Picture extends Shades {
   title: string;
+  zone: Zone;
+  clock: TimeBase;
   /** All that the source holds, in Unix milliseconds. */
   firstMs: number;
   lastMs: number;
@@ -30,7 +50,6 @@ export interface Picture {
   rows: number;
   priceDecimals: number;
   columns: Column[];
-  gaps: { fromMs: number; toMs: number; cause: string }[];
   /** Whether books come from checkpoints and trades from the index, in place of every event. */
   isSampled: boolean;
 }

@@ -1,26 +1,18 @@
 import type { Levels } from "../book/levels.ts";
-import { concerns, type Coverage, earliest, latest, spanOfGap } from "../core/coverage.ts";
 import { approximate, formatFixed } from "../core/decimal.ts";
-import { OrderflowError } from "../core/errors.ts";
-import { nameOf, STREAMS } from "../core/events.ts";
-import { Spans } from "../core/spans.ts";
-import { msOf, type TimeBase } from "../core/time.ts";
-import {
-  extentOfStream,
-  readCoverage,
-  type SymbolFolder,
-  type SymbolView,
-  withView,
-} from "../persist/internal.ts";
+import { nameOf } from "../core/events.ts";
+import { withView } from "../persist/internal.ts";
+import { Grid } from "./grid.ts";
 import type { Column, LadderSide, Picture, PictureRequest } from "./picture.ts";
-import { Grid, sampleBooks, sampleTrades } from "./sampling.ts";
+import { sampleBooks } from "./sample_books.ts";
+import { sampleTrades } from "./sample_trades.ts";
+import type { Subject } from "./subject.ts";
+import { extentOf, shadesOf, spanWithin, zoneAround } from "./timeline.ts";
 
 const LADDER_LEVELS = 14;
 const HEAT_LEVELS = 2000;
 /** The price axis reaches at least this many levels into a typical book. */
 const CONTEXT_LEVELS = 25;
-/** The two streams never begin or end at the very same moment, and that is not worth drawing. */
-const SHORTEST_SHADE_NS = 1_000_000_000n;
 
 /** A book, copied for drawing: for each side, price and size in turn. */
 interface Sketch {
@@ -93,55 +85,20 @@ function heatOf({ sides }: Sketch, { lowPrice, rowPrice, rows }: ReturnType<type
   return heat.map((size) => size && Number(size.toPrecision(3)));
 }
 
-/** The span of a symbol's events. */
-export function extentOf(
-  view: SymbolView,
-  base: TimeBase,
-): { firstMs: number; lastMs: number } {
-  const ends = STREAMS.flatMap((stream) => extentOfStream(view, stream) ?? []);
-  if (latest(ends)[base] === 0n) {
-    throw new OrderflowError(
-      `${nameOf(view.folder.id)} has no events with times, so there is nothing to draw.`,
-    );
-  }
-  return { firstMs: msOf(earliest(ends)[base]), lastMs: msOf(latest(ends)[base]) + 1 };
-}
-
-/** What to shade: each gap, and the time before a stream's first evidence or after its last. */
-function shadesOf(coverage: Coverage, base: TimeBase): Picture["gaps"] {
-  const shades = coverage.gaps.map((gap) => ({ span: spanOfGap(gap, base), cause: gap.cause }));
-  for (const stream of coverage.streams) {
-    const stated = new Spans();
-    for (const gap of coverage.gaps) if (concerns(gap, stream)) stated.add(spanOfGap(gap, base));
-    for (const span of coverage.uncovered(stream, base).flatMap((part) => stated.outside(part))) {
-      if (span[1] - span[0] >= SHORTEST_SHADE_NS) shades.push({ span, cause: `no evidence for ${stream}` });
-    }
-  }
-  return shades.map(({ span: [from, to], cause }) => ({
-    fromMs: Number(from) / 1e6,
-    toMs: Number(to) / 1e6,
-    cause,
-  }));
-}
-
 /** Reduces a span of a stored symbol to a picture. */
-export function pictureOf(folder: SymbolFolder, base: TimeBase, request: PictureRequest): Picture {
+export function pictureOf({ folder, base, calendar }: Subject, request: PictureRequest): Picture {
   return withView(folder, (view) => {
     const { firstMs, lastMs } = extentOf(view, base);
-    const fromMs = Math.floor(Math.min(Math.max(request.fromMs ?? firstMs, firstMs), lastMs - 1));
-    const toMs = Math.ceil(Math.max(Math.min(request.toMs ?? lastMs, lastMs), fromMs + 1));
+    const [fromMs, toMs] = spanWithin({ firstMs, lastMs }, request);
     const grid = new Grid(fromMs, toMs, request.columns, base);
     const { books, isSampled } = sampleBooks(view, grid, sketchOf);
-    const trades = sampleTrades(view, grid);
+    const trades = sampleTrades(view, grid, calendar);
     const axis = priceAxis(books, trades.columns, request);
     trades.columns.forEach((column, i) => {
       if (books[i].sides.every((side) => side.length === 0)) return;
       column.heat = books[i] === books[i - 1] ? trades.columns[i - 1].heat : heatOf(books[i], axis);
       [column.bids, column.asks] = books[i].ladders;
     });
-    const gaps = shadesOf(readCoverage(folder), base)
-      .map((gap) => ({ ...gap, toMs: Math.min(gap.toMs, lastMs) }))
-      .filter((gap) => gap.fromMs <= toMs && gap.toMs >= fromMs);
     const priceDecimals = Math.max(books.at(-1)!.priceScale, books.at(-1)!.sides[0].length > 0 ? 0 : 2);
     const title = nameOf(folder.id);
     return {
@@ -153,7 +110,9 @@ export function pictureOf(folder: SymbolFolder, base: TimeBase, request: Picture
       ...axis,
       priceDecimals,
       columns: trades.columns,
-      gaps,
+      ...shadesOf(view, base, calendar, [fromMs, toMs]),
+      zone: zoneAround(calendar.zone, [firstMs, lastMs]),
+      clock: base,
       isSampled: isSampled || trades.isSampled,
     };
   });

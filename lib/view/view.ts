@@ -1,91 +1,76 @@
-import { readerOf } from "../source/readers.ts";
+import { grouped, UsageError } from "../core/errors.ts";
+import { type HttpServer, serveHttp } from "../host/http.ts";
+import { withView } from "../persist/internal.ts";
 import type { Source, SourceOptions } from "../source/source.ts";
-import { UsageError } from "../core/errors.ts";
-import { msOf } from "../core/time.ts";
-import { type HttpReply, type HttpRequest, type HttpServer, serveHttp } from "../host/http.ts";
-import { type SymbolFolder, withView } from "../persist/internal.ts";
-import { pageOf } from "./page/html.ts";
-import type { Picture } from "./picture.ts";
-import { extentOf, pictureOf } from "./reduce.ts";
+import { Catalog } from "./catalog.ts";
+import { footprintOf } from "./footprint.ts";
+import { chartPage } from "./page/html.ts";
+import { pictureOf } from "./reduce.ts";
+import { answer, HEAT_ROWS, MOST_COLUMNS } from "./routes.ts";
+import { rangeOf } from "./subject.ts";
+import { extentOf } from "./timeline.ts";
 
-/** How to serve a picture. `fromNs` and `toNs` choose what it shows first. */
+/** How to serve a view. The range chooses what a chart shows first. */
 export interface ViewOptions extends SourceOptions {
   /** On 127.0.0.1; a free one by default. */
   readonly port?: number;
 }
 
-const ROWS = 240;
-const COLUMNS = 600;
-/** A saved page has no server to ask for more, so it gets detail to zoom into. */
-const SAVED_COLUMNS = 2400;
+/** A saved page has no server to ask for more, so it gets finer footprints to zoom into. */
+const SAVED_FOOTPRINTS = [{ bars: 14, rows: 40 }, { bars: 56, rows: 80 }, { bars: 224, rows: 160 }];
 
-function firstPicture(
-  folder: SymbolFolder,
-  { fromNs, toNs, timeBase = "receive" }: SourceOptions,
-  columns: number,
-): Picture {
-  const [fromMs, toMs] = [fromNs, toNs].map((ns) => ns === undefined ? undefined : msOf(ns));
-  return pictureOf(folder, timeBase, { fromMs, toMs, columns, rows: ROWS, priceZoom: 1 });
-}
-
-function answer(folder: SymbolFolder, options: SourceOptions, { method, host, url }: HttpRequest): HttpReply {
-  // Another site can point its own name at this address, and its requests then carry that name.
-  if (!/^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i.test(host)) {
-    return { status: 403, body: "Open this page at 127.0.0.1 or localhost.\n" };
-  }
-  if (method !== "GET" && method !== "HEAD") return { status: 405, body: "Only GET is served.\n" };
-  const base = options.timeBase ?? "receive";
-  const number = (name: string, least: number, most: number): number | undefined => {
-    const text = url.searchParams.get(name);
-    if (text !== null && Number.isNaN(Number(text))) throw new UsageError(`${name} must be a number.`);
-    return text === null ? undefined : Math.min(most, Math.max(least, Number(text)));
-  };
-  const json = (value: unknown): HttpReply => ({ type: "application/json", body: JSON.stringify(value) });
-  switch (url.pathname) {
-    case "/":
-      return {
-        type: "text/html",
-        headers: { "x-frame-options": "DENY" },
-        body: pageOf(firstPicture(folder, options, COLUMNS), true),
-      };
-    case "/extent":
-      return json(withView(folder, (view) => extentOf(view, base)));
-    case "/picture":
-      return json(pictureOf(folder, base, {
-        fromMs: number("from", 0, 1e14),
-        toMs: number("to", 0, 1e14),
-        columns: Math.round(number("columns", 1, SAVED_COLUMNS) ?? COLUMNS),
-        rows: ROWS,
-        priceZoom: number("zoom", 0.01, 1000) ?? 1,
-      }));
-  }
-  return { status: 404, body: "There is no such page.\n" };
-}
-
-/** Serves a heatmap of a source on loopback. It follows a store that is being recorded. A feed needs exactly one token. */
-export async function serveView(source: Source, options: ViewOptions = {}): Promise<HttpServer> {
-  const { folder, discard } = await readerOf(source).indexed(options);
+/**
+ * Serves a heatmap and a footprint chart on loopback, and follows a store that is being recorded. A list of
+ * sources, such as `findSources(root)` gives, opens with a picker. So does a feed or a file of several symbols.
+ */
+export async function serveView(
+  source: Source | readonly Source[],
+  options: ViewOptions = {},
+): Promise<HttpServer> {
+  const catalog = await Catalog.of([source].flat(), options);
   try {
-    withView(folder, (view) => extentOf(view, options.timeBase ?? "receive"));
-    const server = await serveHttp(
-      "127.0.0.1",
-      options.port ?? 0,
-      (request) => answer(folder, options, request),
-    );
-    return { url: server.url, close: () => server.close().finally(discard) };
+    const hasPicker = Array.isArray(source) || catalog.entries.length > 1;
+    if (!hasPicker) {
+      const { folder, base } = await catalog.open();
+      withView(folder, (view) => extentOf(view, base));
+    }
+    const site = { catalog, options, hasPicker };
+    const server = await serveHttp("127.0.0.1", options.port ?? 0, (request) => answer(site, request));
+    return {
+      url: server.url,
+      close: () => (catalog.abort(), server.close().finally(() => catalog.discard())),
+    };
   } catch (error) {
-    discard();
+    catalog.discard();
     throw error;
   }
 }
 
-/** The same page as HTML that stands alone. */
-export async function renderView(source: Source, options: SourceOptions = {}): Promise<string> {
-  const { folder, discard } = await readerOf(source).indexed(options);
+/** Both charts of one symbol, as HTML that stands alone. */
+export async function renderView(
+  source: Source | readonly Source[],
+  options: SourceOptions = {},
+): Promise<string> {
+  const sources = [source].flat();
+  const catalog = await Catalog.of(sources, options);
   try {
-    const picture = firstPicture(folder, options, SAVED_COLUMNS);
-    return pageOf({ ...picture, firstMs: picture.fromMs, lastMs: picture.toMs }, false);
+    const { entries } = catalog;
+    if (entries.length > 1) {
+      const how = sources.length > 1 ? "name it as VENUE/SYMBOL" : "choose it with --token";
+      const names = entries.slice(0, 5).map(({ name }) => name).join(", ");
+      throw new UsageError(
+        `A saved page shows one symbol; ${how}. There are ${grouped(entries.length)}, such as ${names}.`,
+      );
+    }
+    const subject = await catalog.open();
+    const range = await rangeOf(subject, options);
+    const picture = pictureOf(subject, { ...range, columns: MOST_COLUMNS, rows: HEAT_ROWS, priceZoom: 1 });
+    const footprints = await Array.fromAsync(
+      SAVED_FOOTPRINTS,
+      (size) => footprintOf(subject, { ...range, ...size }),
+    );
+    return chartPage({ ...picture, firstMs: picture.fromMs, lastMs: picture.toMs, footprints }, false);
   } finally {
-    discard();
+    catalog.discard();
   }
 }

@@ -344,6 +344,7 @@ dirTest("the columns of a picture", async (dir) => {
     sold: 5,
     other: 6,
     prices: [11, 9, 10],
+    cumulativeDelta: -1,
   });
   assert.deepEqual(
     [heat.filter(Boolean), picture.columns.at(-1).bids, picture.firstMs],

@@ -19,6 +19,7 @@ async function look(url: string, env = {}) {
   assert.deepEqual([seen.errors, seen.requests.filter((request) => !request.startsWith(url))], [[], []]);
   assert.ok(seen.colours > 200 && seen.hasCursorMoved && seen.panned[0] < seen.zoomed[0]);
   if (!("FOLLOWS" in env)) assert.ok(length(seen.zoomed) < length(seen.whole) / 3);
+  if (!("FOLLOWS" in env)) assert.deepEqual(seen.reloaded, seen.footprint);
   return seen;
 }
 
@@ -30,19 +31,39 @@ async function viewing(words: string[], body: (url: string) => Promise<unknown>)
   );
 }
 
-browserTest("the page draws, zooms, pans, and shows names as text", async (dir) => {
-  const symbol = "</script><img src=x onerror=alert(1)>";
-  const events = [...randomEvents(3000)].map((event) => ({ ...event, symbol }));
-  await writeStore(dir, events);
-  await viewing(["SIM", "--root", dir], async (url) => {
-    const { title, lastLadder } = await look(url);
-    assert.equal(title, `SIM/${symbol}`);
-    assert.deepEqual(
-      lastLadder.map((level) => level.map(Number)),
-      NaiveBook.of(events).levels("Bid").slice(0, 14).map((level) => level.map(Number)),
-    );
-  });
-});
+browserTest(
+  "a symbol is picked, drawn, zoomed and panned, with names as text and times in the zone",
+  async (dir) => {
+    const symbol = "</script><img src=x onerror=alert(1)>";
+    const events = [...randomEvents(3000)].map((event) => ({ ...event, symbol }));
+    const store = await writeStore(dir, [...events, ...randomEvents(5)]);
+    const [fromNs, toNs] = [T0 + 2300n * SECOND, T0 + 2500n * SECOND];
+    store.appendGap({ ...ID, symbol, stream: "book", cause: "<b>cut</b>", fromNs, toNs });
+    await store.close();
+    await viewing(["--root", dir, "--tz", "Asia/Kolkata"], async (url) => {
+      const { title, lastLadder, listed, tip, barTip, footprint } = await look(url, {
+        PICKS: "img sim",
+        TIP_HAS: " at ",
+      });
+      assert.deepEqual(listed.map((cells) => [cells[0], cells[2], cells.at(-1)]).sort(), [
+        [`SIM/${symbol}`, "2026-01-05 05:30:01", "1"],
+        ["SIM/TEST", "2026-01-05 05:30:01", "0"],
+      ]);
+      // The cursor is four fifths into the 50 minutes.
+      assert.match(tip[0][0], /^2026-01-05 06:10:0\d\.\d+ \+05:30$/);
+      assert.deepEqual(tip.slice(-2), [["gap", "<b>cut</b>"], ["", "06:08:20.000 to 06:11:40.000"]]);
+      assert.match(footprint.caption, /Asia\/Kolkata . receive clock . 1m bars . a row for each price$/);
+      const address = new URL(footprint.address).searchParams;
+      assert.deepEqual([address.get("symbol"), address.get("chart")], [title, "footprint"]);
+      assert.match(barTip[0].join(" "), /^2026-01-05 06:\d\d:00\.000 \+05:30 1m$/);
+      assert.equal(title, `SIM/${symbol}`);
+      assert.deepEqual(
+        lastLadder.map((level) => level.map(Number)),
+        NaiveBook.of(events).levels("Bid").slice(0, 14).map((level) => level.map(Number)),
+      );
+    });
+  },
+);
 
 browserTest("the page follows a recording", async (dir) => {
   const recorder = start(["record", "--provider", "mock", "--root", dir]);
@@ -86,12 +107,17 @@ dirTest("the server checks the Host header, and serves only its own paths", asyn
 dirTest("a large store is drawn from its index, to the same totals and last book", async (dir) => {
   const book = new NaiveBook();
   let bought = 0;
+  const deltas = { whole: 0, part: 0 };
   const store = await writeStore(
     dir,
     function* () {
       for (const event of randomEvents(800_000, 3, SECOND / 100n)) {
         book.apply(event);
         if (event.kind === "trade" && event.aggressor === "Ask") bought += Number(event.size) / 1000;
+        if (event.kind === "trade") {
+          deltas.whole += { Ask: 1, Bid: -1, Unknown: 0 }[event.aggressor] * Number(event.size);
+          if (event.tsRecvNs! < T0 + 5100n * SECOND + SECOND / 100n) deltas.part = deltas.whole;
+        }
         yield event;
       }
     }(),
@@ -110,7 +136,12 @@ dirTest("a large store is drawn from its index, to the same totals and last book
     await (await fetch(`${server.url}/picture?columns=100${query}`)).json();
   const whole = await get("");
   const part = await get(`&from=${whole.fromMs + 5e6}&to=${whole.fromMs + 5.1e6}`);
+  const footprint = await (await fetch(`${server.url}/footprint`)).json();
   await server.close();
+  assert.deepEqual([footprint.isCut, footprint.span[1]], [true, whole.lastMs]);
+  for (const [picture, delta] of [[whole, deltas.whole], [part, deltas.part]]) {
+    assert.ok(Math.abs(picture.columns.at(-1).cumulativeDelta - delta / 1000) < 1e-6);
+  }
   assert.deepEqual(
     [whole.isSampled, whole.gaps.length, part.isSampled, part.gaps.length],
     [true, 1, false, 0],

@@ -7,13 +7,13 @@ import { renderView, serveView } from "../../view/view.ts";
 import { type Command, wholeNumber } from "../command.ts";
 import { clockFlag, FEED_FLAGS, RANGE_FLAGS, rangeOf, ROOT_FLAG } from "../flags.ts";
 import { progressBar } from "../progress.ts";
-import { sourceOf } from "../sources.ts";
+import { sourcesOf } from "../sources.ts";
 import { print, report, untilStopped, warn } from "../terminal.ts";
 
 export const command: Command = {
-  usage: "SOURCE [FLAGS]",
+  usage: "[SOURCE...] [FLAGS]",
   about:
-    "Serves a page on loopback with a liquidity heatmap, trades, cumulative delta, gaps and the ladder.\nIt follows a store that is being recorded.",
+    "Serves a page on loopback with a liquidity heatmap, a footprint chart and the volume profile.\nSeveral symbols get a picker, and so does the whole store if no source is named.\nIt follows a store that is being recorded.",
   flags: {
     port: { value: "N", help: "The port (default: a free one)" },
     out: { value: "FILE.html", help: "Save a page that stands alone, and serve nothing" },
@@ -23,21 +23,23 @@ export const command: Command = {
     ...FEED_FLAGS,
     ...ROOT_FLAG,
   },
-  examples: ["view BINANCE/BTCUSDT", "view feed.bin --token 26000 --out nifty.html"],
+  examples: ["view", "view BINANCE/BTCUSDT", "view feed.bin --token 26000 --out nifty.html"],
   async run(args) {
     const [out, port, range] = [args.text("out"), Number(args.read("port", wholeNumber) ?? 0), rangeOf(args)];
     if (port > 65535) throw new UsageError("--port must be below 65536.");
+    if (out) args.refuse(["port"], "does not go with --out, which serves nothing");
     if (out && systemDisk.stat(out) && !args.has("force")) {
       throw new OrderflowError(`"${out}" exists; use --force to replace it.`);
     }
-    const source = await sourceOf(args);
+    const sources = await sourcesOf(args);
+    const source = sources.length === 1 && args.positionals.length > 0 ? sources[0] : sources;
     await untilStopped(async (signal) => {
       const options = {
         ...range,
         port,
         signal,
         onWarning: warn,
-        onProgress: progressBar(readerOf(source).progressUnit),
+        onProgress: progressBar(readerOf(sources[0]).progressUnit),
       };
       if (out) {
         const page = await renderView(source, options);

@@ -11,6 +11,7 @@ export interface Context {
   setTransform(...matrix: number[]): void;
   setLineDash(dashes: number[]): void;
   fillRect(x: number, y: number, width: number, height: number): void;
+  strokeRect(x: number, y: number, width: number, height: number): void;
   rect(x: number, y: number, width: number, height: number): void;
   fillText(text: string, x: number, y: number): void;
   moveTo(x: number, y: number): void;
@@ -34,6 +35,9 @@ export interface InputEvent {
   readonly deltaY: number;
   readonly pointerId: number;
   readonly shiftKey: boolean;
+  readonly ctrlKey: boolean;
+  readonly metaKey: boolean;
+  readonly altKey: boolean;
   readonly key: string;
   preventDefault(): void;
 }
@@ -42,6 +46,9 @@ export interface Element {
   textContent: string;
   className: string;
   hidden: boolean;
+  disabled: boolean;
+  href: string;
+  value: string;
   width: number;
   height: number;
   readonly clientWidth: number;
@@ -49,14 +56,18 @@ export interface Element {
   readonly dataset: Record<string, string>;
   readonly style: { setProperty(name: string, value: string): void };
   getContext(kind: "2d"): Context;
-  replaceChildren(...children: Element[]): void;
+  replaceChildren(...children: (Element | string)[]): void;
+  append(...children: Element[]): void;
   setPointerCapture(id: number): void;
   addEventListener(type: string, listener: (event: InputEvent) => void, options?: { passive: boolean }): void;
 }
 
 export interface Browser {
   readonly devicePixelRatio: number;
+  readonly location: { readonly search: string; assign(address: string): void };
+  readonly history: { replaceState(state: null, unused: "", address: string): void };
   readonly document: {
+    readonly body: Element;
     title: string;
     getElementById(id: string): Element;
     createElement(tag: string): Element;

@@ -1,51 +1,70 @@
-import type { Picture } from "../picture.ts";
-import { runPage } from "./app.ts";
-import * as drawing from "./draw.ts";
+// The page gets the source text of every function that these modules export. Each may therefore use only
+// its arguments and the other exported functions: no constant of a module, and nothing that is not exported.
 
-const STYLE = `
-  * { box-sizing: border-box; margin: 0 }
-  body { height: 100vh; display: grid; grid-template: auto minmax(0, 1fr) / minmax(0, 1fr) 250px; overflow: hidden;
-    background: #0b0f19; color: #d7deeb; font: 13px system-ui, sans-serif }
-  header { grid-column: 1 / -1; display: flex; gap: 18px; align-items: center; padding: 10px 14px;
-    border-bottom: 1px solid #232c40; color: #8793ab; white-space: nowrap }
-  h1 { font-size: 16px; color: #fff; overflow: hidden; text-overflow: ellipsis }
-  i { display: inline-block; width: 10px; height: 10px; border-radius: 50%; margin: 0 5px -1px 0 }
-  .scale { width: 90px; border-radius: 2px; margin-left: 5px;
-    background: linear-gradient(90deg, #0b0f19, #132c54, #186092, #56aac4, #f0e296, #fff) }
-  #live { color: #22c983 } #note, .gap { color: #ffb02e } #help { margin-left: auto; overflow: hidden }
-  canvas { width: 100%; height: 100%; cursor: crosshair; touch-action: none }
-  aside { padding: 10px 12px; border-left: 1px solid #232c40; overflow: auto;
-    font: 12px/20px ui-monospace, Menlo, Consolas, monospace }
-  #ladder { margin: 8px 0 } #flow, .spread { color: #8793ab }
-  aside div div { display: flex; justify-content: space-between; padding: 0 6px;
-    background: linear-gradient(270deg, var(--bar, transparent) var(--share), transparent 0) }
-  .ask { --bar: #f4475f40 } .ask :first-child { color: #ff8597 }
-  .bid { --bar: #22c98340 } .bid :first-child { color: #55e0a6 }
-  .spread { border-block: 1px solid #232c40; margin: 2px 0 }`;
+import * as app from "./app.ts";
+import * as candles from "./candles.ts";
+import * as frame from "./frame.ts";
+import * as heatmap from "./heatmap.ts";
+import * as panels from "./panels.ts";
+import * as picker from "./picker.ts";
+import * as screen from "./screen.ts";
+import { STYLE } from "./style.ts";
+import * as text from "./text.ts";
 
-const BODY = `<header>
-  <h1 id="title"></h1><span id="live" hidden>&#9679; live</span>
-  <span><i style="background:#22c983"></i>buy</span><span><i style="background:#f4475f"></i>sell</span>
-  <span>resting size 0<i class="scale"></i><span id="most"></span></span><span id="note"></span>
-  <span id="help">wheel: zoom &middot; drag: pan &middot; shift+wheel: price &middot; double-click: all</span>
+const CHART_BODY = `<body data-chart="heatmap"><header>
+  <a id="back" href="./" hidden>&lsaquo; Symbols</a><h1 id="title"></h1>
+  <span><button id="show-heatmap">Heatmap</button> <button id="show-footprint">Footprint</button></span>
+  <span id="live" hidden>&#9679; live</span><span id="note"></span>
+  <span class="end">wheel: zoom &middot; drag: pan<span class="of-heatmap"> &middot; shift+wheel: price</span>
+    &middot; double-click: all</span>
 </header>
-<canvas id="chart" role="img" aria-label="Liquidity heatmap with trades and cumulative delta"></canvas>
-<aside><div id="moment"></div><div id="ladder"></div><div id="flow"></div></aside>`;
+<div class="bar"><span id="caption"></span>
+  <span class="end"><i style="background:#f4475f"></i>sold</span><span><i style="background:#22c983"></i>bought</span>
+  <span class="of-heatmap">resting size 0<i class="scale"></i><span id="most"></span></span>
+  <span class="of-footprint"><i style="border:1px solid #f0e296;border-radius:0"></i>most volume</span>
+</div>
+<main><canvas id="chart" role="img" aria-label="Order flow chart with cumulative delta"></canvas>
+  <div id="tip" role="tooltip" hidden></div></main>
+<aside class="of-heatmap"><div id="moment"></div><div id="ladder"></div><div id="flow"></div></aside>`;
 
-/** The whole page. Names from the data reach it only as JSON, in which no `<` is left to end the script. */
-export function pageOf(picture: Picture, hasServer: boolean): string {
+const PICKER_BODY = `<body><header>
+  <h1>Symbols</h1><input id="search" type="search" placeholder="Search" aria-label="Search" autofocus>
+  <span id="count" class="end"></span>
+  <span><button id="previous" disabled>Previous</button> <button id="next" disabled>Next</button></span>
+</header>
+<div id="heads" class="symbol" style="grid-area: 2 / 1" hidden><span>symbol</span><span>streams</span><span id="zone"></span>
+  <span><i class="covered"></i>covered <i class="partly"></i>in part <i class="uncovered"></i>not covered</span>
+  <span>to</span><span class="number">covered</span><span class="number">gaps</span></div>
+<div id="symbols"></div>`;
+
+/** Names from the data reach a page only as JSON, in which no `<` is left to end the script. */
+function pageOf(body: string, modules: object[], start: { name: string }, ...values: unknown[]): string {
   const nonce = crypto.randomUUID();
-  const data = JSON.stringify(picture).replaceAll("<", "\\u003c");
+  const data = values.map((value) => JSON.stringify(value).replaceAll("<", "\\u003c")).join(", ");
   const policy =
     `default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'nonce-${nonce}'; connect-src 'self'`;
   return `<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <meta http-equiv="Content-Security-Policy" content="${policy}">
 <title>orderflow</title><link rel="icon" href="data:,"><style>${STYLE}</style>
-${BODY}
+${body}
 <script nonce="${nonce}">
-${[...Object.values(drawing), runPage].join("\n")}
-${runPage.name}(window, ${data}, ${hasServer});
+${modules.flatMap(Object.values).join("\n")}
+${start.name}(window, ${data});
 </script></html>
 `;
+}
+
+export function chartPage(first: app.FirstPicture, hasServer: boolean): string {
+  return pageOf(
+    CHART_BODY,
+    [text, frame, heatmap, candles, panels, screen, app],
+    app.runPage,
+    first,
+    hasServer,
+  );
+}
+
+export function pickerPage(zoneName: string): string {
+  return pageOf(PICKER_BODY, [text, picker], picker.runPicker, zoneName);
 }
