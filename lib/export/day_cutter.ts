@@ -1,18 +1,13 @@
 import { Levels } from "../book/levels.ts";
 import type { SymbolId } from "../core/events.ts";
-import type { Change } from "../core/message.ts";
-import type { Row, Scale } from "../core/row.ts";
+import type { Row } from "../core/row.ts";
 import type { Span } from "../core/spans.ts";
 import { DAY_MS, type TimeBase } from "../core/time.ts";
 import { RowList } from "../host/row_list.ts";
 import { ROW_TABLES, type RowTable, type Sheet, startOfDay, timeInDay } from "./exporter.ts";
 import { restate, SheetRows, stampBefore } from "./sheet_rows.ts";
+import { type Opening, TopWriter } from "./top_rows.ts";
 import type { Spool } from "../host/spool.ts";
-
-interface Opening {
-  readonly levels: readonly Change[];
-  readonly scale: Scale;
-}
 
 /** One symbol's rows of one day. */
 interface Day {
@@ -125,6 +120,16 @@ export class DayCutter {
         }
       }
     }
+  }
+
+  /** The best `depth` levels through a day for which `sheets` has given a book. */
+  async topRows({ id, day }: Sheet, depth: number): Promise<SheetRows> {
+    const instrument = this.#instruments.get(id)!;
+    const { book, opening, stamp, startsWhole } = instrument.days.get(day)!;
+    const rows = new RowList(this.#spool, id);
+    const writer = new TopWriter(rows, id, depth, opening ?? bookAfter(instrument, day));
+    await writer.write(book, startsWhole ? undefined : stamp);
+    return new SheetRows(rows);
   }
 
   /** A source restates its book at the start of a range, and after rows that it lacks. */

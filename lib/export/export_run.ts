@@ -9,14 +9,18 @@ import { DayCutter } from "./day_cutter.ts";
 import { daysOfGap, inFileOrder, partOfGap, textOfGap } from "./day_gaps.ts";
 import type { ExportOptions, ExportResult } from "./export_options.ts";
 import {
+  baseOf,
+  type DataTable,
   dayOfNs,
   type Facts,
+  isTopTable,
   ROW_TABLES,
   type RowTable,
   type Sheet,
   spanOfDay,
   startOfDay,
   type TableName,
+  TOP_DEPTHS,
 } from "./exporter.ts";
 import { joinSheet, type Scope } from "./join_sheet.ts";
 import { ALL_TIME, daysOf, overlapOf, Plan } from "./plan.ts";
@@ -29,6 +33,7 @@ const MANY_SYMBOLS = 100;
 export class ExportRun {
   readonly #reader: SourceReader;
   readonly #options: ExportOptions;
+  readonly #tables: readonly DataTable[];
   #skipped = new Set<number>();
   readonly #files: SheetFiles;
   readonly #clock: TimeBase;
@@ -43,7 +48,13 @@ export class ExportRun {
   readonly #earlierGaps = new Set<string>();
   readonly #counts = { events: 0, gaps: 0 };
 
-  constructor(reader: SourceReader, files: SheetFiles, options: ExportOptions) {
+  constructor(
+    reader: SourceReader,
+    files: SheetFiles,
+    options: ExportOptions,
+    tables: readonly DataTable[] = ROW_TABLES,
+  ) {
+    this.#tables = tables;
     this.#reader = reader;
     this.#options = options;
     this.#files = files;
@@ -61,7 +72,7 @@ export class ExportRun {
   }
 
   async stage(): Promise<void> {
-    if (this.#options.skipExisting) this.#skipped = await this.#plan.finishedDays(this.#files);
+    if (this.#options.skipExisting) this.#skipped = await this.#plan.finishedDays(this.#files, this.#tables);
     for (const pass of this.#plan.passes(this.#skipped)) {
       await this.#files.withSpool((spool) => this.#stage(pass, spool));
     }
@@ -81,6 +92,7 @@ export class ExportRun {
     const scope = { clock: this.#clock, force, range: this.#range, held, owns, hasHealed, onWarning };
     const [written, emptied] = [[] as SheetFile[], [] as Sheet[]];
     const unstaged = this.#unstaged(held).map((sheet) => [sheet] as const);
+    await this.#files.refuseOtherVenues(this.#staged.map(({ sheet }) => sheet));
     for (const [sheet, file] of [...this.#staged.map((each) => [each.sheet, each] as const), ...unstaged]) {
       const outcome = await joinSheet(this.#files, sheet, file, scope);
       if (outcome === "empty") emptied.push(sheet);
@@ -134,9 +146,14 @@ export class ExportRun {
         whole: source ? { source, tables: tables.get(day)!.map(({ table }) => table) } : undefined,
       };
     };
-    for (const [sheet, sheetRows] of rowSheets) {
-      this.#staged.push(await this.#files.stageRows(sheet, factsOf(sheet), sheetRows));
-      this.#counts.events += sheetRows.count;
+    for (const [base, baseRows] of rowSheets) {
+      for (const table of this.#tables.filter((each) => baseOf(each) === base.table)) {
+        const sheet = { ...base, table };
+        const sheetRows = isTopTable(table) ? await cutter.topRows(sheet, TOP_DEPTHS[table]) : baseRows;
+        if (sheetRows.count === 0) continue;
+        this.#staged.push(await this.#files.stageRows(sheet, factsOf(sheet), sheetRows));
+        this.#counts.events += sheetRows.count;
+      }
     }
     for (const [sheet, parts] of gapSheets) {
       this.#staged.push(await this.#files.stageGaps(sheet, factsOf(sheet), parts));
@@ -164,10 +181,10 @@ export class ExportRun {
     const nameOfSheet = ({ id, table, day }: Sheet): string => `${table} ${day} ${keyOf(id)}`;
     const staged = new Set(this.#staged.map(({ sheet }) => nameOfSheet(sheet)));
     const sheetsOf = (table: TableName, ids: Iterable<SymbolId>): Sheet[] =>
-      [...ids].flatMap((id) => daysOf(held[table]).map((day) => ({ id, table, day })));
+      [...ids].flatMap((id) => daysOf(held[baseOf(table)]).map((day) => ({ id, table, day })));
     return [
       ...sheetsOf("gaps", [this.#reader.gapSymbol]),
-      ...this.#options.force ? ROW_TABLES.flatMap((table) => sheetsOf(table, this.#ids.values())) : [],
+      ...this.#options.force ? this.#tables.flatMap((table) => sheetsOf(table, this.#ids.values())) : [],
     ].filter((sheet) => !this.#skipped.has(sheet.day) && !staged.has(nameOfSheet(sheet)));
   }
 }

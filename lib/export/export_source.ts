@@ -1,5 +1,4 @@
-import { OrderflowError, plural, UsageError } from "../core/errors.ts";
-import { oneOf } from "../core/suggest.ts";
+import { OrderflowError, plural } from "../core/errors.ts";
 import { spanAround } from "../core/spans.ts";
 import { openSources } from "../source/open_sources.ts";
 import { readerOf } from "../source/readers.ts";
@@ -7,13 +6,10 @@ import type { Source } from "../source/source.ts";
 import { BundleFiles } from "./bundle_files.ts";
 import type { ExportOptions, ExportResult } from "./export_options.ts";
 import { ExportRun } from "./export_run.ts";
-import type { ExportFormat } from "./exporter.ts";
-import * as FORMATS from "./formats.ts";
+import { type Layout, layoutOf, refuseSharedFiles } from "./layout.ts";
 import { type Changes, SheetFiles } from "./sheet_files.ts";
 import { exclusively, Staging } from "./staging.ts";
 import { ALL_TIME, overlapOf } from "./plan.ts";
-
-export const FORMAT_NAMES = Object.keys(FORMATS) as ExportOptions["format"][];
 
 /** The two partitions in one folder would give each row twice. */
 function refuseOtherPartition({ format, out, partition }: SheetFiles): void {
@@ -27,13 +23,13 @@ function refuseOtherPartition({ format, out, partition }: SheetFiles): void {
 /** Exports sources that share their files, or one alone. `onFault` may throw. */
 async function exportTogether(
   sources: readonly Source[],
-  format: ExportFormat,
+  { format, partition, tables }: Layout,
   options: ExportOptions,
   onFault: (name: string, error: unknown) => void,
 ): Promise<ExportResult[]> {
   const readers = sources.map(readerOf);
   const staging = await Staging.open(options.out, options);
-  const files = new (options.partition === "date" ? BundleFiles : SheetFiles)(
+  const files = new (partition === "date" ? BundleFiles : SheetFiles)(
     format,
     options.out,
     staging,
@@ -43,7 +39,7 @@ async function exportTogether(
     refuseOtherPartition(files);
     const runs: [name: string, ExportRun][] = [];
     for (const reader of readers) {
-      const run = new ExportRun(reader, files, options);
+      const run = new ExportRun(reader, files, options, tables);
       await run.stage().then(() => runs.push([reader.name, run]), (error) => onFault(reader.name, error));
     }
     return await exclusively(options.out, options, async () => {
@@ -74,34 +70,35 @@ export async function exportSource(
   source: Source | readonly Source[],
   options: ExportOptions,
 ): Promise<ExportResult> {
+  const layout = await layoutOf(options);
   using open = await openSources(source, options);
   const { sources, readers, calendar, options: fixed } = open;
-  if (!calendar.hasSession) return await exportEach(sources, fixed);
+  refuseSharedFiles(readers.map((reader) => reader.gapSymbol), options);
+  if (!calendar.hasSession) return await exportEach(sources, layout, fixed);
   // Each session is a range of its own, so it starts with a snapshot and leaves other hours as they are.
   const extent = spanAround(...await Array.fromAsync(readers, (reader) => reader.extent(fixed)));
   const range = overlapOf([fixed.fromNs ?? ALL_TIME[0], fixed.toNs ?? ALL_TIME[1]], extent);
   const results: ExportResult[] = [];
   for (const [fromNs, toNs] of range ? calendar.sessionsWithin(range) : []) {
-    results.push(await exportEach(sources, { ...fixed, fromNs, toNs }));
+    results.push(await exportEach(sources, layout, { ...fixed, fromNs, toNs }));
   }
   return sumOf(results);
 }
 
-async function exportEach(sources: readonly Source[], options: ExportOptions): Promise<ExportResult> {
-  const { format } = await FORMATS[oneOf("The format", options.format, FORMAT_NAMES)]();
+async function exportEach(
+  sources: readonly Source[],
+  layout: Layout,
+  options: ExportOptions,
+): Promise<ExportResult> {
   const results: ExportResult[] = [];
   const failed: string[] = [];
-  const partition = oneOf("The partition", options.partition ?? "symbol", ["symbol", "date"]);
-  if (partition === "date" && !format.bundles) {
-    throw new UsageError(`--partition date is for Parquet; ${options.format} has a file for each symbol.`);
-  }
   const onFault = (name: string, error: unknown): void => {
     if (sources.length === 1 || options.signal?.aborted || !(error instanceof OrderflowError)) throw error;
     failed.push(name);
     (options.onWarning ?? console.warn)(error.message);
   };
-  for (const together of partition === "date" ? [sources] : sources.map((each) => [each])) {
-    results.push(...await exportTogether(together, format, options, onFault));
+  for (const together of layout.partition === "date" ? [sources] : sources.map((each) => [each])) {
+    results.push(...await exportTogether(together, layout, options, onFault));
   }
   if (failed.length > 0) {
     const names = failed.slice(0, 5).join(", ") + (failed.length > 5 ? ", ..." : "");

@@ -5,7 +5,15 @@ import { DAY_MS, DAY_NS, type TimeBase, type Times } from "../core/time.ts";
 
 export const ROW_TABLES = ["trades", "book"] as const;
 export type RowTable = typeof ROW_TABLES[number];
-export type TableName = RowTable | "gaps";
+/** The tables that show the book's best levels in each row, with their depths. */
+export const TOP_DEPTHS = { quotes: 1, book_snapshot_5: 5, book_snapshot_25: 25 } as const;
+export type TopTable = keyof typeof TOP_DEPTHS;
+export type DataTable = RowTable | TopTable;
+export type TableName = DataTable | "gaps";
+
+export const isTopTable = (table: TableName): table is TopTable => table in TOP_DEPTHS;
+/** The table whose rows a table is made from. */
+export const baseOf = (table: TableName): RowTable | "gaps" => isTopTable(table) ? "book" : table;
 
 /** What one file holds: a table of one symbol on one day. */
 export interface Sheet {
@@ -19,11 +27,16 @@ export interface Sheet {
 export interface Facts {
   /** The clock by which its rows belong to its day. */
   readonly clock: TimeBase;
+  /** Its venue, if its name has an exchange that is not the venue's own. */
+  readonly venue?: string;
   /** The runs of rows that restate the book and are no events, each as its first row's index and its length. */
   readonly restated?: readonly (readonly [start: number, count: number])[];
   /** Its first row is an update to an empty book, which is marked as a snapshot only because it is first. */
   readonly promoted?: boolean;
-  /** Present if it holds the whole day: the source's fingerprint for that day, and the tables that the day has. */
+  /**
+   * Present if it holds the whole day: the source's fingerprint for that day, and which of trades, book and gaps
+   * the source has on it, whether they were asked for or not.
+   */
   readonly whole?: { readonly source: string; readonly tables: readonly TableName[] };
 }
 
@@ -84,6 +97,12 @@ export interface ExportFormat {
   /** For a format whose files have one scale: the least that it uses, and the sheets that must share it. */
   readonly fixedScale?: { readonly least: number; sheetsOf(out: string, id: SymbolId): Sheet[] };
   readonly bundles?: BundleFormat;
+  /** For a format whose tables can be chosen: each under the name that users type. */
+  readonly types?: ReadonlyMap<string, DataTable>;
+  /** For a format that names an exchange: the same with this name for every venue. */
+  withExchange?(name: string): ExportFormat;
+  /** What a symbol's files have as `Facts.venue`. */
+  venueToNote?(id: SymbolId): string | undefined;
   writeRows(append: Append, sheet: Sheet, head: FileHead, rows: Rows): Promise<void>;
   writeGaps(append: Append, sheet: Sheet, head: FileHead, gaps: readonly Gap[]): void;
   readHead(path: string): Promise<FileHead>;

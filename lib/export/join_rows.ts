@@ -3,8 +3,9 @@ import type { Row } from "../core/row.ts";
 import type { TimeBase } from "../core/time.ts";
 import type { RowList } from "../host/row_list.ts";
 import { compareEvents, type Events, type Relation } from "./compare_rows.ts";
-import { type Rows, type Sheet, type TableName, timeInDay } from "./exporter.ts";
+import { isTopTable, type Rows, type Sheet, type TableName, timeInDay } from "./exporter.ts";
 import { restate, stampBefore } from "./sheet_rows.ts";
+import { TopJoiner } from "./top_rows.ts";
 
 /** The first and the last time of a stretch, within a day. */
 type Stretch = [from: number, to: number];
@@ -74,14 +75,26 @@ export class RowJoin {
   readonly #existing: Rows;
   readonly #fresh: Rows;
   readonly #timeOf: (row: Row) => number;
+  readonly #sourceEnds: readonly (number | undefined)[];
   /** The stretch in which the source's events count, and that in which its restated rows do. */
   #events: Stretch;
   #all: Stretch;
   /** Whether the file has nothing outside the source's stretch. */
   isCovered = false;
 
-  /** `held` is the stretch of the day that was asked for and that the source has. */
-  constructor(existing: Rows, fresh: Rows, sheet: Sheet, clock: TimeBase, held: Stretch) {
+  /**
+   * `held` is the stretch of the day that was asked for and that the source has. `sourceEnds` are the times of the
+   * source's first and last event, where the range reaches beyond them. A table of best levels may have no row there.
+   */
+  constructor(
+    existing: Rows,
+    fresh: Rows,
+    sheet: Sheet,
+    clock: TimeBase,
+    held: Stretch,
+    sourceEnds: readonly (number | undefined)[] = [],
+  ) {
+    this.#sourceEnds = sourceEnds;
     this.#existing = existing;
     this.#fresh = fresh;
     this.#timeOf = (row) => timeInDay(row, sheet.day, clock);
@@ -99,8 +112,11 @@ export class RowJoin {
     const all = this.#all = around(events, now.all);
     // Retention, or the end of a copy, may leave a source with only some of the events of one instant.
     for (const [end, step] of [[0, 1], [1, -1]]) {
-      const at = now.events[end];
-      if (at !== events[end] || (await this.#compareIn([at, at])).relation !== "more") continue;
+      const at = this.#sourceEnds[end] ?? events[end];
+      const isOutermost = this.#sourceEnds[end] === undefined
+        ? at === now.events[end]
+        : (now.events[end] - at) * step >= 0;
+      if (!isOutermost || (await this.#compareIn([at, at])).relation !== "more") continue;
       all[end] = events[end] = at + step;
     }
     if (events[0] === Infinity) this.#events = [all[0], all[0] - 1];
@@ -118,9 +134,9 @@ export class RowJoin {
       const time = this.#timeOf(row);
       return time < from ? -1 : time > to ? 1 : 0;
     };
-    const book = new BookJoiner(out);
+    const book = isTopTable(table) ? new TopJoiner(out) : new BookJoiner(out);
     for (const [rows, side] of [[this.#existing, -1], [this.#fresh, 0], [this.#existing, 1]] as const) {
-      if (table === "book") await book.add(rows, (row) => sideOf(row) === side);
+      if (table !== "trades") await book.add(rows, (row) => sideOf(row) === side);
       else await rows.forEach((row) => sideOf(row) === side && out.add(row));
     }
   }

@@ -5,7 +5,7 @@ import type { Span } from "../core/spans.ts";
 import { formatTime, type TimeBase } from "../core/time.ts";
 import { RowList } from "../host/row_list.ts";
 import { inFileOrder, joinGaps, textOfGap } from "./day_gaps.ts";
-import { type Sheet, spanOfDay, startOfDay, type TableName, timeInDay } from "./exporter.ts";
+import { baseOf, type RowTable, type Sheet, spanOfDay, startOfDay, timeInDay } from "./exporter.ts";
 import { RowJoin } from "./join_rows.ts";
 import { overlapOf } from "./plan.ts";
 import { type SheetFile, type SheetFiles, Unreadable } from "./sheet_files.ts";
@@ -18,7 +18,7 @@ export interface Scope {
   /** The range that was asked for. */
   readonly range: Span;
   /** The part of it in which the source has each table's data. */
-  readonly held: Readonly<Record<TableName, Span | undefined>>;
+  readonly held: Readonly<Record<RowTable | "gaps", Span | undefined>>;
   readonly owns: (gap: Gap) => boolean;
   readonly hasHealed: (gap: Gap) => boolean;
   readonly onWarning: (message: string) => void;
@@ -73,7 +73,11 @@ function joinRowFiles(
     ? [startOfDay(sheet.day - 1), spanOfDay(sheet.day + 1)[1]]
     : spanOfDay(sheet.day);
   const inDay = (ns: bigint): number => Number(ns - startOfDay(sheet.day));
-  const overlap = overlapOf(days, scope.held[sheet.table]);
+  const span = scope.held[baseOf(sheet.table)];
+  const overlap = overlapOf(days, span);
+  const sourceEnds = span?.map((ns, end) =>
+    hasOtherClock || ns === scope.range[end] ? undefined : inDay(ns - ns % files.format.resolutionNs)
+  );
   const held: [number, number] = overlap ? [inDay(overlap[0]), inDay(overlap[1])] : [Infinity, -Infinity];
   // The first release did not say which rows only restate the book. If any do, it is the leading snapshot.
   let isLeading = old.facts === undefined && sheet.table === "book";
@@ -86,7 +90,7 @@ function joinRowFiles(
   return files.withSpool(async (spool) => {
     const existing = await files.readRows(old, spool, markLeading);
     const fresh = staged ? await files.readRows(staged, spool) : new RowList(spool, sheet.id);
-    const join = new RowJoin(existing, fresh, sheet, clock, held);
+    const join = new RowJoin(existing, fresh, sheet, clock, held, sourceEnds);
     const { relation, time, isNews } = await join.compare();
     if (relation !== "same") refuseOtherClock(old, scope);
     if (relation === "different" && !force) {

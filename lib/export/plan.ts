@@ -5,7 +5,16 @@ import { type TimeBase, U64_END } from "../core/time.ts";
 import { hashOf } from "../persist/internal.ts";
 import type { Outline } from "../source/source_reader.ts";
 import { textOfGap } from "./day_gaps.ts";
-import { dayOfNs, type Facts, ROW_TABLES, spanOfDay, startOfDay, type TableName } from "./exporter.ts";
+import {
+  baseOf,
+  type DataTable,
+  dayOfNs,
+  type Facts,
+  ROW_TABLES,
+  spanOfDay,
+  startOfDay,
+  type TableName,
+} from "./exporter.ts";
 import type { SheetFiles } from "./sheet_files.ts";
 
 /** Rows wait on the disk until their pass ends, so a long export takes its days in several passes. */
@@ -54,21 +63,24 @@ export class Plan {
     return hashOf(new TextEncoder().encode(text.join())).toString(16);
   }
 
-  /** The days of which `files` has all that the source has. */
-  async finishedDays(files: SheetFiles): Promise<Set<number>> {
+  /** The days of which `files` has all that the source has for `tables`. */
+  async finishedDays(files: SheetFiles, tables: readonly DataTable[] = ROW_TABLES): Promise<Set<number>> {
     const finished = new Set<number>();
+    const wanted = [...tables, "gaps"] as const;
     for (const day of daysOf(overlapOf(this.#range, this.#extent))) {
       const source = this.fingerprintOf(day, this.#outline!.gaps);
       if (!source) continue;
       const wholes = new Map<TableName, Facts["whole"]>();
-      for (const table of [...ROW_TABLES, "gaps"] as const) {
+      for (const table of wanted) {
         const file = await files.headIfAny({ id: this.#outline!.id, table, day });
+        const base = baseOf(table);
         // Rows of a stream that the source lacks are not its business, but gaps that it has outlived are.
-        if (file && (table === "gaps" || this.#outline!.spans[table])) wholes.set(table, file.facts?.whole);
+        if (file && (base === "gaps" || this.#outline!.spans[base])) wholes.set(table, file.facts?.whole);
       }
-      // A kill may have come between the files of one day.
+      // A kill may have come between the files of one day, or an earlier export may have had other types.
       const isFinished = (whole: Facts["whole"]): boolean =>
-        whole?.source === source && whole.tables.every((table) => wholes.has(table));
+        whole?.source === source &&
+        wanted.every((table) => wholes.has(table) || !whole.tables.includes(baseOf(table)));
       if (wholes.size > 0 && [...wholes.values()].every(isFinished)) finished.add(day);
     }
     return finished;

@@ -1,4 +1,4 @@
-import { messageOf, OrderflowError, printable } from "../core/errors.ts";
+import { messageOf, OrderflowError, printable, quote } from "../core/errors.ts";
 import { type Gap, keyOf } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import { readRange, systemDisk as disk, withFile } from "../host/disk.ts";
@@ -86,8 +86,30 @@ export class SheetFiles {
     const paths = this.partsOf(sheet);
     if (paths.length === 0) return undefined;
     const head = await this.#reading(paths[0], () => this.format.readHead(paths[0]));
+    this.#refuseOtherVenue(sheet, paths[0], head);
     // A file with facts holds its whole sheet, so other parts are what a kill kept from being removed.
     return { sheet, ...head, paths: head.facts ? paths.slice(0, 1) : paths };
+  }
+
+  /** Looks at all the files of the sheets' symbols and days, since those of one day share their gaps. */
+  async refuseOtherVenues(sheets: readonly Sheet[]): Promise<void> {
+    if (!this.format.venueToNote) return;
+    for (const [sheet] of Map.groupBy(sheets, ({ id, day }) => `${day} ${keyOf(id)}`).values()) {
+      for (const table of [...this.format.types?.values() ?? [], "gaps" as const]) {
+        await this.headIfAny({ ...sheet, table });
+      }
+    }
+  }
+
+  /** Not even force lets one venue's rows into another's file. */
+  #refuseOtherVenue({ id }: Sheet, path: string, { facts }: FileHead): void {
+    if (facts?.venue === this.format.venueToNote?.(id)) return;
+    const owner = facts?.venue === undefined ? "the exchange in its name" : quote(facts.venue);
+    throw new OrderflowError(
+      `"${path}" belongs to ${owner}, not to the venue ${
+        quote(id.venue)
+      }; choose another --exchange or --out.`,
+    );
   }
 
   async withSpool<T>(action: (spool: Spool) => Promise<T>): Promise<T> {
@@ -118,7 +140,12 @@ export class SheetFiles {
   async stageRows(sheet: Sheet, facts: Facts, rows: SheetRows, leastDecimals = 0): Promise<SheetFile> {
     const { fixedScale } = this.format;
     const head = {
-      facts: { clock: facts.clock, whole: facts.whole, ...sheet.table === "book" && rows.facts },
+      facts: {
+        clock: facts.clock,
+        venue: this.format.venueToNote?.(sheet.id),
+        whole: facts.whole,
+        ...sheet.table !== "trades" && rows.facts,
+      },
       decimals: fixedScale && Math.max(fixedScale.least, leastDecimals, rows.decimals),
     };
     const path = await this.staging.write((append) => this.format.writeRows(append, sheet, head, rows));
@@ -126,7 +153,7 @@ export class SheetFiles {
   }
 
   async stageGaps(sheet: Sheet, { clock, whole }: Facts, gaps: readonly Gap[]): Promise<SheetFile> {
-    const facts = { clock, whole };
+    const facts = { clock, venue: this.format.venueToNote?.(sheet.id), whole };
     const path = await this.staging.write((append) => this.format.writeGaps(append, sheet, { facts }, gaps));
     return { sheet, facts, paths: [path] };
   }

@@ -5,6 +5,7 @@ import { exportSource, type MarketEvent } from "../../mod.ts";
 import { dirTest } from "../support/basics.ts";
 import { ID, level, NaiveBook, SECOND, T0, trade, writeStore } from "../support/events.ts";
 import { FORMATS, readLake, readTable } from "../support/lake.ts";
+import { ALL_TYPES, contentsOf, naiveTops, rowsOfType, TOP_TYPES } from "./tops.ts";
 
 const HOUR = 3600n * SECOND;
 const DAY = 24n * HOUR;
@@ -89,7 +90,8 @@ for (const format of FORMATS) {
         const timeOf = (event: MarketEvent) => timeBase === "receive" ? event.tsRecvNs : event.tsExchangeNs;
         const run = (out: string, more = {}) =>
           exportSource({ root, ...ID }, { format, out, timeBase, onWarning: assert.fail, ...more });
-        await run(once);
+        const everyType = format === "tardis" ? { types: ALL_TYPES } : {};
+        await run(once, everyType);
 
         // One export is held against the events themselves.
         const trades = await readTable(once, format, "trades");
@@ -114,6 +116,9 @@ for (const format of FORMATS) {
             NaiveBook.of(events.filter((e) => dayOf(timeOf(e)) <= day)).both(),
             `seed ${seed}, ${day}`,
           );
+        }
+        for (const type of format === "tardis" ? TOP_TYPES : []) {
+          assert.deepEqual(rowsOfType(once, type), naiveTops(events, type, timeOf), `seed ${seed}, ${type}`);
         }
         const unit = format === "tardis" ? 1000n : 1n;
         assert.deepEqual(
@@ -146,10 +151,17 @@ for (const format of FORMATS) {
         const ranges = [
           ...cuts.slice(1).map((to, i) => [cuts[i], to - BigInt(to > cuts[i] ? below(2) : 0)]),
           ...Array.from({ length: 3 }, () => inOrder([instant(), instant()])),
-        ].map((range) => [random(), ...range] as const).sort(([a], [b]) => a - b);
-        for (const [, fromNs, toNs] of ranges) {
-          await run(many, { fromNs, toNs, force: below(4) === 0, skipExisting: below(2) === 0 });
+        ];
+        // A range's types are shared between two exports, which are shuffled with all the others.
+        const typeLists = () =>
+          format === "tardis" ? [...Map.groupBy(ALL_TYPES, () => below(2)).values()] : [undefined];
+        const exports = ranges.flatMap(([fromNs, toNs]) =>
+          typeLists().map((types) => ({ order: random(), fromNs, toNs, types }))
+        ).sort((a, b) => a.order - b.order);
+        for (const { order: _, ...part } of exports) {
+          await run(many, { ...part, force: below(4) === 0, skipExisting: below(2) === 0 });
         }
+        if (format === "tardis") assert.deepEqual(contentsOf(many), contentsOf(once), `seed ${seed}`);
         assert.deepEqual(await readLake(many, format), await readLake(once, format), `seed ${seed}`);
       }
     },

@@ -40,6 +40,7 @@ async function run({ rows = [], gaps = [], outline = undefined, format = {} }, o
     stageRows: stage,
     stageGaps: stage,
     targetOf: nameOf,
+    refuseOtherVenues() {},
     isInPlace: () => true,
     existing: (sheet) => void seen.unstaged.push(nameOf(sheet)),
   };

@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { spanAround } from "../../lib/core/spans.ts";
 import { timesOf } from "../../lib/core/time.ts";
 import { spanOfDay, timeInDay } from "../../lib/export/exporter.ts";
-import { ALL_TIME, daysOf, overlapOf, Plan, spanAround } from "../../lib/export/plan.ts";
+import { ALL_TIME, daysOf, overlapOf, Plan } from "../../lib/export/plan.ts";
 import { DAY_NS, ID } from "./rows.ts";
 
 const day = (number: number, ns = 0n) => BigInt(number) * DAY_NS + ns;

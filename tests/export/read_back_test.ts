@@ -118,29 +118,40 @@ dirTest("a Tardis trade's id is a number only where it reads back the same", asy
   ]);
 });
 
-dirTest("in a Tardis book, a removal is part of a snapshot only before the first level", async (dir) => {
-  const sheet = sheetOf("book");
-  const row = (text: string, fields = {}) => rowOf(text, { recvNanosInMs: 2000, ...fields });
-  const path = await fileOfRows(dir, tardis, sheet, [
-    row("0 bid 1x0 snapshot"),
-    row("0 bid 2x0 snapshot"),
-    row("0 ask 3x1.5 snapshot"),
-    row("0 bid 4x9 snapshot", { isDelete: true }),
-    row("0 bid 5x0 snapshot", { isDelete: false }),
-    row("0 bid 6x1 snapshot"),
-    row("0 ask 7x2"),
-  ]);
-  const expected = [
-    "bid 1x0 snapshot",
-    "bid 2x0 snapshot",
-    "ask 3x1.5 snapshot",
-    "bid 4x0",
-    "bid 5x0",
-    "bid 6x1 snapshot",
-    "ask 7x2",
-  ];
-  assert.deepEqual(await rowsIn(tardis, path, sheet), plain(expected.map((text) => row(`0 ${text}`))));
-});
+dirTest(
+  "in a Tardis book, a removal is marked as a snapshot only before the first level, and reads back as one",
+  async (dir) => {
+    const sheet = sheetOf("book");
+    const row = (text: string, fields = {}) => rowOf(text, { recvNanosInMs: 2000, ...fields });
+    const path = await fileOfRows(dir, tardis, sheet, [
+      row("0 bid 1x0 snapshot"),
+      row("0 bid 2x0 snapshot"),
+      row("0 ask 3x1.5 snapshot"),
+      row("0 bid 4x9 snapshot", { isDelete: true }),
+      row("0 bid 5x0 snapshot", { isDelete: false }),
+      row("0 bid 6x1 snapshot"),
+      row("0 bid 8x0"),
+      row("0 ask 7x2"),
+      row("0 bid 9x0"),
+    ]);
+    assert.equal(
+      linesOf(path).map((line) => line.split(",")[4]).join(),
+      "true,true,true,false,false,true,false,false,false",
+    );
+    const expected = [
+      "bid 1x0 snapshot",
+      "bid 2x0 snapshot",
+      "ask 3x1.5 snapshot",
+      "bid 4x0 snapshot",
+      "bid 5x0 snapshot",
+      "bid 6x1 snapshot",
+      "bid 8x0",
+      "ask 7x2",
+      "bid 9x0",
+    ];
+    assert.deepEqual(await rowsIn(tardis, path, sheet), plain(expected.map((text) => row(`0 ${text}`))));
+  },
+);
 
 dirTest("a Tardis file with another header, side or time is refused", async (dir) => {
   const read = (line: string, table = "trades") => {

@@ -1,7 +1,8 @@
 import type { ExportOptions } from "../../export/export_options.ts";
 import { readerOf } from "../../source/readers.ts";
 import { plural, UsageError } from "../../core/errors.ts";
-import { exportSource, FORMAT_NAMES } from "../../export/export_source.ts";
+import { exportSource } from "../../export/export_source.ts";
+import { FORMAT_NAMES } from "../../export/layout.ts";
 import type { Command } from "../command.ts";
 import { clockFlag, FEED_FLAGS, RANGE_FLAGS, rangeOf, ROOT_FLAG } from "../flags.ts";
 import { progressBar } from "../progress.ts";
@@ -20,6 +21,15 @@ export const command: Command = {
       value: ["symbol", "date"],
       help: "Parquet files for each symbol (the default), or a few large ones a day",
     },
+    types: {
+      value: "LIST",
+      help:
+        "Tardis's trades and incremental_book_L2 (the default), quotes, book_snapshot_5, book_snapshot_25",
+    },
+    exchange: {
+      value: "NAME",
+      help: "The exchange in Tardis's rows and file names, in place of the venue's own",
+    },
     force: { help: "Replace rows of an earlier export that differ" },
     "skip-existing": { help: "Do not read the stored days that are exported whole already" },
     ...RANGE_FLAGS,
@@ -32,6 +42,7 @@ export const command: Command = {
     "export --format parquet --out lake --skip-existing",
     "export day.pcap.0 day.pcap.1 --format parquet --partition date --out lake",
     "export feed.bin --token 26000 --format tardis --out backtest",
+    "export BINANCE --format tardis --types trades,quotes --out backtest",
   ],
   async run(args) {
     const [format, out, range] = [
@@ -50,6 +61,8 @@ export const command: Command = {
         format,
         out,
         partition: args.choice<"symbol" | "date">("partition"),
+        types: args.has("types") ? args.list("types") as ExportOptions["types"] : undefined,
+        exchange: args.text("exchange"),
         force: args.has("force"),
         skipExisting: args.has("skip-existing"),
         signal,

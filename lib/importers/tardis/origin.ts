@@ -9,7 +9,7 @@ import { readGaps, type StatedGap } from "./gaps.ts";
 
 const DATE = /_(\d{4}-\d\d-\d\d)_/;
 const EXPORTED_PATH =
-  /^(.*)_(?:trades|incremental_book_L2)_(\d{4}-\d\d-\d\d)_([^/\\]+)\.csv(?:\.gz|\.zstd?)?$/;
+  /^(.*)_(?:trades|incremental_book_L2|quotes|book_snapshot_\d+)_(\d{4}-\d\d-\d\d)_([^/\\]+)\.csv(?:\.gz|\.zstd?)?$/;
 const ENDINGS = [".csv.gz", ".csv", ".csv.zst"];
 
 /** What is known of a file apart from its rows. */
