@@ -249,7 +249,8 @@ for (const format of FORMATS) {
 
   lakeTest("a killed export and rivals leave every row once", async (lake, dir) => {
     await writeStore(join(dir, "data"), randomEvents(30_000, 1, 5n * SECOND));
-    const words = (out: string) => ["export", "--format", format, "--out", out];
+    const types = format === "tardis" ? ["--types", "trades,incremental_book_L2,quotes"] : [];
+    const words = (out: string) => ["export", "--format", format, "--out", out, ...types];
     const doomed = start(words("lake"), { cwd: dir });
     await until("it has begun", () => filesIn(lake.out).some((name) => name.endsWith(".partial")));
     assert.equal((await doomed.stop("SIGKILL")).code, null);
