@@ -147,14 +147,11 @@ dirTest("a row without one clock's time has the other's in Tardis, and none in P
   }
 });
 
-dirTest("Parquet takes 38 digits of either sign, and points to another format for more", async (dir) => {
+dirTest("Parquet takes 38 digits of either sign, and points to Tardis for more", async (dir) => {
   const add = exporterIn(dir, { format: "parquet" });
   const priced = (price: bigint) => [trade(1, { price, priceScale: 0, size: 1n, sizeScale: 20 })];
   for (const sign of [1n, -1n]) {
-    await assert.rejects(
-      add(priced(sign * 10n ** 18n), { force: true }),
-      /38 digits; choose another --format/,
-    );
+    await assert.rejects(add(priced(sign * 10n ** 18n), { force: true }), /38 digits; use --format tardis/);
     const { files } = await add(priced(sign * (10n ** 18n - 1n)), { force: true });
     assert.deepEqual(await duck(`SELECT price FROM '${files[0]}'`), [[`${sign * (10n ** 18n - 1n)}`]]);
   }
