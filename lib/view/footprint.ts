@@ -75,7 +75,7 @@ function planOf(view: SymbolView, { base, calendar }: Subject, request: Footprin
   const firstMs = Math.max(extent.firstMs, msOf(extentOfStream(view, "trades")?.[0][base] ?? 0n));
   const hasTrades = (request.toMs ?? Infinity) > firstMs;
   const asked = spanWithin(hasTrades ? { ...extent, firstMs } : extent, request);
-  for (let [startMs, endMs] = asked;; startMs += Math.ceil((endMs - startMs) / 8)) {
+  for (let [startMs, endMs] = asked;;) {
     const interval = INTERVALS.find((text) => {
       const { unit, count } = parseInterval(text);
       return count * ROUGH_MS[unit] * request.bars >= endMs - startMs;
@@ -83,10 +83,23 @@ function planOf(view: SymbolView, { base, calendar }: Subject, request: Footprin
     const intervals = new Intervals(parseInterval(interval), calendar);
     const fromMs = Math.min(startMs, intervals.around(startMs)[0]);
     const toMs = Math.max(endMs, intervals.around(endMs - 1)[1]);
-    if (endMs - startMs > 1 && isTooMuch(view, "trades", new Grid(fromMs, toMs, 1, base))) continue;
-    const stated = { span: [startMs, endMs] as const, isCut: startMs > asked[0], fromMs, toMs, interval };
+    if (endMs - startMs > 1 && isTooMuch(view, "trades", new Grid(fromMs, toMs, 1, base))) {
+      // What is kept must not be the hours after a session.
+      const closeMs = calendar.sessionOf(calendar.dayAt(endMs - 1))[1];
+      if (startMs < closeMs && closeMs < endMs) endMs = closeMs;
+      else startMs += Math.ceil((endMs - startMs) / 8);
+      continue;
+    }
+    const stated = {
+      span: [startMs, endMs] as const,
+      isCut: startMs > asked[0] || endMs < asked[1],
+      fromMs,
+      toMs,
+      interval,
+    };
     return {
       intervals,
+      extent,
       stated: { ...stated, firstMs, clock: base, ...shadesOf(view, base, calendar, [fromMs, toMs]) },
     };
   }
@@ -104,12 +117,17 @@ function tradedOf({ volume, buyVolume, sellVolume, delta, trades }: Volumes, sca
 
 export async function footprintOf(subject: Subject, request: FootprintRequest): Promise<Footprint> {
   const { source, folder, base, calendar } = subject;
-  const { stated, intervals } = withView(folder, (view) => planOf(view, subject, request));
+  const { stated, intervals, extent } = withView(folder, (view) => planOf(view, subject, request));
   const fromNs = later(joinNs(stated.fromMs, 0), request.fromNs ?? 0n);
   const toNs = earlier(joinNs(stated.toMs, 0) - 1n, request.toNs ?? U64_END);
   const options = { ...subject.options, fromNs, toNs };
   const all = await Array.fromAsync(bars(source, { ...options, interval: stated.interval, footprint: true }));
-  const [profile] = await volumeProfiles(source, options);
+  // Whole bars reach past the ends of the data, which is no gap in the profile.
+  const [profile] = await volumeProfiles(source, {
+    ...options,
+    fromNs: msOf(fromNs) < stated.firstMs ? undefined : fromNs,
+    toNs: msOf(toNs) >= extent.lastMs ? undefined : toNs,
+  });
   if (!profile) return { ...stated, rowPrice: "1", isGrouped: false, bars: [] };
 
   const { height, isGrouped } = rowHeightOf(profile.levels, request.rows);

@@ -93,6 +93,7 @@ dirTest("the footprint and the tooltip have exact numbers", async (dir) => {
       [profile.valueAreaHigh, profile.pointOfControl, profile.valueAreaLow],
       ["100.10", "100.05", "100.00"],
     );
+    assert.deepEqual([profile.hasGap, bars[0].hasGap], [false, true]);
     const grouped = await get("/footprint?rows=2");
     assert.deepEqual(
       [grouped.isGrouped, grouped.rowPrice, cells(grouped.profile.rows)],

@@ -138,6 +138,10 @@ dirTest("a large store is drawn from its index, to the same totals and last book
   const part = await get(`&from=${whole.fromMs + 5e6}&to=${whole.fromMs + 5.1e6}`);
   const footprint = await (await fetch(`${server.url}/footprint`)).json();
   await server.close();
+  const inSession = await serveView({ root: dir, ...ID }, { session: "00:00-00:30" });
+  const { bars } = await (await fetch(`${inSession.url}/footprint`)).json();
+  await inSession.close();
+  assert.equal(bars.at(-1).toMs, Number(T0 / 1_000_000n) + 30 * 60_000);
   assert.deepEqual([footprint.isCut, footprint.span[1]], [true, whole.lastMs]);
   for (const [picture, delta] of [[whole, deltas.whole], [part, deltas.part]]) {
     assert.ok(Math.abs(picture.columns.at(-1).cumulativeDelta - delta / 1000) < 1e-6);

@@ -27,7 +27,7 @@ export const command: Command = {
   async run(args) {
     const [out, port, range] = [args.text("out"), Number(args.read("port", wholeNumber) ?? 0), rangeOf(args)];
     if (port > 65535) throw new UsageError("--port must be below 65536.");
-    if (out) args.refuse(["port"], "does not go with --out, which serves nothing");
+    if (out && args.has("port")) warn("--port has no effect with --out, which serves nothing.");
     if (out && systemDisk.stat(out) && !args.has("force")) {
       throw new OrderflowError(`"${out}" exists; use --force to replace it.`);
     }

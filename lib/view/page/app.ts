@@ -86,6 +86,7 @@ export function runPage(browser: Browser, first: FirstPicture, hasServer: boolea
       state.footprint = fresh ?? state.footprint;
       if (fresh && state.fromMs === fromMs && state.toMs === toMs && fresh.span[0] < toMs) {
         state.fromMs = Math.max(fromMs, fresh.span[0]);
+        if (fresh.isCut && fresh.span[1] > fromMs) state.toMs = Math.min(toMs, fresh.span[1]);
       }
     } else if (hasServer) {
       const fresh = await get<Picture>("picture", `from=${fromMs}&to=${toMs}&zoom=${priceZoom}`);

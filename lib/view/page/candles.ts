@@ -1,6 +1,16 @@
 import type { Candle, Footprint } from "../footprint.ts";
 import type { Context } from "./browser.ts";
-import { drawAxes, drawDelta, drawLabel, drawShades, drawWithin, type Frame, xOf, yOf } from "./frame.ts";
+import {
+  drawAxes,
+  drawDelta,
+  drawLabel,
+  drawShades,
+  drawTimeAxis,
+  drawWithin,
+  type Frame,
+  xOf,
+  yOf,
+} from "./frame.ts";
 import { compact } from "./text.ts";
 
 export interface FootprintFrame extends Frame {
@@ -101,16 +111,7 @@ export function fitted(size: number, width: number): string {
 /** The profile, to the right of the price axis. The value area is brighter, and the point of control is a line. */
 export function drawProfile(context: Context, frame: FootprintFrame): void {
   const { profile } = frame.footprint;
-  if (!profile) {
-    return drawLabel(
-      context,
-      "No trades in this range",
-      frame.width / 2,
-      frame.priceBottom / 2,
-      "#8793ab",
-      "center",
-    );
-  }
+  if (!profile) return;
   const [left, width, height] = [frame.width + 88, 135, Math.max(1, frame.rowHeight - 1)];
   const most = Math.max(...profile.rows.map(({ volume }) => Number(volume))) || 1;
   const [top, control, bottom] = [profile.valueAreaHigh, profile.pointOfControl, profile.valueAreaLow].map((
@@ -147,6 +148,10 @@ export function drawFootprint(context: Context, frame: FootprintFrame): void {
     0,
   );
   drawShades(context, frame, footprint, "#0000");
+  if (bars.length === 0) {
+    drawLabel(context, "No trades in this range", frame.width / 2, priceBottom / 2, "#aab3c5", "center");
+    return drawTimeAxis(context, frame);
+  }
   context.font = "11px ui-monospace, Menlo, Consolas, monospace";
   drawWithin(context, frame, 0, frame.deltaTop, () => {
     for (const bar of bars) {

@@ -94,7 +94,7 @@ export function drawTrades(context: Context, frame: HeatFrame): void {
   const most = Math.max(...bubbles.map(({ total }) => total));
   const mean = bubbles.reduce((sum, { total }) => sum + total, 0) / bubbles.length;
   for (const { volumes, total, x, price } of bubbles) {
-    const radius = Math.max(2.5, 16 * Math.sqrt(total / Math.max(most, bubbles.length > 40 ? 8 * mean : 0)));
+    const radius = Math.max(2.5, 16 * Math.sqrt(total / Math.max(most, bubbles.length > 20 ? 8 * mean : 0)));
     const [centreX, centreY] = [x / total, yOf(frame, price / total)];
     let angle = -Math.PI / 2;
     volumes.forEach((size, side) => {

@@ -105,7 +105,7 @@ export function heatTip(frame: HeatFrame, cursor: Cursor, point: Point | undefin
     ...largest.map((
       { time, side, price, size },
     ): Line => ["dim", /T([\d:.]+)/.exec(time)![1], `${side} ${size} at ${price}`]),
-    ["part", "cumulative delta", plain(column.cumulativeDelta)],
+    ["part", "cumulative delta", (picture.isSampled ? "about " : "") + plain(column.cumulativeDelta)],
     ...shadeLines(frame, picture, cursor.x),
   ];
 }
@@ -119,7 +119,7 @@ export function footprintTip(frame: FootprintFrame, { x, y }: Cursor): Line[] {
       );
     if (!row) return [];
     return [
-      ["", footprint.isGrouped ? `${footprint.rowPrice} up from` : "price", row.price],
+      ["", footprint.isGrouped ? `row of ${footprint.rowPrice} from` : "price", row.price],
       ["bid", "bought", row.buyVolume],
       ["ask", "sold", row.sellVolume],
       ["", "volume", row.volume],

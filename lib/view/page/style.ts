@@ -26,7 +26,7 @@ export const STYLE = `
   .ask { --bar: #f4475f40 } .ask :first-child { color: #ff8597 }
   .bid { --bar: #22c98340 } .bid :first-child { color: #55e0a6 }
   .spread { border-block: 1px solid #232c40; margin: 2px 0 }
-  #tip { position: absolute; padding: 5px 4px; background: #10162af0; border: 1px solid #39455f; border-radius: 4px;
+  #tip { position: absolute; padding: 5px 4px; background: #10162a; border: 1px solid #39455f; border-radius: 4px;
     font: var(--mono); line-height: 18px; white-space: nowrap; pointer-events: none }
   .head { color: #fff } .part { border-top: 1px solid #232c40; margin-top: 3px }
   #symbols { grid-area: 3 / 1; overflow-y: scroll }
