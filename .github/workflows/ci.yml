@@ -36,7 +36,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: denoland/setup-deno@v2
         with:
-          deno-version: 2.9.11
+          deno-version: 2.9.9
       - run: deno task compile
       - name: Smoke test
         run: |
@@ -58,6 +58,6 @@ jobs:
       - uses: actions/checkout@v4
       - uses: denoland/setup-deno@v2
         with:
-          deno-version: 2.9.11
+          deno-version: 2.9.9
       - run: deno install
       - run: deno publish

@@ -66,10 +66,9 @@ export class MockFugleServer {
     let count = 0;
     for (const peer of this.#server.peers) {
       for (
-        const { id }
-          of this.#sessions.get(peer)?.filter((held) =>
-            held.channel === channel && held.symbol === data.symbol
-          ) ?? []
+        const { id } of this.#sessions.get(peer)?.filter((held) =>
+          held.channel === channel && held.symbol === data.symbol
+        ) ?? []
       ) {
         peer.send({ event, data, id, channel });
         count++;

@@ -78,9 +78,11 @@ dirTest("bars count from each session's start, and cumulative delta starts again
 dirTest("a gap marks a session's bars and profile only if it reaches into the session", async (root) => {
   const store = new RollingStore(root);
   store.append(hourly());
-  for (const [from, to] of [[12, 20], [33, 33.5], [58.5, 59]].map((hours) =>
-    hours.map((each) => T0 + BigInt(each * 2) * HOUR / 2n)
-  )) {
+  for (
+    const [from, to] of [[12, 20], [33, 33.5], [58.5, 59]].map((hours) =>
+      hours.map((each) => T0 + BigInt(each * 2) * HOUR / 2n)
+    )
+  ) {
     store.appendGap({ ...ID, stream: "trades", cause: "disconnect", fromNs: from, toNs: to });
   }
   await store.close();
@@ -128,10 +130,12 @@ dirTest(
     const names = ["A/BTCUSDT", "A/ETHUSDT", "A/ETHBTC", "A_X/BTCUSDT", "K/BTC/USD"];
     await writeStore(
       root,
-      names.flatMap((name, i) => [1, 2].map((seq) => {
-        const [venue, ...symbol] = name.split("/");
-        return trade(10 * seq + i, { venue, symbol: symbol.join("/") });
-      })),
+      names.flatMap((name, i) =>
+        [1, 2].map((seq) => {
+          const [venue, ...symbol] = name.split("/");
+          return trade(10 * seq + i, { venue, symbol: symbol.join("/") });
+        })
+      ),
     );
     const found = (...words: string[]) =>
       findSources(root, ...words).map(({ venue, symbol }) => `${venue}/${symbol}`).sort().join(" ");

@@ -47,7 +47,7 @@ dirTest("a restart removes the levels that vanished meanwhile, and names the mis
       "both are stored",
       async () =>
         new Set((await store.readEvents("BINANCE", "BTCUSDT")).map((event) => event.sequence)).size ===
-        2 * life,
+          2 * life,
     );
     await recorder.stop("SIGKILL");
     if (life === 1) venue.trade(), venue.trade(), venue.diff("BTCUSDT", { changes: [[0, 99_999, 0]] });

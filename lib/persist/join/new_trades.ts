@@ -78,9 +78,10 @@ export class NewTrades implements RowIterator {
     for (let row; (row = this.#incoming.next());) {
       this.#moveTo(row.exchangeMs);
       const own = knownOf(row);
-      const same =
-        this.#byKey.get(own.key)?.filter(({ ms, isMatched }) => !isMatched && Math.abs(ms - own.ms) <= 1) ??
-          [];
+      const same = this.#byKey.get(own.key)?.filter(({ ms, isMatched }) =>
+        !isMatched && Math.abs(ms - own.ms) <= 1
+      ) ??
+        [];
       const match = same.find(({ content }) => content === own.content);
       if (match) [match.isMatched, this.known] = [true, this.known + 1];
       else if (same.length > 0 && this.#hasUniqueIds) {

@@ -116,7 +116,7 @@ test("600 symbols stay within the limits on streams, messages and weight", async
     assert.ok(
       params.length <= 100 &&
         venue.frames.filter((other) => other.peer === peer && other.atMs >= atMs && other.atMs <= atMs + 1000)
-          .length <= 3,
+            .length <= 3,
     );
   }
   for (const { atMs } of calls) {

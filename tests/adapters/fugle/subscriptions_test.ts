@@ -189,11 +189,13 @@ test("a symbol that is not acknowledged after a reconnect is refused, and asked 
 });
 
 test("only a recorder keeps the one channel that was granted", async () => {
-  for (const [isRecorder, granted, isKept] of [
-    [true, ["trades"], true],
-    [true, [], false],
-    [false, ["trades"], false],
-  ]) {
+  for (
+    const [isRecorder, granted, isKept] of [
+      [true, ["trades"], true],
+      [true, [], false],
+      [false, ["trades"], false],
+    ]
+  ) {
     const { venue, run, adapter } = driven();
     if (isRecorder) adapter.recorder = { recall() {} };
     await run.start();

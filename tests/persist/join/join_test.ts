@@ -229,11 +229,13 @@ dirTest("a book goes between two stored ones, but never among lines that nothing
   const between = await joined(dir, stored, [[...lines, bidAt(35, 6), bidAt(55, 5)], [span("book", 20, 55)]]);
   assert.deepEqual([between.result.knownBookMessages, between.covers], [3, ["book 30/30 50/50 - -"]]);
 
-  for (const [times, known] of [
-    [{}, 2],
-    [{ tsRecvNs: ns(31) }, 1],
-    [{ tsExchangeNs: ns(29), tsRecvNs: ns(31) }, 2],
-  ]) {
+  for (
+    const [times, known] of [
+      [{}, 2],
+      [{ tsRecvNs: ns(31) }, 1],
+      [{ tsExchangeNs: ns(29), tsRecvNs: ns(31) }, 2],
+    ]
+  ) {
     const { result, warnings } = await joined(
       dir,
       [lines],

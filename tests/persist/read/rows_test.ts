@@ -47,8 +47,8 @@ dirTest("every range gives what a scan would, and knows whether the data has gon
   for (
     const [from, to] of [[0, 0], [1, 3], [2, 4], [3, 6], [4, 5], [5, 9], [7, 7], [9, 11], [6, 12], [13, 20]]
   ) {
-    const expected =
-      Array.from({ length: 12 }, (_, i) => i + 1).filter((n) => n >= from && n <= to).join(" ") +
+    const expected = Array.from({ length: 12 }, (_, i) =>
+      i + 1).filter((n) => n >= from && n <= to).join(" ") +
       (to < 12 ? " past" : "");
     for (
       const range of [
