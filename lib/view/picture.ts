@@ -1,4 +1,5 @@
 import type { SpanMs } from "../core/calendar.ts";
+import type { StreamName } from "../core/events.ts";
 import type { TimeBase } from "../core/time.ts";
 
 /** One side's best levels, as exact decimal text. */
@@ -36,6 +37,8 @@ export interface Shades {
 /** A span of a symbol, reduced to the size of a screen. It goes to the page as JSON. */
 export interface Picture extends Shades {
   title: string;
+  /** Those that have events. Of another, nothing is known, which is not the same as 0. */
+  streams: StreamName[];
   zone: Zone;
   clock: TimeBase;
   /** All that the source holds, in Unix milliseconds. */

@@ -1,7 +1,7 @@
 import type { Levels } from "../book/levels.ts";
 import { approximate, formatFixed } from "../core/decimal.ts";
-import { nameOf } from "../core/events.ts";
-import { withView } from "../persist/internal.ts";
+import { nameOf, STREAMS } from "../core/events.ts";
+import { extentOfStream, withView } from "../persist/internal.ts";
 import { Grid } from "./grid.ts";
 import type { Column, LadderSide, Picture, PictureRequest } from "./picture.ts";
 import { sampleBooks } from "./sample_books.ts";
@@ -42,10 +42,18 @@ function sketchOf({ sides, priceScale, sizeScale }: Levels): Sketch {
   };
 }
 
+/** The decimals of the book's prices, or else of the trades'. The index has none, and then five digits are shown. */
+function priceDecimalsOf(sketches: readonly Sketch[], trades: ReturnType<typeof sampleTrades>): number {
+  const book = sketches.findLast(({ sides }) => sides.some((side) => side.length > 0));
+  const most = Math.max(...trades.columns.flatMap(({ prices }) => prices.map(Math.abs)));
+  return book?.priceScale ?? trades.priceScale ?? Math.max(2, 4 - Math.floor(Math.log10(most || 100)));
+}
+
 /** The price axis: where the market was, with room for the book around it. Books hold absurd prices, so medians count. */
 function priceAxis(
   sketches: readonly Sketch[],
   columns: readonly Column[],
+  priceDecimals: number,
   request: PictureRequest,
 ): Pick<Picture, "lowPrice" | "rowPrice" | "rows"> {
   const sides = [...new Set(sketches)].flatMap((sketch) => sketch.sides).filter((side) => side.length > 0);
@@ -62,14 +70,13 @@ function priceAxis(
       tick = Math.min(tick, Math.abs(side[i] - side[i - 2]));
     }
   }
-  if (!(tick > 0 && tick < Infinity)) {
-    tick = Math.max((high - low) / 50, 10 ** -(sketches.at(-1)?.priceScale ?? 2));
-  }
+  const unit = 10 ** -priceDecimals;
+  if (!(tick > 0 && tick < Infinity)) tick = unit * Math.max(1, Math.round((high - low) / 50 / unit));
   const reach = Math.min(reaches[reaches.length >> 1] ?? 0, Math.max(Math.abs(high) / 100, 8 * tick));
   const half = ((high - low) / 2 + Math.max(reach, (high - low) / 8, 4 * tick)) * request.priceZoom;
   const rowPrice = tick * Math.ceil(2 * half / tick / request.rows);
   // Rows are centred on real prices, whatever the tick.
-  const anchor = sides[0]?.[0] ?? low;
+  const anchor = sides[0]?.[0] ?? Math.round(low / unit) * unit;
   const lowPrice = anchor + Math.floor(((low + high) / 2 - half - anchor) / rowPrice) * rowPrice;
   return { lowPrice, rowPrice, rows: Math.ceil(2 * half / rowPrice) + 2 };
 }
@@ -93,16 +100,17 @@ export function pictureOf({ folder, base, calendar }: Subject, request: PictureR
     const grid = new Grid(fromMs, toMs, request.columns, base);
     const { books, isSampled } = sampleBooks(view, grid, sketchOf);
     const trades = sampleTrades(view, grid, calendar);
-    const axis = priceAxis(books, trades.columns, request);
+    const priceDecimals = priceDecimalsOf(books, trades);
+    const axis = priceAxis(books, trades.columns, priceDecimals, request);
     trades.columns.forEach((column, i) => {
       if (books[i].sides.every((side) => side.length === 0)) return;
       column.heat = books[i] === books[i - 1] ? trades.columns[i - 1].heat : heatOf(books[i], axis);
       [column.bids, column.asks] = books[i].ladders;
     });
-    const priceDecimals = Math.max(books.at(-1)!.priceScale, books.at(-1)!.sides[0].length > 0 ? 0 : 2);
     const title = nameOf(folder.id);
     return {
       title,
+      streams: STREAMS.filter((stream) => extentOfStream(view, stream)),
       firstMs,
       lastMs,
       fromMs,

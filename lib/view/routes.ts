@@ -1,4 +1,5 @@
 import { UsageError } from "../core/errors.ts";
+import { msOf, parseTimeIn } from "../core/time.ts";
 import { TimeZone } from "../core/zone.ts";
 import type { HttpReply, HttpRequest } from "../host/http.ts";
 import { withView } from "../persist/internal.ts";
@@ -9,7 +10,7 @@ import { listingOf } from "./listing.ts";
 import { chartPage, pickerPage } from "./page/html.ts";
 import { pointOf } from "./point.ts";
 import { pictureOf } from "./reduce.ts";
-import { rangeOf } from "./subject.ts";
+import { checkRange, rangeOf } from "./subject.ts";
 import { extentOf } from "./timeline.ts";
 
 export const HEAT_ROWS = 240;
@@ -30,6 +31,14 @@ const html = (body: string): HttpReply => ({
   headers: { "x-frame-options": "DENY" },
   body,
 });
+
+/** The same address, for all of the data. */
+function everything({ searchParams }: URL): string {
+  const query = new URLSearchParams(searchParams);
+  query.set("from", "0");
+  query.delete("to");
+  return `/?${query}`;
+}
 
 export async function answer(
   { catalog, options, hasPicker }: Site,
@@ -53,7 +62,13 @@ export async function answer(
     return number(name, least, most)!;
   };
   const open = () => catalog.open(query.get("symbol") ?? undefined);
-  const span = { fromMs: number("from", 0, LATEST_MS), toMs: number("to", 0, LATEST_MS) };
+  // The page writes Unix milliseconds, and a person writes a time as on the command line.
+  const [fromMs, toMs] = ["from", "to"].map((name) =>
+    Number.isNaN(Number(query.get(name)))
+      ? msOf(parseTimeIn(query.get(name)!, TimeZone.of(options.timeZone)))
+      : number(name, 0, LATEST_MS)
+  );
+  const span = { fromMs, toMs };
   const size = {
     columns: count("columns", COLUMNS, MOST_COLUMNS),
     rows: HEAT_ROWS,
@@ -64,6 +79,7 @@ export async function answer(
       if (hasPicker && !query.has("symbol")) return html(pickerPage(TimeZone.of(options.timeZone).name));
       const subject = await open();
       const range = query.has("from") || query.has("to") ? span : await rangeOf(subject, options);
+      checkRange(subject, range, `to see everything, open ${everything(url)}`);
       return html(chartPage({ ...pictureOf(subject, { ...range, ...size }), hasPicker }, true));
     }
     case "/symbols":

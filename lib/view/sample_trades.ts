@@ -58,12 +58,15 @@ export function deltaBefore(view: SymbolView, base: TimeBase, calendar: Calendar
   return delta;
 }
 
-/** Each column's traded volumes within the sessions, with their mean prices and the cumulative delta. */
+/**
+ * Each column's traded volumes within the sessions, with their mean prices and the cumulative delta.
+ * `priceScale` is the most decimals of a price, and is absent if no trade was read.
+ */
 export function sampleTrades(
   view: SymbolView,
   grid: Grid,
   calendar: Calendar,
-): { columns: Column[]; isSampled: boolean } {
+): { columns: Column[]; isSampled: boolean; priceScale?: number } {
   const { base } = grid;
   const columns = Array.from(
     { length: grid.count },
@@ -81,9 +84,11 @@ export function sampleTrades(
     column.prices[index] += (price - column.prices[index]) * size / (column[key] += size);
     if (sessionAt(ms) === sessions[i]) changes[i] += signOf(side) * size;
   };
+  let priceScale: number | undefined;
   const addRow = (row: Row): void => {
     const ms = msOn(base, row);
     if (!calendar.holds(ms)) return;
+    priceScale = Math.max(priceScale ?? 0, row.priceScale);
     const [price, size] = [approximate(row.price, row.priceScale), approximate(row.size, row.sizeScale)];
     add(grid.columnOf(row), ms, row.side, price, size);
   };
@@ -109,5 +114,5 @@ export function sampleTrades(
     if (sessions[i] !== session) [session, delta] = [sessions[i], 0];
     column.cumulativeDelta = withoutNoise(delta += changes[i]);
   });
-  return { columns, isSampled };
+  return { columns, isSampled, priceScale };
 }

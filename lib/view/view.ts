@@ -7,7 +7,7 @@ import { footprintOf } from "./footprint.ts";
 import { chartPage } from "./page/html.ts";
 import { pictureOf } from "./reduce.ts";
 import { answer, HEAT_ROWS, MOST_COLUMNS } from "./routes.ts";
-import { rangeOf } from "./subject.ts";
+import { checkRange, rangeOf } from "./subject.ts";
 import { extentOf } from "./timeline.ts";
 
 /** How to serve a view. The range chooses what a chart shows first. */
@@ -64,6 +64,7 @@ export async function renderView(
     }
     const subject = await catalog.open();
     const range = await rangeOf(subject, options);
+    checkRange(subject, range, "choose another range");
     const picture = pictureOf(subject, { ...range, columns: MOST_COLUMNS, rows: HEAT_ROWS, priceZoom: 1 });
     const footprints = await Array.fromAsync(
       SAVED_FOOTPRINTS,

@@ -3,7 +3,9 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { findSources, renderView, sampleFeed, serveView } from "../../mod.ts";
-import { zonedTime } from "../../lib/view/page/text.ts";
+import { heatFrame } from "../../lib/view/page/heatmap.ts";
+import { heatTip } from "../../lib/view/page/panels.ts";
+import { wallSpan, zonedTime } from "../../lib/view/page/text.ts";
 import { dirTest } from "../support/basics.ts";
 import { ID, level, SECOND, T0, trade, writeStore } from "../support/events.ts";
 import { feed, OPEN } from "../support/feeds.ts";
@@ -161,4 +163,52 @@ dirTest("cumulative delta keeps its values, and starts again with each session o
       ]);
     },
   );
+});
+
+/** The tooltip in the middle of a saved page. */
+async function middleTipOf(source) {
+  const picture = firstPictureOf(await renderView(source));
+  const { fromMs, toMs, zone } = picture;
+  const frame = heatFrame({ fromMs, toMs, zone, width: 1000, priceBottom: 600 }, picture);
+  return heatTip(frame, { x: 500, y: 300 }, undefined).map(([, left, right]) => `${left} ${right}`.trim());
+}
+
+dirTest("without a book, the price axis has the decimals and the span of the trades", async (dir) => {
+  await writeStore(dir, [897n, 900n, 903n].map((price, i) => trade(i + 1, { price, priceScale: 8 })));
+  const { lowPrice, rowPrice, rows, priceDecimals } = firstPictureOf(await renderView({ root: dir, ...ID }));
+  const [low, high] = [lowPrice, lowPrice + rows * rowPrice].map((price) => price * 1e8);
+  assert.equal(priceDecimals, 8);
+  assert.ok(low > 880 && low < 897 && high > 903 && high < 920, `${low} to ${high}`);
+  const [, price, resting] = await middleTipOf({ root: dir, ...ID });
+  assert.match(price, /^price 0\.00000(899|900|901)$/);
+  assert.equal(resting, "no book is recorded");
+});
+
+dirTest("a symbol without trades is not said to have traded 0", async (dir) => {
+  await writeStore(dir, [level(1), level(9)]);
+  assert.deepEqual((await middleTipOf({ root: dir, ...ID })).slice(3), ["no trades are recorded"]);
+});
+
+test("a span has its dates if it passes midnight in the zone", () => {
+  const zone = { name: "+05:30", offsets: [[0, 5.5 * HOUR_MS]] };
+  assert.deepEqual([18, 49].map((hours) => wallSpan(zone, MS0, MS0 + hours * HOUR_MS)), [
+    "05:30:00.000 to 23:30:00.000",
+    "01-05 05:30:00 to 01-07 06:30:00",
+  ]);
+});
+
+dirTest("an address takes times in the zone, and a range that misses the data is refused", async (dir) => {
+  await writeStore(dir, [trade(1), trade(600)]);
+  const source = { root: dir, ...ID };
+  await serving(source, { timeZone: "Asia/Kolkata" }, async (get) => {
+    const { fromMs, toMs } = firstPictureOf(await get("/?from=2026-01-05T05:31&to=2026-01-05T00:02Z"));
+    assert.deepEqual([fromMs - MS0, toMs - MS0], [60_000, 120_000]);
+    assert.match(await get("/?from=noon"), /"noon" is not a time/);
+    assert.match(await get(`/?from=${MS0 + 9000}&to=${MS0 + 5000}`), /ends before it begins/);
+    assert.match(
+      await get("/?chart=footprint&from=2026-01-06&to=2026-01-07"),
+      /only from 2026-01-05T05:30:01.* to 2026-01-05T05:40:00.*open \/\?chart=footprint&from=0\./,
+    );
+  });
+  await assert.rejects(renderView(source, { date: "2026-01-04" }), /SIM\/TEST has nothing in that range/);
 });

@@ -5,7 +5,7 @@ import type { Browser } from "./browser.ts";
 import type { FootprintFrame } from "./candles.ts";
 import { type Frame, msAtX, priceAtY } from "./frame.ts";
 import { columnAt, columnMs, columnsInBubble, type HeatFrame } from "./heatmap.ts";
-import { compact, type Line, plain, showLines, wallTime, zonedTime } from "./text.ts";
+import { compact, type Line, plain, showLines, wallSpan, zonedTime } from "./text.ts";
 
 export interface Cursor {
   readonly x: number;
@@ -28,11 +28,15 @@ export function showLadder(browser: Browser, picture: Picture, index: number): v
     picture.zone,
     columnMs(picture, index + 1),
   );
-  showLines(browser, "flow", [
-    ["", "bought", compact(bought)],
-    ["", "sold", compact(sold)],
-    ["", "cumulative delta", plain(cumulativeDelta)],
-  ]);
+  showLines(
+    browser,
+    "flow",
+    !picture.streams.includes("trades") ? [["dim", "no trades are recorded", ""]] : [
+      ["", "bought", compact(bought)],
+      ["", "sold", compact(sold)],
+      ["", "cumulative delta", plain(cumulativeDelta)],
+    ],
+  );
 }
 
 /** Why the time at the cursor is shaded. A short gap is drawn wider than it is, so a near miss counts. */
@@ -42,7 +46,7 @@ export function shadeLines(frame: Frame, { gaps, closed }: Shades, x: number): L
     gap,
   ): Line[] => [
     ["gap", "gap", gap.cause],
-    ["gap", "", [gap.fromMs, gap.toMs].map((each) => wallTime(frame.zone, each).slice(11)).join(" to ")],
+    ["gap", "", wallSpan(frame.zone, gap.fromMs, gap.toMs)],
   ]);
   const isClosed = closed.some(([fromMs, toMs]) => fromMs <= ms && ms < toMs);
   return isClosed ? [...lines, ["dim", "outside the session", ""]] : lines;
@@ -93,11 +97,8 @@ export function heatTip(frame: HeatFrame, cursor: Cursor, point: Point | undefin
     point?.traded?.[key] ??
       (picture.isSampled ? "about " : "") + plain(bubble.reduce((sum, each) => sum + each[key], 0));
   const { count = 0, largest = [] } = point?.traded ?? {};
-  return [
-    ["head", zonedTime(zone, query.at), ""],
-    ["", "price", price.toFixed(picture.priceDecimals)],
-    ...resting.length > 0 ? resting : [["dim", "nothing rests here", ""] as const],
-    ["part", "trades", [query.from, query.to].map((ms) => wallTime(zone, ms).slice(11)).join(" to ")],
+  const traded: Line[] = [
+    ["part", "trades", wallSpan(zone, query.from, query.to)],
     ["bid", "bought", sumOf("bought")],
     ["ask", "sold", sumOf("sold")],
     ...sumOf("other") === "0" ? [] : [["", "side unknown", sumOf("other")] as const],
@@ -106,6 +107,13 @@ export function heatTip(frame: HeatFrame, cursor: Cursor, point: Point | undefin
       { time, side, price, size },
     ): Line => ["dim", /T([\d:.]+)/.exec(time)![1], `${side} ${size} at ${price}`]),
     ["part", "cumulative delta", (picture.isSampled ? "about " : "") + plain(column.cumulativeDelta)],
+  ];
+  const noOrders = picture.streams.includes("book") ? "nothing rests here" : "no book is recorded";
+  return [
+    ["head", zonedTime(zone, query.at), ""],
+    ["", "price", price.toFixed(picture.priceDecimals)],
+    ...resting.length > 0 ? resting : [["dim", noOrders, ""] as const],
+    ...picture.streams.includes("trades") ? traded : [["part", "no trades are recorded", ""] as const],
     ...shadeLines(frame, picture, cursor.x),
   ];
 }

@@ -29,6 +29,14 @@ export function zonedTime(zone: Zone, ms: number): string {
   return `${wallTime(zone, ms)} ${zone.name === "UTC" ? "UTC" : offset}`;
 }
 
+/** Two times of day, with their dates where those differ. */
+export function wallSpan(zone: Zone, fromMs: number, toMs: number): string {
+  const [from, to] = [fromMs, toMs].map((ms) => wallTime(zone, ms));
+  return from.slice(0, 10) === to.slice(0, 10)
+    ? `${from.slice(11)} to ${to.slice(11)}`
+    : `${from.slice(5, 19)} to ${to.slice(5, 19)}`;
+}
+
 /** Every value reaches the page through here, as text and never as markup. */
 export function textElement(
   { document }: Browser,
