@@ -5,7 +5,7 @@ import type { RowList } from "../../host/row_list.ts";
 export type RowOrder = (a: Row, b: Row) => number;
 
 /** The rows that are sorted in memory at a time, and the lists that are merged at a time. */
-const LIMITS = { blockRows: 100_000, lists: 48 };
+const LIMITS = { blockRows: 20_000, lists: 48 };
 
 /** Several sorted lists as one. Equal rows keep the order of their lists. */
 function merged(lists: readonly RowList[], order: RowOrder): RowIterator {
