@@ -297,3 +297,30 @@ test("a depth that is no count of levels is refused", async () => {
     await assert.rejects(all(quotes({ feed: sampleFeed(9) }, { depth })), /whole number from 1 to 1000/);
   }
 });
+
+dirTest("the flow of a grid's step keeps its value when prices or sizes get finer", async (root) => {
+  await writeStore(root, [
+    level(1, { size: 1n }),
+    level(2, { size: 4n }),
+    level(3, { price: 100_000n, priceScale: 3, size: 6n }),
+    level(6, { size: 8n }),
+    level(7, { size: 85n, sizeScale: 1 }),
+    trade(11),
+  ]);
+  const grid = await all(quotes({ root, ...ID }, { every: "5s" }));
+  assert.deepEqual(grid.map((quote) => told(quote).ofi), [5, 2.5]);
+});
+
+dirTest("a gap that ends before a session does not mark the session's first quote", async (root) => {
+  const at = (hours: number) => T0 + BigInt(hours * 3600) * SECOND;
+  const hour = (hours: number) => level(hours * 3600, { size: BigInt(hours), tsRecvNs: at(hours) });
+  const store = new RollingStore(root);
+  for (const [before, from, to] of [[10, 12, 20], [34, 44, 57.5]]) {
+    store.append([hour(before)]);
+    store.appendGap({ ...ID, stream: "book", cause: "disconnect", fromNs: at(from), toNs: at(to) });
+  }
+  store.append([hour(58)]);
+  await store.close();
+  const list = await all(quotes({ root, ...ID }, { session: "09:00-11:00" }));
+  assert.deepEqual(list.map(({ hasGap }) => hasGap), [false, false, true]);
+});

@@ -138,3 +138,14 @@ test("a grid steps over the pause between two sessions", () => {
     "2026-01-06T09:00",
   ]);
 });
+
+test("a session that has begun goes on while the clocks repeat a time before its start", () => {
+  // On 2026-11-01 New York's clocks first show 01:30 at 05:30 UTC, and go back to 01:00 at 06:00 UTC.
+  const calendar = new Calendar({ timeZone: "America/New_York", session: "01:30-04:00" });
+  const repeatedMs = Date.parse("2026-11-01T06:10Z");
+  assert.equal(calendar.holds(repeatedMs), true);
+  assert.deepEqual(
+    calendar.sessionOf(calendar.dayAt(repeatedMs)),
+    [Date.parse("2026-11-01T05:30Z"), Date.parse("2026-11-01T09:00Z")],
+  );
+});

@@ -202,3 +202,18 @@ dirTest("wrong types and exchanges are refused, and so are both with Parquet", a
   }
   assert.ok(!existsSync(out));
 });
+
+dirTest("quotes shows a new best level that has the old one's digits and more decimals", async (dir) => {
+  const source = await stored(dir, [
+    level(1, { size: 5n }),
+    level(2, { size: 5n, sizeScale: 1 }),
+    level(3, { size: 0n, action: "Delete", more: true }),
+    level(3, { price: 10_000n, priceScale: 3, size: 5n, sizeScale: 1 }),
+  ]);
+  await write(source, join(dir, "out"), { types: ["quotes"] });
+  assert.deepEqual(linesOf(join(dir, "out"), QUOTES).slice(1), [
+    "sim,TEST,1767571201000000,1767571201000000,,,100,5",
+    "sim,TEST,1767571202000000,1767571202000000,,,100,0.5",
+    "sim,TEST,1767571203000000,1767571203000000,,,10,0.5",
+  ]);
+});

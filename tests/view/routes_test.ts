@@ -212,3 +212,18 @@ dirTest("an address takes times in the zone, and a range that misses the data is
   });
   await assert.rejects(renderView(source, { date: "2026-01-04" }), /SIM\/TEST has nothing in that range/);
 });
+
+dirTest("a footprint's early bars keep their prices when later trades have more decimals", async (dir) => {
+  // The first bar must be finished before the finer price comes, so the trades are minutes apart.
+  await writeStore(dir, [
+    trade(1, { price: 1001n, priceScale: 1 }),
+    trade(300, { price: 1002n, priceScale: 1 }),
+    trade(590, { price: 10_025n, priceScale: 2 }),
+  ]);
+  await serving({ root: dir, ...ID }, {}, async (get) => {
+    const { bars } = await get("/footprint?bars=10");
+    assert.deepEqual(bars.map(({ rows }) => rows.map(({ price }) => price)), [["100.10"], ["100.20"], [
+      "100.25",
+    ]]);
+  });
+});
