@@ -1,5 +1,5 @@
 import { quote, UsageError } from "./errors.ts";
-import type { Span } from "./spans.ts";
+import { earlier, later, type Span } from "./spans.ts";
 import { DAY_MS, joinNs, msOf } from "./time.ts";
 import { TimeZone } from "./zone.ts";
 
@@ -72,7 +72,7 @@ export class Calendar {
       const [start, end] = this.sessionOf(day).map((ms) => joinNs(ms, 0));
       if (start > toNs) return parts;
       if (end > fromNs && end > start) {
-        parts.push([start > fromNs ? start : fromNs, end > toNs ? toNs : end - 1n]);
+        parts.push([later(start, fromNs), earlier(end - 1n, toNs)]);
       }
     }
   }

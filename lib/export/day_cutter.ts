@@ -2,7 +2,7 @@ import { Levels } from "../book/levels.ts";
 import type { SymbolId } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import type { Span } from "../core/spans.ts";
-import { DAY_MS, type TimeBase } from "../core/time.ts";
+import { DAY_MS, msOn, type TimeBase } from "../core/time.ts";
 import { RowList } from "../host/row_list.ts";
 import { ROW_TABLES, type RowTable, type Sheet, startOfDay, timeInDay } from "./exporter.ts";
 import { restate, SheetRows, stampBefore } from "./sheet_rows.ts";
@@ -141,7 +141,7 @@ export class DayCutter {
   }
 
   #dayNumberOf(row: Row): number {
-    return Math.floor((this.#clock === "exchange" ? row.exchangeMs : row.recvMs) / DAY_MS);
+    return Math.floor(msOn(this.#clock, row) / DAY_MS);
   }
 
   #dayOf(instrument: Instrument, row: Row): Day {

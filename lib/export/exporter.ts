@@ -1,7 +1,7 @@
 import type { Gap, SymbolId } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
 import type { Span } from "../core/spans.ts";
-import { DAY_MS, DAY_NS, type TimeBase, type Times } from "../core/time.ts";
+import { DAY_MS, DAY_NS, msOn, nanosInMsOn, type TimeBase, type Times } from "../core/time.ts";
 
 export const ROW_TABLES = ["trades", "book"] as const;
 export type RowTable = typeof ROW_TABLES[number];
@@ -118,10 +118,10 @@ export const spanOfDay = (day: number): Span => [startOfDay(day), startOfDay(day
 
 /** A row's time in nanoseconds from the start of a day, which a number holds exactly. */
 export function timeInDay(row: Times, day: number, clock: TimeBase): number {
-  const ms = (clock === "exchange" ? row.exchangeMs : row.recvMs) - day * DAY_MS;
+  const ms = msOn(clock, row) - day * DAY_MS;
   // Rows that lack this clock's time are filed under day 0, and Tardis files give them the other clock's.
   if (day === 0 && ms >= DAY_MS) return 0;
-  return ms * 1e6 + (clock === "exchange" ? row.exchangeNanosInMs : row.recvNanosInMs);
+  return ms * 1e6 + nanosInMsOn(clock, row);
 }
 
 export const TRADE_SIDES = ["sell", "buy", "unknown"];

@@ -70,7 +70,7 @@ export class SymbolFinder {
     const found = byBoth.length > 0
       ? byBoth
       : all.filter((id) =>
-        fitsPattern(pattern, id.symbol) && id.symbol.includes("/") >= (venue !== undefined)
+        fitsPattern(pattern, id.symbol) && (venue === undefined || id.symbol.includes("/"))
       );
     if (found.length > 0) return found;
     throw new OrderflowError(

@@ -1,6 +1,6 @@
 import type { StreamName } from "../core/events.ts";
 import type { Row } from "../core/row.ts";
-import { joinNs, type TimeBase } from "../core/time.ts";
+import { joinNs, msOn, nanosInMsOn, type TimeBase } from "../core/time.ts";
 import { type Block, rowsInTime, type SymbolView } from "../persist/internal.ts";
 
 /** Up to this many bytes of lines in view, every event is read. Beyond, the index stands in for them. */
@@ -29,9 +29,7 @@ export class Grid {
 
   columnOf(row: Row): number {
     return this.columnAt(
-      this.base === "exchange"
-        ? row.exchangeMs + row.exchangeNanosInMs / 1e6
-        : row.recvMs + row.recvNanosInMs / 1e6,
+      msOn(this.base, row) + nanosInMsOn(this.base, row) / 1e6,
     );
   }
 

@@ -6,6 +6,7 @@ import type { Row, RowCursor } from "../../core/row.ts";
 import type { SymbolFolder } from "../format/folder.ts";
 import type { ReadRange, RowQuery } from "./symbol_rows.ts";
 import { type RowsInTime, rowsInTime } from "./timed_rows.ts";
+import { compareOn, msOn, nanosInMsOn, type TimeBase } from "../../core/time.ts";
 
 /** How to replay. */
 export interface ReplayOptions extends ReadRange {
@@ -38,7 +39,7 @@ export class ReplayCursor implements RowCursor {
   /** The lanes that have a row. */
   readonly #ready = new Heap<Lane>((a, b) => this.#isBefore(a, b));
   readonly #options: ReplayOptions;
-  readonly #byExchange: boolean;
+  readonly #clock: TimeBase;
   readonly #isWanted: ((row: Row) => boolean) | undefined;
   /** The lane whose head was handed out last. */
   #given: Lane | undefined = undefined;
@@ -64,7 +65,7 @@ export class ReplayCursor implements RowCursor {
     }));
     this.#options = options;
     this.#isWanted = options.isWanted;
-    this.#byExchange = options.timeBase === "exchange";
+    this.#clock = options.timeBase ?? "receive";
   }
 
   async fill(): Promise<boolean> {
@@ -133,19 +134,12 @@ export class ReplayCursor implements RowCursor {
 
   /** Ties go to the first symbol, which also keeps the levels of a message together. */
   #isBefore(first: Lane, second: Lane): boolean {
-    const a = first.head!;
-    const b = second.head!;
-    const offset = this.#byExchange
-      ? a.exchangeMs - b.exchangeMs || a.exchangeNanosInMs - b.exchangeNanosInMs
-      : a.recvMs - b.recvMs || a.recvNanosInMs - b.recvNanosInMs;
-    return (offset || first.index - second.index) < 0;
+    return (compareOn(this.#clock, first.head!, second.head!) || first.index - second.index) < 0;
   }
 
   #waitFor(row: Row): number {
     const { speed } = this.#options;
-    const ms = this.#byExchange
-      ? row.exchangeMs + row.exchangeNanosInMs / 1e6
-      : row.recvMs + row.recvNanosInMs / 1e6;
+    const ms = msOn(this.#clock, row) + nanosInMsOn(this.#clock, row) / 1e6;
     if (speed === undefined || ms === 0 || row.opening) return 0;
     const now = systemClock.elapsed();
     this.#paceOffsetMs ??= now - ms / speed;

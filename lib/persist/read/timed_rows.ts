@@ -3,7 +3,7 @@ import { compare } from "../../core/decimal.ts";
 import { STREAMS } from "../../core/events.ts";
 import { Heap } from "../../core/heap.ts";
 import type { Row } from "../../core/row.ts";
-import { type TimeBase, type Times, timesOf, U64_END } from "../../core/time.ts";
+import { compareOn, type TimeBase, type Times, timesOf, U64_END } from "../../core/time.ts";
 import type { SymbolFolder } from "../format/folder.ts";
 import { additionsOf, type HeldAddition, rangeOf, rangesBetween, type SeqRange } from "./additions.ts";
 import { BookJoints } from "./book_joints.ts";
@@ -108,9 +108,7 @@ class TimedRows {
   #isBefore(first: Lane, second: Lane): boolean {
     const a = first.head ?? first.start;
     const b = second.head ?? second.start;
-    const offset = this.#base === "exchange"
-      ? a.exchangeMs - b.exchangeMs || a.exchangeNanosInMs - b.exchangeNanosInMs
-      : a.recvMs - b.recvMs || a.recvNanosInMs - b.recvNanosInMs;
+    const offset = compareOn(this.#base, a, b);
     if (offset !== 0 || !first.head || !second.head) return offset < 0 || (offset === 0 && !first.head);
     const [one, other] = [first.head, second.head];
     if (one.isTrade !== other.isTrade) return one.isTrade;
